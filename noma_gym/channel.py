@@ -1,0 +1,157 @@
+"""Where stations and users stand, what each user receives, and which station serves it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym import randomness
+from noma_gym.compiler import inline, kernel, routine
+from noma_gym.limits import MAX_RX_DBM, MIN_RX_DBM
+from noma_gym.randomness import normal_pair, stream
+from noma_gym.scenario import Scenario
+from noma_gym.simd import (
+    LANES,
+    Pack,
+    column,
+    lane,
+    load,
+    log,
+    maximum,
+    minimum,
+    pack,
+    sqrt,
+    store,
+    uniform,
+    where,
+)
+from noma_gym.values import Array, Links, Network
+
+DB_PER_NEPER = 10 / math.log(10)
+
+
+class Terrain(NamedTuple):
+    """A scenario's propagation constants. Arrays have one entry for each station."""
+
+    n_users: int
+    width_m: float
+    height_m: float
+    intercept_db: float
+    exponent: float
+    shadowing_db: float
+    least_demand_bps: float
+    most_demand_bps: float
+    power_dbm: Array
+    min_distance_m: Array
+    bias_db: Array
+
+
+def macro_flags(scenario: Scenario) -> Array:
+    given = scenario.survey.is_macro
+    return np.arange(scenario.n_stations) == 0 if given is None else given
+
+
+def terrain_of(scenario: Scenario) -> Terrain:
+    s, is_macro = scenario, macro_flags(scenario)
+    power = np.where(is_macro, s.macro_power_dbm, s.small_power_dbm)
+    if (given := s.survey.station_power_dbm) is not None:
+        power = np.where(np.isnan(given), power, given)
+    return Terrain(
+        s.n_users,
+        *s.survey.extent_m,
+        s.path_loss_intercept_db,
+        s.path_loss_exponent,
+        s.shadowing_db,
+        *s.demand_bps,
+        power_dbm=power,
+        min_distance_m=np.where(is_macro, s.macro_min_distance_m, s.small_min_distance_m),
+        bias_db=np.where(is_macro, 10 * math.log10(max(s.macro_bias, 1e-100)), 0.0),
+    )
+
+
+@kernel
+def drop(start: int, stop: int, keys: Array, terrain: Terrain, network: Network) -> None:
+    """Scatter users and small cells around a central station 0, and draw the demands."""
+    spread = terrain.most_demand_bps - terrain.least_demand_bps
+    for b in range(start, stop):
+        for axis in range(2):
+            side = terrain.width_m if axis == 0 else terrain.height_m
+            key = stream(keys[b], randomness.USER_XY, 0, axis)
+            for u in range(0, terrain.n_users, LANES):
+                store(network.user_xy[b, axis], u, side * uniform(key, u))
+            key = stream(keys[b], randomness.STATION_XY, 0, axis)
+            for s in range(len(terrain.power_dbm)):
+                network.station_xy[b, axis, s] = side * (lane(uniform(key, s), 0) if s else 0.5)
+        key = stream(keys[b], randomness.DEMAND, 0, 0)
+        for u in range(0, terrain.n_users, LANES):
+            store(network.demand_bps[b], u, terrain.least_demand_bps + spread * uniform(key, u))
+
+
+@inline
+def relax(state: Pack, memory: Pack, noise: Pack) -> Pack:
+    """One step of a Gauss-Markov process whose stationary spread is that of ``noise``."""
+    return memory * state + sqrt(1.0 - memory * memory) * noise
+
+
+@routine
+def shadow(key: np.uint64, step: int, terrain: Terrain, u: int, memory: Pack, db: Array) -> None:
+    """Move eight users' shadowing ``db`` (stations, users) on. No memory is a fresh draw."""
+    rows = column(db, u)
+    for s in range(0, len(db), 2):
+        first, second = normal_pair(stream(key, randomness.SHADOWING, step, s), u)
+        rows[s] = relax(rows[s], memory, terrain.shadowing_db * first)
+        if s + 1 < len(db):
+            rows[s + 1] = relax(rows[s + 1], memory, terrain.shadowing_db * second)
+
+
+@inline
+def within_range(dbm: Pack) -> Pack:
+    return minimum(maximum(dbm, MIN_RX_DBM), MAX_RX_DBM)
+
+
+@routine
+def receive(b: int, terrain: Terrain, shadow_db: Array, network: Network) -> None:
+    """Set the received powers from the positions and the shadowing."""
+    slope = terrain.exponent * DB_PER_NEPER / 2
+    for s in range(len(terrain.power_dbm)):
+        x, y = network.station_xy[b, 0, s], network.station_xy[b, 1, s]
+        at_1_km, nearest = terrain.power_dbm[s] - terrain.intercept_db, terrain.min_distance_m[s]
+        for u in range(0, terrain.n_users, LANES):
+            dx, dy = load(network.user_xy[b, 0], u) - x, load(network.user_xy[b, 1], u) - y
+            km_squared = 1e-6 * maximum(dx * dx + dy * dy, nearest * nearest)
+            dbm = at_1_km - slope * log(km_squared) + load(shadow_db[s], u)
+            store(network.rx_dbm[b, s], u, within_range(dbm))
+
+
+@kernel
+def propagate(
+    start: int, stop: int, keys: Array, terrain: Terrain, shadow_db: Array, network: Network
+) -> None:
+    """Draw fresh shadowing and set the received powers. ``shadow_db`` may be their array."""
+    for b in range(start, stop):
+        for u in range(0, terrain.n_users, LANES):
+            shadow(keys[b], 0, terrain, u, pack(0.0), shadow_db[b])
+        receive(b, terrain, shadow_db[b], network)
+
+
+@inline
+def best_station(terrain: Terrain, rx_dbm: Array, u: int) -> tuple[Pack, Pack]:
+    """Eight users' best station by biased power, and that power. A small cell wins a tie."""
+    rows, best, station = column(rx_dbm, u), pack(-math.inf), pack(0.0)
+    for s in range(len(rx_dbm)):
+        bias = terrain.bias_db[s] - (1e-12 if s == 0 else 0.0)
+        biased = where(rows[s] > MIN_RX_DBM, rows[s] + bias, -1e6)
+        station, best = where(biased > best, s, station), maximum(biased, best)
+    return station, best
+
+
+@kernel
+def associate(start: int, stop: int, terrain: Terrain, network: Network, links: Links) -> None:
+    for b in range(start, stop):
+        for u in range(0, terrain.n_users, LANES):
+            station, _ = best_station(terrain, network.rx_dbm[b], u)
+            store(links.demand_bps[b], u, load(network.demand_bps[b], u))
+            for i in range(LANES):
+                cell = int(lane(station, i))
+                links.cell[b, u + i] = cell
+                links.rx_dbm[b, u + i] = network.rx_dbm[b, cell, u + i]

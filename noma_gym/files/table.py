@@ -1,0 +1,183 @@
+"""Delimited text to a grid of cells and numbers, whatever the spreadsheet's dialect."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from noma_gym.errors import InputError
+from noma_gym.files.text import decode
+
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
+_NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
+_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+
+
+def clean(cell: str) -> str:
+    """Fold case, width, dashes and spacing, and drop the marks that force a cell to be text."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\u200b", "")
+        cell = cell.replace("\u2019", "'")
+    return " ".join(cell.split()).removeprefix("=").strip("'\" ").casefold()
+
+
+def words(name: str) -> list[str]:
+    """Split a header such as ``txPower (dBm)`` into lower-case words."""
+    return re.findall(r"[^\W_]+", clean(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_without_unit(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return clean(cell) in _MISSING
+
+
+def _without_unit(cell: str) -> str:
+    return clean(cell).removesuffix("dbm").removesuffix("°").strip()
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: str
+    delimiter: str
+    header: list[str]  # empty names where the file has none
+    rows: list[Row]
+
+    def error(self, row: Row | None, column: int | None, problem: str) -> InputError:
+        place = [self.path]
+        if row is not None:
+            place.append(f"line {row.line}")
+        if column is not None:
+            name = self.header[column].strip()
+            place.append(f"column {name!r}" if name else f"column {column + 1}")
+        return InputError(f"{', '.join(place)}: {problem}")
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that some cell shows, beyond doubt, to be decimal."""
+        marks = set()
+        for row in self.rows[:2000]:
+            for text in map(_without_unit, row.cells):
+                found = re.findall(r"[.,]", text)
+                sure = found and found.count(found[-1]) == 1 and not _MAYBE_GROUPED.fullmatch(text)
+                if sure and _NUMBER.fullmatch(text):
+                    marks.add(found[-1])
+        return marks
+
+    def _decimal_mark(self, row: Row, column: int, text: str) -> str:
+        found = re.findall(r"[.,]", text)
+        if not found or found.count(found[-1]) > 1:
+            return "," if "." in found else "."
+        mark = found[-1]
+        if not _MAYBE_GROUPED.fullmatch(text) or self._decimal_marks == {mark}:
+            return mark
+        if len(self._decimal_marks) == 1:
+            return next(iter(self._decimal_marks))
+        if (mark == ",") == (self.delimiter == ";") and not self._decimal_marks:
+            return mark
+        raise self.error(
+            row,
+            column,
+            f"the {mark!r} in {text!r} could mark decimals or thousands. Save the file with "
+            "commas between cells, decimal points and no thousands separators.",
+        )
+
+    def number(self, row: Row, column: int, *, groups: bool = True) -> float:
+        """A cell's value, or NaN where it is empty. Without ``groups``, any mark is decimal."""
+        cell = row.cells[column]
+        text = _without_unit(cell)
+        if text in _MISSING:
+            return math.nan
+        if text in ("-inf", "-infinity"):
+            return -math.inf
+        if _NUMBER.fullmatch(text):
+            mark = self._decimal_mark(row, column, text) if groups else ".,"["," in text]
+            whole, _, rest = text.partition(mark)
+            if re.fullmatch(r"[+-]?\d{1,3}([.,' ]\d{2,3})*[.,' ]\d{3}", whole):
+                whole = re.sub(r"[.,' ]", "", whole)
+            try:
+                return float(f"{whole}.{rest}" if rest else whole)
+            except ValueError:
+                pass
+        raise self.error(row, column, f"{cell.strip()!r} is not a number. Correct the cell.")
+
+
+def _split(text: str, delimiter: str, most: int | None = None) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = (Row(reader.line_num, cells) for cells in reader if any(map(clean, cells)))
+    return list(islice(rows, most))
+
+
+def _evidence(text: str, delimiter: str) -> tuple[bool, int, float]:
+    """Rank a delimiter: it splits the lines, leaves no other delimiter inside, makes numbers."""
+    rows = _split(text, delimiter, 200)
+    rows = rows[len(rows) // 2 :]
+    cells = [cell for row in rows for cell in row.cells]
+    splits = 2 * sum(len(row.cells) > 1 for row in rows) > len(rows)
+    numbers = sum(map(is_number, cells))
+    clean_split = not any(re.search(r"\d[;\t|]|[;\t|]-?\d", cell.strip()) for cell in cells)
+    return splits and numbers > 0, clean_split and delimiter != " ", numbers / max(len(cells), 1)
+
+
+def read_rows(path: str, raw: bytes) -> tuple[str, list[Row]]:
+    """The delimiter and the rows that are not blank."""
+    text = decode(path, raw)
+    try:
+        delimiter = max(",;\t| ", key=lambda mark: _evidence(text, mark))
+        if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+            delimiter = declared[1]
+        return delimiter, _split(text, delimiter)
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
+
+
+def make_table(path: str, delimiter: str, header: list[str] | None, body: list[Row]) -> Table:
+    """Drop comments, notes and repeated headers, and check that the other rows line up."""
+    rows = [
+        row
+        for row in body
+        if row.cells != header
+        and not (row.cells[0].lstrip().startswith("# ") or clean(row.cells[0]) in _SUMMARIES)
+    ]
+
+    def is_note(row: Row) -> bool:
+        texts = [cell for cell in row.cells if clean(cell)]
+        wordy = len(texts) == 1 and len(texts[0].split()) > 1 and not is_number(texts[0])
+        return wordy and len(row.cells) < len(rows[0].cells)
+
+    while len(rows) > 1 and is_note(rows[-1]):
+        rows.pop()
+    if not rows:
+        raise InputError(f"{path} has no rows of numbers. Give one row for each point.")
+    width = len(rows[0].cells)
+    names = list(header or [""] * width)
+    while len(names) > width and not clean(names[-1]):
+        names.pop()
+    if len(names) == width - 1:  # a trailing delimiter, or R's unnamed row labels
+        trailing = not any(clean(row.cells[-1]) for row in rows)
+        labels = all(clean(row.cells[0]) == str(i) for i, row in enumerate(rows, 1))
+        names = [*names, ""] if trailing else ["", *names] if labels else names
+    table = Table(path, delimiter, names, rows)
+    for row in rows:
+        if len(row.cells) < len(names) or any(map(clean, row.cells[len(names) :])):
+            raise table.error(
+                row,
+                None,
+                f"{len(row.cells)} cells, where the table has {len(names)} columns. Give every "
+                "row one cell for each column, and use semicolons between decimal commas.",
+            )
+    return table

@@ -1,0 +1,54 @@
+"""Counter-based random numbers: a draw depends only on its key and its place.
+
+So an episode is the same alone or in any batch, on any number of threads, whatever the actions.
+"""
+
+import numpy as np
+
+from noma_gym.compiler import inline, kernel
+from noma_gym.simd import Pack, cos_turns, log, sqrt, uniform
+from noma_gym.simd_ir import GOLDEN, MIX_STEPS
+from noma_gym.values import Array
+
+# What a stream is for. Renumbering these would change every seeded episode.
+USER_XY, STATION_XY, DEMAND, SHADOWING, VELOCITY, FADING, DRIFT, ARRIVAL, ROWS, GROUPS = range(10)
+
+_GOLDEN = np.uint64(GOLDEN)
+_MIX_STEPS = tuple((np.uint64(shift), np.uint64(factor)) for shift, factor in MIX_STEPS)
+
+
+def key_of(seed: int) -> np.uint64:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+
+
+def generator(key: np.uint64, purpose: int, step: int = 0) -> np.random.Generator:
+    """A NumPy generator for the parts of an episode that run in Python."""
+    return np.random.default_rng([int(key), purpose, step])
+
+
+@inline
+def _child(key: np.uint64, index: int) -> np.uint64:
+    z = key ^ ((np.uint64(index) + np.uint64(1)) * _GOLDEN)
+    for shift, factor in _MIX_STEPS:
+        z = (z ^ (z >> shift)) * factor
+    return z
+
+
+@inline
+def stream(key: np.uint64, purpose: int, step: int, part: int) -> np.uint64:
+    return _child(_child(_child(key, purpose), step), part)
+
+
+@inline
+def normal_pair(key: np.uint64, index: int) -> tuple[Pack, Pack]:
+    """Two independent standard normal packs, by the Box-Muller transform."""
+    radius = sqrt(-2.0 * log(uniform(key, 2 * index)))
+    turn = uniform(key, 2 * index + 8)
+    return radius * cos_turns(turn), radius * cos_turns(turn - 0.25)
+
+
+@kernel
+def next_episode(seed_keys: Array, episodes: Array, keys: Array) -> None:
+    for b in range(len(keys)):
+        keys[b] = _child(seed_keys[b], episodes[b])
+        episodes[b] += 1
