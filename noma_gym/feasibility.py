@@ -49,6 +49,14 @@ def shannon_bps(radio: Radio, bandwidth: Dual, sinr: Dual) -> Dual:
 
 
 @inline
+def total_demand(block: Block, served: Pack) -> Pack:
+    total = pack(0.0)
+    for i in range(block.depth):
+        total += where(served > i, block.demand_bps[i], 0.0)
+    return total
+
+
+@inline
 def gap_total(block: Block, radio: Radio, i: int, stronger: Dual) -> Dual:
     """The least S_i that keeps member i's sensitivity gap over the ``stronger`` members."""
     return 2.0 * stronger + radio.sensitivity_mw * block.inverse_rx[i]

@@ -10,13 +10,12 @@ from noma_gym.channel import DB_PER_NEPER, Terrain, best_station, relax, within_
 from noma_gym.compiler import inline, kernel, routine
 from noma_gym.limits import MAX_DEMAND_BPS
 from noma_gym.networks import Networks
-from noma_gym.randomness import normal_pair, stream
+from noma_gym.randomness import normal_pair, stream, unit_vector
 from noma_gym.scenario import Scenario
 from noma_gym.simd import (
     LANES,
     Pack,
     column,
-    cos_turns,
     exp,
     lane,
     load,
@@ -70,7 +69,8 @@ def _fade(b: int, u: int, wavelengths: Pack, motion: Motion) -> Pack:
     real = imaginary = pack(0.0)
     for p in range(PATHS):
         phase[p] = phase[p] + wavelengths * doppler[p]
-        real, imaginary = real + cos_turns(phase[p]), imaginary + cos_turns(phase[p] - 0.25)
+        x, y = unit_vector(phase[p])
+        real, imaginary = real + x, imaginary + y
     return DB_PER_NEPER * log((real * real + imaginary * imaginary) * (1 / PATHS))
 
 
@@ -78,13 +78,13 @@ def _fade(b: int, u: int, wavelengths: Pack, motion: Motion) -> Pack:
 def _launch(b: int, u: int, key: np.uint64, rules: Rules, motion: Motion) -> None:
     spread = rules.most_speed_mps - rules.least_speed_mps
     speed = rules.least_speed_mps + spread * uniform(stream(key, randomness.VELOCITY, 0, 1), u)
-    heading = uniform(stream(key, randomness.VELOCITY, 0, 2), u)
+    heading = unit_vector(uniform(stream(key, randomness.VELOCITY, 0, 2), u))
     for axis in range(2):
-        store(motion.cruise_mps[b, axis], u, speed * cos_turns(heading - 0.25 * axis))
+        store(motion.cruise_mps[b, axis], u, speed * heading[axis])
     for p in range(PATHS):
         store(motion.phase[b, p], u, uniform(stream(key, randomness.FADING, 0, 2 * p), u))
         angle = uniform(stream(key, randomness.FADING, 0, 2 * p + 1), u)
-        store(motion.doppler[b, p], u, cos_turns(angle))
+        store(motion.doppler[b, p], u, unit_vector(angle)[0])
 
 
 @routine

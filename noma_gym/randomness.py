@@ -6,7 +6,7 @@ So an episode is the same alone or in any batch, on any number of threads, whate
 import numpy as np
 
 from noma_gym.compiler import inline, kernel
-from noma_gym.simd import Pack, cos_turns, log, sqrt, uniform
+from noma_gym.simd import Pack, half_sine, log, maximum, sqrt, uniform
 from noma_gym.simd_ir import GOLDEN, MIX_STEPS
 from noma_gym.values import Array
 
@@ -40,11 +40,19 @@ def stream(key: np.uint64, purpose: int, step: int, part: int) -> np.uint64:
 
 
 @inline
+def unit_vector(turns: Pack) -> tuple[Pack, Pack]:
+    """The cosine and sine of an angle in whole turns, from its half angle."""
+    sine = half_sine(turns)
+    squared = sine * sine
+    return 1.0 - 2.0 * squared, 2.0 * sine * sqrt(maximum(1.0 - squared, 0.0))
+
+
+@inline
 def normal_pair(key: np.uint64, index: int) -> tuple[Pack, Pack]:
     """Two independent standard normal packs, by the Box-Muller transform."""
     radius = sqrt(-2.0 * log(uniform(key, 2 * index)))
-    turn = uniform(key, 2 * index + 8)
-    return radius * cos_turns(turn), radius * cos_turns(turn - 0.25)
+    x, y = unit_vector(uniform(key, 2 * index + 8))
+    return radius * x, radius * y
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from noma_gym.action import normalise_cells
 from noma_gym.compiler import kernel, routine
-from noma_gym.feasibility import BANDWIDTH, POWER, UNREACHABLE, least_share
+from noma_gym.feasibility import BANDWIDTH, POWER, UNREACHABLE, least_share, total_demand
 from noma_gym.simd import LANES, load, padded, store
 from noma_gym.values import Allocation, Array, Clusters, Radio, block_at, cell_end
 
@@ -44,10 +44,7 @@ def least_shares(
     """``least_share`` for each slot of network b."""
     for c in range(0, clusters.n_slots[b], LANES):
         block = block_at(clusters, b, c)
-        asked = block.demand_bps[0]
-        for i in range(1, block.depth):
-            asked += block.demand_bps[i]
-        guess = asked * (1 / (16 * radio.bandwidth_hz))  # 16 bit/s/Hz
+        guess = total_demand(block, block.size) * (1 / (16 * radio.bandwidth_hz))  # 16 bit/s/Hz
         share, derivative = least_share(block, radio, block.size, axis, load(other, c), guess)
         store(need, c, share)
         store(slope, c, derivative)

@@ -137,12 +137,11 @@ def log1p(x: Vector) -> Vector:
     return log(x + 1.0, x)
 
 
-def cos_turns(x: Vector) -> Vector:
-    """cos(2 pi x), as 1 - 2 sin^2 of the reduced half angle."""
-    half = (x - ((x + _ROUNDER) - _ROUNDER)) * math.pi
-    series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(10)]
-    sine = half * (half * half).polynomial(series)
-    return x.emit("fmuladd", sine * -2.0, sine, 1.0)
+def half_sine(turns: Vector) -> Vector:
+    """sin(pi t) for the t in [-1/2, 1/2] that is a whole number from ``turns``, to 1e-11."""
+    half = (turns - ((turns + _ROUNDER) - _ROUNDER)) * math.pi
+    series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
+    return half * (half * half).polynomial(series)
 
 
 def uniform(builder: ir.IRBuilder, key: ir.Value, index: ir.Value) -> Vector:

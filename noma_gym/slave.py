@@ -19,6 +19,7 @@ from noma_gym.feasibility import (
     members_that_fit,
     overload,
     shannon_bps,
+    total_demand,
 )
 from noma_gym.scoring import member_score, shortfall
 from noma_gym.simd import (
@@ -87,9 +88,13 @@ def _largest_fraction(
 ) -> Dual:
     """The largest feasible common fraction of the demands, differentiated implicitly."""
     theta, short = pack(bandwidth), pack(excess) > 0.0
-    # Lowering the fraction acts much like raising θ, whose slope is already known.
-    guess = 1.0 + pack(excess) / (theta * first_slope(excess) - 1.0)
-    guess = where(short, where((guess > 0.01) & (guess < 1.0), guess, 0.01), 1.0)
+    # Near the edge, lowering the fraction acts like raising θ, whose slope is known. Far from
+    # it, guess that the cluster carries what its strongest member could.
+    near = 1.0 + pack(excess) / (theta * first_slope(excess) - 1.0)
+    floor = where(served > 1.0, radio.sic_error, 0.0)
+    floor += theta * radio.noise_mw * block.inverse_rx[0] / pack(power)
+    far = minimum(shannon_bps(radio, theta, 1.0 / floor) / total_demand(block, served), 1.0)
+    guess = where(short, where((near > 0.5) & (near < 1.0), minimum(near, far), far), 1.0)
     fraction, along = find_edge(block, radio, served, theta, pack(power), FRACTION, guess, short)
     across = overload(
         block, radio, served, bandwidth, power, constant(fraction), scratch(), scratch()
