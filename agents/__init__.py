@@ -1,0 +1,25 @@
+"""Stable-Baselines3 policies, training and loading. Needs the ``train`` extra.
+
+Only the names in ``__all__`` are public. They load on first use, so that the package can be
+imported, and can say what to install, without torch.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from noma_gym.errors import require
+
+if TYPE_CHECKING:
+    from agents.loading import load
+    from agents.policies import ClusterPolicy
+    from agents.score import differentiable_score
+    from agents.training import train
+    from agents.vec_env import NomaVecEnv
+
+__all__ = ["ClusterPolicy", "NomaVecEnv", "differentiable_score", "load", "train"]
+_MODULES = dict(zip(__all__, ["policies", "vec_env", "score", "loading", "training"], strict=True))
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    return getattr(require(f"agents.{_MODULES[name]}", "Training or loading agents", "train"), name)

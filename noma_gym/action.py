@@ -7,17 +7,23 @@ over the network's clusters gives θ, and one within each cell gives ϖ.
 import math
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from noma_gym.compiler import inline, kernel, routine
 from noma_gym.errors import InputError
 from noma_gym.networks import as_array
 from noma_gym.observation import Observation
+from noma_gym.scenario import Scenario
 from noma_gym.simd import LANES, exp, load, padded, store
 from noma_gym.values import Allocation, Array, cell_end
 
 LOGIT_SCALE = 6.0
 LEAST_RATIO = math.exp(-2 * LOGIT_SCALE)  # of two shares in one softmax: about 1 / 160,000
+
+
+def action_space(scenario: Scenario) -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (2 * scenario.n_slots,), np.float32)
 
 
 def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from noma_gym import channel, clustering, limits, observation, randomness, shield, traffic
-from noma_gym.action import allocate
+from noma_gym.action import action_space, allocate
 from noma_gym.errors import InputError, as_callable
 from noma_gym.gradient import action_gradient
 from noma_gym.grouping import regroup
@@ -60,7 +59,7 @@ class Simulator:
         s = self.scenario = scenario
         self.batch, self.radio, self.workers = batch, radio_of(s), Workers(batch, threads)
         self.observation_space = observation.observation_space(s)
-        self.action_space = spaces.Box(-1.0, 1.0, (2 * s.n_slots,), np.float32)
+        self.action_space = action_space(s)
         self.steps: int | None = None  # None until a reset succeeds
 
         self._seed_keys, self._keys = np.zeros((2, batch), np.uint64)

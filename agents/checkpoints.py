@@ -1,0 +1,48 @@
+"""Writes and restores a run's state. Every file is replaced atomically."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents import runs
+from noma_gym.errors import InputError
+from noma_gym.files.stored import replacing, write_json
+
+_PROGRESS = "progress.json"  # inside the checkpoint, so that the two cannot disagree
+
+
+def save(folder: Path, model: Any, curve: list[dict[str, float]]) -> None:
+    """Save the latest state, and the policy too if its validation reward is the best so far."""
+    if curve[-1]["reward"] >= max(point["reward"] for point in curve):
+        weights = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
+        with replacing(folder / runs.WEIGHTS) as draft:
+            np.savez(draft, **weights)
+        with replacing(folder / runs.MODEL) as draft:
+            model.save(draft)
+    temperature = getattr(model, "log_ent_coef", None)  # SAC's, which set_parameters skips
+    progress = {"curve": curve, "log_ent_coef": None if temperature is None else temperature.item()}
+    with replacing(folder / runs.CHECKPOINT) as draft:
+        model.save(draft)
+        with zipfile.ZipFile(draft, "a") as archive:
+            archive.writestr(_PROGRESS, json.dumps(progress))
+    write_json(folder / runs.CURVE, runs.RUN_FORMAT, {"curve": curve})
+
+
+def restore(folder: Path, model: Any) -> list[dict[str, float]]:
+    """Load the latest weights and optimiser state into ``model``. Returns the curve so far."""
+    path = folder / runs.CHECKPOINT
+    try:
+        with zipfile.ZipFile(path) as archive:
+            progress = json.loads(archive.read(_PROGRESS))
+        model.set_parameters(str(path), device="cpu")
+    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot resume from {path}: {error}. Start a new run.") from error
+    if progress["log_ent_coef"] is not None:
+        with torch.no_grad():
+            model.log_ent_coef.fill_(progress["log_ent_coef"])
+    model.num_timesteps = progress["curve"][-1]["steps"]
+    return progress["curve"]

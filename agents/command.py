@@ -1,0 +1,56 @@
+"""The flags of ``train.py`` and ``noma-gym train``."""
+
+import argparse
+import time
+from pathlib import Path
+
+from agents import runs
+from noma_gym.errors import InputError, require
+from noma_gym.scenario import FILE_FIELDS
+from noma_gym.task import add_task_arguments, task_from
+
+_CHOICES = ("algo", "policy", "seed", "warm_start")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_task_arguments(parser)
+    parser.add_argument("--algo", choices=runs.ALGORITHMS, help="default: ppo")
+    parser.add_argument(
+        "--policy",
+        choices=runs.POLICIES,
+        help="one network shared by all clusters (default), or SB3's MlpPolicy",
+    )
+    parser.add_argument("--steps", type=int, help=f"env steps (default: {runs.DEFAULT_STEPS})")
+    parser.add_argument("--seed", type=int, help="default: 0")
+    parser.add_argument("--warm-start", metavar="BASELINE", help="imitate this baseline first")
+    parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
+    parser.add_argument("--resume", action="store_true", help="continue the run in --out")
+
+
+def _resume(arguments: argparse.Namespace, folder: Path) -> None:
+    config = runs.read_config(folder)
+    for name in ("env", *_CHOICES):
+        if getattr(arguments, name) not in (None, getattr(config, name)):
+            raise InputError(
+                f"The run has {name}={getattr(config, name)}. To change that, start a new run."
+            )
+    redirected = arguments.config or any(text.startswith(FILE_FIELDS) for text in arguments.set)
+    if not redirected and (problems := config.file_problems()):
+        raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
+    training = require("agents.training", "Training", "train")
+    training.resume(folder, task_from(arguments, config.task), arguments.steps)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = arguments.out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
+    if arguments.resume:
+        if arguments.out is None:
+            raise InputError("--resume needs the run's folder: give --out.")
+        _resume(arguments, folder)
+    else:
+        task = task_from(arguments)
+        given = {n: v for n in (*_CHOICES, "steps") if (v := getattr(arguments, n)) is not None}
+        training = require("agents.training", "Training", "train")
+        training.train(folder, task.env_id, **given, **task.fields)
+    best = max(runs.read_curve(folder), key=lambda point: point["reward"])
+    print(f"Saved {folder}: best validation reward {best['reward']:.4f} at step {best['steps']:,}.")

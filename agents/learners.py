@@ -1,0 +1,68 @@
+"""Ways to improve a policy besides SB3's own: the score's gradient, and imitation."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.utils import update_learning_rate
+from torch import Tensor
+
+import baselines
+from agents.score import differentiable_score
+from agents.vec_env import NomaVecEnv
+from noma_gym.observation import decode_observation
+from noma_gym.values import Array
+
+_DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
+
+
+def _descend(policy: BasePolicy, optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
+    optimizer.zero_grad()
+    loss.backward()
+    torch.nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
+    optimizer.step()
+
+
+def ascend_score(model: Any, steps: int, noise: float) -> None:
+    """Follow the exact gradient of each step's score for about ``steps`` env steps."""
+    env, policy = model.get_env(), model.policy
+    update_learning_rate(policy.optimizer, model.lr_schedule(1))
+    seen = env.reset()
+    for _ in range(0, steps, env.num_envs):
+        action = policy._predict(torch.as_tensor(seen), deterministic=True)
+        action = action + noise * torch.randn_like(action)
+        _descend(policy, policy.optimizer, -differentiable_score(env, action).mean())
+        seen = env.step(action.detach().numpy())[0]
+        model.num_timesteps += env.num_envs
+
+
+def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]:
+    """The same allocation with each softmax's logits around zero, and the slots in use."""
+    slots = decode_observation(seen, env.scenario)
+    network, mask = np.arange(len(seen))[:, None], np.tile(slots.mask, 2)
+    budget = network * (env.scenario.n_stations + 1) + np.hstack([0 * slots.cell, slots.cell + 1])
+    total, count = (np.bincount(budget.ravel(), w.ravel()) for w in (action * mask, 1.0 * mask))
+    return np.clip(action - (total / np.maximum(count, 1))[budget], -0.95, 0.95), mask
+
+
+def imitate(model: Any, env: NomaVecEnv, teacher_name: str) -> None:
+    """Fit the policy to a baseline's actions on the states that the baseline visits."""
+    teacher, seen, lessons = baselines.make(teacher_name, env), env.reset(), []
+    for _ in range(0, _DEMONSTRATIONS, env.num_envs):
+        action, _ = teacher.predict(seen, deterministic=True)
+        lessons.append((seen, *_centred(action, seen, env)))
+        seen = env.step(action)[0]
+    states, targets, masks = (
+        torch.as_tensor(np.concatenate(part), dtype=torch.float32)
+        for part in zip(*lessons, strict=True)
+    )
+    policy = model.policy
+    optimizer = torch.optim.Adam(policy.parameters())
+    for update in range(_IMITATION_UPDATES):
+        update_learning_rate(optimizer, 3e-3 * (1 - update / _IMITATION_UPDATES))
+        batch = torch.randint(len(states), (_IMITATION_BATCH,))
+        error = policy._predict(states[batch], deterministic=True) - targets[batch]
+        _descend(policy, optimizer, (error.square() * masks[batch]).sum(1).mean())
+    if hasattr(policy, "actor_target"):
+        policy.actor_target.load_state_dict(policy.actor.state_dict())

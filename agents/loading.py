@@ -1,0 +1,57 @@
+"""Rebuilds a trained policy from a JSON config and plain arrays. Nothing is unpickled."""
+
+import os
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.utils import ConstantSchedule
+
+from agents import runs
+from agents.algorithms import policy_class
+from noma_gym.action import action_space
+from noma_gym.env import id_of, scenario_of
+from noma_gym.errors import InputError
+from noma_gym.observation import observation_space
+
+
+def _read_weights(path: Path) -> dict[str, torch.Tensor]:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return {name: torch.from_numpy(arrays[name]) for name in arrays.files}
+    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
+
+
+def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
+    """The best policy of a run folder, sized for ``env``. It has SB3's ``predict``.
+
+    ``"pretrained"`` picks the shipped weights for the env's id and its ``shield``.
+    """
+    scenario = scenario_of(env)
+    shipped = run == "pretrained"
+    folder = runs.pretrained_folder(id_of(env), scenario.shield) if shipped else Path(run)
+    config = runs.read_config(folder)
+    for problem in config.file_problems():
+        warnings.warn(problem, stacklevel=2)
+    if config.scenario["shield"] and not scenario.shield:
+        warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
+    both_spaces = observation_space(scenario), action_space(scenario)
+    with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
+        policy = policy_class(config)(*both_spaces, ConstantSchedule(0), **config.settings["network"])
+    try:
+        policy.load_state_dict(_read_weights(folder / runs.WEIGHTS))
+    except RuntimeError as error:
+        names = ["cluster_size", "dynamics", "deadline_steps"]
+        names += ["n_users", "n_small_cells"] if config.policy == "mlp" else []
+        wanted = [f"{n}={config.scenario[n]}" for n in names if config.scenario[n] != vars(scenario)[n]]
+        raise InputError(
+            f"The weights of {run} do not fit this env. They need "
+            f"{', '.join(wanted) or 'the scenario in their config.json'}."
+        ) from error
+    policy.set_training_mode(False)
+    return policy

@@ -1,0 +1,129 @@
+"""One network shared by all clusters, with cell and network context."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from noma_gym import observation as layout
+
+_FAR = 1e4  # keeps a padded slot out of any softmax or maximum
+_TYPICAL_LOAD_BPS = 150e6
+
+
+class Slots(NamedTuple):
+    hidden: Tensor  # (B, C, width)
+    mask: Tensor  # (B, C, 1)
+
+
+class _Context(nn.Module):
+    """Tells each cluster its cell's and its network's mean, and their likeliest winner."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.merit = nn.Linear(width, 1, bias=False)
+        self.cell, self.network = nn.Linear(2 * width, width), nn.Linear(2 * width, width)
+        self.own, self.standing = nn.Linear(width, width), nn.Linear(2, width, bias=False)
+        self.out = nn.Linear(width, width)
+
+    def forward(self, hidden: Tensor, groups: Tensor, mean: Tensor) -> Tensor:
+        """``groups`` (B, 1 + cells, C) marks the network's slots, then each cell's."""
+        merit = 4 * self.merit(hidden).transpose(1, 2)
+        attention = (merit + (groups - 1) * _FAR).softmax(2) * groups
+        pooled = torch.cat([mean @ hidden, attention @ hidden], 2)
+        context = self.cell(pooled[:, 1:]) + self.network(pooled[:, :1])
+        standing = torch.stack([attention[:, 0], attention[:, 1:].sum(1)], 2)
+        mixed = self.own(hidden) + groups[:, 1:].transpose(1, 2) @ context + self.standing(standing)
+        return hidden + self.out(silu(mixed))
+
+
+class ClusterNetwork(nn.Module):
+    """Maps observations of any number of users and cells to a vector for each slot.
+
+    It reads the problem and ignores the slave's feedback, so that one-step training episodes
+    cover every step of a static env. Demands enter relative to the network's, so that weights
+    carry over to other numbers of users at the same load.
+    """
+
+    def __init__(
+        self, cluster_size: int, member_fields: int, width: int, depth: int, extra_inputs: int = 0
+    ) -> None:
+        super().__init__()
+        self.cluster_size, self.width = cluster_size, width
+        self.row_width = layout.MEMBERS + cluster_size * member_fields
+        inputs = cluster_size * (member_fields + 1) + 6 + extra_inputs
+        self.embed = nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width))
+        self.blocks = nn.ModuleList(_Context(width) for _ in range(depth))
+
+    def _features(self, rows: Tensor, mask: Tensor, groups: Tensor) -> Tensor:
+        k, cells = self.cluster_size, groups[:, 1:].transpose(1, 2)
+        size = rows[..., layout.SIZE, None] * layout.SIZE_SCALE
+        present = (torch.arange(k, device=rows.device) < size).float()
+        members = rows[..., layout.MEMBERS :].unflatten(2, (-1, k)) * present[:, :, None]
+        rx, demand = members[:, :, 0], torch.expm1(members[:, :, 1] * math.log(2)) + 1e-6 * present
+        asked = demand.sum(2, keepdim=True)
+        total = asked.sum(1, keepdim=True) + 1e-9
+        per_cluster = mask.sum(1, keepdim=True) / total
+        best = (rx[:, None, :, 0] + (groups - 1) * _FAR).amax(2, keepdim=True)
+        whole = [
+            asked * per_cluster - 1,
+            torch.log(asked * per_cluster + 0.01),
+            torch.log(total * (layout.BPS_SCALE / _TYPICAL_LOAD_BPS) + 0.01).expand_as(asked),
+            torch.log((cells @ groups[:, 1:].sum(2, keepdim=True)).clamp(min=1)),
+            3 * (rx[..., :1] - best[:, :1]),
+            3 * (rx[..., :1] - cells @ best[:, 1:]),
+        ]
+        relative = torch.log1p(demand * per_cluster * k)
+        return torch.cat([present, 2 * rx, 2 * relative, members[:, :, 2:].flatten(2), *whole], 2)
+
+    def forward(self, observation: Tensor, extra: Tensor | None = None) -> Slots:
+        rows = observation.float().unflatten(1, (-1, self.row_width))
+        mask = (rows[..., layout.MASK, None] > 0.5).float()
+        rows = rows * mask
+        cell = (rows[..., layout.CELL] * layout.CELL_SCALE).round()
+        stations = torch.arange(int(cell.max()) + 1, device=rows.device)[:, None]
+        used = mask.transpose(1, 2)
+        groups = torch.cat([used, (cell[:, None] == stations) * used], 1)
+        features = self._features(rows, mask, groups)
+        if extra is not None:
+            features = torch.cat([features, extra], 2)
+        hidden = self.embed(features * mask)
+        mean = groups / groups.sum(2, keepdim=True).clamp(min=1)
+        for block in self.blocks:
+            hidden = block(hidden, groups, mean)
+        return Slots(hidden, mask)
+
+
+class ActionHead(nn.Linear):
+    """Two numbers for each slot, laid out as an action. All are zero before training."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width, 2)
+        nn.init.zeros_(self.weight)
+        nn.init.zeros_(self.bias)
+
+    def forward(self, slots: Slots) -> Tensor:  # type: ignore[override]
+        return as_action(0.25 * super().forward(slots.hidden) * slots.mask)
+
+
+class ValueHead(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.each = nn.Linear(width, width)
+        self.whole = nn.Sequential(nn.Linear(2 * width, width), nn.SiLU(), nn.Linear(width, 1))
+
+    def forward(self, slots: Slots) -> Tensor:
+        each = silu(self.each(slots.hidden)) * slots.mask
+        mean = each.sum(1) / slots.mask.sum(1).clamp(min=1)
+        return self.whole(torch.cat([mean, (each.relu()).amax(1)], 1))
+
+
+def as_action(per_slot: Tensor) -> Tensor:
+    """(B, C, 2) to (B, 2C): the bandwidth entries, then the power entries."""
+    return per_slot.transpose(1, 2).flatten(1)
+
+
+def action_mask(slots: Slots) -> Tensor:
+    return as_action(slots.mask.expand(-1, -1, 2))

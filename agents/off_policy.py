@@ -1,0 +1,79 @@
+"""The permutation-equivariant policy for SAC and TD3."""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.policies import BaseModel, BasePolicy
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import TD3Policy
+from torch import Tensor, nn
+
+from agents.network import ActionHead, ValueHead, action_mask
+from agents.policies import MaskedGaussian, network_for
+
+
+class _Actor(BasePolicy):
+    def __init__(self, *both_spaces: Any, log_std: float | None, **shape: int) -> None:
+        """Without ``log_std``, the actor is deterministic."""
+        super().__init__(*both_spaces, squash_output=True)
+        self.network, self.log_std_init = network_for(*both_spaces, **shape), log_std
+        self.mean, self.spread = ActionHead(self.network.width), ActionHead(self.network.width)
+
+    def action_log_prob(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        slots = self.network(obs)
+        log_std = (self.spread(slots) + self.log_std_init).clamp(-10, 1)
+        gaussian = MaskedGaussian(self.mean(slots), log_std, action_mask(slots))
+        sample = gaussian.sample()
+        action = sample.tanh()
+        return action, gaussian.log_prob(sample) - torch.log(1 - action**2 + 1e-6).sum(1)
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> Tensor:
+        if deterministic or self.log_std_init is None:
+            return self.mean(self.network(obs)).tanh()
+        return self.action_log_prob(obs)[0]
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        return self(observation, deterministic)
+
+
+class _Critic(BaseModel):
+    def __init__(self, *both_spaces: Any, **shape: int) -> None:
+        super().__init__(*both_spaces)
+        twins = [network_for(*both_spaces, extra_inputs=2, **shape) for _ in range(2)]
+        self.networks = nn.ModuleList(twins)
+        self.heads = nn.ModuleList(ValueHead(twin.width) for twin in twins)
+
+    def _value(self, twin: int, obs: Tensor, actions: Tensor) -> Tensor:
+        per_slot = 4 * actions.unflatten(1, (2, -1)).transpose(1, 2)
+        return self.heads[twin](self.networks[twin](obs, per_slot))
+
+    def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
+        return self._value(0, obs, actions), self._value(1, obs, actions)
+
+    def q1_forward(self, obs: Tensor, actions: Tensor) -> Tensor:
+        return self._value(0, obs, actions)
+
+
+class _ClusterParts(BasePolicy):
+    """Swaps the actor and critics of an SB3 off-policy class for equivariant ones."""
+
+    def __init__(
+        self, *args: Any, width: int, depth: int, log_std_init: float | None = None, **kwargs: Any
+    ) -> None:
+        self.shape, self.actor_log_std = {"width": width, "depth": depth}, log_std_init
+        super().__init__(*args, **kwargs)
+
+    def make_actor(self, features_extractor: Any = None) -> Any:  # noqa: ARG002
+        both = (self.observation_space, self.action_space)
+        return _Actor(*both, log_std=self.actor_log_std, **self.shape)
+
+    def make_critic(self, features_extractor: Any = None) -> Any:  # noqa: ARG002
+        return _Critic(self.observation_space, self.action_space, **self.shape)
+
+
+class ClusterSacPolicy(_ClusterParts, SACPolicy):
+    pass
+
+
+class ClusterTd3Policy(_ClusterParts, TD3Policy):
+    pass

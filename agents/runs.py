@@ -1,0 +1,93 @@
+"""A run folder's versioned config and learning curve. Needs no torch."""
+
+import dataclasses
+import hashlib
+import importlib.metadata
+import platform
+from pathlib import Path
+from typing import Any
+
+from noma_gym import __version__
+from noma_gym.errors import InputError
+from noma_gym.files.stored import read_json, write_json
+from noma_gym.files.text import read_bytes
+from noma_gym.task import Task
+
+RUN_FORMAT = 1
+DEFAULT_STEPS = 250_000
+ALGORITHMS = ("ppo", "sac", "td3", "a2c", "gradient")
+POLICIES = ("cluster", "mlp")
+CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
+MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
+
+
+@dataclasses.dataclass(frozen=True)
+class RunConfig:
+    env: str
+    scenario: dict[str, Any]  # every field
+    file_sha256: dict[str, str]  # by scenario field
+    algo: str
+    policy: str
+    steps: int
+    seed: int
+    warm_start: str | None
+    settings: dict[str, Any]
+    command: str
+    versions: dict[str, str]
+
+    @property
+    def task(self) -> Task:
+        return Task(self.env, self.scenario)
+
+    def file_problems(self) -> list[str]:
+        """A sentence for each training file that is no longer as it was."""
+        problems = []
+        for name, digest in self.file_sha256.items():
+            path = self.scenario[name]
+            if not Path(path).is_file():
+                problems.append(f"The run was trained on {path}, which has moved or is gone.")
+            elif hashlib.sha256(read_bytes(path)).hexdigest() != digest:
+                problems.append(f"The run was trained on {path}, which has changed since.")
+        return problems
+
+
+def versions() -> dict[str, str]:
+    found = {"noma-gym": __version__, "python": platform.python_version()}
+    for name in ("gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3"):
+        try:
+            found[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    write_json(folder / CONFIG, RUN_FORMAT, dataclasses.asdict(config))
+
+
+def read_config(folder: Path) -> RunConfig:
+    if not (folder / CONFIG).is_file():
+        raise InputError(f"{folder} is not a run: it has no {CONFIG}. Give train's --out folder.")
+    try:
+        config = RunConfig(**read_json(folder / CONFIG, RUN_FORMAT))
+        if config.algo not in ALGORITHMS or config.policy not in POLICIES:
+            raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
+    except TypeError as error:
+        raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
+    return config
+
+
+def read_curve(folder: Path) -> list[dict[str, float]]:
+    """The validation results so far: ``steps``, ``seconds`` and ``reward`` of each."""
+    return read_json(folder / CURVE, RUN_FORMAT)["curve"] if (folder / CURVE).is_file() else []
+
+
+def pretrained_folder(env_id: str | None, shield: bool) -> Path:
+    shipped = Path(__file__).parent / "pretrained"
+    folder = shipped / (f"{env_id}-shield" if shield else str(env_id))
+    if not folder.is_dir():
+        raise InputError(
+            f"No pretrained weights are shipped for {env_id or 'an env without an id'}. Make the "
+            "env with gym.make and a registered id, or train your own."
+        )
+    return folder

@@ -1,0 +1,36 @@
+"""The env's score as a differentiable torch function."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from noma_gym.action import checked_action
+from noma_gym.env import simulator_of
+from noma_gym.scoring import REWARD_SCALE_BPS
+from noma_gym.simulator import Simulator
+
+
+class _Score(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, action: Tensor, simulator: Simulator) -> Tensor:
+        alone = action.ndim == 1 and simulator.batch == 1
+        shape = (simulator.batch, 2 * simulator.scenario.n_slots)
+        checked = checked_action(action.detach().cpu().numpy(), shape[1:] if alone else shape)
+        score, gradient = simulator.score_and_gradient(checked.reshape(shape))
+        context.save_for_backward(action.new_tensor(gradient / REWARD_SCALE_BPS).view_as(action))
+        return action.new_tensor(score / REWARD_SCALE_BPS).view(action.shape[:-1])
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None]:
+        return upstream[..., None] * context.saved_tensors[0], None
+
+
+def differentiable_score(env: Any, action: Tensor) -> Tensor:
+    """The score that ``env.step(action)`` would earn now, on the reward's scale.
+
+    ``env`` is a single env or a native vector env, and does not move. The gradient is exact,
+    and passes through the shield.
+    """
+    return _Score.apply(action, simulator_of(env))

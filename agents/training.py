@@ -1,0 +1,228 @@
+"""Training: learn in stages, and validate and save after each."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import shlex
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from tqdm import tqdm
+
+import baselines
+from agents import checkpoints, runs
+from agents.algorithms import default_settings, make_model
+from agents.learners import ascend_score, imitate
+from agents.runs import RunConfig
+from agents.vec_env import NomaVecEnv
+from noma_gym import seeds
+from noma_gym.env import simulator_of
+from noma_gym.errors import InputError, unknown
+from noma_gym.limits import check_count
+from noma_gym.scoring import REWARD_SCALE_BPS
+from noma_gym.task import DEFAULT_ID, Task
+
+_STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
+_SLOTS_PER_BATCH = 32 * 256  # large networks get fewer envs
+
+
+class _AboveEqual(VecEnvWrapper):
+    """Subtracts the equal split's score, which the action cannot change, to cut variance."""
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: Any) -> None:
+        self._equal = simulator_of(self.venv).score(np.zeros(actions.shape)) / REWARD_SCALE_BPS
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> Any:
+        seen, reward, done, infos = self.venv.step_wait()
+        return seen, reward - self._equal.astype(np.float32), done, infos
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are small: more threads gain little, and change the rounding."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Trainer:
+    def __init__(self, config: RunConfig, task: Task) -> None:
+        self.config, settings, scenario = config, config.settings, task.scenario()
+        short = task.changed(episode_steps=settings["episode_steps"])
+        self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
+        static = scenario.dynamics == "static"
+        networks = min(512 if static else 64, max(2 * _SLOTS_PER_BATCH // scenario.n_slots, 4))
+        self.validation = (short if static else task).make_vec(networks)
+        # With queues, the equal split's score depends on past actions, so it is no fair baseline.
+        plain = config.algo == "gradient" or scenario.dynamics == "traffic"
+        plain = plain or scenario.reward_function is not None
+        self.model = make_model(config, self.env if plain else _AboveEqual(self.env))
+        self.curve: list[dict[str, float]] = []
+
+    def reseed(self, stage: int) -> None:
+        """Make a stage depend only on the run's seed and its place, so that resuming is exact."""
+        first = seeds.first_training_seed(self.config.seed, stage)
+        set_random_seed(int(np.random.SeedSequence(first).generate_state(1)[0]))
+        self.env.seed(first)
+        self.model.set_env(self.model.get_env(), force_reset=True)
+
+    def validate(self, seconds: float) -> None:
+        env, rewards, over = self.validation, [], False
+        seen, _ = env.reset(seed=seeds.seeds_for_validation(env.num_envs))
+        while not over:
+            action, _ = self.model.predict(seen, deterministic=True)
+            seen, reward, terminated, truncated, _ = env.step(action)
+            rewards.append(reward)
+            over = terminated[0] or truncated[0]
+        point = {"steps": self.model.num_timesteps, "reward": float(np.mean(rewards))}
+        self.curve.append(point | {"seconds": round(seconds, 2)})
+
+    def learn_stage(self) -> None:
+        config, model, done = self.config, self.model, self.model.num_timesteps
+        began = time.perf_counter()
+        steps = min(int(np.clip(config.steps // _STAGES, *_STAGE_STEPS)), config.steps - done)
+        # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
+        decay = 0.01 + 0.99 * (1 + math.cos(math.pi * done / config.steps)) / 2
+        model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
+        self.reseed(done + 1)
+        if config.algo == "gradient":
+            ascend_score(model, steps, config.settings["noise"])
+        else:
+            model.learn(steps, reset_num_timesteps=False, log_interval=None)
+        self.validate(self.curve[-1]["seconds"] + time.perf_counter() - began)
+
+    def finish(self, folder: Path, progress: bool) -> None:
+        model, total = self.model, self.config.steps
+        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        bar = tqdm(total=total, initial=model.num_timesteps, unit="step", disable=not progress)
+        try:
+            while model.num_timesteps < total:
+                self.learn_stage()
+                checkpoints.save(folder, model, self.curve)
+                model.logger.record("validation/reward", self.curve[-1]["reward"])
+                model.logger.dump(model.num_timesteps)
+                bar.set_postfix(best=max(point["reward"] for point in self.curve), refresh=False)
+                bar.update(min(model.num_timesteps, total) - bar.n)
+        except KeyboardInterrupt:
+            hint = f"To go on: noma-gym train --resume --out {shlex.quote(str(folder))}"
+            raise KeyboardInterrupt(hint) from None
+        finally:
+            bar.close()
+            model.logger.close()
+
+
+def _command(task: Task, **flags: object) -> str:
+    words = ["noma-gym", "train", "--env", task.env_id]
+    resolved = task.resolved()
+    for name in task.fields:
+        words += ["--set", f"{name}={resolved[name]}"]
+    for name, value in flags.items():
+        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
+    return shlex.join(words)
+
+
+def _new_config(task: Task, **flags: Any) -> RunConfig:
+    scenario, algo, policy = task.scenario(), flags["algo"], flags["policy"]
+    if algo not in runs.ALGORITHMS:
+        raise unknown("algorithm", algo, runs.ALGORITHMS)
+    if policy not in runs.POLICIES:
+        raise unknown("policy", policy, runs.POLICIES)
+    check_count("steps", flags["steps"], 10**12, least=0)
+    check_count("seed", flags["seed"], seeds.MAX_SEED, least=0)
+    if algo == "gradient" and scenario.reward_function is not None:
+        raise InputError("A reward_function has no gradient here. Use another algorithm.")
+    if flags["warm_start"] is not None:
+        baselines.make(flags["warm_start"], task.make())
+    settings = default_settings(algo, policy, scenario)
+    while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > 2 * _SLOTS_PER_BATCH:
+        settings["n_envs"] //= 2
+    return RunConfig(
+        env=task.env_id,
+        scenario=task.resolved(),
+        file_sha256=scenario.survey.sha256,
+        settings=settings,
+        command=_command(task, **flags),
+        versions=runs.versions(),
+        **flags,
+    )
+
+
+def train(
+    out: str | os.PathLike[str],
+    env_id: str = DEFAULT_ID,
+    *,
+    algo: str = "ppo",
+    policy: str = "cluster",
+    steps: int = runs.DEFAULT_STEPS,
+    seed: int = 0,
+    warm_start: str | None = None,
+    progress: bool = True,
+    **fields: Any,
+) -> Path:
+    """Train into the new folder ``out``. Other keywords are scenario fields."""
+    folder, task = Path(out), Task(env_id, fields)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
+    flags = {"algo": algo, "policy": policy, "steps": steps, "seed": seed, "warm_start": warm_start}
+    config, began = _new_config(task, **flags), time.perf_counter()
+    with _one_thread():
+        trainer = _Trainer(config, task)
+        if warm_start is not None:
+            trainer.reseed(0)
+            imitate(trainer.model, trainer.env, warm_start)
+        trainer.validate(time.perf_counter() - began)
+        # The folder appears whole, so that a run killed at any moment loads and resumes.
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".new-", dir=folder.parent) as staging:
+            draft = Path(staging, "run")
+            checkpoints.save(draft, trainer.model, trainer.curve)
+            runs.write_config(draft, config)
+            if folder.exists():
+                for name in sorted(os.listdir(draft), key=runs.CONFIG.__eq__):
+                    os.replace(draft / name, folder / name)
+            else:
+                os.replace(draft, folder)
+        trainer.finish(folder, progress)
+    return folder
+
+
+def resume(folder: Path, task: Task, steps: int | None, progress: bool = True) -> None:
+    """Continue a run from its latest checkpoint, to ``steps`` in all if that is given.
+
+    ``task`` must be the run's own, though its files may have moved.
+    """
+    config, resolved = runs.read_config(folder), task.resolved()
+    digests = task.scenario().survey.sha256
+    for name, value in config.scenario.items():
+        if name in config.file_sha256:
+            if digests.get(name) != config.file_sha256[name]:
+                raise InputError(
+                    f"{resolved[name]} has changed since the run was trained on it. Restore the "
+                    "file, or start a new run."
+                )
+        elif resolved[name] != value:
+            raise InputError(f"The run has {name}={value}. To change that, start a new run.")
+    if steps is not None:
+        check_count("steps", steps, 10**12, least=config.steps)
+    config = dataclasses.replace(config, scenario=resolved, steps=steps or config.steps)
+    with _one_thread():
+        trainer = _Trainer(config, task)
+        trainer.curve = checkpoints.restore(folder, trainer.model)
+        runs.write_config(folder, config)
+        trainer.finish(folder, progress)

@@ -1,0 +1,55 @@
+"""Atomic writes, and JSON files that carry a format version."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from noma_gym.errors import InputError
+from noma_gym.files.text import decode, read_bytes
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that replaces ``path`` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode("utf-8", "backslashreplace"))
+
+
+def write_json(path: Path, version: int, content: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": version, **content}, indent=1, allow_nan=False)
+    write_text(path, text + "\n")
+
+
+def check_version(path: object, found: object, newest: int) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path} has no valid format_version. Was it written by noma-gym?")
+    if found > newest:
+        raise InputError(
+            f"{path} has format version {found}, and this noma-gym reads up to {newest}. "
+            "Upgrade noma-gym."
+        )
+
+
+def read_json(path: Path, newest: int) -> dict[str, Any]:
+    try:
+        content = json.loads(decode(str(path), read_bytes(str(path))))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
+    version = content.pop("format_version", None) if isinstance(content, dict) else None
+    check_version(path, version, newest)
+    return content
