@@ -19,7 +19,7 @@ from noma_gym.scenario import Scenario, radio_of
 from noma_gym.scoring import REWARD_SCALE_BPS
 from noma_gym.simd import padded
 from noma_gym.stepping import record, settle
-from noma_gym.values import TOTALS, Allocation, Array, Clusters, Links, Outcome, Solution
+from noma_gym.values import TOTAL_SCORE, TOTALS, Allocation, Array, Clusters, Links, Outcome, Solution
 from noma_gym.workers import Workers
 
 _KEEP_ALLOCATION, _NO_REPORT = np.empty((0, 0)), np.empty((0, 0, 0), np.float32)
@@ -153,7 +153,7 @@ class Simulator:
         """The score, in bit/s, that ``step`` would give now. The episode does not move."""
         self._keep_outcome()
         self._settle(self.present, action, shielded=True)
-        return self._totals()[:, 0]
+        return self._totals()[:, TOTAL_SCORE]
 
     def score_and_gradient(self, action: Array) -> tuple[Array, Array]:
         score = self.score(action)
@@ -220,7 +220,7 @@ class Simulator:
     def _totals(self) -> Array:
         totals = self._solution.totals.copy()
         if self._traffic:
-            totals[:, 0] -= self._traffic.overflow_cost_bps()
+            totals[:, TOTAL_SCORE] -= self._traffic.overflow_cost_bps()
         return totals
 
     def _record(self) -> None:
@@ -230,7 +230,7 @@ class Simulator:
 
     def _reward(self, metrics: Array) -> Array:
         if self.scenario.reward_function is None:
-            return metrics[:, 0] / REWARD_SCALE_BPS
+            return metrics[:, TOTAL_SCORE] / REWARD_SCALE_BPS
         function = as_callable(self.scenario.reward_function)
         rewards = [function(self.outcome(b)) for b in range(self.batch)]
         for reward in rewards:

@@ -1,0 +1,183 @@
+"""The linear program behind ``optimal`` and the upper bound.
+
+Each cluster c offers candidate points m, each with shares (θ, ϖ) and a value v. Choose weights
+w >= 0 that sum to one for each cluster, to maximise Σ w v, such that Σ w θ = 1 over the network
+and Σ w ϖ = 1 over each cell. The multipliers of these budgets are the prices of bandwidth and
+of each station's power. This is the Lagrangian dual over clusters, restricted to the candidates.
+
+A general solver takes milliseconds. Here a primal-dual interior-point step eliminates the
+clusters and then the cells, so it costs O(clusters × candidates).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym.compiler import allocating_kernel, inline, routine
+from noma_gym.simd import LANES, Pack, column, lane, lane_sum, maximum, minimum, pack, where
+from noma_gym.values import Array, cell_end
+
+# Rows of Menu.state, each over the clusters.
+BANDWIDTH_PRICE, POWER_PRICE, SURPLUS, MEAN_THETA, MEAN_POWER, USED = range(6)
+_TT, _TP, _PP, _RT, _RP, _CENTRE_T, _CENTRE_P, _DY, _DNU, _DMU = range(6, 16)
+
+
+class Menu(NamedTuple):
+    """Candidates (M, C), their weights, and the solver's working space."""
+
+    theta: Array
+    power: Array
+    value: Array
+    weight: Array
+    regret: Array  # the dual slack: how far a candidate is from its cluster's best at the prices
+    work: Array  # (3, M, C)
+    state: Array  # (16, C)
+
+
+@allocating_kernel
+def new_menu(candidates: int, slots: int) -> Menu:
+    grid = np.zeros((8, candidates, slots))
+    return Menu(grid[0], grid[1], grid[2], grid[3], grid[4], grid[5:], np.zeros((16, slots)))
+
+
+@inline
+def _largest(x: Pack) -> float:
+    top = lane(x, 0)
+    for i in range(1, LANES):
+        top = max(top, lane(x, i))
+    return top
+
+
+@routine
+def _begin(menu: Menu, count: int, n_slots: int, spread: float) -> None:
+    """Start from equal weights, with the menu's last prices and slacks of ``spread`` or more."""
+    for c in range(menu.state.shape[1]):
+        menu.state[USED, c] = c < n_slots
+    for c in range(0, n_slots, LANES):
+        state, regret, weight = column(menu.state, c), column(menu.regret, c), column(menu.weight, c)
+        theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
+        top = pack(-np.inf)
+        for m in range(count):
+            regret[m] = value[m] - state[BANDWIDTH_PRICE] * theta[m] - state[POWER_PRICE] * power[m]
+            top = maximum(top, regret[m])
+        state[SURPLUS], total = top + spread, pack(0.0)
+        for m in range(count):
+            regret[m] = top + spread - regret[m]
+            weight[m] = 1.0 / regret[m]
+            total += weight[m]
+        for m in range(count):
+            weight[m] = weight[m] / total
+
+
+@routine
+def _moments(menu: Menu, count: int, n_slots: int, target: float) -> None:
+    """Reduce each cluster's Newton equations, aimed at weight × regret = ``target``, to 2 × 2."""
+    for c in range(0, n_slots, LANES):
+        state, regret, weight = column(menu.state, c), column(menu.regret, c), column(menu.weight, c)
+        theta, power, inverse = column(menu.theta, c), column(menu.power, c), column(menu.work[0], c)
+        mass = centre_t = centre_p = pull = pack(0.0)
+        for m in range(count):
+            inverse[m] = 1.0 / regret[m]
+            d = weight[m] * inverse[m]
+            mass, pull = mass + d, pull + inverse[m]
+            centre_t, centre_p = centre_t + d * theta[m], centre_p + d * power[m]
+        centre_t, centre_p = centre_t / mass, centre_p / mass
+        tt = tp = pp = rt = rp = pack(0.0)
+        for m in range(count):
+            d, t, p = weight[m] * inverse[m], theta[m] - centre_t, power[m] - centre_p
+            tt, tp, pp = tt + d * t * t, tp + d * t * p, pp + d * p * p
+            rt, rp = rt + inverse[m] * t, rp + inverse[m] * p
+        state[_TT], state[_TP], state[_PP] = tt, tp, pp
+        state[_RT], state[_RP] = centre_t + target * rt, centre_p + target * rp
+        state[_CENTRE_T], state[_CENTRE_P] = centre_t, centre_p
+        state[_DY] = (target * pull - 1.0) / mass
+
+
+@routine
+def _price_steps(state: Array, cell: Array, n_slots: int) -> None:
+    """Solve the arrow-shaped system for the changes in the prices."""
+    curvature, excess, first = 1e-13, -1.0, 0
+    while first < n_slots:
+        end = cell_end(cell, first, n_slots)
+        tp, pp, rp = 0.0, 1e-13, -1.0  # a lone cluster's power is fixed, which leaves pp = 0
+        for c in range(first, end):
+            curvature, excess = curvature + state[_TT, c], excess + state[_RT, c]
+            tp, pp, rp = tp + state[_TP, c], pp + state[_PP, c], rp + state[_RP, c]
+        if end == first + 1:
+            tp = rp = 0.0
+        curvature, excess = curvature - tp * tp / pp, excess - tp * rp / pp
+        for c in range(first, end):
+            state[_DMU, c], state[_DNU, c] = rp / pp, tp / pp
+        first = end
+    step = excess / max(curvature, 1e-13)
+    for c in range(n_slots):
+        state[_DMU, c] -= state[_DNU, c] * step
+        state[_DNU, c] = step
+
+
+@routine
+def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float, float]:
+    """Take the longest safe step. Returns the duality gap and the weights' step length."""
+    primal = dual = pack(0.0)
+    for c in range(0, n_slots, LANES):
+        state, weight = column(menu.state, c), column(menu.weight, c)
+        theta, power, inverse = column(menu.theta, c), column(menu.power, c), column(menu.work[0], c)
+        d_weight, d_regret = column(menu.work[1], c), column(menu.work[2], c)
+        nu, mu, shift = state[_DNU], state[_DMU], state[_DY]
+        centre_t, centre_p = state[_CENTRE_T], state[_CENTRE_P]
+        least_weight = least_regret = pack(0.0)
+        for m in range(count):
+            change = shift + nu * (theta[m] - centre_t) + mu * (power[m] - centre_p)
+            d_regret[m] = change
+            d_weight[m] = (target - weight[m] * change) * inverse[m] - weight[m]
+            least_weight = minimum(least_weight, d_weight[m] / weight[m])
+            least_regret = minimum(least_regret, change * inverse[m])
+        state[_DY] = shift - nu * centre_t - mu * centre_p
+        primal = maximum(primal, where(state[USED] > 0.0, 0.0 - least_weight, 0.0))
+        dual = maximum(dual, where(state[USED] > 0.0, 0.0 - least_regret, 0.0))
+    forward, backward = 0.97 / max(_largest(primal), 0.97), 0.97 / max(_largest(dual), 0.97)
+
+    gap = pack(0.0)
+    for c in range(0, n_slots, LANES):
+        state, regret, weight = column(menu.state, c), column(menu.regret, c), column(menu.weight, c)
+        d_weight, d_regret = column(menu.work[1], c), column(menu.work[2], c)
+        used, own = state[USED] > 0.0, pack(0.0)
+        ahead, behind = where(used, forward, 0.0), where(used, backward, 0.0)
+        for m in range(count):
+            weight[m] += ahead * d_weight[m]
+            regret[m] += behind * d_regret[m]
+            own += weight[m] * regret[m]
+        state[BANDWIDTH_PRICE] += behind * state[_DNU]
+        state[POWER_PRICE] += behind * state[_DMU]
+        state[SURPLUS] += behind * state[_DY]
+        gap += where(used, own, 0.0)
+    return lane_sum(gap), forward
+
+
+@routine
+def mix(menu: Menu, count: int, cell: Array, n_slots: int, spread: float, tolerance: float) -> None:
+    """Solve over the first ``count`` candidates, to a duality gap of ``tolerance``.
+
+    ``spread`` is the rough size of a cluster's regrets. The result is in ``menu.weight`` and
+    ``menu.state``.
+    """
+    _begin(menu, count, n_slots, spread)
+    gap, shrink, infeasible = spread * count * n_slots, 0.5, 1.0
+    for _ in range(60):
+        target = shrink * gap / (count * n_slots)
+        _moments(menu, count, n_slots, target)
+        _price_steps(menu.state, cell, n_slots)
+        gap, length = _advance(menu, count, n_slots, target)
+        infeasible *= 1.0 - length
+        shrink = 0.1 + 0.6 * (1.0 - length) ** 2
+        if gap < tolerance and (infeasible < 1e-6 or gap < 1e-3 * tolerance):
+            break
+    for c in range(0, n_slots, LANES):
+        state, weight = column(menu.state, c), column(menu.weight, c)
+        theta, power = column(menu.theta, c), column(menu.power, c)
+        mean_theta = mean_power = total = pack(0.0)
+        for m in range(count):
+            mean_theta += weight[m] * theta[m]
+            mean_power += weight[m] * power[m]
+            total += weight[m]
+        state[MEAN_THETA], state[MEAN_POWER] = mean_theta / total, mean_power / total

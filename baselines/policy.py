@@ -1,0 +1,91 @@
+"""What every baseline shares: SB3's ``predict``, and the problem that an observation poses."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym.action import encode_action
+from noma_gym.observation import Observation, decode_observation
+from noma_gym.scenario import Scenario, radio_of
+from noma_gym.shield import Repair, protect
+from noma_gym.slave import solve
+from noma_gym.values import Allocation, Array, Clusters, Radio, Solution
+
+# Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
+# 2e-6. So baselines plan for signals this much weaker, and demands this much larger.
+MARGIN = 1e-5
+
+
+class Problem(NamedTuple):
+    """A batch of networks in the slave's terms."""
+
+    radio: Radio
+    clusters: Clusters
+
+    def network(self, b: int) -> "Problem":
+        sliced = Clusters(*(table[b : b + 1] for table in self.clusters))
+        return Problem(self.radio, sliced._replace(sic_scale=self.clusters.sic_scale))
+
+    def solve(self, allocation: Allocation) -> Solution:
+        solution = Solution.empty(self.clusters)
+        solve(0, len(solution.totals), self.radio, self.clusters, allocation, solution)
+        return solution
+
+    def shielded(self, allocation: Allocation) -> Allocation:
+        repaired = Allocation(*(share.copy() for share in allocation))
+        repair = Repair.empty(*self.clusters.size.shape)
+        protect(0, len(repair.blend), self.radio, self.clusters, repaired, repair)
+        return repaired
+
+    def split(self, weight: Array | float = 1.0) -> Allocation:
+        """Bandwidth in proportion to ``weight``, and each station's power in equal parts."""
+        used, cell = self.clusters.size > 0, self.clusters.cell
+        weight = np.maximum(weight, 1e-300) * used
+        cell = cell + np.arange(len(cell))[:, None] * (cell.max() + 1)
+        peers = np.bincount(cell.ravel(), used.ravel())[cell]
+        total = np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
+        return Allocation(weight / total, used / np.maximum(peers, 1))
+
+
+def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) -> Problem:
+    """``seen`` has one batch axis. A negative margin errs on the hopeful side."""
+    batch, slots, depth = seen.demand_bps.shape
+    clusters = Clusters.empty(batch, depth, slots)
+    clusters.n_slots[:] = seen.mask.sum(axis=1)
+    clusters.cell[:, :slots], clusters.size[:, :slots] = seen.cell, seen.size
+    dbm = np.where(np.isfinite(seen.rx_power_dbm), seen.rx_power_dbm, 0.0)
+    clusters.inverse_rx[..., :slots] = (1 + margin) * 10 ** (-dbm.swapaxes(1, 2) / 10)
+    clusters.demand_bps[..., :slots] = (1 + margin) * seen.demand_bps.swapaxes(1, 2)
+    if scenario.dynamics == "traffic":
+        oldest = seen.extra[f"backlog_age_{scenario.deadline_steps - 1}_bps"]
+        clusters.urgent_bps[..., :slots] = (1 + margin) * oldest.swapaxes(1, 2)
+    return Problem(radio_of(scenario), clusters)
+
+
+class Baseline:
+    """A policy that decides from the observation and the scenario alone."""
+
+    one_shot = True  # it ignores the slave's feedback, so a static network gets one action
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,  # noqa: ARG002
+        deterministic: bool = False,  # noqa: ARG002
+    ) -> tuple[Array, Any]:
+        """The action for one observation, or for each of a batch."""
+        flat = np.atleast_1d(observation)
+        seen = decode_observation(flat.reshape(-1, flat.shape[-1]), self.scenario)
+        return self.act(seen).reshape(*flat.shape[:-1], -1), state
+
+    def act(self, seen: Observation) -> Array:
+        bandwidth, power = (share[:, : seen.mask.shape[1]] for share in self.allocate(seen))
+        return encode_action(bandwidth, power, seen)
+
+    def allocate(self, seen: Observation) -> Allocation:
+        raise NotImplementedError

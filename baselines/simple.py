@@ -1,0 +1,37 @@
+"""Baselines that solve nothing."""
+
+import numpy as np
+
+from baselines.policy import Baseline
+from noma_gym.limits import check_count
+from noma_gym.observation import Observation
+from noma_gym.scenario import Scenario
+from noma_gym.values import Allocation, Array
+
+
+class Random(Baseline):
+    """Uniform over the action space, whatever ``deterministic`` says."""
+
+    one_shot = False
+
+    def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
+        super().__init__(scenario)
+        check_count("seed", seed, 2**128, least=0)
+        self._rng = np.random.default_rng(seed)
+
+    def act(self, seen: Observation) -> Array:
+        batch, slots = seen.mask.shape
+        return self._rng.uniform(-1, 1, (batch, 2 * slots)).astype(np.float32)
+
+
+class Equal(Baseline):
+    def act(self, seen: Observation) -> Array:
+        batch, slots = seen.mask.shape
+        return np.zeros((batch, 2 * slots), np.float32)
+
+
+class Proportional(Baseline):
+    """Bandwidth by each cluster's total demand, and equal power within a cell."""
+
+    def allocate(self, seen: Observation) -> Allocation:
+        return Allocation(seen.demand_bps.sum(axis=2), seen.mask * 1.0)
