@@ -8,7 +8,7 @@ from noma_gym.command import exit_code_of
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     command.add_arguments(parser)
     arguments = parser.parse_args()
     return exit_code_of(lambda: command.run(arguments))

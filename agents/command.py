@@ -1,4 +1,4 @@
-"""The flags of ``train.py`` and ``noma-gym train``."""
+"""Train an agent into a run folder, or resume one."""
 
 import argparse
 import time

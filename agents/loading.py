@@ -42,13 +42,17 @@ def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
         warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
     both_spaces = observation_space(scenario), action_space(scenario)
     with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
-        policy = policy_class(config)(*both_spaces, ConstantSchedule(0), **config.settings["network"])
+        policy = policy_class(config)(
+            *both_spaces, ConstantSchedule(0), **config.settings["network"]
+        )
     try:
         policy.load_state_dict(_read_weights(folder / runs.WEIGHTS))
     except RuntimeError as error:
         names = ["cluster_size", "dynamics", "deadline_steps"]
         names += ["n_users", "n_small_cells"] if config.policy == "mlp" else []
-        wanted = [f"{n}={config.scenario[n]}" for n in names if config.scenario[n] != vars(scenario)[n]]
+        wanted = [
+            f"{n}={config.scenario[n]}" for n in names if config.scenario[n] != vars(scenario)[n]
+        ]
         raise InputError(
             f"The weights of {run} do not fit this env. They need "
             f"{', '.join(wanted) or 'the scenario in their config.json'}."

@@ -83,7 +83,9 @@ class NomaVecEnv(VecEnv):
         self, method_name: str, *_args: Any, indices: VecEnvIndices = None, **_kwargs: Any
     ) -> list[Any]:
         if method_name != "outcome":
-            raise AttributeError(f"These envs offer only the method 'outcome', not {method_name!r}.")
+            raise AttributeError(
+                f"These envs offer only the method 'outcome', not {method_name!r}."
+            )
         return [self._simulator.outcome(b) for b in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:  # noqa: ARG002

@@ -99,7 +99,9 @@ def survey(
                 else:
                     # A cluster that cannot be satisfied still needs a spread of bandwidths.
                     base = where(edge < 1.0, edge, 0.0)
-                    width = base + (1.0 - base) * (3.0 * n) ** ((j + 1 - _PER_LEVEL) / (_ABOVE_EDGE - 1))
+                    width = base + (1.0 - base) * (3.0 * n) ** (
+                        (j + 1 - _PER_LEVEL) / (_ABOVE_EDGE - 1)
+                    )
                 theta[m], power[m] = maximum(width, LEAST_RATIO), share
                 value[m] = value_at(block, radio, theta[m], share)
                 store(served[m], c, members)

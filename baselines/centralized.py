@@ -116,7 +116,10 @@ class _Program:
         if not (np.isfinite(z) & (z > 0)).all():
             return None
         theta, omega = np.split(z, [len(self.theta)])
-        sums = (np.bincount(self.band_slot, theta, self.width), np.bincount(self.slot, omega, self.width))
+        sums = (
+            np.bincount(self.band_slot, theta, self.width),
+            np.bincount(self.slot, omega, self.width),
+        )
         return Allocation(*(x[None] for x in sums))
 
 
@@ -152,7 +155,10 @@ class Centralized(Baseline):
             for length in _STEP_LENGTHS:
                 step = _along(problem.clusters, origin, target, length)
                 # The shield mends what the solver's tolerance, or a long step, leaves unmet.
-                tried = [(problem.solve(x).totals[0, values.TOTAL_SCORE], x) for x in (step, problem.shielded(step))]
+                tried = [
+                    (problem.solve(x).totals[0, values.TOTAL_SCORE], x)
+                    for x in (step, problem.shielded(step))
+                ]
                 value, shares = max(tried, key=lambda pair: pair[0])
                 if value > score:
                     best, score = shares, value

@@ -34,7 +34,9 @@ class Robust(Baseline):
             return seen.rx_power_dbm
         moved_m = seen.extra["speed_mps"] * s.report_delay * s.step_s
         kept = j0(2 * np.pi * moved_m / wavelength_m(s)) ** 2
-        reported, mean = (10 ** (x / 10) for x in (seen.rx_power_dbm, seen.extra["mean_rx_power_dbm"]))
+        reported, mean = (
+            10 ** (x / 10) for x in (seen.rx_power_dbm, seen.extra["mean_rx_power_dbm"])
+        )
         with np.errstate(divide="ignore"):
             return 10 * np.log10(kept * reported + (1 - kept) * mean)
 

@@ -54,7 +54,11 @@ def _begin(menu: Menu, count: int, n_slots: int, spread: float) -> None:
     for c in range(menu.state.shape[1]):
         menu.state[USED, c] = c < n_slots
     for c in range(0, n_slots, LANES):
-        state, regret, weight = column(menu.state, c), column(menu.regret, c), column(menu.weight, c)
+        state, regret, weight = (
+            column(menu.state, c),
+            column(menu.regret, c),
+            column(menu.weight, c),
+        )
         theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
         top = pack(-np.inf)
         for m in range(count):
@@ -73,8 +77,16 @@ def _begin(menu: Menu, count: int, n_slots: int, spread: float) -> None:
 def _moments(menu: Menu, count: int, n_slots: int, target: float) -> None:
     """Reduce each cluster's Newton equations, aimed at weight × regret = ``target``, to 2 × 2."""
     for c in range(0, n_slots, LANES):
-        state, regret, weight = column(menu.state, c), column(menu.regret, c), column(menu.weight, c)
-        theta, power, inverse = column(menu.theta, c), column(menu.power, c), column(menu.work[0], c)
+        state, regret, weight = (
+            column(menu.state, c),
+            column(menu.regret, c),
+            column(menu.weight, c),
+        )
+        theta, power, inverse = (
+            column(menu.theta, c),
+            column(menu.power, c),
+            column(menu.work[0], c),
+        )
         mass = centre_t = centre_p = pull = pack(0.0)
         for m in range(count):
             inverse[m] = 1.0 / regret[m]
@@ -121,7 +133,11 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
     primal = dual = pack(0.0)
     for c in range(0, n_slots, LANES):
         state, weight = column(menu.state, c), column(menu.weight, c)
-        theta, power, inverse = column(menu.theta, c), column(menu.power, c), column(menu.work[0], c)
+        theta, power, inverse = (
+            column(menu.theta, c),
+            column(menu.power, c),
+            column(menu.work[0], c),
+        )
         d_weight, d_regret = column(menu.work[1], c), column(menu.work[2], c)
         nu, mu, shift = state[_DNU], state[_DMU], state[_DY]
         centre_t, centre_p = state[_CENTRE_T], state[_CENTRE_P]
@@ -139,7 +155,11 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
 
     gap = pack(0.0)
     for c in range(0, n_slots, LANES):
-        state, regret, weight = column(menu.state, c), column(menu.regret, c), column(menu.weight, c)
+        state, regret, weight = (
+            column(menu.state, c),
+            column(menu.regret, c),
+            column(menu.weight, c),
+        )
         d_weight, d_regret = column(menu.work[1], c), column(menu.work[2], c)
         used, own = state[USED] > 0.0, pack(0.0)
         ahead, behind = where(used, forward, 0.0), where(used, backward, 0.0)

@@ -22,7 +22,17 @@ from noma_gym.compiler import allocating_kernel, routine
 from noma_gym.observation import Observation
 from noma_gym.shield import lift
 from noma_gym.simd import LANES, column, store, where
-from noma_gym.values import DELIVERY, TOTAL_SCORE, UNMET, Allocation, Array, Clusters, Radio, block_at, cell_end
+from noma_gym.values import (
+    DELIVERY,
+    TOTAL_SCORE,
+    UNMET,
+    Allocation,
+    Array,
+    Clusters,
+    Radio,
+    block_at,
+    cell_end,
+)
 
 _SCOUT_ROUNDS, _POLISH_ROUNDS, _MOST_CYCLES = 3, 5, 20
 _TRIALS = 4
@@ -62,7 +72,9 @@ def _fill_power_budgets(power: Array, cell: Array, n: int) -> None:
 
 
 @routine
-def _realise(b: int, radio: Radio, clusters: Clusters, menu: Menu, floor: Array, at: Array) -> float:
+def _realise(
+    b: int, radio: Radio, clusters: Clusters, menu: Menu, floor: Array, at: Array
+) -> float:
     """Make a mixture's mean a true allocation in ``at``, and return its score."""
     n = clusters.n_slots[b]
     for c in range(n):
@@ -109,7 +121,10 @@ def _choose_members(search: _Search, count: int, first: int, end: int, scale: fl
             theta, power = theta + weight * wide.theta[m, c], power + weight * wide.power[m, c]
             banned += wide.weight[m, c] if wide.value[m, c] < search.worth[m, c] else 0.0
         if agreeing > 0.99:
-            wide.state[MEAN_THETA, c], wide.state[MEAN_POWER, c] = theta / agreeing, power / agreeing
+            wide.state[MEAN_THETA, c], wide.state[MEAN_POWER, c] = (
+                theta / agreeing,
+                power / agreeing,
+            )
         elif agreeing > confidence and banned < 0.005:
             chosen, choice, confidence = c, served[heaviest, c], agreeing
     for m in range(count if chosen >= 0 else 0):
@@ -246,7 +261,9 @@ def _optimise(radio: Radio, clusters: Clusters, out: Allocation) -> None:
         for cycle in range(_MOST_CYCLES):
             before = score
             score = _polish(b, radio, clusters, search, scale, _POLISH_ROUNDS, best, score)
-            score += exchange(b, radio, clusters, best, best[_VALUE], search.trial, cycle * 0.618 % 1)
+            score += exchange(
+                b, radio, clusters, best, best[_VALUE], search.trial, cycle * 0.618 % 1
+            )
             if score - before < _WORTH_A_TRIAL * scale:
                 break
             _widen(best, n)

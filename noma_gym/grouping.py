@@ -17,6 +17,7 @@ from noma_gym.clustering import Ranking
 from noma_gym.errors import InputError, as_callable
 from noma_gym.networks import as_array
 from noma_gym.scenario import Scenario, radio_of
+from noma_gym.sinr import efficiency
 from noma_gym.values import Array, Links
 
 Rule: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
@@ -67,10 +68,8 @@ def benchmark_utility(scenario: Scenario, rx_dbm: Array, n_clusters: int) -> Arr
     """
     radio, inverse = radio_of(scenario), 10 ** (-rx_dbm / 10)
     power = inverse / inverse.sum(axis=-1, keepdims=True) / n_clusters
-    total = power.cumsum(axis=-1)
     noise = radio.noise_mw * min(scenario.cluster_size / scenario.n_users, 1 / n_clusters)
-    others = total - power + radio.sic_error * (total[..., -1:] - total) + noise * inverse
-    return np.log2(1 + power / others).sum(axis=-1)
+    return efficiency(power, radio.sic_error, noise * inverse).sum(axis=-1)
 
 
 def exact_labels(rx_dbm: Array, size: int, _rng: np.random.Generator, scenario: Scenario) -> Array:

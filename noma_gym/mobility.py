@@ -174,7 +174,9 @@ def _measure(
 class Mobility:
     """``reported`` is what the masters know now, and ``present`` is the truth of those links."""
 
-    def __init__(self, scenario: Scenario, batch: int, networks: Networks, workers: Workers) -> None:
+    def __init__(
+        self, scenario: Scenario, batch: int, networks: Networks, workers: Workers
+    ) -> None:
         s, self._networks, self._workers = scenario, networks, workers
         self._rules = Rules(
             s.step_s,

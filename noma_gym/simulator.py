@@ -19,7 +19,16 @@ from noma_gym.scenario import Scenario, radio_of
 from noma_gym.scoring import REWARD_SCALE_BPS
 from noma_gym.simd import padded
 from noma_gym.stepping import record, settle
-from noma_gym.values import TOTAL_SCORE, TOTALS, Allocation, Array, Clusters, Links, Outcome, Solution
+from noma_gym.values import (
+    TOTAL_SCORE,
+    TOTALS,
+    Allocation,
+    Array,
+    Clusters,
+    Links,
+    Outcome,
+    Solution,
+)
 from noma_gym.workers import Workers
 
 _KEEP_ALLOCATION, _NO_REPORT = np.empty((0, 0)), np.empty((0, 0, 0), np.float32)
@@ -160,7 +169,7 @@ class Simulator:
         state = (self.present, self._allocation, self._repair, self._solution)
         return score, action_gradient(action, *state)
 
-    def outcome(self, b: int = 0) -> Outcome:
+    def outcome(self, b: int | slice = 0) -> Outcome:
         self._keep_outcome()
         return Outcome(*(field[b, : self.scenario.n_users].copy() for field in self._outcome))
 

@@ -9,6 +9,7 @@ from noma_gym import fields, limits, values
 from noma_gym.errors import InputError
 from noma_gym.networks import as_array
 from noma_gym.scenario import Scenario, radio_of
+from noma_gym.sinr import leakage
 from noma_gym.slave import solve
 from noma_gym.values import Allocation, Array, Clusters, Radio, Solution
 
@@ -30,8 +31,7 @@ def _multipliers(
 ) -> tuple[Array, Array]:
     """μ and φ from stationarity, for members sorted strongest first."""
     n = len(power)
-    own, stronger = np.eye(n), np.tri(n, k=-1)
-    leak = stronger + error[:, None] * stronger.T  # interference = leak @ power
+    own, stronger, leak = np.eye(n), leakage(0.0, n), leakage(error, n)
     floor = leak @ power + radio.noise_mw * inverse_rx
     nats = radio.bandwidth_hz / np.log(2)
     gradient = nats * (1 / (power + floor) - (power / (floor * (power + floor))) @ leak)

@@ -55,7 +55,10 @@ def record(
         for u in range(out.cell.shape[1]):
             out.cell[b, u], out.cluster[b, u], out.orthogonal[b, u] = links.cell[b, u], -1, False
             out.bandwidth_share[b, u] = out.power_share[b, u] = out.rate_bps[b, u] = 0.0
-            out.demand_bps[b, u], out.rx_power_dbm[b, u] = links.demand_bps[b, u], links.rx_dbm[b, u]
+            out.demand_bps[b, u], out.rx_power_dbm[b, u] = (
+                links.demand_bps[b, u],
+                links.rx_dbm[b, u],
+            )
         for c in range(clusters.n_slots[b]):
             for i in range(int(clusters.size[b, c])):
                 u = clusters.user[b, i, c]

@@ -1,0 +1,149 @@
+"""Measure speed and memory beside Pendulum-v1, as ratios within one run."""
+
+import argparse
+import importlib.util
+import itertools
+import platform
+import statistics
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+
+import agents
+import baselines
+from agents.runs import versions
+from noma_gym.files.stored import write_json
+from noma_gym.limits import check_count
+from noma_gym.task import Task, add_task_arguments, task_from
+from noma_lab.output import add_output_arguments, aligned, output_folder
+
+BENCH_FORMAT = 1
+Work: TypeAlias = Callable[[], int]  # does a batch of work, and returns how many units
+_ENVS, _SMALL, _BURST_S = 256, 0.1, 0.04
+
+
+def _episodes(env: Any, size: float = _SMALL) -> Work:
+    """Whole episodes with random actions up to ``size``. Resets cost time but are not counted."""
+    count, native = getattr(env, "num_envs", 1), not hasattr(env, "step_wait")
+    shape = env.action_space.shape if native else (count, *env.action_space.shape)
+    actions = itertools.cycle(
+        np.random.default_rng(0).uniform(-size, size, (37, *shape)).astype("f")
+    )
+    length = env.spec.max_episode_steps or env.unwrapped.scenario.episode_steps
+    env.reset(seed=0) if native else env.reset()
+
+    def work() -> int:
+        for _ in range(length):
+            env.step(next(actions))
+        if native:  # SB3's interface has reset in its last step
+            env.reset()
+        return length * count
+
+    return work
+
+
+def _decisions(task: Task) -> Work:
+    env = task.make()
+    policy, networks = baselines.make("optimal", env), [env.reset(seed=s)[0] for s in range(40)]
+    return lambda: len([policy.predict(seen) for seen in networks])
+
+
+def _seconds_each(work: Work) -> float:
+    began, units = time.perf_counter(), 0
+    while time.perf_counter() - began < _BURST_S:
+        units += work()
+    return (time.perf_counter() - began) / units
+
+
+def _time_ratio(top: Work, bottom: Work, rounds: int) -> list[float]:
+    """Alternate short bursts, so that a change in the machine's speed hits both alike."""
+    top(), bottom()
+    return [_seconds_each(top) / _seconds_each(bottom) for _ in range(rounds)]
+
+
+def _peak_bytes(task: Task) -> int:
+    tracemalloc.start()
+    _episodes(task.make())()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _start_up_s(code: str) -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", code], check=True)
+    return time.perf_counter() - began
+
+
+def _with_users(task: Task, users: int, **fields: Any) -> Task:
+    scenario = task.scenario()
+    same_load = [demand * scenario.n_users / users for demand in scenario.demand_bps]
+    return task.changed(n_users=users, demand_bps=same_load, **fields)
+
+
+def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
+    pendulum = _episodes(gym.make("Pendulum-v1"), 2.0)
+
+    def speed(env: Any, size: float = _SMALL) -> list[float]:
+        return _time_ratio(pendulum, _episodes(env, size), rounds)
+
+    yield "single env, steps a second ÷ Pendulum's", speed(task.make())
+    yield f"{_ENVS} envs ÷ Pendulum", speed(task.make_vec(_ENVS))
+    yield f"{_ENVS} envs, uniform actions ÷ Pendulum", speed(task.make_vec(_ENVS), 1.0)
+    for name in ("Congested", "Fair", "Mobile", "Traffic"):
+        env_id = f"NomaHetNet-{name}-v0"
+        yield f"{_ENVS} envs, {name} ÷ Pendulum", speed(Task(env_id).make_vec(_ENVS))
+        if importlib.util.find_spec("stable_baselines3"):
+            yield f"{_ENVS} SB3 envs, {name} ÷ Pendulum", speed(agents.NomaVecEnv(env_id, _ENVS))
+    one, two = (_episodes(task.make_vec(_ENVS, threads)) for threads in (1, 2))
+    yield f"{_ENVS} envs, two threads ÷ one", _time_ratio(one, two, rounds)
+    yield "optimal's decision, in Pendulum steps", _time_ratio(_decisions(task), pendulum, rounds)
+
+    if not task.scenario().survey.sha256:  # a file fixes the number of users
+        sizes = {users: _with_users(task, users) for users in (100, 1000, 10_000)}
+        for (few, small), (many, large) in itertools.pairwise(sizes.items()):
+            times = _time_ratio(
+                _episodes(large.make_vec(16)), _episodes(small.make_vec(16)), rounds
+            )
+            yield f"time a step, {many:,} ÷ {few:,} users", times
+            yield f"memory, {many:,} ÷ {few:,} users", [_peak_bytes(large) / _peak_bytes(small)]
+        city = _episodes(_with_users(task, 10_000, n_small_cells=100).make())
+        yield (
+            "a step of 10,000 users, 100 cells, in Pendulum steps",
+            _time_ratio(city, pendulum, rounds),
+        )
+
+    first_step = (
+        "import gymnasium, noma_gym; env = gymnasium.make('NomaHetNet-v0'); env.reset(); "
+        "env.step(env.action_space.sample())"
+    )
+    _start_up_s(first_step)
+    extra = [_start_up_s(first_step) - _start_up_s("import gymnasium, numba") for _ in range(3)]
+    yield "seconds to the first step, beyond importing gymnasium and numba", extra
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_task_arguments(parser)
+    parser.add_argument(
+        "--rounds", type=int, default=15, help="bursts for each ratio (default: 15)"
+    )
+    add_output_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_count("--rounds", arguments.rounds, 10_000)
+    task, folder = task_from(arguments), output_folder(arguments, "bench.json")
+    found, table = {}, [["Measure", "Median", "Least", "Most"]]
+    for name, ratios in _measures(task, arguments.rounds):
+        found[name] = {"median": statistics.median(ratios), "min": min(ratios), "max": max(ratios)}
+        table.append([name, *(f"{x:.2f}" for x in found[name].values())])
+    print(aligned(table))
+    about = {"command": arguments.command_line, "versions": versions(), "on": platform.platform()}
+    write_json(folder / "bench.json", BENCH_FORMAT, about | {"measures": found})
+    print(f"Saved {folder / 'bench.json'}.")

@@ -1,0 +1,87 @@
+"""One cell of a sweep. Its input and its result travel as values, so no disk is shared."""
+
+import dataclasses
+import hashlib
+import json
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import agents
+from agents import runs
+from noma_gym.files.stored import read_json, replacing, write_json
+from noma_gym.scenario import FILE_FIELDS
+from noma_gym.task import Task
+from noma_lab.evaluation import Evaluation, evaluate
+
+CELL_FORMAT = 1
+_RESULT = "cell.json"
+
+
+class Cell(NamedTuple):
+    task: Task
+    policy: str  # a policy to play, or an algorithm to train first
+    training: dict[str, int] | None  # its seed and steps
+    seeds: range
+    files: dict[str, bytes]  # the scenario's files, by field
+    run_files: dict[str, bytes]  # the policy's, if it is a run folder
+
+    def recipe(self) -> dict[str, Any]:
+        """Everything that the result depends on."""
+        files = self.files | self.run_files
+        return {
+            "env": self.task.env_id,
+            "fields": {k: v for k, v in self.task.fields.items() if k not in FILE_FIELDS},
+            "sha256": {name: hashlib.sha256(raw).hexdigest() for name, raw in files.items()},
+            "policy": self.policy,
+            "training": self.training,
+            "seeds": [self.seeds.start, self.seeds.stop],
+        }
+
+    def folder(self, root: Path) -> Path:
+        digest = hashlib.sha256(json.dumps(self.recipe(), sort_keys=True).encode()).hexdigest()
+        kind = f"{self.policy}-seed{self.training['seed']}" if self.training else "played"
+        return root / "cells" / f"{kind}-{digest[:12]}"
+
+
+def _unpack(files: dict[str, bytes], folder: Path) -> None:
+    for name, raw in files.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(raw)
+
+
+def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
+    """Runs on a worker. Returns the evaluation, and the files of the run that it trained."""
+    with tempfile.TemporaryDirectory() as scratch:
+        run, policy = Path(scratch, "run"), cell.policy
+        _unpack(cell.files, Path(scratch))
+        _unpack(cell.run_files, run)
+        task = cell.task.changed(**{name: str(Path(scratch, name)) for name in cell.files})
+        if cell.training:
+            options: dict[str, Any] = cell.training | task.fields
+            agents.train(run, task.env_id, algo=policy, progress=False, **options)
+        evaluation = evaluate(task, str(run) if run.exists() else policy, cell.seeds)
+        if not cell.training:
+            return evaluation, {}
+        config, paths = runs.read_config(run), cell.task.resolved()
+        command = config.command
+        for name in cell.files:
+            command = command.replace(task.fields[name], paths[name])
+        runs.write_config(run, dataclasses.replace(config, scenario=paths, command=command))
+        made = (path for path in run.rglob("*") if path.is_file())
+        return evaluation, {path.relative_to(run).as_posix(): path.read_bytes() for path in made}
+
+
+def store(root: Path, cell: Cell, evaluation: Evaluation, files: dict[str, bytes]) -> None:
+    """The result is written last, so its presence marks a finished cell."""
+    _unpack(files, cell.folder(root))
+    content = {"recipe": cell.recipe(), "evaluation": evaluation._asdict()}
+    write_json(cell.folder(root) / _RESULT, CELL_FORMAT, content)
+
+
+def is_finished(root: Path, cell: Cell) -> bool:
+    return (cell.folder(root) / _RESULT).is_file()
+
+
+def stored_evaluation(root: Path, cell: Cell) -> Evaluation:
+    return Evaluation(**read_json(cell.folder(root) / _RESULT, CELL_FORMAT)["evaluation"])

@@ -1,0 +1,97 @@
+"""Play several policies on the same networks, and report them side by side."""
+
+import argparse
+import dataclasses
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from agents import runs
+from noma_gym.errors import InputError, unknown
+from noma_gym.seeds import seeds_for_testing
+from noma_gym.task import Task, add_task_arguments, task_from
+from noma_lab import policies
+from noma_lab.comparison import Entry, comparison, references
+from noma_lab.evaluation import evaluate
+from noma_lab.output import add_output_arguments, output_folder
+from noma_lab.report import publish
+
+
+def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
+    add_task_arguments(parser)
+    parser.add_argument(
+        "--policies",
+        default="equal,proportional,subgradient,optimal",
+        help=f"comma-separated; each is {policies.HELP} (default: %(default)s)",
+    )
+    parser.add_argument("--episodes", type=int, default=200, help="default: %(default)s")
+    parser.add_argument("--seed", type=int, default=0, help="episode i has seed + i (default: 0)")
+    parser.add_argument(
+        "--against", metavar="POLICY", help="the base of gains (default: the first of --policies)"
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_evaluation_arguments(parser)
+    add_output_arguments(parser)
+
+
+def listed(text: str) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+
+
+def policy_names(arguments: argparse.Namespace) -> tuple[list[str], str]:
+    names = listed(arguments.policies)
+    if not names:
+        raise InputError("--policies is empty. Name at least one, such as equal.")
+    if arguments.against not in (None, *names):
+        raise unknown("policy for --against:", arguments.against, names)
+    return names, arguments.against or names[0]
+
+
+def _grouped(names: list[str]) -> dict[str, list[str]]:
+    """Labels and their policies. Runs that differ only in their training seed share a label."""
+    groups: dict[str, list[str]] = {}
+    seen = set()
+    for name in names:
+        key = name
+        if policies.is_run(name):
+            config = runs.read_config(Path(name))
+            recipe = dataclasses.replace(config, seed=0, command="", versions={})
+            shared = json.dumps(dataclasses.asdict(recipe), sort_keys=True)
+            key = name if (shared, config.seed) in seen else shared  # a copy is no new sample
+            seen.add((shared, config.seed))
+        groups.setdefault(key, []).append(name)
+    return {
+        group[0] + (f" (+{len(group) - 1} seeds)" if group[1:] else ""): group
+        for group in groups.values()
+    }
+
+
+def _curves(task: Task, names: list[str]) -> list[list[dict[str, float]]]:
+    if names == ["pretrained"]:
+        return [runs.read_curve(runs.pretrained_folder(task.env_id, task.scenario().shield))]
+    return [runs.read_curve(Path(name)) for name in names if policies.is_run(name)]
+
+
+def compare(task: Task, names: list[str], seeds: range, against: str) -> dict[str, Any]:
+    for name in names:  # fail before the long part
+        policies.make_policy(name, task.make())
+    groups, entries = _grouped(names), {}
+    for label, group in (groups | {name: [name] for name in references(task)}).items():
+        if sys.stderr.isatty():
+            print(f"Playing {label}", file=sys.stderr)
+        played = [evaluate(task, name, seeds) for name in group]
+        entries[label] = Entry(label, group, played, _curves(task, group))
+    base = next(label for label, group in groups.items() if against in group)
+    yardsticks = [entries[name] for name in references(task)]
+    return comparison(task, seeds, [entries[label] for label in groups], yardsticks, base)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    task, (names, against) = task_from(arguments), policy_names(arguments)
+    seeds = seeds_for_testing(arguments.seed, arguments.episodes)
+    folder = output_folder(arguments, "results.json", "results.csv", "report.html", "table.tex")
+    result = compare(task, names, seeds, against)
+    publish(folder, arguments.command_line, {"": result}, result)

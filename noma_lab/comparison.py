@@ -1,0 +1,62 @@
+"""Sets evaluated policies side by side, as the plain data of ``results.json``."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_gym.task import Task
+from noma_gym.values import Array
+from noma_lab.evaluation import Evaluation
+from noma_lab.statistics import summarise
+
+RESULTS_FORMAT = 1
+
+
+class Entry(NamedTuple):
+    """One policy: a baseline, or the runs that differ only in their training seed."""
+
+    label: str
+    sources: list[str]
+    evaluations: list[Evaluation]
+    curves: list[list[dict[str, float]]]
+
+    def table(self, metric: str) -> Array:
+        return np.array([evaluation.episodes[metric] for evaluation in self.evaluations])
+
+
+def references(task: Task) -> tuple[str, str]:
+    """The policies at 0% and at 100% of the headroom."""
+    return "equal", "clairvoyant" if task.scenario().dynamics == "mobile" else "optimal"
+
+
+def comparison(
+    task: Task, seeds: range, entries: list[Entry], yardsticks: list[Entry], against: str
+) -> dict[str, Any]:
+    """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
+    scores = {entry.label: entry.table("score_bps") for entry in [*yardsticks, *entries]}
+    bounds = [scores[entry.label] for entry in yardsticks]
+    rows = []
+    for entry in entries:
+        metrics, runs = entry.evaluations[0].episodes, entry.evaluations
+        row: dict[str, Any] = {"policy": entry.label, "runs": len(runs)}
+        row |= summarise(scores[entry.label], bounds[0], bounds[1], scores[against])
+        row |= {name: float(entry.table(name).mean()) for name in metrics}
+        row["decision_s"] = float(np.median([run.decision_s for run in runs]))
+        quantiles = np.quantile([run.rate_quantiles_bps for run in runs], np.linspace(0, 1, 201))
+        row["details"] = {
+            "sources": entry.sources,
+            "episodes": {name: entry.table(name).tolist() for name in metrics},
+            "rate_quantiles_bps": quantiles.tolist(),
+            "curves": entry.curves,
+        }
+        rows.append(row)
+    return {
+        "env": task.env_id,
+        "scenario": task.resolved(),
+        "file_sha256": task.scenario().survey.sha256,
+        "seed": seeds[0],
+        "episodes": len(seeds),
+        "against": against,
+        "optimum": yardsticks[1].label,
+        "results": rows,
+    }

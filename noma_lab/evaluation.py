@@ -1,0 +1,80 @@
+"""Plays a policy on given seeds, and keeps what each episode earned."""
+
+import statistics
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_gym.env import simulator_of
+from noma_gym.simulator import bytes_per_network
+from noma_gym.task import Task
+from noma_gym.values import Array
+from noma_lab.policies import make_policy
+
+_BATCH, _BATCH_BYTES = 256, 2**26
+_TIMED_DECISIONS = 15
+
+
+class Evaluation(NamedTuple):
+    episodes: dict[str, list[float]]  # each metric's mean over an episode's steps, by seed
+    rate_quantiles_bps: list[float]  # of users' mean rates, in equal steps from 0 to 1
+    decision_s: float
+
+
+def _play_batch(env: Any, policy: Any, seeds: Sequence[int]) -> tuple[dict[str, Array], Array]:
+    scenario, steps, rates = env.scenario, [], np.zeros(())
+    repeats = scenario.dynamics == "static" and getattr(policy, "one_shot", False)
+    (seen, _), state = env.reset(seed=seeds), None
+    for step in range(scenario.episode_steps):
+        if step == 0 or not repeats:
+            action, state = policy.predict(seen, state=state, deterministic=True)
+        seen, reward, _, _, info = env.step(action)
+        steps.append({name: x for name, x in info.items() if name[0] != "_"} | {"reward": reward})
+        outcome = simulator_of(env).outcome(slice(None))
+        cap = outcome.demand_bps if scenario.dynamics == "traffic" else np.inf
+        rates = rates + np.minimum(outcome.rate_bps, cap) / scenario.episode_steps
+    table = {name: np.array([step[name] for step in steps]) for name in steps[0]}
+    means = {name: x.mean(axis=0) for name, x in table.items()}
+    means["all_met"] = 1.0 * (table["unmet_bps"] == 0).all(axis=0)
+    if scenario.dynamics == "traffic":
+        waited = (table["delay_s"] * table["delivered_bits"]).mean(axis=0)
+        means["delay_s"] = waited / np.maximum(means["delivered_bits"], 1e-300)
+        means["dropped_share"] = means["dropped_bits"] / np.maximum(means["arrived_bits"], 1e-300)
+    return means, rates
+
+
+def play(task: Task, name: str, seeds: Sequence[int]) -> tuple[dict[str, Array], Array]:
+    """Each episode's metrics, and each user's mean rate (episodes, users)."""
+    size = int(np.clip(_BATCH_BYTES // bytes_per_network(task.scenario()), 1, _BATCH))
+    policy, parts = make_policy(name, task.make()), []
+    for first in range(0, len(seeds), size):
+        batch = seeds[first : first + size]
+        env = task.make_vec(len(batch))
+        player = make_policy(name, env) if name == "clairvoyant" else policy
+        parts.append(_play_batch(env, player, batch))
+        env.close()
+    metrics = {key: np.concatenate([part[key] for part, _ in parts]) for key in parts[0][0]}
+    return metrics, np.concatenate([rates for _, rates in parts])
+
+
+def decision_time(task: Task, name: str, seeds: Sequence[int]) -> float:
+    """The median time of ``predict`` on one observation, each from another network."""
+    env = task.make()
+    policy, times = make_policy(name, env), []
+    for seed in [seeds[0], *seeds[:_TIMED_DECISIONS]]:  # the first call warms up
+        seen, _ = env.reset(seed=seed)
+        began = time.perf_counter()
+        policy.predict(seen, deterministic=True)
+        times.append(time.perf_counter() - began)
+    return statistics.median(times[1:])
+
+
+def evaluate(task: Task, name: str, seeds: Sequence[int]) -> Evaluation:
+    metrics, rates = play(task, name, seeds)
+    return Evaluation(
+        episodes={key: values.tolist() for key, values in metrics.items()},
+        rate_quantiles_bps=np.quantile(rates, np.linspace(0, 1, 201)).tolist(),
+        decision_s=decision_time(task, name, seeds),
+    )

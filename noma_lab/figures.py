@@ -1,0 +1,105 @@
+"""A comparison's figures. Needs the ``plot`` extra."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FormatStrFormatter, NullFormatter
+
+from noma_gym.files.stored import replacing
+
+MARKERS = "osD^vP*X"
+
+
+def colour(index: int) -> Any:
+    return mpl.colormaps["tab10"](index % 10)
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42}):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the table has the name in full
+        figure.savefig(buffer, format=kind, dpi=110, bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(rendered(figure, path.suffix[1:]))
+
+
+def _axes(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(5.2, 3.5))
+    axes = figure.add_subplot(title=title, xlabel=xlabel, ylabel=ylabel)
+    axes.grid(alpha=0.25)
+    return figure, axes
+
+
+def _log_x(axes: Axes) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _legend(axes: Axes, named: list[tuple[Any, str]]) -> None:
+    # Names are users' text: set afterwards, they are neither parsed as maths nor hidden.
+    handles = [handle for handle, _ in named]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2}
+    legend = axes.legend(handles, ["x"] * len(named), fontsize=8, frameon=False, **place)
+    for text, (_, name) in zip(legend.get_texts(), named, strict=True):
+        text.set(text=name if len(name) <= 36 else "…" + name[-35:], parse_math=False)
+
+
+def _learning_curves(rows: list[dict[str, Any]]) -> Figure:
+    figure, axes = _axes("Learning curves", "training steps", "validation reward a step")
+    named = []
+    for i, row in enumerate(rows):
+        for run, curve in enumerate(row["details"]["curves"]):
+            points = ([p["steps"] for p in curve], [p["reward"] for p in curve])
+            (line,) = axes.plot(*points, color=colour(i), marker=".", markersize=3, linewidth=1)
+            named += [(line, row["policy"])] * (run == 0)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    _legend(axes, named)
+    return figure
+
+
+def _rate_cdf(rows: list[dict[str, Any]]) -> Figure:
+    figure, axes = _axes("User rates", "a user's mean rate (Mbit/s)", "share of users below")
+    rates = np.array([row["details"]["rate_quantiles_bps"] for row in rows]) / 1e6
+    rates = np.maximum(rates, max(np.median(rates) / 30, 1e-6))
+    shares = np.linspace(0, 1, rates.shape[1])
+    lines = [axes.plot(x, shares, color=colour(i))[0] for i, x in enumerate(rates)]
+    _log_x(axes)
+    _legend(axes, [(line, row["policy"]) for line, row in zip(lines, rows, strict=True)])
+    return figure
+
+
+def _quality_against_time(rows: list[dict[str, Any]]) -> Figure:
+    figure, axes = _axes("Quality against time", "time for a decision (ms)", "score (Mbit/s)")
+    named = []
+    for i, row in enumerate(rows):
+        x, low, high = row["decision_s"] * 1e3, row["score_bps_low"], row["score_bps_high"]
+        axes.plot([x, x], [low / 1e6, high / 1e6], color=colour(i), linewidth=1)
+        (dot,) = axes.plot(x, row["score_bps"] / 1e6, MARKERS[i % len(MARKERS)], color=colour(i))
+        named.append((dot, row["policy"]))
+    _log_x(axes)
+    times = [row["decision_s"] * 1e3 for row in rows]
+    axes.set_xlim(
+        10 ** np.floor(np.log10(min(times) / 1.2)), 10 ** np.ceil(np.log10(max(times) * 1.2))
+    )
+    _legend(axes, named)
+    return figure
+
+
+def figures(result: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
+    rows = result["results"]
+    if any(curve for row in rows for curve in row["details"]["curves"]):
+        yield "learning_curves", _learning_curves(rows)
+    yield "rate_cdf", _rate_cdf(rows)
+    yield "quality_against_time", _quality_against_time(rows)

@@ -1,0 +1,53 @@
+"""Where commands write, and CSV that a spreadsheet cannot mistake for formulas."""
+
+import argparse
+import csv
+import io
+import time
+from pathlib import Path
+from typing import Any
+
+from noma_gym.errors import InputError
+from noma_gym.files.stored import write_text
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, help="a folder (default: a new one in results/)")
+    parser.add_argument("--overwrite", action="store_true", help="replace results already there")
+
+
+def output_folder(arguments: argparse.Namespace, *names: str) -> Path:
+    """The folder to write ``names`` into, checked before any work is done."""
+    folder = arguments.out or Path("results", time.strftime("%Y%m%d-%H%M%S"))
+    for name in names:
+        if (folder / name).exists() and not arguments.overwrite:
+            raise InputError(f"{folder / name} exists. Choose another --out, or pass --overwrite.")
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise InputError(
+            f"{folder} cannot be a folder: a file is in the way. Choose another --out."
+        )
+    return folder
+
+
+def _as_text(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{value}" if risky else value
+
+
+def write_csv(path: Path, version: int, rows: list[dict[str, Any]]) -> None:
+    buffer = io.StringIO()
+    columns = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
+    writer = csv.DictWriter(buffer, columns, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({k: _as_text(v) for k, v in row.items()} | {"format_version": version})
+    write_text(path, buffer.getvalue())
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """A plain-text table, with the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )

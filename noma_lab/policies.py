@@ -1,0 +1,63 @@
+"""Turns a policy as the command line names it into an object with ``predict``."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import agents
+import baselines
+from noma_gym.errors import InputError, as_callable, require, unknown
+from noma_gym.task import parse_value, split_assignment
+from noma_gym.values import Array
+
+HELP = (
+    "a baseline (with options: robust@fade_margin_db=3), pretrained, untrained, a run folder, "
+    "or module:factory"
+)
+_LEARNED = ("pretrained", "untrained")
+
+
+class _EachAlone:
+    """Calls a user's policy on one observation at a time, keeping each env's own state."""
+
+    def __init__(self, name: str, policy: Any) -> None:
+        if not callable(getattr(policy, "predict", None)):
+            raise InputError(f"{name} must return an object with a predict(observation) method.")
+        self._name, self._policy = name, policy
+
+    def _one(self, observation: Array, state: Any) -> tuple[Array, Any]:
+        memory = {} if state is None else {"state": state}
+        answer = self._policy.predict(observation, deterministic=True, **memory)
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise InputError(f"The predict of {self._name} must return a pair (action, state).")
+        return answer
+
+    def predict(self, observation: Array, state: Any = None, **_: Any) -> tuple[Any, Any]:
+        if observation.ndim == 1:
+            return self._one(observation, state)
+        pairs = zip(observation, state or [None] * len(observation), strict=True)
+        actions, states = zip(*(self._one(*pair) for pair in pairs), strict=True)
+        return np.array(actions), states
+
+
+def is_run(name: str) -> bool:
+    return name.partition("@")[0] not in (*baselines.NAMES, *_LEARNED) and Path(name).is_dir()
+
+
+def make_policy(name: str, env: Any) -> Any:
+    """``env`` is a single env; only ``clairvoyant`` needs the very env that it will play."""
+    base, *options = name.split("@")
+    if base in baselines.NAMES:
+        values = {key: parse_value(text) for key, text in map(split_assignment, options)}
+        return baselines.make(base, env, **values)
+    if name in _LEARNED or is_run(name):
+        require("torch", "A learned policy", "train").set_num_threads(1)
+        if name == "untrained":
+            return agents.ClusterPolicy(env.observation_space, env.action_space, lambda _: 0.0)
+        return agents.load(name, env)
+    if ":" in name:
+        return _EachAlone(name, as_callable(name)(env))
+    if len(Path(name).parts) > 1:
+        raise InputError(f"{name} is not a folder. Give the --out of a training run.")
+    raise unknown("policy or run folder", name, [*baselines.NAMES, *_LEARNED])

@@ -1,0 +1,85 @@
+"""Prints comparisons, and writes their data files, LaTeX table, figures and page."""
+
+import base64
+import html
+import json
+from pathlib import Path
+from typing import Any
+
+from agents.runs import versions
+from noma_gym.errors import require
+from noma_gym.files.stored import write_json, write_text
+from noma_lab import tables
+from noma_lab.comparison import RESULTS_FORMAT
+from noma_lab.output import write_csv
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+       max-width: 1240px; margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 2rem; overflow-wrap: anywhere; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; font-size: 14px; }
+th, td { padding: .35rem .5rem; text-align: right; white-space: nowrap; vertical-align: top;
+         border-bottom: 1px solid #dde2e8; }
+th:first-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 9rem; }
+thead th { border-bottom: 2px solid #1c2430; white-space: normal; vertical-align: bottom; }
+small { display: block; font-weight: normal; white-space: nowrap; }
+small, .note { color: #566070; }
+.figures { display: flex; flex-wrap: wrap; gap: 1rem; align-items: start; }
+.figures img { width: 400px; max-width: 100%; }
+pre { background: #f3f5f8; padding: .75rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+"""
+
+
+def _images(folder: Path, suffix: str, result: dict[str, Any]) -> str:
+    """Save the figures as PDF, and return them for the page."""
+    try:
+        drawing = require("noma_lab.figures", "Drawing the figures", "plot")
+    except ModuleNotFoundError as missing:
+        print(missing)
+        return f'<p class="note">{html.escape(str(missing))}</p>'
+    images = ""
+    for name, figure in drawing.figures(result):
+        drawing.save(figure, folder / f"{name}{suffix}.pdf")
+        svg = base64.b64encode(drawing.rendered(figure, "svg")).decode()
+        images += f'<img alt="{name.replace("_", " ")}" src="data:image/svg+xml;base64,{svg}">'
+    return f'<div class="figures">{images}</div>'
+
+
+def _page(folder: Path, command: str, results: dict[str, dict[str, Any]]) -> str:
+    body = ""
+    for number, (title, result) in enumerate(results.items(), 1):
+        scenario = "\n".join(f"{k} = {json.dumps(v)}" for k, v in result["scenario"].items())
+        body += (
+            f"<h2>{html.escape(title or result['env'])}</h2>\n{tables.as_html(result)}\n"
+            f"{_images(folder, f'-{number}' if len(results) > 1 else '', result)}\n"
+            f"<details><summary>Scenario</summary><pre>{html.escape(scenario)}</pre></details>\n"
+        )
+    used = ", ".join(f"{name} {version}" for name, version in versions().items())
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>noma-gym report</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>noma-gym report</h1>\n{body}<h2>Command and versions</h2>"
+        f'<pre>{html.escape(command)}</pre><p class="note">{html.escape(used)}</p></body></html>\n'
+    )
+
+
+def publish(
+    folder: Path, command: str, results: dict[str, dict[str, Any]], stored: dict[str, Any]
+) -> None:
+    """``results`` maps each comparison's title to it; ``stored`` goes to ``results.json``."""
+    header = {"command": command, "versions": versions()}
+    write_json(folder / "results.json", RESULTS_FORMAT, header | stored)
+    rows = [
+        ({"setting": title} if title else {}) | {k: v for k, v in row.items() if k != "details"}
+        for title, result in results.items()
+        for row in result["results"]
+    ]
+    write_csv(folder / "results.csv", RESULTS_FORMAT, rows)
+    for title, result in results.items():
+        print(f"{title}\n{tables.as_text(result)}\n".lstrip("\n"))
+    latex = (tables.as_latex(result, title) for title, result in results.items())
+    write_text(folder / "table.tex", "\n".join(latex))
+    write_text(folder / "report.html", _page(folder, command, results))
+    print(f"Saved {folder / 'report.html'}, with results.json, results.csv and table.tex.")

@@ -1,0 +1,77 @@
+"""Draw every experiment of the paper's numerical section, with a CSV for each."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import baselines
+from noma_gym.errors import InputError, require, unknown
+from noma_gym.limits import check_count
+from noma_gym.seeds import seeds_for_testing
+from noma_gym.task import add_task_arguments, task_from
+from noma_lab import backends
+from noma_lab.compare import listed
+from noma_lab.output import add_output_arguments, output_folder, write_csv
+from noma_lab.paper import cluster_studies, network_studies
+from noma_lab.paper.points import Experiment, Point, call
+
+CSV_FORMAT = 1
+_DROPS, _QUICK_DROPS = 100, 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_task_arguments(parser)
+    parser.add_argument("--drops", type=int, help=f"networks for each point (default: {_DROPS})")
+    parser.add_argument("--quick", action="store_true", help=f"use {_QUICK_DROPS} drops")
+    parser.add_argument("--only", metavar="NAMES", help="comma-separated experiments")
+    parser.add_argument("--seed", type=int, default=0, help="drop i has seed + i (default: 0)")
+    parser.add_argument("--workers", type=int, default=backends.default_workers(), help="processes")
+    add_output_arguments(parser)
+
+
+def _save(folder: Path, experiment: Experiment, points: list[Point]) -> None:
+    from noma_lab.figures import save
+    from noma_lab.paper.drawing import draw
+
+    rows = [
+        {"quantity": p.quantity, "panel": p.panel, "series": p.series, "x": p.x}
+        | {"mean": p.samples.mean(), "ci95": p.half_width(), "drops": len(p.samples)}
+        for p in points
+    ]
+    write_csv(folder / f"{experiment.name}.csv", CSV_FORMAT, rows)
+    figure = draw(experiment, points)
+    for kind in ("png", "pdf"):
+        save(figure, folder / f"{experiment.name}.{kind}")
+    print(f"Saved {folder / experiment.name}.csv, .png and .pdf.", file=sys.stderr, flush=True)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    task, drops = task_from(arguments), _QUICK_DROPS if arguments.quick else _DROPS
+    drops = drops if arguments.drops is None else arguments.drops
+    check_count("--drops", drops, 10**6, least=2)
+    check_count("--workers", arguments.workers, 1024)
+    if task.scenario().dynamics != "static" or task.scenario().survey.sha256:
+        raise InputError(
+            "The paper's experiments vary a static, drawn network. Use no file or motion."
+        )
+    seeds = seeds_for_testing(arguments.seed, drops)
+    every = cluster_studies.experiments(task, seeds) + network_studies.experiments(task, seeds)
+    names = [experiment.name for experiment in every]
+    wanted = listed(arguments.only) if arguments.only else names
+    for name in set(wanted) - set(names):
+        raise unknown("experiment", name, names)
+    chosen = [experiment for experiment in every if experiment.name in wanted]
+    folder = output_folder(arguments, *(f"{name}.csv" for name in wanted))
+    require("matplotlib", "reproduce", "plot,centralized")
+    require("clarabel", "reproduce", "plot,centralized")
+    env = task.changed(n_users=4).make()
+    for name in ("optimal", "subgradient"):  # compile once here, not in every worker
+        baselines.make(name, env).predict(env.reset(seed=0)[0])
+
+    owners = [experiment for experiment in chosen for _ in experiment.jobs]
+    jobs, found = [job for experiment in chosen for job in experiment.jobs], {}
+    for index, points in backends.run_locally(call, jobs, arguments.workers):
+        found[index] = points
+        own = [i for i, owner in enumerate(owners) if owner is owners[index]]
+        if all(i in found for i in own):
+            _save(folder, owners[index], [point for i in own for point in found[i]])

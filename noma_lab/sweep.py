@@ -1,0 +1,124 @@
+"""Train and compare over a grid of fields, algorithms and seeds."""
+
+import argparse
+import itertools
+import math
+import re
+import sys
+from pathlib import Path
+
+from agents import runs
+from noma_gym.errors import InputError, require, unknown
+from noma_gym.files.text import read_bytes
+from noma_gym.limits import check_count
+from noma_gym.seeds import MAX_SEED, seeds_for_testing
+from noma_gym.task import Task, parse_field, parse_value, split_assignment, task_from
+from noma_lab import backends, cells, policies
+from noma_lab.cells import Cell
+from noma_lab.compare import add_evaluation_arguments, listed, policy_names
+from noma_lab.comparison import Entry, comparison, references
+from noma_lab.report import publish
+
+MAX_CELLS = 100_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_evaluation_arguments(parser)
+    parser.add_argument(
+        "--grid",
+        action="append",
+        default=[],
+        metavar="FIELD=A,B",
+        help="values of a field, with pairs in brackets; repeatable",
+    )
+    parser.add_argument("--algos", default="ppo", help="comma-separated, or none (default: ppo)")
+    parser.add_argument("--seeds", default="0,1,2", help="training seeds (default: 0,1,2)")
+    parser.add_argument("--steps", type=int, default=runs.DEFAULT_STEPS, help="for each run")
+    parser.add_argument("--out", type=Path, required=True, help="run again here to continue")
+    parser.add_argument("--workers", type=int, default=backends.default_workers(), help="processes")
+    parser.add_argument("--ray", metavar="ADDRESS", help="use this Ray cluster instead")
+
+
+def _settings(base: Task, grid: list[str], cells_each: int) -> dict[str, Task]:
+    axes: dict[str, list[str]] = {}
+    for name, text in map(split_assignment, grid):
+        axes.setdefault(name, []).extend(re.split(r",(?![^\[(]*[\])])", text))
+    check_count("The number of cells", cells_each * math.prod(map(len, axes.values())), MAX_CELLS)
+    settings = {}
+    for texts in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, texts, strict=True))
+        title = ", ".join(f"{name}={text.strip()}" for name, text in chosen.items())
+        settings[title] = base.changed(**{n: parse_field(n, t) for n, t in chosen.items()})
+    return settings
+
+
+def _trainings(arguments: argparse.Namespace) -> dict[str, list[dict[str, int]]]:
+    algos = [algo for algo in listed(arguments.algos) if algo != "none"]
+    seeds = [parse_value(seed) for seed in listed(arguments.seeds)] or [None]
+    for algo in algos:
+        if algo not in runs.ALGORITHMS:
+            raise unknown("algorithm", algo, runs.ALGORITHMS)
+        if not arguments.ray:
+            require("agents.training", "Training", "train")
+    for seed in seeds:
+        check_count("Each of --seeds", seed, MAX_SEED, least=0)
+    check_count("--steps", arguments.steps, 10**12, least=0)
+    return {algo: [{"seed": seed, "steps": arguments.steps} for seed in seeds] for algo in algos}
+
+
+def _cells_of(
+    task: Task, names: list[str], trainings: dict[str, list[dict[str, int]]], seeds: range
+) -> dict[str, list[Cell]]:
+    """The cells behind each row of one setting's table, and behind its yardsticks."""
+    scenario = task.scenario()
+    files = {name: read_bytes(getattr(scenario, name)) for name in scenario.survey.sha256}
+    rows = {}
+    for name in dict.fromkeys([*names, *references(task)]):
+        policies.make_policy(name, task.make())  # fail before the long part
+        needed = (runs.CONFIG, runs.WEIGHTS) if policies.is_run(name) else ()
+        run_files = {file: Path(name, file).read_bytes() for file in needed}
+        rows[name] = [Cell(task, name, None, seeds, files, run_files)]
+    for algo, options in trainings.items():
+        rows[algo] = [Cell(task, algo, training, seeds, files, {}) for training in options]
+    return rows
+
+
+def _entry(root: Path, label: str, group: list[Cell]) -> Entry:
+    trained = [cell.folder(root) for cell in group if cell.training]
+    evaluations = [cells.stored_evaluation(root, cell) for cell in group]
+    sources = [str(folder) for folder in trained] or [label]
+    return Entry(label, sources, evaluations, [runs.read_curve(folder) for folder in trained])
+
+
+def run(arguments: argparse.Namespace) -> None:
+    root, (names, against) = arguments.out, policy_names(arguments)
+    check_count("--workers", arguments.workers, 1024)
+    if root.exists() and any(root.iterdir()) and not (root / "cells").is_dir():
+        raise InputError(f"{root} holds other files than a sweep's. Choose another --out.")
+    seeds, trainings = seeds_for_testing(arguments.seed, arguments.episodes), _trainings(arguments)
+    cells_each = len(names) + sum(map(len, trainings.values()))
+    tasks = _settings(task_from(arguments), arguments.grid, cells_each)
+    plan = {title: _cells_of(task, names, trainings, seeds) for title, task in tasks.items()}
+
+    every = [(title, cell) for title, rows in plan.items() for row in rows.values() for cell in row]
+    todo = [(title, cell) for title, cell in every if not cells.is_finished(root, cell)]
+    done, jobs = len(every) - len(todo), [cell for _, cell in todo]
+    print(f"{len(every)} cells, {done} already finished.", file=sys.stderr, flush=True)
+    (root / "cells").mkdir(parents=True, exist_ok=True)
+    if arguments.ray and jobs:
+        finished = backends.run_on_ray(cells.compute, jobs, arguments.ray)
+    else:
+        finished = backends.run_locally(cells.compute, jobs, arguments.workers)
+    for count, (index, result) in enumerate(finished, done + 1):
+        title, cell = todo[index]
+        cells.store(root, cell, *result)
+        seed = f" seed {cell.training['seed']}" if cell.training else ""
+        print(f"[{count}/{len(every)}] {cell.policy}{seed} {title}", file=sys.stderr, flush=True)
+
+    results = {}
+    for title, rows in plan.items():
+        entries = {label: _entry(root, label, group) for label, group in rows.items()}
+        shown = [entries[label] for label in [*names, *trainings]]
+        yardsticks = [entries[name] for name in references(tasks[title])]
+        results[title] = comparison(tasks[title], seeds, shown, yardsticks, against)
+    publish(root, arguments.command_line, results, {"settings": results})

@@ -1,0 +1,121 @@
+"""A comparison's table, for the terminal, the page and LaTeX."""
+
+import html
+from typing import Any, NamedTuple
+
+from noma_lab.output import aligned
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    unit: str
+    factor: float
+    digits: int
+    interval: bool = False
+
+
+_COLUMNS = (
+    Column("score_bps", "Score", "Mbit/s", 1e-6, 1),
+    Column("score_iqm_bps", "IQM", "Mbit/s", 1e-6, 1),
+    Column("share_of_optimal", "Of optimal", "%", 100, 2),
+    Column("headroom_closed", "Headroom closed", "%", 100, 1, interval=True),
+    Column("gain_bps", "Gain", "Mbit/s", 1e-6, 2, interval=True),
+    Column("probability_of_improvement", "P(better)", "%", 100, 0),
+    Column("sum_rate_bps", "Sum rate", "Mbit/s", 1e-6, 1),
+    Column("unmet_bps", "Unmet", "Mbit/s", 1e-6, 3),
+    Column("served_share", "Served", "% users", 100, 2),
+    Column("all_met", "All met", "% episodes", 100, 1),
+    Column("dropped_share", "Dropped", "% bits", 100, 2),
+    Column("delay_s", "Delay", "ms", 1e3, 1),
+    Column("fairness", "Fairness", "Jain", 1, 3),
+    Column("reward", "Own reward", "a step", 1, 4),
+    Column("decision_s", "Decision", "ms", 1e3, 2),
+)
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\n": " ",
+}
+
+
+def _cell(row: dict[str, Any], column: Column) -> str:
+    def number(key: str) -> str:
+        return f"{round(row[key] * column.factor, column.digits) + 0.0:.{column.digits}f}"
+
+    if row[column.key] is None:
+        return "n/a"
+    ends = [f"{column.key}_low", f"{column.key}_high"]
+    if column.interval and row[ends[0]] is not None and row[ends[0]] != row[ends[1]]:
+        return f"{number(column.key)} [{', '.join(map(number, ends))}]"
+    return number(column.key)
+
+
+def cells(result: dict[str, Any]) -> list[list[str]]:
+    """Two header rows, then one row for each policy."""
+    hidden = set() if result["scenario"]["reward_function"] else {"reward"}
+    if result["scenario"]["dynamics"] == "traffic":  # a backlog is not meant to clear at once
+        hidden |= {"unmet_bps", "all_met"}
+    rows = result["results"]
+    columns = [c for c in _COLUMNS if c.key in rows[0] and c.key not in hidden]
+    header = [["Policy", *(c.title for c in columns)], ["", *(c.unit for c in columns)]]
+    return header + [[row["policy"], *(_cell(row, c) for c in columns)] for row in rows]
+
+
+def caption(result: dict[str, Any]) -> str:
+    last = result["seed"] + result["episodes"] - 1
+    optimum = {
+        "static": "optimal",
+        "mobile": "clairvoyant, which sees the present and so is no fair opponent",
+        "traffic": "optimal, which is best for one step only and so can be beaten",
+    }[result["scenario"]["dynamics"]]
+    return (
+        f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
+        f"{result['seed']} to {last}. Headroom runs from equal to {optimum}. Gain and P(better) "
+        f"are against {result['against']}. Brackets are 95% paired bootstrap intervals."
+    )
+
+
+def as_text(result: dict[str, Any]) -> str:
+    return f"{aligned(cells(result))}\n{caption(result)}"
+
+
+def as_html(result: dict[str, Any]) -> str:
+    titles, units, *rows = ([html.escape(cell) for cell in row] for row in cells(result))
+    head = "".join(f"<th>{t}<small>{u}</small></th>" for t, u in zip(titles, units, strict=True))
+    body = ""
+    for name, *values in rows:
+        split = (value.replace(" [", "<small>[").replace("]", "]</small>") for value in values)
+        body += f"<tr><th>{name}</th>{''.join(f'<td>{value}</td>' for value in split)}</tr>\n"
+    return (
+        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>'
+        f'</div><p class="note">{html.escape(caption(result))}</p>'
+    )
+
+
+def as_latex(result: dict[str, Any], title: str) -> str:
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(character, character) for character in text)
+
+    # The braces keep a leading [ or * from being read as an argument of the \\ before it.
+    lines = [" & ".join(f"{{{escape(cell)}}}" for cell in row) + r" \\" for row in cells(result)]
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs,graphicx}.",
+            r"\begin{table*}",
+            rf"\caption{{{escape(f'{title} {caption(result)}'.strip())}}}",
+            rf"\resizebox{{\textwidth}}{{!}}{{\begin{{tabular}}{{l{'r' * lines[0].count('&')}}}",
+            r"\toprule",
+            *lines[:2],
+            r"\midrule",
+            *lines[2:],
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\end{table*}",
+            "",
+        ]
+    )

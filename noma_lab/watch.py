@@ -1,0 +1,40 @@
+"""Save a GIF of a policy at play."""
+
+import argparse
+from pathlib import Path
+
+from noma_gym.errors import InputError, require
+from noma_gym.files.stored import replacing
+from noma_gym.limits import check_count
+from noma_gym.seeds import seeds_for_testing
+from noma_gym.task import add_task_arguments, task_from
+from noma_lab import policies
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_task_arguments(parser)
+    parser.add_argument("--policy", default="subgradient@online=true", help=policies.HELP)
+    parser.add_argument("--steps", type=int, default=30, help="frames (default: %(default)s)")
+    parser.add_argument("--seed", type=int, default=0, help="default: 0")
+    parser.add_argument("--out", type=Path, default=Path("noma.gif"), help="default: noma.gif")
+    parser.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_count("--steps", arguments.steps, 2000)
+    if arguments.out.exists() and not arguments.overwrite:
+        raise InputError(f"{arguments.out} exists. Choose another --out, or pass --overwrite.")
+    image = require("PIL.Image", "Saving a GIF", "plot")
+    env = task_from(arguments).make(render_mode="rgb_array")
+    policy, frames, state = policies.make_policy(arguments.policy, env), [], None
+    seen, _ = env.reset(seed=seeds_for_testing(arguments.seed, 1)[0])
+    for _ in range(arguments.steps):
+        action, state = policy.predict(seen, state=state, deterministic=True)
+        seen, _, terminated, truncated, _ = env.step(action)
+        frames.append(image.fromarray(env.render()).quantize(64, image.Quantize.FASTOCTREE))
+        if terminated or truncated:
+            (seen, _), state = env.reset(), None
+    env.close()
+    with replacing(arguments.out) as draft:
+        frames[0].save(draft, "GIF", save_all=True, append_images=frames[1:], duration=250, loop=0)
+    print(f"Saved {arguments.out}.")
