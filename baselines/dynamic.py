@@ -20,7 +20,7 @@ class Robust(Baseline):
     """
 
     def __init__(
-        self, scenario: Scenario, *, fade_margin_db: float = 6.0, demand_margin: float = 0.3
+        self, scenario: Scenario, *, fade_margin_db: float = 3.0, demand_margin: float = 0.15
     ) -> None:
         super().__init__(scenario)
         self._fade_db = fields.number(0, 100)("fade_margin_db", fade_margin_db)
@@ -61,9 +61,9 @@ class MaxWeight(Baseline):
         self,
         scenario: Scenario,
         *,
-        exponent: float = 1.0,
+        exponent: float = 0.125,
         age_gain: float = 0.0,
-        urgency: float = 5.0,
+        urgency: float = 1.0,
     ) -> None:
         super().__init__(scenario)
         if scenario.dynamics != "traffic":

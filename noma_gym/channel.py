@@ -8,7 +8,7 @@ import numpy as np
 from noma_gym import randomness
 from noma_gym.compiler import inline, kernel, routine
 from noma_gym.limits import MAX_RX_DBM, MIN_RX_DBM
-from noma_gym.randomness import normal_pair, stream
+from noma_gym.randomness import normal_pair, stream, uniform
 from noma_gym.scenario import Scenario
 from noma_gym.simd import (
     LANES,
@@ -20,9 +20,7 @@ from noma_gym.simd import (
     maximum,
     minimum,
     pack,
-    sqrt,
     store,
-    uniform,
     where,
 )
 from noma_gym.values import Array, Links, Network
@@ -88,23 +86,6 @@ def drop(start: int, stop: int, keys: Array, terrain: Terrain, network: Network)
 
 
 @inline
-def relax(state: Pack, memory: Pack, noise: Pack) -> Pack:
-    """One step of a Gauss-Markov process whose stationary spread is that of ``noise``."""
-    return memory * state + sqrt(1.0 - memory * memory) * noise
-
-
-@routine
-def shadow(key: np.uint64, step: int, terrain: Terrain, u: int, memory: Pack, db: Array) -> None:
-    """Move eight users' shadowing ``db`` (stations, users) on. No memory is a fresh draw."""
-    rows = column(db, u)
-    for s in range(0, len(db), 2):
-        first, second = normal_pair(stream(key, randomness.SHADOWING, step, s), u)
-        rows[s] = relax(rows[s], memory, terrain.shadowing_db * first)
-        if s + 1 < len(db):
-            rows[s + 1] = relax(rows[s + 1], memory, terrain.shadowing_db * second)
-
-
-@inline
 def within_range(dbm: Pack) -> Pack:
     return minimum(maximum(dbm, MIN_RX_DBM), MAX_RX_DBM)
 
@@ -129,8 +110,13 @@ def propagate(
 ) -> None:
     """Draw fresh shadowing and set the received powers. ``shadow_db`` may be their array."""
     for b in range(start, stop):
-        for u in range(0, terrain.n_users, LANES):
-            shadow(keys[b], 0, terrain, u, pack(0.0), shadow_db[b])
+        db = shadow_db[b]
+        for s in range(0, len(db), 2):
+            key = stream(keys[b], randomness.SHADOWING, 0, s)
+            for u in range(0, terrain.n_users, LANES):
+                first, second = normal_pair(key, u)
+                store(db[min(s + 1, len(db) - 1)], u, terrain.shadowing_db * second)
+                store(db[s], u, terrain.shadowing_db * first)
         receive(b, terrain, shadow_db[b], network)
 
 

@@ -83,8 +83,12 @@ def overload(
     fraction: Dual,
     target_sinr: Rows,
     least: Rows,
+    slopes: bool,
 ) -> Dual:
-    """log(S_K / ϖ) for a ``fraction`` of the demands. Stores q_i - 1 and the least S_i."""
+    """S_K / ϖ for a ``fraction`` of the demands. Stores q_i - 1 and the least S_i.
+
+    Without ``slopes``, the S_i have no derivatives, and the compiler drops their cost.
+    """
     nats_per_bps = fraction * (LN2 / radio.bandwidth_hz) / bandwidth
     for i in range(block.depth):
         target_sinr[i] = expm1(minimum(nats_per_bps * block.demand_bps[i], _MAX_NATS))
@@ -97,8 +101,8 @@ def overload(
         if i > 0:
             needed = maximum(needed, gap_total(block, radio, i, total))
         total = where(served > i, minimum(needed, _MAX_TOTAL), total)
-        least[i] = total
-    return log(total / power)
+        least[i] = total = total if slopes else constant(total)
+    return total / power
 
 
 @routine
@@ -118,16 +122,16 @@ def airtime(block: Block, radio: Radio, bandwidth: Dual, power: Dual, capacity: 
 def _overload_along(
     block: Block, radio: Radio, served: Pack, bandwidth: Pack, power: Pack, axis: int, x: Pack
 ) -> Dual:
-    """The overload at x, which is the fraction, 1 / θ or 1 / ϖ. Slopes: x, then ϖ."""
+    """The log overload at x, which is the fraction, 1 / θ or 1 / ϖ. Slopes: x, then ϖ."""
     moving = dual(x, 1.0, 0.0)
     theta = 1.0 / moving if axis == BANDWIDTH else constant(bandwidth)
     varpi = 1.0 / moving if axis == POWER else dual(power, 0.0, 1.0)
     fraction = moving if axis == FRACTION else constant(1.0)
     first, second = scratch(), scratch()
-    result = overload(block, radio, served, theta, varpi, fraction, first, second)
+    result = overload(block, radio, served, theta, varpi, fraction, first, second, True)
     if radio.hybrid and axis != FRACTION:
-        result = minimum(result, log(airtime(block, radio, theta, varpi, first)))
-    return result
+        result = minimum(result, airtime(block, radio, theta, varpi, first))
+    return log(maximum(result, 1e-300))
 
 
 @routine
@@ -141,9 +145,9 @@ def find_edge(
     guess: Pack,
     searching: Mask,
 ) -> tuple[Pack, Dual]:
-    """The largest feasible x in the ``searching`` lanes, and the overload there.
+    """The largest feasible x in the ``searching`` lanes, and the log overload there.
 
-    The overload rises with x, almost linearly, so a bracketed Newton's method is quick.
+    It rises with x, almost linearly, so a bracketed Newton's method is quick.
     """
     low = pack(0.0 if axis == FRACTION else 1.0)
     high = pack(1.0 if axis == FRACTION else 1 / _LEAST_SHARE)

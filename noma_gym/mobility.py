@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym import channel, randomness
-from noma_gym.channel import DB_PER_NEPER, Terrain, best_station, relax, within_range
+from noma_gym.channel import DB_PER_NEPER, Terrain, best_station, within_range
 from noma_gym.compiler import inline, kernel, routine
 from noma_gym.limits import MAX_DEMAND_BPS
 from noma_gym.networks import Networks
-from noma_gym.randomness import normal_pair, stream, unit_vector
+from noma_gym.randomness import normal_pair, stream, uniform, unit_vector
 from noma_gym.scenario import Scenario
 from noma_gym.simd import (
     LANES,
@@ -26,13 +26,12 @@ from noma_gym.simd import (
     padded,
     sqrt,
     store,
-    uniform,
     where,
 )
 from noma_gym.values import Array, Links, Network
 from noma_gym.workers import Workers
 
-PATHS = 16  # scatterers in Clarke's fading model
+PATHS = 12  # scatterers in Clarke's fading model
 MEAN_RX, SPEED = 0, 1  # rows of Links.extra
 _LIGHT_MPS = 299_792_458.0
 
@@ -60,18 +59,51 @@ class Motion(NamedTuple):
     doppler: Array  # the cosine of each path's angle of arrival
     fade_db: Array
     drift: Array  # the log of the demand's factor, less its mean
+    moved_m: Array  # in the last step
+    work: Array
 
 
 @inline
-def _fade(b: int, u: int, wavelengths: Pack, motion: Motion) -> Pack:
-    """Turn each path's phase by the distance moved. Returns the power gain in dB."""
-    phase, doppler = column(motion.phase[b], u), column(motion.doppler[b], u)
-    real = imaginary = pack(0.0)
+def _renewal(memory: Pack) -> Pack:
+    """The weight of fresh noise that keeps a Gauss-Markov process's spread steady."""
+    return sqrt(1.0 - memory * memory)
+
+
+@routine
+def _fade(b: int, wavelength_m: float, motion: Motion) -> None:
+    """Turn each path's phase by the distance moved, and add the paths up."""
+    metres, real, imaginary = motion.moved_m[b, 0], motion.work[b, 0], motion.work[b, 1]
     for p in range(PATHS):
-        phase[p] = phase[p] + wavelengths * doppler[p]
-        x, y = unit_vector(phase[p])
-        real, imaginary = real + x, imaginary + y
-    return DB_PER_NEPER * log((real * real + imaginary * imaginary) * (1 / PATHS))
+        phases, doppler = motion.phase[b, p], motion.doppler[b, p]
+        for u in range(0, len(metres), LANES):
+            phase = load(phases, u) + load(metres, u) * (1 / wavelength_m) * load(doppler, u)
+            x, y = unit_vector(phase)
+            store(phases, u, phase)
+            store(real, u, load(real, u) + x if p else x)
+            store(imaginary, u, load(imaginary, u) + y if p else y)
+    for u in range(0, len(metres), LANES):
+        x, y = load(real, u), load(imaginary, u)
+        store(motion.fade_db[b, 0], u, DB_PER_NEPER * log((x * x + y * y) * (1 / PATHS)))
+
+
+@routine
+def _shadow(
+    b: int, key: np.uint64, tick: int, rules: Rules, spread_db: float, motion: Motion, db: Array
+) -> None:
+    """Gudmundson's model: correlation falls exponentially with the distance moved."""
+    metres, kept, fresh = motion.moved_m[b, 0], motion.work[b, 0], motion.work[b, 1]
+    for u in range(0, len(metres), LANES):
+        memory = exp(maximum(load(metres, u) * (-1 / rules.shadowing_distance_m), -100.0))
+        store(kept, u, memory)
+        store(fresh, u, spread_db * _renewal(memory))
+    for s in range(0, len(db), 2):
+        noise_key = stream(key, randomness.SHADOWING, tick, s)
+        for u in range(0, len(metres), LANES):
+            first, second = normal_pair(noise_key, u)
+            memory, renewal = load(kept, u), load(fresh, u)
+            store(db[s], u, memory * load(db[s], u) + renewal * first)
+            if s + 1 < len(db):
+                store(db[s + 1], u, memory * load(db[s + 1], u) + renewal * second)
 
 
 @routine
@@ -98,7 +130,7 @@ def _walk(
     squared = pack(0.0)
     for axis in range(2):
         memory = pack(rules.velocity_memory if tick else 0.0)
-        wander[axis] = relax(wander[axis], memory, spread * noise[axis])
+        wander[axis] = memory * wander[axis] + _renewal(memory) * spread * noise[axis]
         velocity = cruise[axis] + wander[axis]
         squared += velocity * velocity
         if tick:
@@ -132,17 +164,16 @@ def _move(
                 _launch(b, u, keys[b], rules, motion)
             speed = _walk(b, u, keys[b], tick, rules, terrain, network.user_xy[b], motion)
             store(out.extra[b, SPEED], u, speed)
-            metres = speed * rules.step_s
-            if tick:
-                memory = exp(maximum(metres * (-1 / rules.shadowing_distance_m), -100.0))
-                channel.shadow(keys[b], tick, terrain, u, memory, shadow_db[b])
-            if rules.fading:
-                store(motion.fade_db[b, 0], u, _fade(b, u, metres / rules.wavelength_m, motion))
+            store(motion.moved_m[b, 0], u, speed * rules.step_s)
             noise, _ = normal_pair(stream(keys[b], randomness.DRIFT, tick, 0), u)
             drift, memory = column(motion.drift[b], u), pack(rules.demand_memory if tick else 0.0)
-            drift[0] = relax(drift[0], memory, rules.demand_drift * noise)
+            drift[0] = memory * drift[0] + _renewal(memory) * rules.demand_drift * noise
             demand = load(network.demand_bps[b], u) * exp(drift[0] - rules.demand_drift**2 / 2)
             store(out.demand_bps[b], u, minimum(demand, MAX_DEMAND_BPS))
+        if tick:
+            _shadow(b, keys[b], tick, rules, terrain.shadowing_db, motion, shadow_db[b])
+        if rules.fading:
+            _fade(b, rules.wavelength_m, motion)
         channel.receive(b, terrain, shadow_db[b], network)
         for u in range(0, terrain.n_users, LANES):
             station, best = best_station(terrain, network.rx_dbm[b], u)
@@ -190,7 +221,7 @@ class Mobility:
             demand_drift=s.demand_drift,
             demand_memory=math.exp(-s.step_s / s.demand_memory_s),
         )
-        rows = (2, 2, PATHS, PATHS, 1, 1)
+        rows = (2, 2, PATHS, PATHS, 1, 1, 1, 2)
         self.motion = Motion(*(np.zeros((batch, n, padded(s.n_users))) for n in rows))
         # Reports on their way to the masters, oldest first.
         self._reports = [Links.empty(batch, s.n_users, 2) for _ in range(s.report_delay + 1)]

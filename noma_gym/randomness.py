@@ -6,7 +6,7 @@ So an episode is the same alone or in any batch, on any number of threads, whate
 import numpy as np
 
 from noma_gym.compiler import inline, kernel
-from noma_gym.simd import Pack, half_sine, log, maximum, sqrt, uniform
+from noma_gym.simd import Pack, half_sine, log, maximum, sqrt, uniform_pair
 from noma_gym.simd_ir import GOLDEN, MIX_STEPS
 from noma_gym.values import Array
 
@@ -40,6 +40,11 @@ def stream(key: np.uint64, purpose: int, step: int, part: int) -> np.uint64:
 
 
 @inline
+def uniform(key: np.uint64, index: int) -> Pack:
+    return uniform_pair(key, index)[0]
+
+
+@inline
 def unit_vector(turns: Pack) -> tuple[Pack, Pack]:
     """The cosine and sine of an angle in whole turns, from its half angle."""
     sine = half_sine(turns)
@@ -50,8 +55,8 @@ def unit_vector(turns: Pack) -> tuple[Pack, Pack]:
 @inline
 def normal_pair(key: np.uint64, index: int) -> tuple[Pack, Pack]:
     """Two independent standard normal packs, by the Box-Muller transform."""
-    radius = sqrt(-2.0 * log(uniform(key, 2 * index)))
-    x, y = unit_vector(uniform(key, 2 * index + 8))
+    size, turns = uniform_pair(key, index)
+    radius, (x, y) = sqrt(-2.0 * log(size)), unit_vector(turns)
     return radius * x, radius * y
 
 

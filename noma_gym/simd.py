@@ -198,11 +198,12 @@ def lane_sum(_: Any, x: Any) -> Any:
 
 
 @intrinsic
-def uniform(_: Any, key: Any, index: Any) -> Any:
-    def lower(_context: Any, builder: Any, _signature: Any, raws: Any) -> Any:
-        return simd_ir.uniform(builder, *raws).raw
+def uniform_pair(_: Any, key: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, raws: Any) -> Any:
+        pair = [half.raw for half in simd_ir.uniform_pair(builder, *raws)]
+        return context.make_tuple(builder, signature.return_type, pair)
 
-    return _PACK(types.uint64, types.intp), lower
+    return types.UniTuple(_PACK, 2)(types.uint64, types.intp), lower
 
 
 def _check_layout(array: Any) -> None:

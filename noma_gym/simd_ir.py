@@ -53,7 +53,7 @@ class Vector:
             for x in operands
         ]
         if hasattr(self.builder, instruction):
-            return Vector(self.builder, getattr(self.builder, instruction)(*raws))
+            return Vector(self.builder, getattr(self.builder, instruction)(*raws, flags=["contract"]))
         function = cgutils.get_or_insert_function(
             self.builder.module,
             ir.FunctionType(FLOATS, [FLOATS] * len(raws)),
@@ -144,14 +144,16 @@ def half_sine(turns: Vector) -> Vector:
     return half * (half * half).polynomial(series)
 
 
-def uniform(builder: ir.IRBuilder, key: ir.Value, index: ir.Value) -> Vector:
-    """Numbers ``index`` to ``index + 7`` of the SplitMix64 stream ``key``, inside (0, 1)."""
+def uniform_pair(builder: ir.IRBuilder, key: ir.Value, index: ir.Value) -> list[Vector]:
+    """The halves of words ``index`` on of the SplitMix64 stream ``key``, scaled into (0, 1)."""
     counter = builder.add(splat(builder, index), ir.Constant(WORDS, list(range(1, LANES + 1))))
     z = builder.add(splat(builder, key), builder.mul(counter, words(GOLDEN)))
     for shift, factor in MIX_STEPS:
         z = builder.mul(builder.xor(z, builder.lshr(z, words(shift))), words(factor))
-    mantissa = builder.or_(builder.lshr(z, words(12)), words(_ONE_BITS))
-    return _from_bits(builder, mantissa) - (1 - 2.0**-53)
+    mantissa = words((2**32 - 1) << 20)
+    halves = (builder.lshr(z, words(12)), builder.shl(z, words(20)))
+    bits = (builder.or_(builder.and_(half, mantissa), words(_ONE_BITS)) for half in halves)
+    return [_from_bits(builder, one_to_two) - (1 - 2.0**-33) for one_to_two in bits]
 
 
 @dataclass

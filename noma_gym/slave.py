@@ -82,22 +82,22 @@ def _split(
     return sum_rate
 
 
-@inline
+@routine
 def _largest_fraction(
-    block: Block, radio: Radio, served: Pack, bandwidth: Dual, power: Dual, excess: Dual
+    block: Block, radio: Radio, served: Pack, bandwidth: Dual, power: Dual, excess: Pack
 ) -> Dual:
     """The largest feasible common fraction of the demands, differentiated implicitly."""
-    theta, short = pack(bandwidth), pack(excess) > 0.0
-    # Near the edge, lowering the fraction acts like raising θ, whose slope is known. Far from
-    # it, guess that the cluster carries what its strongest member could.
-    near = 1.0 + pack(excess) / (theta * first_slope(excess) - 1.0)
+    theta, short, asked = pack(bandwidth), excess > 1.0, total_demand(block, served)
+    # Near the edge, the power needed doubles with each bit/s/Hz. Far from it, guess that the
+    # cluster carries what its strongest member could.
+    near = 1.0 - shannon_bps(radio, theta, excess - 1.0) / asked
     floor = where(served > 1.0, radio.sic_error, 0.0)
     floor += theta * radio.noise_mw * block.inverse_rx[0] / pack(power)
-    far = minimum(shannon_bps(radio, theta, 1.0 / floor) / total_demand(block, served), 1.0)
-    guess = where(short, where((near > 0.5) & (near < 1.0), minimum(near, far), far), 1.0)
+    far = minimum(shannon_bps(radio, theta, 1.0 / floor) / asked, 1.0)
+    guess = where(short, where(near > 0.5, minimum(near, far), far), 1.0)
     fraction, along = find_edge(block, radio, served, theta, pack(power), FRACTION, guess, short)
     across = overload(
-        block, radio, served, bandwidth, power, constant(fraction), scratch(), scratch()
+        block, radio, served, bandwidth, power, constant(fraction), scratch(), scratch(), True
     )
     scale = where(short & (first_slope(along) > 0.0), -1.0 / first_slope(along), 0.0)
     return dual(fraction, first_slope(across) * scale, second_slope(across) * scale)
@@ -110,11 +110,12 @@ def _superpose(
     """Serve the members by NOMA. Returns the lanes that miss a demand."""
     served = members_that_fit(block, radio, pack(power))
     sinr, least = scratch(), scratch()
-    excess = overload(block, radio, served, bandwidth, power, constant(1.0), sinr, least)
-    short = pack(excess) > 0.0
+    excess = pack(overload(block, radio, served, bandwidth, power, pack(1.0), sinr, least, False))
+    short, fraction = excess > 1.0, constant(1.0)
     if any_lane(short):
         fraction = _largest_fraction(block, radio, served, bandwidth, power, excess)
-        overload(block, radio, served, bandwidth, power, fraction, sinr, least)
+    if any_lane(short) or radio.best_surplus:
+        overload(block, radio, served, bandwidth, power, fraction, sinr, least, True)
 
     # Try each keeper in turn if asked to, and end on the chosen one.
     trials = block.depth if radio.best_surplus else 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_gym import randomness
 from noma_gym.compiler import kernel
-from noma_gym.randomness import stream
+from noma_gym.randomness import stream, uniform
 from noma_gym.scenario import Scenario
 from noma_gym.scoring import shortfall
 from noma_gym.simd import (
@@ -24,7 +24,6 @@ from noma_gym.simd import (
     pack,
     padded,
     store,
-    uniform,
     where,
 )
 from noma_gym.values import Array, Clusters, Links
