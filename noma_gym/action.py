@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from noma_gym.compiler import inline, kernel, routine
+from noma_gym.compiler import inline, kernel
 from noma_gym.errors import InputError
 from noma_gym.networks import as_array
 from noma_gym.observation import Observation
@@ -62,7 +62,7 @@ def _weights(logits: Array, n_slots: int, share: Array) -> None:
         share[c] = 0.0
 
 
-@routine
+@inline
 def allocate_network(b: int, action: Array, n_slots: int, cell: Array, out: Allocation) -> None:
     _weights(action[b], n_slots, out.bandwidth_share[b])
     _weights(action[b, action.shape[1] // 2 :], n_slots, out.power_share[b])

@@ -21,8 +21,10 @@ class Ranking(NamedTuple):
 
     @classmethod
     def empty(cls, batch: int, stations: int, users: int) -> "Ranking":
-        shapes = ((users,), (stations + 1,), (users,), (2, users + 1))
-        order, cell_start, slot, bucket = (np.zeros((batch, *s), np.int32) for s in shapes)
+        # Unsigned indices spare the compiled code its checks for negative ones.
+        order, slot = np.zeros((2, batch, users), np.uint32)
+        shapes = ((stations + 1,), (2, users + 1))
+        cell_start, bucket = (np.zeros((batch, *shape), np.int32) for shape in shapes)
         return cls(order, cell_start, slot, bucket, np.zeros((batch, 2, stations)))
 
 
@@ -99,9 +101,9 @@ def fill(start: int, stop: int, ranking: Ranking, links: Links, clusters: Cluste
         user, dbm, size = clusters.user[b], clusters.rx_dbm[b], clusters.size[b]
         for c in range(width):
             size[c], clusters.cell[b, c] = 0.0, 0
-        for i in range(depth):
-            for c in range(width):
-                user[i, c], dbm[i, c], clusters.demand_bps[b, i, c] = -1, 0.0, 0.0
+        users, powers, demands = user.flat, dbm.flat, clusters.demand_bps[b].flat
+        for j in range(depth * width):
+            users[j], powers[j], demands[j] = -1, 0.0, 0.0
         n_slots = 0
         for at in range(ranking.cell_start[b, -1]):
             u, c = ranking.order[b, at], ranking.slot[b, at]

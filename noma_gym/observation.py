@@ -12,7 +12,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from noma_gym import limits, values
-from noma_gym.compiler import inline, kernel, routine
+from noma_gym.compiler import inline, kernel
 from noma_gym.errors import InputError
 from noma_gym.networks import as_array
 from noma_gym.scenario import Scenario
@@ -112,9 +112,9 @@ def describe(
     """Write all but the feedback into ``rows`` (B, slots, width). ``work`` is (B, U)."""
     depth = clusters.user.shape[1]
     for b in range(start, stop):
-        for c in range(rows.shape[1]):
-            for j in range(rows.shape[2]):
-                rows[b, c, j] = 0.0
+        flat = rows[b].flat
+        for j in range(rows[b].size):
+            flat[j] = 0.0
         for c in range(clusters.n_slots[b]):
             rows[b, c, MASK] = 1.0
             rows[b, c, CELL] = clusters.cell[b, c] / CELL_SCALE
@@ -130,7 +130,7 @@ def describe(
                     rows[b, c, MEMBERS + f * depth + i] = work[b, clusters.user[b, i, c]]
 
 
-@routine
+@inline
 def report_network(
     b: int,
     radio: Radio,
@@ -141,10 +141,9 @@ def report_network(
     out: Array,
 ) -> None:
     """Copy a network's ``rows`` to ``out``, with the slave's feedback filled in."""
-    source, target = rows[b], out[b]
-    for c in range(rows.shape[1]):
-        for j in range(rows.shape[2]):
-            target[c, j] = source[c, j]
+    source, flat, target = rows[b].flat, out[b].flat, out[b]
+    for j in range(target.size):
+        flat[j] = source[j]
     for c in range(0, n_slots, LANES):
         slot, share = column(solution.slot[b], c), load(allocation.bandwidth_share[b], c)
         price = slot[values.RATE_POWER_PRICE] * (1 / radio.bandwidth_hz)

@@ -1,5 +1,6 @@
 """The one batched simulator behind the single, vector and multi-agent envs."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -115,6 +116,15 @@ class Simulator:
             self.seed(seeds)
         self.steps = None
         randomness.next_episode(self._seed_keys, self._episodes, self._keys)
+        s = self.scenario
+        python_parts = replay or s.survey.sha256 or s.channel or s.clustering != "rank"
+        all_compiled = s.dynamics == "static" and not python_parts
+        with self.workers.together() if all_compiled else contextlib.nullcontext():
+            first = self._begin_episode(replay)
+        self.steps, self._recorded = 0, self.mobility is not None
+        return first
+
+    def _begin_episode(self, replay: dict[str, Array]) -> Array:
         world = self.networks
         world.draw(self._keys, replay)
         if self.mobility:
@@ -127,9 +137,7 @@ class Simulator:
         if self.mobility:
             self._settle(self.present, self._equal_split)
             self._record()
-        first = self._observe(self.reported, self._equal_split)
-        self.steps, self._recorded = 0, self.mobility is not None
-        return first
+        return self._observe(self.reported, self._equal_split)
 
     def step(self, action: Array) -> Transition:
         step = self._steps_so_far() + 1

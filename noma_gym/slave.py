@@ -103,7 +103,7 @@ def _largest_fraction(
     return dual(fraction, first_slope(across) * scale, second_slope(across) * scale)
 
 
-@routine
+@inline
 def _superpose(
     block: Block, radio: Radio, bandwidth: Dual, power: Dual, powers: Rows, rates: Rows
 ) -> Mask:
@@ -183,7 +183,7 @@ def solve_block(
     return _score(block, radio, rates), orthogonal
 
 
-@routine
+@inline
 def solve_network(
     b: int, radio: Radio, clusters: Clusters, allocation: Allocation, out: Solution
 ) -> None:
