@@ -22,7 +22,7 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
     queues = scenario.dynamics == "traffic"
     # Only queues carry an action's effect into the next step.
     model: dict[str, Any] = {"gamma": 0.8 if queues else 0.0}
-    network: dict[str, Any] = {"width": 64, "depth": 2} if policy == "cluster" else {}
+    network: dict[str, Any] = {"width": 48, "depth": 2} if policy == "cluster" else {}
     settings: dict[str, Any] = {"n_envs": 256, "learning_rate": 2e-3, "noise": 0.0}
     if algo == "ppo":
         model |= {"n_steps": 8, "batch_size": 256, "n_epochs": 2, "gae_lambda": 0.7}
@@ -30,9 +30,10 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         model |= {"n_steps": 1, "normalize_advantage": True, "use_rms_prop": False}
     elif algo == "gradient":
         model |= {"n_steps": 2, "batch_size": 2}
-        # Noise keeps an unshielded policy a margin away from the edge of feasibility.
-        margin = scenario.dynamics == "static" and not scenario.shield
-        settings |= {"n_envs": 64, "learning_rate": 3e-3, "noise": 0.01 if margin else 0.0}
+        # On a known network, noise keeps an unshielded policy a margin away from the edge of
+        # feasibility. With queues, it keeps the policy from fitting one step too closely.
+        noise = {"static": 0.0 if scenario.shield else 0.01, "mobile": 0.0, "traffic": 0.03}
+        settings |= {"n_envs": 64, "learning_rate": 3e-3, "noise": noise[scenario.dynamics]}
     else:
         model |= {"buffer_size": 50_000, "learning_starts": 0, "batch_size": 64}
         model |= {"ent_coef": "auto_0.001"} if algo == "sac" else {"target_policy_noise": 0.02}

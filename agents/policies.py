@@ -50,7 +50,7 @@ class ClusterPolicy(ActorCriticPolicy):
     def __init__(
         self,
         *args: Any,
-        width: int = 64,
+        width: int = 48,
         depth: int = 2,
         log_std_init: float = -3.0,
         **kwargs: Any,

@@ -53,7 +53,9 @@ class Vector:
             for x in operands
         ]
         if hasattr(self.builder, instruction):
-            return Vector(self.builder, getattr(self.builder, instruction)(*raws, flags=["contract"]))
+            return Vector(
+                self.builder, getattr(self.builder, instruction)(*raws, flags=["contract"])
+            )
         function = cgutils.get_or_insert_function(
             self.builder.module,
             ir.FunctionType(FLOATS, [FLOATS] * len(raws)),
