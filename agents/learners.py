@@ -48,7 +48,8 @@ def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]
 
 def imitate(model: Any, env: NomaVecEnv, teacher_name: str) -> None:
     """Fit the policy to a baseline's actions on the states that the baseline visits."""
-    teacher, seen, lessons = baselines.make(teacher_name, env), env.reset(), []
+    teacher, lessons = baselines.make(teacher_name, env), []
+    seen: Any = env.reset()
     for _ in range(0, _DEMONSTRATIONS, env.num_envs):
         action, _ = teacher.predict(seen, deterministic=True)
         lessons.append((seen, *_centred(action, seen, env)))

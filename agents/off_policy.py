@@ -13,7 +13,7 @@ from agents.policies import MaskedGaussian, network_for
 
 
 class _Actor(BasePolicy):
-    def __init__(self, *both_spaces: Any, log_std: float | None, **shape: int) -> None:
+    def __init__(self, *both_spaces: Any, log_std: float | None, **shape: Any) -> None:
         """Without ``log_std``, the actor is deterministic."""
         super().__init__(*both_spaces, squash_output=True)
         self.network, self.log_std_init = network_for(*both_spaces, **shape), log_std
@@ -37,7 +37,7 @@ class _Actor(BasePolicy):
 
 
 class _Critic(BaseModel):
-    def __init__(self, *both_spaces: Any, **shape: int) -> None:
+    def __init__(self, *both_spaces: Any, **shape: Any) -> None:
         super().__init__(*both_spaces)
         twins = [network_for(*both_spaces, extra_inputs=2, **shape) for _ in range(2)]
         self.networks = nn.ModuleList(twins)

@@ -1,8 +1,8 @@
-"""An upper bound on the score of any allocation that meets every demand.
+"""An upper bound on the sum rate of any allocation that meets every demand.
 
 For any prices ν >= 0 of bandwidth and μ_s >= 0 of each station's power, weak duality gives
 
-    score <= ν + Σ_s μ_s + Σ_c max over feasible (θ, ϖ) of [V_c(θ, ϖ) - ν θ - μ_s(c) ϖ].
+    sum rate <= ν + Σ_s μ_s + Σ_c max over feasible (θ, ϖ) of [V_c(θ, ϖ) - ν θ - μ_s(c) ϖ].
 
 Good prices come from the linear program in ``mixture``. Each maximum is bounded by branch and
 bound, on the premise that V_c and feasibility never fall as θ or ϖ grows: then over a box,
@@ -34,7 +34,7 @@ _MOST_BOXES = 500_000  # past this, the open boxes are bounded as they stand
 
 
 class UpperBound(NamedTuple):
-    score_bps: float  # -inf where the bound shows that no allocation meets every demand
+    sum_rate_bps: float  # -inf where the bound shows that no allocation meets every demand
     certified: bool  # proved, up to rounding; otherwise numerical
 
 
@@ -123,10 +123,11 @@ def _best_responses(problem: Problem, nu: float, mu: Array, tolerance: Array) ->
 
 
 def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
-    """Bound the score, on one observation's network, of allocations that meet every demand."""
+    """Bound the sum rate, on one observation's network, of allocations that meet every demand."""
     scenario = scenario_of(env)
-    if scenario.dynamics != "static":
-        raise InputError("The upper bound is for a known, frozen network. Use a static env.")
+    if scenario.dynamics != "static" or scenario.objective != "sum_rate":
+        # The fair score can fall as power grows, which would break the premise.
+        raise InputError("The upper bound is on a frozen network's sum rate. Use such an env.")
     seen = decode_observation(np.reshape(observation, (1, -1)), scenario)
     # The hopeful margin covers the observation's rounding.
     problem = problem_of(seen, scenario, -MARGIN)
@@ -137,8 +138,8 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     tolerance = _TOLERANCE * scale * (good.bandwidth_share[0, :n] + 1 / n) / 2
     first_of_cell = np.unique(problem.clusters.cell[0, :n], return_index=True)[1]
     total = nu + mu[first_of_cell].sum() + _best_responses(problem, nu, mu, tolerance).sum()
-    exact_slave = scenario.sic_error == 0 or scenario.cluster_size == 1
-    certified = exact_slave and scenario.objective == "sum_rate"
-    score = float(total * scenario.bandwidth_hz)
-    least = problem.clusters.demand_bps.sum() if scenario.objective == "sum_rate" else 0.0
-    return UpperBound(score if score >= least else -np.inf, certified)
+    rate, exact_slave = total * scenario.bandwidth_hz, scenario.sic_error == 0
+    possible = rate >= problem.clusters.demand_bps.sum()
+    return UpperBound(
+        float(rate) if possible else -np.inf, exact_slave or scenario.cluster_size == 1
+    )

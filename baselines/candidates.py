@@ -21,7 +21,7 @@ from noma_gym.simd import (
     where,
 )
 from noma_gym.slave import solve_block
-from noma_gym.values import Array, Block, Clusters, Radio, block_at
+from noma_gym.values import PROPORTIONAL_FAIR, Array, Block, Clusters, Radio, block_at
 
 # The survey: power levels from the whole station down, and at each the bandwidths below, at
 # and above the edge of feasibility.
@@ -30,7 +30,10 @@ _BELOW_EDGE = (0.0, 0.3, 1.0)  # parts of the edge
 _ABOVE_EDGE = 8  # steps, even in log, from a third of an equal share up to the whole band
 _PER_LEVEL = len(_BELOW_EDGE) + _ABOVE_EDGE
 _MOST_DROPPED = 4  # members whose loss the survey tries on purpose
-SURVEY_SIZE = (_POWER_LEVELS + _MOST_DROPPED) * _PER_LEVEL
+# Just above its gaps' need, a cluster's power goes to its weaker members, which the fair score
+# rewards. These are multiples of that need.
+_STARVED = (1.02, 1.1, 1.3, 1.8, 3.0, 8.0)
+SURVEY_SIZE = (_POWER_LEVELS + _MOST_DROPPED + len(_STARVED)) * _PER_LEVEL
 STENCIL_SIZE = 12
 _CLEAR = 1e-4  # how far from a gap threshold a candidate stays
 
@@ -74,7 +77,8 @@ def survey(
     Returns the number of candidates, and puts each one's served members in ``served``.
     """
     n, drops = clusters.n_slots[b], min(clusters.user.shape[1] - 1, _MOST_DROPPED)
-    levels = _POWER_LEVELS + (0 if radio.hybrid else drops)
+    usual = _POWER_LEVELS + (0 if radio.hybrid else drops)
+    levels = usual + (len(_STARVED) if radio.objective == PROPORTIONAL_FAIR else 0)
     for c in range(0, n, LANES):
         block, company = block_at(clusters, b, c), load(peers, c)
         theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
@@ -82,10 +86,12 @@ def survey(
         ratio, edge = log(company * 30.0) * (-1 / (_POWER_LEVELS - 2)), pack(1.0 / n)
         for level in range(levels):
             share = least + (1.0 - least) * exp(ratio * level)
-            if level >= _POWER_LEVELS:
+            if level >= usual:
+                share = least * _STARVED[level - usual]
+            elif level >= _POWER_LEVELS:
                 # The slave drops a member only if the power is just short of that member's gap.
                 kept = maximum(block.size - (level - _POWER_LEVELS + 1), 1.0)
-                kept = pack(1.0) if level == levels - 1 else kept
+                kept = pack(1.0) if level == usual - 1 else kept
                 _, share = power_range(block, radio, kept)
             elif level == _POWER_LEVELS - 1:
                 share = pack(LEAST_RATIO)

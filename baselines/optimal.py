@@ -281,7 +281,7 @@ def optimise(problem: Problem, shield: bool = False) -> Allocation:
     """With ``shield``, a demand cannot be given up on purpose, since the env would repair it."""
     shares = _run(problem)
     if shield and problem.radio.objective != DELIVERY:
-        for b in np.flatnonzero(problem.solve(shares).totals[:, UNMET]):
+        for b in np.flatnonzero(problem.solve(shares).totals[:, UNMET]).tolist():
             one = problem.network(b)
             strict = one._replace(radio=one.radio._replace(unmet_penalty=_STRICT_PENALTY))
             options = (Allocation(*(x[b : b + 1] for x in shares)), _run(strict))

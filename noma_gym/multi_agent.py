@@ -27,7 +27,7 @@ class NomaParallelEnv(ParallelEnv):
     stations report of each slot: its mask, cell, last bandwidth, utility and served fraction.
     """
 
-    metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}  # noqa: RUF012
+    metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}
 
     def __init__(self, env_id: str, render_mode: str | None = None, **fields: Any) -> None:
         self._env = NomaEnv(render_mode, **preset(env_id) | fields)
@@ -78,7 +78,7 @@ class NomaParallelEnv(ParallelEnv):
         return {BANDWIDTH_AGENT: self._rows[:, _REPORTED].ravel(), **self._local(self._rows)}
 
     def split_action(self, action: Array) -> dict[str, Array]:
-        """A single-agent action as each agent's part, for the current clusters."""
+        """A single-agent action as each agent's part. It drops the entries of unused slots."""
         bandwidth, power = np.split(checked_action(action, (2 * len(self._rows),)), 2)
         return {BANDWIDTH_AGENT: bandwidth.astype(np.float32), **self._local(power)}
 

@@ -80,7 +80,7 @@ def row_width(scenario: Scenario) -> int:
 
 def observation_space(scenario: Scenario) -> spaces.Box:
     big, dbm = _FEEDBACK_BOUND, np.array([limits.MIN_RX_DBM, limits.MAX_RX_DBM])
-    bounds = [(0, 1), (0, scenario.n_stations / CELL_SCALE)]
+    bounds: list[tuple[float, ...]] = [(0, 1), (0, scenario.n_stations / CELL_SCALE)]
     bounds += [(0, scenario.cluster_size / SIZE_SCALE), (-big, 0), (-big, 0), (0, big)]
     bounds += [(-big, big), (0, 1)]
     by_scale = {DBM: tuple((dbm - DBM_CENTRE) / DBM_SCALE), BPS: (0, 32), MPS: (0, 1e4)}

@@ -50,7 +50,9 @@ def _draw_map(axes: Axes, simulator: Simulator, b: int, outcome: Outcome) -> Non
         colours, is_macro = _colours(np.arange(len(stations))), macro_flags(scenario)
         for chosen, size in ((is_macro, 190), (~is_macro, 70)):
             style: dict[str, Any] = {"marker": "^", "edgecolors": "black", "zorder": 3}
-            axes.scatter(*stations[chosen].T, s=size, c=colours[chosen], **style)
+            axes.scatter(
+                stations[chosen, 0], stations[chosen, 1], s=size, c=colours[chosen], **style
+            )
         width, height = scenario.survey.extent_m
         axes.set(xlim=(-0.03 * width, 1.03 * width), ylim=(-0.03 * height, 1.03 * height))
         axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
@@ -66,7 +68,7 @@ def _draw_map(axes: Axes, simulator: Simulator, b: int, outcome: Outcome) -> Non
     axes.add_collection(
         LineCollection(segments, colors=_colours(outcome.cell[first]), linewidths=0.7, alpha=0.45)
     )
-    axes.scatter(*users.T, s=16, c=_colours(outcome.cell), zorder=2)
+    axes.scatter(users[:, 0], users[:, 1], s=16, c=_colours(outcome.cell), zorder=2)
     _mark_misses(axes, *users[outcome.missed].T)
 
 

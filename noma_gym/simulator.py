@@ -155,8 +155,10 @@ class Simulator:
                 self._traffic.arrive(self._keys, step)
             if self.mobility:
                 self.mobility.advance(self._keys)
+            # The feedback is on this action for the new clusters. Unused entries must not matter.
+            used = np.tile(self.present.size[:, : self.scenario.n_slots] > 0, 2)
             self._form_clusters(step)
-            seen = self._observe(self.reported, action, shielded=True)
+            seen = self._observe(self.reported, action * used, shielded=True)
         self.steps = step
         return Transition(seen, reward, metrics)
 

@@ -24,7 +24,7 @@ class NomaVectorEnv(VectorEnv):
     All episodes have one length, so the envs reset together, on the step after they end.
     """
 
-    metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,

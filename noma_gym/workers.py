@@ -47,7 +47,8 @@ class Workers:
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         """Hand the block's kernels to the threads in one go. It must not read their results."""
-        self._held = calls = []
+        calls: _Calls = []
+        self._held = calls
         try:
             yield
         finally:

@@ -18,7 +18,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 1240px; margin: 2rem auto; padding: 0 1rem; }
 h2 { margin-top: 2rem; overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; font-size: 14px; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums;
+        font-size: 14px; }
 th, td { padding: .35rem .5rem; text-align: right; white-space: nowrap; vertical-align: top;
          border-bottom: 1px solid #dde2e8; }
 th:first-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 9rem; }

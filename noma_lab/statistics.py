@@ -50,7 +50,8 @@ def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, 
         draws.append(
             [statistic(*(drawn[id(t)] for t in tables)) for statistic in _STATISTICS.values()]
         )
-    ends, summary = np.quantile(draws, [0.025, 0.975], axis=0).T, {}
+    ends = np.quantile(draws, [0.025, 0.975], axis=0).T
+    summary: dict[str, Any] = {}
     for (name, statistic), (low, high) in zip(_STATISTICS.items(), ends, strict=True):
         found = {name: statistic(*tables), f"{name}_low": low, f"{name}_high": high}
         summary |= {key: float(x) if np.isfinite(x) else None for key, x in found.items()}

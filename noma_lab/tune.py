@@ -8,7 +8,7 @@ from noma_gym.seeds import seeds_for_validation
 from noma_gym.task import add_task_arguments, task_from
 from noma_lab.evaluation import play
 
-_GRIDS = {
+_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "robust": {
         "fade_margin_db": (0, 1, 2, 3, 4.5, 6, 9, 12),
         "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6),

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from noma_gym.files.table import (
 from noma_gym.limits import MAX_SMALL_CELLS, MIN_RX_DBM
 from noma_gym.values import Array
 
+_NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
 _LOUDEST_DBM = 30.0  # a watt at the receiver is no downlink measurement
 # A column is no station if its name ends in one of the first set, or is made of both sets.
 _LAST_WORDS = frozenset(
@@ -56,11 +58,11 @@ def _find_table(path: str, raw: bytes) -> Table:
         filled = [cell for cell in row.cells if clean(cell)]
         if filled[0].lstrip().startswith("# ") or (len(filled) > 1 and _counts(filled)):
             return False
-        numbers = [cell for cell in filled if is_number(cell)]
-        if any(clean(cell).startswith("-") for cell in numbers):
+        if any(_NEGATIVE.match(clean(cell)) for cell in filled):
             return True
-        wide = 2 * len(filled) > width
-        return wide and (2 * len(numbers) > len(filled) or all(map(is_missing, filled)))
+        if len(row.cells) >= width and all(is_number(c) or is_missing(c) for c in filled):
+            return True
+        return 2 * len(filled) > width and 2 * sum(map(is_number, filled)) > len(filled)
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
     above = [row.cells for row in rows[:first] if 2 * sum(map(bool, row.cells)) >= width]
@@ -78,7 +80,8 @@ def _station_columns(table: Table) -> list[int]:
         name, cells = table.header[index], [row.cells[index] for row in table.rows]
         if _is_label(name):
             return False
-        if not any(map(is_number, cells)):  # a named column that nobody hears, or text
+        if not any(is_number(c) or _NEGATIVE.match(clean(c)) for c in cells):
+            # A named column that nobody hears, or text.
             return bool(clean(name)) and all(map(is_missing, cells))
         unnamed_first = index == 0 and not clean(name) and any(table.header)
         return not (unnamed_first and all(clean(c).isdigit() for c in cells)) and not _counts(cells)

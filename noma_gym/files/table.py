@@ -16,6 +16,8 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# Cells of a row of units. Other units are not skipped, since they would change the values.
+_UNIT = re.compile(r"[\[(]?(|-+|dbm|m|deg|degrees|°|bps|bit/s)[\])]?")
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
@@ -146,7 +148,7 @@ def read_rows(path: str, raw: bytes) -> tuple[str, list[Row]]:
 
 
 def make_table(path: str, delimiter: str, header: list[str] | None, body: list[Row]) -> Table:
-    """Drop comments, notes and repeated headers, and check that the other rows line up."""
+    """Drop units, comments, notes and repeated headers, and check that the other rows line up."""
     rows = [
         row
         for row in body
@@ -159,6 +161,8 @@ def make_table(path: str, delimiter: str, header: list[str] | None, body: list[R
         wordy = len(texts) == 1 and len(texts[0].split()) > 1 and not is_number(texts[0])
         return wordy and len(row.cells) < len(rows[0].cells)
 
+    if header and rows and all(_UNIT.fullmatch(clean(cell)) for cell in rows[0].cells):
+        rows.pop(0)
     while len(rows) > 1 and is_note(rows[-1]):
         rows.pop()
     if not rows:

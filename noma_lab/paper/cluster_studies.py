@@ -55,7 +55,12 @@ def _sample_cluster(task: Task, seeds: range, **fields: float | None) -> tuple[A
     options = {name: getattr(s, name) for name in names}
     solve = partial(solve_cluster, dbm, bandwidth_hz=band, power_share=_POWER_SHARE, **options)
     noise = band * 10 ** ((s.noise_dbm_per_hz - dbm) / 10)
-    return np.array([solve(demand).power for demand in demands]), demands, noise, np.array(band)
+    return (
+        np.array([solve(demand_bps=demand).power for demand in demands]),
+        demands,
+        noise,
+        np.array(band),
+    )
 
 
 def _residual_interference(task: Task, error: float, seeds: range) -> list[Point]:

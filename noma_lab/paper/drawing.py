@@ -1,5 +1,7 @@
 """Draws an experiment. Needs the ``plot`` extra."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -7,7 +9,7 @@ from matplotlib.lines import Line2D
 from noma_lab.figures import colour
 from noma_lab.paper.points import Experiment, Point
 
-_STYLES = ((":", "v"), ("-", "o"), ("--", "x"))
+_STYLES: tuple[tuple[Any, str], ...] = ((":", "v"), ("-", "o"), ("--", "x"))
 
 
 def draw(experiment: Experiment, points: list[Point]) -> Figure:

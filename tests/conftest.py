@@ -1,0 +1,49 @@
+import os
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from noma_lab.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `noma-gym` in an empty folder. Returns its output, or with `fails` its error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, fails=False):
+        code = main([*line.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        assert (code != 0) == fails, err
+        if fails:
+            assert len(err.splitlines()) <= 2, err
+        return err if fails else out + err
+
+    return run
+
+
+@pytest.fixture
+def offline_ray(tmp_path, monkeypatch):
+    """Keeps a Ray instance on loopback, and from contacting anything else."""
+    home = tmp_path / "home"
+    home.mkdir()
+    # Even with statistics off, Ray asks cloud metadata services where it is unless this file
+    # says so, and reports that statistics are off unless the address is no URL.
+    (home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    monkeypatch.setenv("RAY_USAGE_STATS_REPORT_URL", "off")
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # one node, on 127.0.0.1
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)

@@ -1,0 +1,48 @@
+"""Stored answers, and formulas written apart from the package's own."""
+
+import json
+import math
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from noma_gym.registry import PRESETS
+
+ROOT = Path(__file__).parents[1]
+CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
+NETWORKS = json.loads((ROOT / "tests/data/networks.json").read_text())
+POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
+IDS = list(PRESETS)
+SMALL = "NomaHetNet-Small-v0"
+
+
+def sinr_rates(rx_dbm, power, band_hz, error, noise_dbm_per_hz=-174.0):
+    """The paper's equations 3 and 4, for members given strongest first."""
+    error, rates = np.broadcast_to(error, len(power)), []
+    for i, dbm in enumerate(rx_dbm):
+        noise = 10 ** ((noise_dbm_per_hz - dbm) / 10) * band_hz
+        sinr = power[i] / (sum(power[:i]) + error[i] * sum(power[i + 1 :]) + noise)
+        rates.append(band_hz * math.log1p(sinr) / math.log(2))
+    return np.array(rates)
+
+
+def members(outcome):
+    """Each cluster's users, strongest first. Tied users keep their input order."""
+    for slot in range(outcome.cluster.max() + 1):
+        users = np.flatnonzero(outcome.cluster == slot)
+        yield users[np.lexsort((users, -outcome.rx_power_dbm[users]))]
+
+
+def replay(network, **fields):
+    env = gym.make(
+        "NomaHetNet-v0",
+        sic_error=network["sic_error"],
+        cluster_size=network["cluster_size"],
+        **fields,
+    )
+    return env, env.reset(options=network)[0]
+
+
+def zeros(env):
+    return np.zeros(env.action_space.shape, np.float32)

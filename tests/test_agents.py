@@ -1,0 +1,162 @@
+import json
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+import torch
+from reference import IDS, ROOT, SMALL
+
+import agents
+from agents import runs, training
+from noma_gym import InputError, seeds
+from noma_gym.task import Task
+from noma_lab.evaluation import play
+
+CONGESTED = "NomaHetNet-Congested-v0"
+
+
+def score(env_id, policy, episodes=32, **fields):
+    task = Task(env_id, {"episode_steps": 1} | fields)
+    return play(task, str(policy), range(episodes))[0]["score_bps"].mean()
+
+
+def test_the_policy_is_equivariant_and_ignores_padding():
+    env = gym.make("NomaHetNet-v0")
+    torch.manual_seed(0)
+    policy = agents.ClusterPolicy(env.observation_space, env.action_space, lambda _: 0)
+    torch.nn.init.normal_(policy.action_head.weight)
+    rows = torch.as_tensor(env.reset(seed=0)[0]).view(28, -1)
+    action, value, log_prob = policy(rows.view(1, -1))
+    order, padding = torch.randperm(28), rows[:, 0] == 0
+    assert padding.any() and action.std() > 0.01
+
+    altered = rows.clone()
+    altered[padding, 1:] = 0.5
+    altered[~padding, 1] = 10 / 16 - rows[~padding, 1]  # renumber the cells
+    moved = (action.view(2, 28) + 0.7 * padding)[:, order].reshape(1, -1)
+    found = policy.evaluate_actions(altered[order].view(1, -1), moved)
+    torch.testing.assert_close(found[:2], (value, log_prob), atol=2e-3, rtol=1e-4)
+
+
+def test_the_torch_score_passes_gradcheck():
+    env = agents.NomaVecEnv(SMALL, 2, shield=True)
+    env.seed(0), env.reset()
+    action = torch.linspace(-0.4, 0.4, 24, dtype=torch.float64).view(2, 12).requires_grad_()
+    assert torch.autograd.gradcheck(
+        lambda a: agents.differentiable_score(env, a), action, atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("algo", runs.ALGORITHMS)
+@pytest.mark.parametrize("policy", runs.POLICIES)
+def test_every_run_opens_without_pickle_and_with_sb3(tmp_path, monkeypatch, algo, policy):
+    run = agents.train(tmp_path / "run", SMALL, algo=algo, policy=policy, steps=512, progress=False)
+    training.resume(run, runs.read_config(run).task, 2500 if algo == "ppo" else 800, progress=False)
+    assert len(runs.read_curve(run)) == 3 and list(run.glob("tensorboard/events*"))
+    env = gym.make(SMALL)
+    seen, _ = env.reset(seed=0)
+    model = getattr(sb3, algo.upper(), sb3.PPO).load(run / "model.zip")
+    for module, name in [
+        (pickle, "load"),
+        (pickle, "loads"),
+        (pickle, "Unpickler"),
+        (torch, "load"),
+    ]:
+        monkeypatch.setattr(module, name, None)
+    found = agents.load(run, env).predict(seen, deterministic=True)[0]
+    np.testing.assert_array_equal(found, model.predict(seen, deterministic=True)[0])
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("gradient", 6000)])
+def test_it_learns(tmp_path, algo, steps):
+    run = agents.train(tmp_path / "run", CONGESTED, algo=algo, steps=steps, progress=False)
+    assert score(CONGESTED, run) > 1.1 * score(CONGESTED, "equal")
+    assert score(CONGESTED, "untrained") == score(CONGESTED, "equal")
+
+
+def test_a_warm_start_imitates(tmp_path):
+    fields = {"demand_bps": (5e6, 4e7)}
+    run = agents.train(
+        tmp_path / "run", SMALL, steps=0, warm_start="proportional", progress=False, **fields
+    )
+    scores = [score(SMALL, policy, **fields) for policy in (run, "proportional", "equal")]
+    assert abs(scores[0] - scores[1]) < 0.05 * (scores[1] - scores[2])
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_loads_and_resumes_exactly(cli, tmp_path, stop):
+    flags = f"--env {SMALL} --algo gradient --steps 20000 --seed 3 --out"
+    command = [sys.executable, str(ROOT / "train.py"), *flags.split(), "cut"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while len(runs.read_curve(tmp_path / "cut")) < 2 and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(stop)
+        message = process.communicate()[1]
+    assert runs.read_curve(tmp_path / "cut")[-1]["steps"] < 20000
+    assert "Traceback" not in message and (stop == signal.SIGKILL or "--resume" in message)
+    agents.load("cut", gym.make(SMALL))
+    cli("train --resume --out cut"), cli(f"train {flags} whole")
+    with np.load("cut/weights.npz") as cut, np.load("whole/weights.npz") as whole:
+        np.testing.assert_equal(dict(cut), dict(whole))
+
+
+def test_runs_are_guarded(cli, tmp_path):
+    cli(f"train --env {SMALL} --steps 0 --out run")
+    assert "already exists" in cli("train --out run", fails=True)
+    assert "has n_users=12" in cli("train --resume --out run --set n_users=9", fails=True)
+    assert "has algo=ppo" in cli("train --resume --out run --algo sac", fails=True)
+    assert "cluster_size=3" in cli("compare --policies run", fails=True)
+    (tmp_path / "run/weights.npz").write_bytes(pickle.dumps([1]))
+    assert "damaged" in cli(f"compare --env {SMALL} --policies run", fails=True)
+    (tmp_path / "run/config.json").write_text(json.dumps({"format_version": 2}))
+    assert "Upgrade" in cli("compare --policies run", fails=True)
+
+
+def test_a_run_notices_its_file_moving_or_changing(cli, tmp_path):
+    np.savetxt("p.csv", np.random.default_rng(0).uniform(-80, -40, (20, 3)), delimiter=",")
+    cli("train --set rx_power_file=p.csv --steps 0 --out run")
+    shutil.move("p.csv", "q.csv")
+    assert "has moved" in cli("train --resume --out run", fails=True)
+    cli("train --resume --out run --set rx_power_file=q.csv")
+    np.savetxt("q.csv", np.full((20, 3), -50.0), delimiter=",")
+    assert "has changed" in cli("train --resume --out run", fails=True)
+    with pytest.warns(UserWarning, match="q.csv, which has changed"):
+        agents.load("run", gym.make("NomaHetNet-v0"))
+
+
+def test_seed_ranges_are_disjoint():
+    assert seeds.seeds_for_testing(seeds.MAX_SEED, 10**6)[-1] < seeds.seeds_for_validation(1)[0]
+    assert seeds.seeds_for_validation(10**6)[-1] < seeds.first_training_seed(0, 0)
+    assert seeds.first_training_seed(0, 10**12) + 65_536 < seeds.first_training_seed(1, 0)
+    with pytest.raises(InputError, match="seed"):
+        seeds.seeds_for_testing(seeds.seeds_for_validation(1)[0], 1)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("shield", [False, True])
+def test_pretrained_weights_beat_the_untrained_policy(env_id, shield):
+    folder = runs.pretrained_folder(env_id, shield)
+    config = runs.read_config(folder)
+    assert (config.env, config.scenario["shield"]) == (env_id, shield)
+    assert (
+        config.command.startswith("noma-gym train") and (folder / runs.WEIGHTS).stat().st_size < 1e6
+    )
+    found = [
+        score(env_id, name, shield=shield, episode_steps=10) for name in ("pretrained", "untrained")
+    ]
+    assert found[0] > found[1]
+
+
+def test_pretrained_weights_carry_over_to_400_users():
+    fields = {"n_users": 400, "demand_bps": (0.25e6, 0.5e6), "shield": True}
+    found = [
+        score("NomaHetNet-PerfectSIC-v0", name, **fields) for name in ("pretrained", "optimal")
+    ]
+    assert found[0] > 0.97 * found[1]

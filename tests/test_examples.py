@@ -1,0 +1,125 @@
+"""Runs the examples and the docs' code blocks as a user would."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from reference import ROOT
+
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def run(*command, cwd, **options):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    variables = os.environ | {"PATH": path}
+    done = subprocess.run(
+        command, cwd=cwd, env=variables, capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("sb3_ppo", "Mean return"),
+        ("my_channel", "of its demand"),
+        ("pettingzoo_hierarchy", "station_2"),
+    ],
+)
+def test_example(tmp_path, name, printed):
+    assert printed in run(sys.executable, ROOT / f"examples/{name}.py", cwd=tmp_path)
+
+
+def test_a_users_policy_and_channel_in_compare(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    parts = "--set channel=my_channel:indoor --set reward_function=my_channel:worst_user"
+    printed = run(
+        *f"noma-gym compare --policies my_policy:Greedy --episodes 3 {parts}".split(), cwd=tmp_path
+    )
+    assert "my_policy:Greedy" in printed and "Own reward" in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_python_blocks_run_and_links_resolve(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in blocks(text, "python"):
+        exec(block, names)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_readmes_commands(tmp_path):
+    """The installing lines are run by `.ci/run` and by the heavy tests."""
+    shutil.copy(ROOT / "train.py", tmp_path)
+    lines = [line for block in blocks(README, "sh") for line in block.splitlines()]
+    lines = [line for line in lines if not line.startswith(("make ", "pip "))]
+    run("sh", "-ec", "\n".join(lines), cwd=tmp_path)
+    assert list(tmp_path.rglob("report.html"))
+
+
+@pytest.mark.heavy
+def test_make_demo(tmp_path):
+    run("git", "clone", ROOT, "clone", cwd=tmp_path)
+    rows = [line.split() for line in run("make", "demo", cwd=tmp_path / "clone").splitlines()]
+    scores = {
+        row[0][:5]: float(row[1])
+        for row in rows
+        if row and row[0][:5] in ("equal", "runs/") and row[1][0].isdigit()
+    }
+    assert scores["runs/"] > scores["equal"]
+
+
+@pytest.mark.heavy
+def test_rl_zoo(tmp_path):
+    flags = "--algo ppo --env NomaHetNet-Congested-v0 --gym-packages noma_gym -n 4096 --conf-file"
+    run(
+        sys.executable,
+        "-m",
+        "rl_zoo3.train",
+        *flags.split(),
+        ROOT / "examples/rl_zoo.yml",
+        cwd=tmp_path,
+    )
+    assert list(tmp_path.glob("logs/ppo/*/NomaHetNet-Congested-v0.zip"))
+
+
+@pytest.mark.heavy
+@pytest.mark.usefixtures("offline_ray")
+def test_rllib(tmp_path):
+    assert (
+        run(sys.executable, ROOT / "examples/rllib_ppo.py", cwd=tmp_path).count("Mean return") == 2
+    )
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout(tmp_path, source):
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    pip, command = [tmp_path / "venv/bin/pip", "--quiet"], tmp_path / "venv/bin/noma-gym"
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(*pip, "wheel", "--no-deps", target, cwd=tmp_path)
+        target = next(tmp_path.glob("*.whl")).as_uri()
+    run(*pip, "install", target, cwd=tmp_path)
+    assert "optimal" in run(command, "compare", "--episodes", "3", "--out", "a", cwd=tmp_path)
+    refused = subprocess.run([command, "train"], cwd=tmp_path, capture_output=True, text=True)
+    assert refused.returncode == 2 and "[train]" in refused.stderr
+    assert not list(tmp_path.glob("venv/lib/*/site-packages/tests"))
+
+    run(
+        *pip, "install", "-c", ROOT / "constraints.txt", f"noma-gym[train] @ {target}", cwd=tmp_path
+    )
+    run(command, "train", "--steps", "2048", "--out", "run", cwd=tmp_path)
+    flags = "compare --policies equal,pretrained,run --episodes 3 --out b"
+    assert "pretrained" in run(command, *flags.split(), cwd=tmp_path)

@@ -1,0 +1,191 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image
+from reference import POWDER, SMALL, zeros
+from scipy import stats
+
+from noma_lab import backends
+from noma_lab.statistics import summarise
+
+
+def rows(folder):
+    return {
+        row["policy"]: row
+        for row in json.loads(Path(folder, "results.json").read_text())["results"]
+    }
+
+
+def table(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def test_compare_reports_what_the_env_gives(cli):
+    printed = cli(
+        f"compare --env {SMALL} --policies equal,optimal,random --episodes 5 --seed 9 --out o"
+    )
+    env, rates = gym.make(SMALL), []
+    for seed in range(9, 14):
+        env.reset(seed=seed)
+        rates.append(env.step(zeros(env))[4]["sum_rate_bps"])
+    found = rows("o")
+    assert found["equal"]["details"]["episodes"]["sum_rate_bps"][0] == pytest.approx(rates)
+    assert f"{np.mean(rates) / 1e6:.1f}" in printed
+    assert [found[name]["headroom_closed"] for name in ("equal", "optimal")] == [0, 1]
+    assert (
+        found["optimal"]["share_of_optimal"] == found["optimal"]["probability_of_improvement"] == 1
+    )
+    assert [float(row["score_bps"]) for row in table("o/results.csv")] == [
+        r["score_bps"] for r in found.values()
+    ]
+    page = Path("o/report.html").read_text()
+    assert page.count("<img") == len(list(Path("o").glob("*.pdf"))) == 2 and "--seed 9" in page
+    assert 'src="http' not in page
+    assert "--overwrite" in cli("compare --out o", fails=True)
+
+
+def test_runs_group_by_seed_and_names_stay_text(cli):
+    name = "=1+1 <b>_$\\x{&"
+    for seed, out in enumerate([name, "second"]):
+        cli(f"train --env {SMALL} --algo gradient --steps 256 --seed {seed} --out", out)
+    cli(f"compare --env {SMALL} --episodes 3 --out o --policies", f"equal,{name},second")
+    assert rows("o")[f"{name} (+1 seeds)"]["runs"] == 2
+    assert table("o/results.csv")[1]["policy"].startswith("'=1+1")
+    assert "<b>" not in Path("o/report.html").read_text() and Path("o/learning_curves.pdf").exists()
+    assert r"\textless{}b\textgreater{}\_\$\textbackslash{}x\{\&" in Path("o/table.tex").read_text()
+
+
+def test_intervals_are_paired_and_cover_training_seeds():
+    rng = np.random.default_rng(0)
+    base = rng.normal(100, 20, (1, 400))
+    own = base + rng.normal(1, 2, (1, 400))
+    found = summarise(own, base, base + 4, base)
+    expected = stats.ttest_rel(own[0], base[0]).confidence_interval()
+    assert (found["gain_bps_low"], found["gain_bps_high"]) == pytest.approx(expected, abs=0.03)
+    assert found["headroom_closed"] == pytest.approx(found["gain_bps"] / 4)
+    assert found["score_iqm_bps"] == pytest.approx(stats.trim_mean(own[0], 0.25))
+    assert found["probability_of_improvement"] == (own > base).mean()
+    assert summarise(own + np.array([[-3], [0], [3]]), base, base + 4, base)["gain_bps_low"] < 0
+    assert summarise(own, base, base, base)["headroom_closed"] is None
+
+
+@pytest.mark.skipif(
+    not POWDER.exists(), reason="the POWDER table is third-party data, kept outside"
+)
+def test_the_main_job_runs_on_measured_data(cli):
+    cli("train --algo gradient --steps 2000 --out run --set", f"rx_power_file={POWDER}")
+    cli(
+        "compare --policies equal,subgradient,run --episodes 8 --out o --set",
+        f"rx_power_file={POWDER}",
+    )
+    found = rows("o")
+    assert found["equal"]["score_bps"] < found["subgradient"]["score_bps"]
+    assert found["equal"]["score_bps"] < found["run"]["score_bps"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare --env NomaHetnet-v0", "Did you mean 'NomaHetNet-v0'"),
+        ("compare --policies optimul", "Did you mean 'optimal'"),
+        ("compare --policies no/such/run", "not a folder"),
+        ("compare --policies max_weight", "needs queues"),
+        ("compare --episodes 0", "episodes"),
+        ("train --set n_users=1e9", "100,000"),
+        ("train --set n_users", "name=value"),
+        ("train --set rx_power_file=no.csv", "no.csv does not exist"),
+        ("sweep --grid sic_eror=0,1 --out s", "Did you mean 'sic_error'"),
+        ("reproduce --only convergense", "Did you mean 'convergence'"),
+        ("watch --config no.toml", "no.toml"),
+        ("bench --set cluster_size=0", "cluster_size"),
+    ],
+)
+def test_bad_input_ends_in_a_line_and_writes_nothing(cli, tmp_path, line, message):
+    assert message in cli(line, fails=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_without_the_extras(tmp_path):
+    def run(line):
+        hide = "sys.modules.update(torch=None, stable_baselines3=None, matplotlib=None, tqdm=None)"
+        code = f"import sys; {hide}; from noma_lab.cli import main; exit(main({line.split()}))"
+        return subprocess.run(
+            [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+        )
+
+    assert run(f"compare --env {SMALL} --episodes 2 --out o").returncode == 0
+    for line in ("train", "compare --policies pretrained"):
+        failed = run(line)
+        assert failed.returncode == 2 and 'pip install ".[train]"' in failed.stderr
+
+
+def test_watch_saves_a_gif(cli):
+    cli("watch --env NomaHetNet-Traffic-v0 --policy proportional --steps 3 --out w.gif")
+    with Image.open("w.gif") as gif:
+        assert gif.n_frames == 3
+
+
+def test_tune_picks_its_best_line(cli):
+    *lines, best = cli(f"tune robust --env {SMALL} --set dynamics=mobile --episodes 2").splitlines()
+    scores = {line.split()[-1]: float(line.split()[0]) for line in lines}
+    assert scores[best.split()[-1]] == max(scores.values()) > min(scores.values())
+
+
+def test_bench_reports_every_measure(cli):
+    cli("bench --rounds 1 --out b")
+    measures = json.loads(Path("b/bench.json").read_text())["measures"]
+    assert len(measures) >= 15 and np.isfinite([m["median"] for m in measures.values()]).all()
+
+
+def test_reproduce_draws_every_experiment(cli):
+    cli("reproduce --drops 2 --out r")
+    assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == 10
+    ratios = [float(r["mean"]) for r in table("r/clustering.csv") if "÷" in r["quantity"]]
+    assert min(ratios) >= 1 - 1e-9
+    unmet = {
+        r["series"]: float(r["mean"])
+        for r in table("r/inter_cell_interference.csv")
+        if "unmet" in r["quantity"] and r["x"] == "30"
+    }
+    assert unmet["aware"] < 1e-6 < unmet["agnostic"]
+
+
+def test_a_sweep_matches_plain_commands_and_skips_finished_cells(cli, tmp_path):
+    np.savetxt("p.csv", np.random.default_rng(0).uniform(-80, -40, (30, 3)), delimiter=",")
+    common = "--set rx_power_file=p.csv --set n_users=12"
+    sweep = f"sweep {common} --policies equal --episodes 4 --out s"
+    sweep += " --algos gradient --seeds 5 --steps 256"
+    assert "3 cells, 0 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6]")
+    assert "6 cells, 3 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6],3e7")
+    cli(f"train {common} --algo gradient --seed 5 --steps 256 --out run")
+    cli(f"compare {common} --policies equal,run --episodes 4 --out o")
+    swept = json.loads(Path("s/results.json").read_text())["settings"]["demand_bps=[1e6,2e6]"]
+    assert swept["results"][1]["details"]["episodes"] == rows("o")["run"]["details"]["episodes"]
+    config = json.loads(
+        Path(swept["results"][1]["details"]["sources"][0], "config.json").read_text()
+    )
+    assert config["scenario"]["rx_power_file"] == str(tmp_path / "p.csv")
+    assert Path("s/report.html").read_text().count("<table>") == 2
+
+
+def die_once(marker):
+    if not marker.exists():
+        marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return marker.name
+
+
+def test_a_killed_worker_is_replaced(tmp_path):
+    (tmp_path / "b").touch()
+    assert dict(backends.run_locally(die_once, [tmp_path / "a", tmp_path / "b"], 2)) == {
+        0: "a",
+        1: "b",
+    }
