@@ -48,3 +48,6 @@ results: $(VENV)/.installed
 		--policies max_weight,equal,proportional,optimal,untrained
 	$(SWEEP) --env NomaHetNet-Mobile-v0 $(BOTH) --algos gradient --steps 500000 --out results/mobile \
 		--policies robust,equal,proportional,optimal,clairvoyant,untrained
+
+pretrained: results
+	$(BIN)/python -m noma_lab.ship results

@@ -19,6 +19,7 @@ ALGORITHMS = ("ppo", "sac", "td3", "a2c", "gradient")
 POLICIES = ("cluster", "mlp")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
+PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,9 +83,12 @@ def read_curve(folder: Path) -> list[dict[str, float]]:
     return read_json(folder / CURVE, RUN_FORMAT)["curve"] if (folder / CURVE).is_file() else []
 
 
+def pretrained_name(env_id: str | None, shield: bool) -> str:
+    return f"{env_id}-shield" if shield else str(env_id)
+
+
 def pretrained_folder(env_id: str | None, shield: bool) -> Path:
-    shipped = Path(__file__).parent / "pretrained"
-    folder = shipped / (f"{env_id}-shield" if shield else str(env_id))
+    folder = PRETRAINED / pretrained_name(env_id, shield)
     if not folder.is_dir():
         raise InputError(
             f"No pretrained weights are shipped for {env_id or 'an env without an id'}. Make the "

@@ -63,11 +63,12 @@ def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
         evaluation = evaluate(task, str(run) if run.exists() else policy, cell.seeds)
         if not cell.training:
             return evaluation, {}
-        config, paths = runs.read_config(run), cell.task.resolved()
-        command = config.command
-        for name in cell.files:
-            command = command.replace(task.fields[name], paths[name])
-        runs.write_config(run, dataclasses.replace(config, scenario=paths, command=command))
+        # The run should name the caller's files, not this worker's copies.
+        config, paths = runs.read_config(run), {name: cell.task.fields[name] for name in cell.files}
+        command, scenario = config.command, config.scenario | paths
+        for name, path in paths.items():
+            command = command.replace(task.fields[name], path)
+        runs.write_config(run, dataclasses.replace(config, scenario=scenario, command=command))
         made = (path for path in run.rglob("*") if path.is_file())
         return evaluation, {path.relative_to(run).as_posix(): path.read_bytes() for path in made}
 

@@ -11,6 +11,7 @@ from agents import runs
 from noma_gym.errors import InputError, require, unknown
 from noma_gym.files.text import read_bytes
 from noma_gym.limits import check_count
+from noma_gym.scenario import FILE_FIELDS
 from noma_gym.seeds import MAX_SEED, seeds_for_testing
 from noma_gym.task import Task, parse_field, parse_value, split_assignment, task_from
 from noma_lab import backends, cells, policies
@@ -70,8 +71,8 @@ def _cells_of(
     task: Task, names: list[str], trainings: dict[str, list[dict[str, int]]], seeds: range
 ) -> dict[str, list[Cell]]:
     """The cells behind each row of one setting's table, and behind its yardsticks."""
-    scenario = task.scenario()
-    files = {name: read_bytes(getattr(scenario, name)) for name in scenario.survey.sha256}
+    paths = {name: path for name, path in task.resolved().items() if name in FILE_FIELDS and path}
+    task, files = task.changed(**paths), {name: read_bytes(path) for name, path in paths.items()}
     rows = {}
     for name in dict.fromkeys([*names, *references(task)]):
         policies.make_policy(name, task.make())  # fail before the long part

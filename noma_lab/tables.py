@@ -101,13 +101,14 @@ def as_latex(result: dict[str, Any], title: str) -> str:
     def escape(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in text)
 
+    full_caption = f"{title}: {caption(result)}" if title else caption(result)
     # The braces keep a leading [ or * from being read as an argument of the \\ before it.
     lines = [" & ".join(f"{{{escape(cell)}}}" for cell in row) + r" \\" for row in cells(result)]
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}.",
             r"\begin{table*}",
-            rf"\caption{{{escape(f'{title} {caption(result)}'.strip())}}}",
+            rf"\caption{{{escape(full_caption)}}}",
             rf"\resizebox{{\textwidth}}{{!}}{{\begin{{tabular}}{{l{'r' * lines[0].count('&')}}}",
             r"\toprule",
             *lines[:2],

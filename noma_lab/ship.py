@@ -1,0 +1,32 @@
+"""For maintainers: make the best runs under a folder the pretrained weights.
+
+python -m noma_lab.ship results
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+from agents import runs
+from noma_gym.task import Task
+
+
+def ship(root: Path) -> None:
+    """For each id and shield setting, take the run with the best validation reward."""
+    best: dict[Path, tuple[float, Path]] = {}
+    for path in sorted(root.rglob(runs.CONFIG)):
+        config = runs.read_config(path.parent)
+        shield = config.scenario["shield"]
+        if config.scenario == Task(config.env, {"shield": shield}).resolved():
+            target = runs.PRETRAINED / runs.pretrained_name(config.env, shield)
+            reward = max(point["reward"] for point in runs.read_curve(path.parent))
+            best[target] = max(best.get(target, (reward, path.parent)), (reward, path.parent))
+    for target, (reward, source) in best.items():
+        target.mkdir(parents=True, exist_ok=True)
+        for name in (runs.CONFIG, runs.CURVE, runs.WEIGHTS):
+            shutil.copyfile(source / name, target / name)
+        print(f"{target.name}: {source.name}, validation reward {reward:.4f}")
+
+
+if __name__ == "__main__":
+    ship(Path(sys.argv[1]))
