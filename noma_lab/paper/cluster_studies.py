@@ -12,7 +12,7 @@ from noma_gym.task import Task
 from noma_gym.values import Array
 from noma_lab.paper.points import Experiment, Point
 
-_CELL_USERS = 14  # small enough for the integer program
+_CELL_USERS = 12  # small enough for the integer program
 _DISTANCES_M = (50, 100, 200, 400)
 # The paper leaves these open. They are about what the equal split gives a macro cluster.
 _BANDWIDTH_SHARE, _POWER_SHARE = 0.05, 0.2

@@ -57,8 +57,10 @@ def _convergence(task: Task, series: str, seeds: range) -> list[Point]:
     policy = baselines.make("subgradient", env)
     traces = [policy.trace(env.reset(seed=seed)[0]) for seed in seeds]
     best = play(task.changed(episode_steps=1, shield=True), "optimal", seeds)[0]["score_bps"]
+    scores = np.array([t.score_bps for t in traces]).T / best
     found = {
-        "score ÷ optimal": np.array([t.score_bps for t in traces]).T / best,
+        "score ÷ optimal": scores,
+        "best score so far ÷ optimal": np.maximum.accumulate(scores),
         "power steps in the round": np.array([t.power_steps for t in traces]).T,
     }
     return [
