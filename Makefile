@@ -43,7 +43,7 @@ results: $(VENV)/.installed
 	$(SWEEP) --env NomaHetNet-PerfectSIC-v0 $(BOTH) $(STATIC) --algos gradient,ppo --out results/perfect-sic
 	$(SWEEP) --env NomaHetNet-v0 $(BOTH) $(STATIC) --algos gradient,ppo --out results/default
 	$(SWEEP) --env NomaHetNet-Small-v0 $(BOTH) $(STATIC) --algos gradient --out results/small
-	$(SWEEP) --env NomaHetNet-Fair-v0 $(BOTH) $(STATIC) --algos gradient --steps 100000 --out results/fair
+	$(SWEEP) --env NomaHetNet-Fair-v0 $(BOTH) $(STATIC) --algos gradient --out results/fair
 	$(SWEEP) --env NomaHetNet-Traffic-v0 $(BOTH) --algos gradient --steps 100000 --out results/traffic \
 		--policies max_weight,equal,proportional,optimal,untrained
 	$(SWEEP) --env NomaHetNet-Mobile-v0 $(BOTH) --algos gradient --steps 500000 --out results/mobile \

@@ -138,8 +138,8 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     tolerance = _TOLERANCE * scale * (good.bandwidth_share[0, :n] + 1 / n) / 2
     first_of_cell = np.unique(problem.clusters.cell[0, :n], return_index=True)[1]
     total = nu + mu[first_of_cell].sum() + _best_responses(problem, nu, mu, tolerance).sum()
-    rate, exact_slave = total * scenario.bandwidth_hz, scenario.sic_error == 0
-    possible = rate >= problem.clusters.demand_bps.sum()
-    return UpperBound(
-        float(rate) if possible else -np.inf, exact_slave or scenario.cluster_size == 1
-    )
+    rate, demands = float(total * scenario.bandwidth_hz), seen.demand_bps
+    # A member that asks for nothing can be dropped at low power, so V could fall as ϖ grows.
+    all_ask = np.count_nonzero(demands) == seen.size.sum()
+    certified = scenario.cluster_size == 1 or bool(scenario.sic_error == 0 and all_ask)
+    return UpperBound(rate if rate >= problem.clusters.demand_bps.sum() else -np.inf, certified)
