@@ -57,8 +57,11 @@ class NomaVecEnv(VecEnv):
         simulator = self._simulator
         seen, reward, metrics = simulator.step(self._actions)
         terminated, truncated = simulator.flags()
-        names = (*simulator.metric_names, "TimeLimit.truncated")
-        infos = [dict(zip(names, (*row, truncated), strict=True)) for row in metrics.tolist()]
+        names, blank = simulator.metric_names, {"TimeLimit.truncated": truncated}
+        infos: list[dict[str, Any]] = [blank.copy() for _ in range(self.num_envs)]
+        for name, column in zip(names, metrics.T.tolist(), strict=True):
+            for info, value in zip(infos, column, strict=True):
+                info[name] = value
         if terminated or truncated:
             for info, last in zip(infos, seen, strict=True):
                 info["terminal_observation"] = last

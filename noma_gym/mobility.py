@@ -143,6 +143,18 @@ def _walk(
     return sqrt(squared)
 
 
+@inline
+def _measure(b: int, rx_dbm: Array, motion: Motion, latest: Links, cell: Array, out: Links) -> None:
+    """The present state of the links to the stations in ``cell``."""
+    for u in range(cell.shape[1]):
+        out.cell[b, u], out.extra[b, MEAN_RX, u] = cell[b, u], rx_dbm[b, cell[b, u], u]
+    for u in range(0, cell.shape[1], LANES):
+        faded = load(out.extra[b, MEAN_RX], u) + load(motion.fade_db[b, 0], u)
+        store(out.rx_dbm[b], u, within_range(faded))
+        store(out.demand_bps[b], u, load(latest.demand_bps[b], u))
+        store(out.extra[b, SPEED], u, load(latest.extra[b, SPEED], u))
+
+
 @kernel
 def _move(
     start: int,
@@ -156,8 +168,13 @@ def _move(
     motion: Motion,
     cell: Array,
     out: Links,
+    reported_cell: Array,
+    present: Links,
 ) -> None:
-    """Advance to ``tick`` (0 draws the stationary state) and measure a report into ``out``."""
+    """Advance to ``tick`` (0 draws the stationary state), and hand users over from ``cell``.
+
+    ``out`` gets the new report, and ``present`` the links of the report that arrives now.
+    """
     for b in range(start, stop):
         for u in range(0, terrain.n_users, LANES):
             if tick == 0:
@@ -180,26 +197,10 @@ def _move(
             for i in range(LANES):
                 old = cell[b, u + i]
                 held = network.rx_dbm[b, old, u + i] + terrain.bias_db[old] + rules.hysteresis_db
-                new = int(lane(station, i)) if tick == 0 or lane(best, i) > held else old
-                out.cell[b, u + i] = new
-                out.extra[b, MEAN_RX, u + i] = network.rx_dbm[b, new, u + i]
-            faded = load(out.extra[b, MEAN_RX], u) + load(motion.fade_db[b, 0], u)
-            store(out.rx_dbm[b], u, within_range(faded))
-
-
-@kernel
-def _measure(
-    start: int, stop: int, rx_dbm: Array, fade_db: Array, cell: Array, latest: Links, out: Links
-) -> None:
-    """The present state of the links to the stations in ``cell``."""
-    for b in range(start, stop):
-        for u in range(cell.shape[1]):
-            out.cell[b, u], out.demand_bps[b, u] = cell[b, u], latest.demand_bps[b, u]
-            out.extra[b, MEAN_RX, u] = rx_dbm[b, cell[b, u], u]
-            out.extra[b, SPEED, u] = latest.extra[b, SPEED, u]
-        for u in range(0, cell.shape[1], LANES):
-            faded = load(out.extra[b, MEAN_RX], u) + load(fade_db[b, 0], u)
-            store(out.rx_dbm[b], u, within_range(faded))
+                moves = tick == 0 or lane(best, i) > held
+                out.cell[b, u + i] = int(lane(station, i)) if moves else old
+        _measure(b, network.rx_dbm, motion, out, out.cell, out)
+        _measure(b, network.rx_dbm, motion, out, reported_cell, present)
 
 
 class Mobility:
@@ -242,9 +243,8 @@ class Mobility:
         world, cell, latest = self._networks, self._reports[-1].cell, self._reports.pop(0)
         self._reports.append(latest)
         state = (world.terrain, world.network, world.shadow_db, self.motion)
-        self._workers.run(_move, keys, self._tick, self._rules, *state, cell, latest)
-        gains = (world.network.rx_dbm, self.motion.fade_db)
-        self._workers.run(_measure, *gains, self.reported.cell, latest, self.present)
+        links = (cell, latest, self.reported.cell, self.present)
+        self._workers.run(_move, keys, self._tick, self._rules, *state, *links)
 
 
 def wavelength_m(scenario: Scenario) -> float:
