@@ -8,8 +8,15 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.network import ActionHead, ValueHead, action_mask
+from agents.network import ActionHead, Slots, ValueHead, action_mask
 from agents.policies import MaskedGaussian, network_for
+
+
+def _centred(action: Tensor, mask: Tensor) -> Tensor:
+    """Remove each half's common shift: a softmax ignores it, but it can saturate the actor."""
+    halves, used = action.unflatten(1, (2, -1)), mask.unflatten(1, (2, -1))
+    mean = (halves * used).sum(2, keepdim=True) / used.sum(2, keepdim=True).clamp(min=1)
+    return ((halves - mean) * used).flatten(1)
 
 
 class _Actor(BasePolicy):
@@ -19,17 +26,20 @@ class _Actor(BasePolicy):
         self.network, self.log_std_init = network_for(*both_spaces, **shape), log_std
         self.mean, self.spread = ActionHead(self.network.width), ActionHead(self.network.width)
 
+    def _centre(self, slots: Slots) -> Tensor:
+        return _centred(self.mean(slots), action_mask(slots))
+
     def action_log_prob(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         slots = self.network(obs)
         log_std = (self.spread(slots) + self.log_std_init).clamp(-10, 1)
-        gaussian = MaskedGaussian(self.mean(slots), log_std, action_mask(slots))
+        gaussian = MaskedGaussian(self._centre(slots), log_std, action_mask(slots))
         sample = gaussian.sample()
         action = sample.tanh()
         return action, gaussian.log_prob(sample) - torch.log(1 - action**2 + 1e-6).sum(1)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> Tensor:
         if deterministic or self.log_std_init is None:
-            return self.mean(self.network(obs)).tanh()
+            return self._centre(self.network(obs)).tanh()
         return self.action_log_prob(obs)[0]
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
@@ -44,7 +54,7 @@ class _Critic(BaseModel):
         self.heads = nn.ModuleList(ValueHead(twin.width) for twin in twins)
 
     def _value(self, twin: int, obs: Tensor, actions: Tensor) -> Tensor:
-        per_slot = 4 * actions.unflatten(1, (2, -1)).transpose(1, 2)
+        per_slot = 10 * actions.unflatten(1, (2, -1)).transpose(1, 2)
         return self.heads[twin](self.networks[twin](obs, per_slot))
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
