@@ -12,7 +12,7 @@ import baselines
 from agents.score import differentiable_score
 from agents.vec_env import NomaVecEnv
 from noma_gym.observation import decode_observation
-from noma_gym.values import Array
+from noma_gym.values import Array, cell_keys
 
 _DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
 
@@ -40,8 +40,8 @@ def ascend_score(model: Any, steps: int, noise: float) -> None:
 def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]:
     """The same allocation with each softmax's logits around zero, and the slots in use."""
     slots = decode_observation(seen, env.scenario)
-    network, mask = np.arange(len(seen))[:, None], np.tile(slots.mask, 2)
-    budget = network * (env.scenario.n_stations + 1) + np.hstack([0 * slots.cell, slots.cell + 1])
+    mask = np.tile(slots.mask, 2)
+    budget = cell_keys(np.hstack([0 * slots.cell, slots.cell + 1]))
     total, count = (np.bincount(budget.ravel(), w.ravel()) for w in (action * mask, 1.0 * mask))
     return np.clip(action - (total / np.maximum(count, 1))[budget], -0.95, 0.95), mask
 

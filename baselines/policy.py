@@ -10,7 +10,7 @@ from noma_gym.observation import Observation, decode_observation
 from noma_gym.scenario import Scenario, radio_of
 from noma_gym.shield import Repair, protect
 from noma_gym.slave import solve
-from noma_gym.values import Allocation, Array, Clusters, Radio, Solution
+from noma_gym.values import Allocation, Array, Clusters, Radio, Solution, cell_keys
 
 # Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
 # 2e-6. So baselines plan for signals this much weaker, and demands this much larger.
@@ -40,9 +40,8 @@ class Problem(NamedTuple):
 
     def split(self, weight: Array | float = 1.0) -> Allocation:
         """Bandwidth in proportion to ``weight``, and each station's power in equal parts."""
-        used, cell = self.clusters.size > 0, self.clusters.cell
+        used, cell = self.clusters.size > 0, cell_keys(self.clusters.cell)
         weight = np.maximum(weight, 1e-300) * used
-        cell = cell + np.arange(len(cell))[:, None] * (cell.max() + 1)
         peers = np.bincount(cell.ravel(), used.ravel())[cell]
         total = np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
         return Allocation(weight / total, used / np.maximum(peers, 1))

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from noma_gym.compiler import inline, kernel
 from noma_gym.errors import InputError
-from noma_gym.networks import as_array
+from noma_gym.fields import as_array
 from noma_gym.observation import Observation
 from noma_gym.scenario import Scenario
 from noma_gym.simd import LANES, exp, load, padded, store
-from noma_gym.values import Allocation, Array, cell_end
+from noma_gym.values import Allocation, Array, cell_end, cell_keys
 
 LOGIT_SCALE = 6.0
 LEAST_RATIO = math.exp(-2 * LOGIT_SCALE)  # of two shares in one softmax: about 1 / 160,000
@@ -98,8 +98,7 @@ def encode_action(
     largest in its budget. Rounding moves a share by up to about 1e-6 of itself.
     """
     mask, logits = observation.mask, []
-    network = np.arange(mask.size).reshape(mask.shape) // mask.shape[-1]
-    cell = network * (observation.cell.max() + 1) + observation.cell
+    network, cell = cell_keys(0 * observation.cell), cell_keys(observation.cell)
     given = {"bandwidth_share": (bandwidth_share, network), "power_share": (power_share, cell)}
     for name, (value, budget) in given.items():
         share = np.where(mask, as_array(name, value, mask.shape, "Give one for each slot."), 0)

@@ -1,4 +1,4 @@
-"""Checks for scenario fields. Each returns the value in its plain form or says what is wrong."""
+"""Checks for fields and arrays. Each returns the value in plain form or says what is wrong."""
 
 import dataclasses
 import numbers
@@ -10,6 +10,7 @@ import numpy as np
 
 from noma_gym.errors import InputError, as_callable, unknown
 from noma_gym.limits import check_count
+from noma_gym.values import Array
 
 Check: TypeAlias = Callable[[str, Any], Any]
 
@@ -85,3 +86,16 @@ def column(name: str, value: Any) -> Any:
 
 def optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
+
+
+def as_array(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Array:
+    """Real numbers of the given shape, or an error that ends with ``advice``."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be an array of real numbers with shape {shape}. {advice}")
+    if array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}. {advice}")
+    return array.astype(np.float64, order="C")

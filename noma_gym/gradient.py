@@ -5,7 +5,7 @@ import numpy as np
 from noma_gym import values
 from noma_gym.action import LOGIT_SCALE
 from noma_gym.shield import Repair
-from noma_gym.values import Allocation, Array, Clusters, Solution
+from noma_gym.values import Allocation, Array, Clusters, Solution, cell_keys
 
 
 def action_gradient(
@@ -13,7 +13,7 @@ def action_gradient(
 ) -> Array:
     """Carry ∂score/∂θ and ∂score/∂ϖ back through the shield, if any, and both softmaxes."""
     theta, power = applied
-    batch, slots = len(action), action.shape[1] // 2
+    slots = action.shape[1] // 2
     used = clusters.size > 0
     by_theta = np.where(used, solved.slot[:, values.BANDWIDTH_PRICE], 0.0)
     by_power = np.where(used, solved.slot[:, values.POWER_PRICE], 0.0)
@@ -27,7 +27,7 @@ def action_gradient(
         by_power = by_power + np.where(used & (free == 0), by_theta * repair.slope, 0.0)
         power, moved = repair.asked_power * used, 1 - repair.blend[:, None]
 
-    cell = clusters.cell + np.arange(batch)[:, None] * (clusters.cell.max() + 1)
+    cell = cell_keys(clusters.cell)
     by_power = by_power - np.bincount(cell.ravel(), (power * by_power).ravel())[cell]
     halves = [(free * by_theta)[:, :slots], (moved * power * by_power)[:, :slots]]
     return LOGIT_SCALE * np.concatenate(halves, axis=1) * (np.abs(action) <= 1)

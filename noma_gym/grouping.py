@@ -15,7 +15,7 @@ import numpy as np
 from noma_gym import randomness
 from noma_gym.clustering import Ranking
 from noma_gym.errors import InputError, as_callable
-from noma_gym.networks import as_array
+from noma_gym.fields import as_array
 from noma_gym.scenario import Scenario, radio_of
 from noma_gym.sinr import efficiency
 from noma_gym.values import Array, Links

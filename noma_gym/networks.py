@@ -7,24 +7,12 @@ import numpy as np
 
 from noma_gym import channel, limits, randomness
 from noma_gym.errors import InputError, as_callable
+from noma_gym.fields import as_array
 from noma_gym.scenario import Scenario
 from noma_gym.values import Array, Network
 from noma_gym.workers import Workers
 
 REPLAY_OPTIONS = ("rx_power_dbm", "demand_bps")
-
-
-def as_array(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Array:
-    """Real numbers of the given shape, or an error that ends with ``advice``."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} must be an array of real numbers with shape {shape}. {advice}")
-    if array.shape != shape:
-        raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}. {advice}")
-    return array.astype(np.float64, order="C")
 
 
 def _checked_powers(name: str, value: Any, scenario: Scenario, gain_db: Any = 0.0) -> Array:

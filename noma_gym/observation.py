@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from noma_gym import limits, values
 from noma_gym.compiler import inline, kernel
 from noma_gym.errors import InputError
-from noma_gym.networks import as_array
+from noma_gym.fields import as_array
 from noma_gym.scenario import Scenario
 from noma_gym.simd import (
     LANES,

@@ -38,7 +38,7 @@ class Scenario:
     demand_bps: tuple[float, float] = checked((1e6, 2e6), interval(0, 1e10))
     episode_steps: int = checked(10, whole(1, 10**9))
 
-    bandwidth_hz: float = checked(20e6, number(1, 1e12))
+    bandwidth_hz: float = checked(20e6, number(1e-3, 1e12))
     noise_dbm_per_hz: float = checked(-174.0, number(-250, -50))
     ici_over_noise_db: float | None = checked(None, optional(number(-200, 200)))
     macro_power_dbm: float = checked(46.0, number(-50, 100))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from noma_gym import fields, limits, values
 from noma_gym.errors import InputError
-from noma_gym.networks import as_array
+from noma_gym.fields import as_array
 from noma_gym.scenario import Scenario, radio_of
 from noma_gym.sinr import leakage
 from noma_gym.slave import solve

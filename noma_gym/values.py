@@ -131,6 +131,12 @@ def cell_end(cell: Array, first: int, n_slots: int) -> int:
     return end
 
 
+def cell_keys(cell: Array) -> Array:
+    """Renumber ``cell`` (..., C) so that no two networks of a batch share a number."""
+    network = np.arange(cell.size).reshape(cell.shape) // cell.shape[-1]
+    return network * (cell.max() + 1) + cell
+
+
 class Allocation(NamedTuple):
     """Each slot's share of the network's bandwidth (θ) and of its station's power (ϖ)."""
 

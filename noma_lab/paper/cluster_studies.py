@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from noma_gym import grouping
+from noma_gym.channel import propagate, terrain_of
 from noma_gym.sinr import efficiency, leakage
 from noma_gym.solver import solve_cluster
 from noma_gym.task import Task
-from noma_gym.values import Array
+from noma_gym.values import Array, Network
 from noma_lab.paper.points import Experiment, Point
 
 _CELL_USERS = 12  # small enough for the integer program
@@ -47,8 +48,11 @@ def _clustering(task: Task, size: int, error: float, seeds: range) -> list[Point
 
 def _sample_cluster(task: Task, seeds: range, **fields: float | None) -> tuple[Array, ...]:
     """The powers and demands (drops, members) of the four-user cluster, its ρ, and its band."""
-    s, km = task.changed(**fields).scenario(), np.array(_DISTANCES_M) / 1e3
-    dbm = s.macro_power_dbm - s.path_loss_intercept_db - 10 * s.path_loss_exponent * np.log10(km)
+    alone = task.changed(n_users=4, n_small_cells=0, shadowing_db=0, **fields)
+    s, network = alone.scenario(), Network.empty(1, 1, 4)
+    network.user_xy[0, 0, :4] = _DISTANCES_M
+    propagate(0, 1, np.zeros(1, np.uint64), terrain_of(s), network.rx_dbm, network)
+    dbm = network.rx_dbm[0, 0, :4]
     band = s.bandwidth_hz * _BANDWIDTH_SHARE
     demands = np.array([np.random.default_rng(seed).uniform(*s.demand_bps, 4) for seed in seeds])
     names = ("sic_error", "surplus", "sensitivity_dbm", "noise_dbm_per_hz", "ici_over_noise_db")
