@@ -117,9 +117,7 @@ def test_an_install_outside_the_checkout(tmp_path, source):
     assert refused.returncode == 2 and "[train]" in refused.stderr
     assert not list(tmp_path.glob("venv/lib/*/site-packages/tests"))
 
-    run(
-        *pip, "install", "-c", ROOT / "constraints.txt", f"noma-gym[train] @ {target}", cwd=tmp_path
-    )
+    run(*pip, "install", "-c", ROOT / "constraints.txt", "noma-gym[train]", cwd=tmp_path)
     run(command, "train", "--steps", "2048", "--out", "run", cwd=tmp_path)
     flags = "compare --policies equal,pretrained,run --episodes 3 --out b"
     assert "pretrained" in run(command, *flags.split(), cwd=tmp_path)
