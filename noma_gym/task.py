@@ -36,11 +36,11 @@ class Task:
         return make_scenario(**preset(self.env_id) | self.fields)
 
     def make(self, render_mode: str | None = None) -> Any:
-        self.scenario()  # gym.make would bury a plain message under its own
+        preset(self.env_id)  # refuses an id that is not ours
         return gym.make(self.env_id, render_mode=render_mode, **self.fields)
 
     def make_vec(self, num_envs: int, threads: int = 1) -> Any:
-        self.scenario()
+        preset(self.env_id)
         return gym.make_vec(self.env_id, num_envs, threads=threads, **self.fields)
 
     def resolved(self) -> dict[str, Any]:
