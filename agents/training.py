@@ -32,7 +32,7 @@ from noma_gym.scoring import REWARD_SCALE_BPS
 from noma_gym.task import DEFAULT_ID, Task
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
-_SLOTS_PER_BATCH = 32 * 256  # large networks get fewer envs
+_SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
 
 
 class _AboveEqual(VecEnvWrapper):
@@ -67,7 +67,7 @@ class _Trainer:
         short = task.changed(episode_steps=settings["episode_steps"])
         self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
         static = scenario.dynamics == "static"
-        networks = min(512 if static else 64, max(2 * _SLOTS_PER_BATCH // scenario.n_slots, 4))
+        networks = min(512 if static else 64, max(_SLOTS_PER_BATCH // scenario.n_slots, 4))
         self.validation = (short if static else task).make_vec(networks)
         # With queues, the equal split's score depends on past actions, so it is no fair baseline.
         plain = config.algo == "gradient" or scenario.dynamics == "traffic"
@@ -150,7 +150,7 @@ def _new_config(task: Task, **flags: Any) -> RunConfig:
     if flags["warm_start"] is not None:
         baselines.make(flags["warm_start"], task.make())
     settings = default_settings(algo, policy, scenario)
-    while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > 2 * _SLOTS_PER_BATCH:
+    while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > _SLOTS_PER_BATCH:
         settings["n_envs"] //= 2
     return RunConfig(
         env=task.env_id,

@@ -144,7 +144,7 @@ class Centralized(Baseline):
         self._rounds = fields.whole(1, 10**6)("rounds", rounds)
 
     def _solve(self, problem: Problem) -> Allocation:
-        best = problem.shielded(problem.split())
+        best = problem.shielded(problem.equal_split())
         if not problem.clusters.n_slots[0]:
             return best
         score = problem.solve(best).totals[0, values.TOTAL_SCORE]

@@ -38,13 +38,11 @@ class Problem(NamedTuple):
         protect(0, len(repair.blend), self.radio, self.clusters, repaired, repair)
         return repaired
 
-    def split(self, weight: Array | float = 1.0) -> Allocation:
-        """Bandwidth in proportion to ``weight``, and each station's power in equal parts."""
+    def equal_split(self) -> Allocation:
         used, cell = self.clusters.size > 0, cell_keys(self.clusters.cell)
-        weight = np.maximum(weight, 1e-300) * used
         peers = np.bincount(cell.ravel(), used.ravel())[cell]
-        total = np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
-        return Allocation(weight / total, used / np.maximum(peers, 1))
+        count = self.clusters.n_slots[:, None]
+        return Allocation(used / np.maximum(count, 1), used / np.maximum(peers, 1))
 
 
 def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) -> Problem:

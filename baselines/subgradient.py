@@ -147,7 +147,7 @@ class Subgradient(Baseline):
 
     def allocate(self, seen: Observation) -> Allocation:
         problem = problem_of(seen, self.scenario)
-        shares = problem.split()
+        shares = problem.equal_split()
         if self.one_shot:
             return self._run(problem, shares, self._rounds)[0]
         for share, last in zip(shares, (seen.bandwidth_share, seen.power_share), strict=True):
@@ -160,6 +160,6 @@ class Subgradient(Baseline):
         """How the algorithm converges on one observation's network."""
         seen = decode_observation(np.reshape(observation, (1, -1)), self.scenario)
         problem = problem_of(seen, self.scenario)
-        _, totals, steps = self._run(problem, problem.split(), self._rounds)
+        _, totals, steps = self._run(problem, problem.equal_split(), self._rounds)
         score, sum_rate, unmet = totals[:, 0, :3].T
         return Trace(score, sum_rate, unmet, steps[:, 0], 2 * int(seen.mask.sum()) * self._rounds)

@@ -62,19 +62,17 @@ class NomaEnv(gym.Env[Array, Array]):
         self._viewer.close()
 
 
-def _attribute(env: Any, name: str) -> Any:
-    inner = getattr(env, "unwrapped", env)
-    if name in vars(inner):
-        return getattr(inner, name)
-    try:
-        return env.get_attr(name)[0] if hasattr(env, "get_attr") else inner.call(name)[0]
-    except AttributeError:
-        raise InputError(f"Expected a noma-gym env, not {env!r}. Pass gym.make's result.") from None
-
-
 def scenario_of(env: Any) -> Scenario:
     """The scenario behind any wrapped, vector or SB3 env of this package."""
-    return env if isinstance(env, Scenario) else _attribute(env, "scenario")
+    if isinstance(env, Scenario):
+        return env
+    inner = getattr(env, "unwrapped", env)
+    if "scenario" in vars(inner):
+        return inner.scenario
+    try:
+        return (env.get_attr if hasattr(env, "get_attr") else inner.call)("scenario")[0]
+    except AttributeError:
+        raise InputError(f"Expected a noma-gym env, not {env!r}. Pass gym.make's result.") from None
 
 
 def simulator_of(env: Any) -> Simulator:

@@ -101,10 +101,9 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
         yield f"{_ENVS} envs, {name} ÷ Pendulum", speed(Task(env_id).make_vec(_ENVS))
         if importlib.util.find_spec("stable_baselines3"):
             yield f"{_ENVS} SB3 envs, {name} ÷ Pendulum", speed(agents.NomaVecEnv(env_id, _ENVS))
-    one, two = (_episodes(task.make_vec(_ENVS, threads)) for threads in (1, 2))
-    yield f"{_ENVS} envs, two threads ÷ one", _time_ratio(one, two, rounds)
-    one, two = (_episodes(task.make_vec(8 * _ENVS, threads)) for threads in (1, 2))
-    yield f"{8 * _ENVS:,} envs, two threads ÷ one", _time_ratio(one, two, rounds)
+    for count in (_ENVS, 8 * _ENVS):
+        one, two = (_episodes(task.make_vec(count, threads)) for threads in (1, 2))
+        yield f"{count:,} envs, two threads ÷ one", _time_ratio(one, two, rounds)
     yield "optimal's decision, in Pendulum steps", _time_ratio(_decisions(task), pendulum, rounds)
 
     if not task.scenario().survey.sha256:  # a file fixes the number of users
