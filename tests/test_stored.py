@@ -1,0 +1,108 @@
+"""Files that a released version wrote must open for good. Never regenerate them."""
+
+import csv
+import json
+import pickle
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from reference import ROOT, SMALL, zeros
+from stable_baselines3 import PPO
+
+import agents
+import baselines
+import noma_gym
+
+STORED = ROOT / "tests/data/release_1"
+RESULTS = json.loads((STORED / "results/results.json").read_text())
+
+
+def scores(results):
+    return {row["policy"]: row["details"]["episodes"]["score_bps"][0] for row in results["results"]}
+
+
+def unpickled(name):
+    return pickle.loads((STORED / name).read_bytes())
+
+
+@pytest.mark.parametrize("file", ["", "model.zip", "checkpoint.zip"])
+def test_a_run_earns_its_stored_scores(file):
+    env = gym.make(SMALL, shield=True)
+    policy = PPO.load(STORED / "run" / file) if file else agents.load(STORED / "run", env)
+    actions = (policy.predict(env.reset(seed=s)[0], deterministic=True)[0] for s in range(4))
+    found = [env.step(action)[4]["score_bps"] for action in actions]
+    assert found == pytest.approx(scores(RESULTS)["run"], rel=1e-6)
+
+
+def test_a_run_resumes(cli, tmp_path):
+    shutil.copytree(STORED / "run", "run")
+    cli("train --resume --out run --steps 4096")
+    before, after = (
+        json.loads((folder / "run/curve.json").read_text())["curve"]
+        for folder in (STORED, tmp_path)
+    )
+    assert after[:-1] == before and after[-1]["steps"] == 4096
+    assert after[-1]["reward"] > before[0]["reward"]
+
+
+def test_results_come_again_from_their_command(cli, tmp_path):
+    shutil.copytree(STORED / "run", "run")
+    cli(RESULTS["command"].removeprefix("noma-gym"))
+    again = json.loads((tmp_path / "results/results.json").read_text())
+    for policy, stored in scores(RESULTS).items():
+        assert scores(again)[policy] == pytest.approx(stored, rel=1e-6)
+    assert again.keys() >= RESULTS.keys()
+    old, new = (
+        next(csv.reader((folder / "results/results.csv").read_text().splitlines()))
+        for folder in (STORED, tmp_path)
+    )
+    assert set(new) >= set(old)
+
+
+def test_a_sweep_finds_its_cells(cli):
+    shutil.copytree(STORED / "sweep", "sweep")
+    printed = cli(f"sweep --env {SMALL} --policies equal --algos none --episodes 4 --out sweep")
+    assert "2 cells, 2 already finished" in printed and "340.8" in printed
+
+
+def test_a_scenario_file_keeps_every_line(cli):
+    printed = cli("scenario --config", STORED / "scenario.toml")
+    stored = (STORED / "scenario.toml").read_text().splitlines()
+    assert set(stored[1:]) <= set(printed.splitlines())
+
+
+@pytest.mark.parametrize("kind", ["json", "pickle"])
+def test_an_env_spec_makes_its_envs(kind):
+    spec = unpickled("env_spec.pickle")
+    if kind == "json":
+        spec = EnvSpec.from_json((STORED / "env_spec.json").read_text())
+    expected = gym.make("NomaHetNet-Mobile-v0", n_users=20, report_delay=1).reset(seed=0)[0]
+    np.testing.assert_array_equal(gym.make(spec).reset(seed=0)[0], expected)
+    np.testing.assert_array_equal(gym.make_vec(spec, 2).reset(seed=0)[0][0], expected)
+
+
+def test_a_pickled_scenario_equals_a_new_one():
+    scenario = unpickled("scenario.pickle")
+    assert scenario == noma_gym.Scenario(n_users=30, sic_error=1e-3, shield=True)
+    env = gym.make("NomaHetNet-v0", n_users=30, sic_error=1e-3, shield=True)
+    seen = noma_gym.decode_observation(env.reset(seed=0)[0], scenario)
+    assert seen.size.sum() == 30
+
+
+def test_pickled_values_keep_their_classes():
+    outcome, seen, shares, solution, error, bound = unpickled("values.pickle")
+    env = gym.make(SMALL)
+    env.reset(seed=0)
+    np.testing.assert_allclose(outcome, env.unwrapped.outcome(), rtol=1e-9)
+    np.testing.assert_allclose(shares, noma_gym.decode_action(zeros(env), seen))
+    assert [type(x) for x in (outcome, seen, shares, solution, error, bound)] == [
+        noma_gym.Outcome,
+        noma_gym.Observation,
+        noma_gym.Allocation,
+        noma_gym.ClusterSolution,
+        noma_gym.InputError,
+        baselines.UpperBound,
+    ]
