@@ -23,6 +23,7 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # RLlib pins gymnasium 1.2.2, so this venv also tests the oldest supported version.
 .venv-all/.installed: pyproject.toml

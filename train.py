@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from agents import command
-from noma_gym.command import exit_code_of
+from noma_gym.checks import exit_code_of
 
 
 def main() -> int:

@@ -6,7 +6,7 @@ imported, and can say what to install, without torch.
 
 from typing import TYPE_CHECKING, Any
 
-from noma_gym.errors import require
+from noma_gym.checks import require
 
 if TYPE_CHECKING:
     from agents.loading import load

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
 from agents.policies import ClusterPolicy
 from agents.runs import RunConfig
-from noma_gym.scenario import Scenario
+from noma_gym.config import Scenario
 
 # Gradient training keeps its policy in a PPO model, so that PPO.load opens its runs.
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3, "gradient": PPO}
@@ -19,7 +19,7 @@ _CLUSTER_POLICIES = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}
 
 def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     """What a new run records and then trains with. Chosen on validation seeds."""
-    queues = scenario.dynamics == "traffic"
+    queues = scenario.queued
     # Only queues carry an action's effect into the next step.
     model: dict[str, Any] = {"gamma": 0.8 if queues else 0.0}
     network: dict[str, Any] = {"width": 48, "depth": 2} if policy == "cluster" else {}

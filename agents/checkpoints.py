@@ -9,8 +9,8 @@ import numpy as np
 import torch
 
 from agents import runs
-from noma_gym.errors import InputError
-from noma_gym.files.stored import replacing, write_json
+from noma_gym.checks import InputError
+from noma_gym.files import replacing, write_json
 
 _PROGRESS = "progress.json"  # inside the checkpoint, so that the two cannot disagree
 

@@ -5,9 +5,8 @@ import time
 from pathlib import Path
 
 from agents import runs
-from noma_gym.errors import InputError, require
-from noma_gym.scenario import FILE_FIELDS
-from noma_gym.task import add_task_arguments, task_from
+from noma_gym.checks import InputError, require
+from noma_gym.config import FILE_FIELDS, add_task_arguments, task_from
 
 _CHOICES = ("algo", "policy", "seed", "warm_start")
 

@@ -11,8 +11,9 @@ from torch import Tensor
 import baselines
 from agents.score import differentiable_score
 from agents.vec_env import NomaVecEnv
-from noma_gym.observation import decode_observation
-from noma_gym.values import Array, cell_keys
+from noma_gym.arrays import Array
+from noma_gym.interface import decode_observation
+from noma_gym.slave import cell_keys
 
 _DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
 

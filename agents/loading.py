@@ -13,10 +13,9 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import runs
 from agents.algorithms import policy_class
-from noma_gym.action import action_space
-from noma_gym.env import id_of, scenario_of
-from noma_gym.errors import InputError
-from noma_gym.observation import observation_space
+from noma_gym.checks import InputError
+from noma_gym.envs import id_of, scenario_of
+from noma_gym.interface import action_space, observation_space
 
 
 def _read_weights(path: Path) -> dict[str, torch.Tensor]:

@@ -7,7 +7,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
-from noma_gym import observation as layout
+from noma_gym.interface import (
+    BPS_SCALE,
+    CELL_COLUMN,
+    CELL_SCALE,
+    MASK_COLUMN,
+    MEMBERS_COLUMN,
+    SIZE_COLUMN,
+    SIZE_SCALE,
+)
 
 _FAR = 1e4  # keeps a padded slot out of any softmax or maximum
 _TYPICAL_LOAD_BPS = 150e6
@@ -52,16 +60,16 @@ class ClusterNetwork(nn.Module):
     ) -> None:
         super().__init__()
         self.cluster_size, self.width = cluster_size, width
-        self.row_width = layout.MEMBERS + cluster_size * member_fields
+        self.row_width = MEMBERS_COLUMN + cluster_size * member_fields
         inputs = cluster_size * (member_fields + 1) + 6 + extra_inputs
         self.embed = nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width))
         self.blocks = nn.ModuleList(_Context(width) for _ in range(depth))
 
     def _features(self, rows: Tensor, mask: Tensor, groups: Tensor) -> Tensor:
         k, cells = self.cluster_size, groups[:, 1:].transpose(1, 2)
-        size = rows[..., layout.SIZE, None] * layout.SIZE_SCALE
+        size = rows[..., SIZE_COLUMN, None] * SIZE_SCALE
         present = (torch.arange(k, device=rows.device) < size).float()
-        members = rows[..., layout.MEMBERS :].unflatten(2, (-1, k)) * present[:, :, None]
+        members = rows[..., MEMBERS_COLUMN:].unflatten(2, (-1, k)) * present[:, :, None]
         rx, demand = members[:, :, 0], torch.expm1(members[:, :, 1] * math.log(2)) + 1e-6 * present
         asked = demand.sum(2, keepdim=True)
         total = asked.sum(1, keepdim=True) + 1e-9
@@ -70,7 +78,7 @@ class ClusterNetwork(nn.Module):
         whole = [
             asked * per_cluster - 1,
             torch.log(asked * per_cluster + 0.01),
-            torch.log(total * (layout.BPS_SCALE / _TYPICAL_LOAD_BPS) + 0.01).expand_as(asked),
+            torch.log(total * (BPS_SCALE / _TYPICAL_LOAD_BPS) + 0.01).expand_as(asked),
             torch.log((cells @ groups[:, 1:].sum(2, keepdim=True)).clamp(min=1)),
             3 * (rx[..., :1] - best[:, :1]),
             3 * (rx[..., :1] - cells @ best[:, 1:]),
@@ -80,9 +88,9 @@ class ClusterNetwork(nn.Module):
 
     def forward(self, observation: Tensor, extra: Tensor | None = None) -> Slots:
         rows = observation.float().unflatten(1, (-1, self.row_width))
-        mask = (rows[..., layout.MASK, None] > 0.5).float()
+        mask = (rows[..., MASK_COLUMN, None] > 0.5).float()
         rows = rows * mask
-        cell = (rows[..., layout.CELL] * layout.CELL_SCALE).round()
+        cell = (rows[..., CELL_COLUMN] * CELL_SCALE).round()
         stations = torch.arange(int(cell.max()) + 1, device=rows.device)[:, None]
         used = mask.transpose(1, 2)
         groups = torch.cat([used, (cell[:, None] == stations) * used], 1)

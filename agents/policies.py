@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.distributions import Normal
 
 from agents.network import ActionHead, ClusterNetwork, Slots, ValueHead, action_mask
-from noma_gym import observation as layout
+from noma_gym.interface import MEMBERS_COLUMN, SIZE_COLUMN, SIZE_SCALE
 
 
 def network_for(
@@ -20,8 +20,8 @@ def network_for(
     """A network that fits an env, whose layout its spaces give away."""
     assert isinstance(observation_space, spaces.Box) and action_space.shape
     high = observation_space.high.reshape(action_space.shape[0] // 2, -1)[0]
-    cluster_size = round(high[layout.SIZE] * layout.SIZE_SCALE)
-    return ClusterNetwork(cluster_size, (len(high) - layout.MEMBERS) // cluster_size, **options)
+    cluster_size = round(high[SIZE_COLUMN] * SIZE_SCALE)
+    return ClusterNetwork(cluster_size, (len(high) - MEMBERS_COLUMN) // cluster_size, **options)
 
 
 class MaskedGaussian(DiagGaussianDistribution):

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym import __version__
-from noma_gym.errors import InputError
-from noma_gym.files.stored import read_json, write_json
-from noma_gym.files.text import read_bytes
-from noma_gym.task import Task
+from noma_gym.checks import InputError
+from noma_gym.config import Task
+from noma_gym.files import read_bytes, read_json, write_json
 
 RUN_FORMAT = 1
 DEFAULT_STEPS = 250_000

@@ -5,10 +5,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from noma_gym.action import checked_action
-from noma_gym.env import simulator_of
-from noma_gym.scoring import REWARD_SCALE_BPS
-from noma_gym.simulator import Simulator
+from noma_gym.envs import simulator_of
+from noma_gym.interface import checked_action
+from noma_gym.simulation import Simulator
+from noma_gym.slave import REWARD_SCALE_BPS
 
 
 class _Score(torch.autograd.Function):

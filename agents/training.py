@@ -24,12 +24,10 @@ from agents.algorithms import default_settings, make_model
 from agents.learners import ascend_score, imitate
 from agents.runs import RunConfig
 from agents.vec_env import NomaVecEnv
-from noma_gym import seeds
-from noma_gym.env import simulator_of
-from noma_gym.errors import InputError, unknown
-from noma_gym.limits import check_count
-from noma_gym.scoring import REWARD_SCALE_BPS
-from noma_gym.task import DEFAULT_ID, Task
+from noma_gym.checks import InputError, check_count, unknown
+from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, first_training_seed, seeds_for_validation
+from noma_gym.envs import simulator_of
+from noma_gym.slave import REWARD_SCALE_BPS
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
@@ -70,21 +68,21 @@ class _Trainer:
         networks = min(512 if static else 64, max(_SLOTS_PER_BATCH // scenario.n_slots, 4))
         self.validation = (short if static else task).make_vec(networks)
         # With queues, the equal split's score depends on past actions, so it is no fair baseline.
-        plain = config.algo == "gradient" or scenario.dynamics == "traffic"
+        plain = config.algo == "gradient" or scenario.queued
         plain = plain or scenario.reward_function is not None
         self.model = make_model(config, self.env if plain else _AboveEqual(self.env))
         self.curve: list[dict[str, float]] = []
 
     def reseed(self, stage: int) -> None:
         """Make a stage depend only on the run's seed and its place, so that resuming is exact."""
-        first = seeds.first_training_seed(self.config.seed, stage)
+        first = first_training_seed(self.config.seed, stage)
         set_random_seed(int(np.random.SeedSequence(first).generate_state(1)[0]))
         self.env.seed(first)
         self.model.set_env(self.model.get_env(), force_reset=True)
 
     def validate(self, seconds: float) -> None:
         env, rewards, over = self.validation, [], False
-        seen, _ = env.reset(seed=seeds.seeds_for_validation(env.num_envs))
+        seen, _ = env.reset(seed=seeds_for_validation(env.num_envs))
         while not over:
             action, _ = self.model.predict(seen, deterministic=True)
             seen, reward, terminated, truncated, _ = env.step(action)
@@ -144,7 +142,7 @@ def _new_config(task: Task, **flags: Any) -> RunConfig:
     if policy not in runs.POLICIES:
         raise unknown("policy", policy, runs.POLICIES)
     check_count("steps", flags["steps"], 10**12, least=0)
-    check_count("seed", flags["seed"], seeds.MAX_SEED, least=0)
+    check_count("seed", flags["seed"], MAX_SEED, least=0)
     if algo == "gradient" and scenario.reward_function is not None:
         raise InputError("A reward_function has no gradient here. Use another algorithm.")
     if flags["warm_start"] is not None:

@@ -8,14 +8,13 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from noma_gym.action import checked_action
-from noma_gym.errors import InputError
-from noma_gym.networks import REPLAY_OPTIONS
-from noma_gym.registry import preset
-from noma_gym.scenario import make_scenario
-from noma_gym.simulator import Simulator
-from noma_gym.values import Array
-from noma_gym.viewer import Viewer
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.config import make_scenario, preset
+from noma_gym.envs import Viewer
+from noma_gym.interface import checked_action
+from noma_gym.simulation import Simulator
+from noma_gym.world import REPLAY_OPTIONS
 
 
 class NomaVecEnv(VecEnv):

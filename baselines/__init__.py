@@ -9,8 +9,8 @@ from baselines.dynamic import Clairvoyant, MaxWeight, Robust
 from baselines.optimal import Optimal
 from baselines.simple import Equal, Proportional, Random
 from baselines.subgradient import Subgradient
-from noma_gym.env import scenario_of, simulator_of
-from noma_gym.errors import unknown
+from noma_gym.checks import unknown
+from noma_gym.envs import scenario_of, simulator_of
 
 __all__ = ["NAMES", "UpperBound", "make", "upper_bound"]
 

@@ -15,19 +15,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines import mixture
-from baselines.mixture import Menu, mix, new_menu
+from baselines.mixture import BAND_PRICE, STATION_PRICE, Menu, mix, new_menu
 from baselines.optimal import optimise
 from baselines.policy import MARGIN, Problem, problem_of
-from noma_gym import values
-from noma_gym.compiler import kernel
-from noma_gym.env import scenario_of
-from noma_gym.errors import InputError
-from noma_gym.feasibility import BANDWIDTH
-from noma_gym.observation import decode_observation
-from noma_gym.shield import least_shares
-from noma_gym.simd import padded
-from noma_gym.values import Allocation, Array, Clusters, Radio
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.compiled import kernel, padded
+from noma_gym.envs import scenario_of
+from noma_gym.interface import decode_observation, least_shares
+from noma_gym.slave import (
+    BANDWIDTH,
+    SCORE,
+    SERVED_FRACTION,
+    TOTAL_RATE,
+    TOTAL_SCORE,
+    Allocation,
+    Clusters,
+    Radio,
+)
 
 _TOLERANCE = 1e-3  # of the score, shared out among the clusters' searches
 _MOST_BOXES = 500_000  # past this, the open boxes are bounded as they stand
@@ -65,7 +70,7 @@ def _row(x: Array) -> Array:
 def _values(problem: Problem, slot: Array, theta: Array, power: Array) -> Array:
     """Each point's score in bit/s/Hz, or -inf where it misses a demand."""
     solved = _repeated(problem, slot).solve(Allocation(_row(theta), _row(power)))
-    score, served = solved.slot[0, [values.SCORE, values.SERVED_FRACTION], : len(slot)]
+    score, served = solved.slot[0, [SCORE, SERVED_FRACTION], : len(slot)]
     return np.where(served == 1, score / problem.radio.bandwidth_hz, -np.inf)
 
 
@@ -89,9 +94,9 @@ def _prices(problem: Problem, around: Allocation, scale: float) -> tuple[float, 
     menu = new_menu(len(worth) + 1, padded(n))
     menu.theta[:-1, :n], menu.power[:-1, :n] = theta, power
     menu.value[:-1, :n], menu.value[-1] = np.maximum(worth, -20 * scale), -10 * scale
-    menu.state[mixture.BANDWIDTH_PRICE] = scale
+    menu.state[BAND_PRICE] = scale
     _mix(menu, clusters.cell[0], n, scale)
-    nu, mu = np.nan_to_num(menu.state[[mixture.BANDWIDTH_PRICE, mixture.POWER_PRICE], :n])
+    nu, mu = np.nan_to_num(menu.state[[BAND_PRICE, STATION_PRICE], :n])
     # The program fixes a lone cluster at full power, which a price of zero also does.
     cell = clusters.cell[0, :n]
     return max(float(nu[0]), 0.0), np.maximum(mu, 0.0) * (np.bincount(cell)[cell] > 1)
@@ -133,7 +138,7 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     problem = problem_of(seen, scenario, -MARGIN)
     n, good = int(problem.clusters.n_slots[0]), optimise(problem, shield=True)
     totals = problem.solve(good).totals[0]
-    scale = max(totals[values.TOTAL_SCORE], totals[values.TOTAL_RATE], 1.0) / scenario.bandwidth_hz
+    scale = max(totals[TOTAL_SCORE], totals[TOTAL_RATE], 1.0) / scenario.bandwidth_hz
     nu, mu = _prices(problem, good, scale)
     tolerance = _TOLERANCE * scale * (good.bandwidth_share[0, :n] + 1 / n) / 2
     first_of_cell = np.unique(problem.clusters.cell[0, :n], return_index=True)[1]

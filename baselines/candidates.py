@@ -3,25 +3,36 @@
 import numpy as np
 
 from baselines.mixture import Menu
-from noma_gym.action import LEAST_RATIO
-from noma_gym.compiler import inline, routine
-from noma_gym.feasibility import BANDWIDTH, gap_total, least_share, members_that_fit
-from noma_gym.simd import (
+from noma_gym.arrays import Array
+from noma_gym.compiled import (
     LANES,
     Pack,
     column,
     exp,
+    inline,
     load,
     log,
     maximum,
     minimum,
     pack,
+    routine,
     scratch,
     store,
     where,
 )
-from noma_gym.slave import solve_block
-from noma_gym.values import PROPORTIONAL_FAIR, Array, Block, Clusters, Radio, block_at
+from noma_gym.interface import LEAST_RATIO
+from noma_gym.slave import (
+    BANDWIDTH,
+    PROPORTIONAL_FAIR,
+    Block,
+    Clusters,
+    Radio,
+    block_at,
+    gap_total,
+    least_share,
+    members_that_fit,
+    solve_block,
+)
 
 # The survey: power levels from the whole station down, and at each the bandwidths below, at
 # and above the edge of feasibility.

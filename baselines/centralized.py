@@ -15,13 +15,11 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Baseline, Problem, problem_of
-from noma_gym import fields, values
-from noma_gym.action import LEAST_RATIO
-from noma_gym.errors import require
-from noma_gym.feasibility import LN2
-from noma_gym.observation import Observation
-from noma_gym.scenario import Scenario
-from noma_gym.values import Allocation, Array, Clusters
+from noma_gym.arrays import Array
+from noma_gym.checks import require, whole
+from noma_gym.config import Scenario
+from noma_gym.interface import LEAST_RATIO, Observation
+from noma_gym.slave import LN2, ORTHOGONAL, TOTAL_SCORE, Allocation, Clusters
 
 _SETTLED = 1e-5  # stop when a round improves the score by less than this part of it
 _STEP_LENGTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
@@ -45,7 +43,7 @@ class _Program:
             table[0, rank, self.slot]
             for table in (clusters.inverse_rx, clusters.demand_bps, solved.power_share)
         )
-        alone = solved.slot[0, values.ORTHOGONAL, self.slot] > 0
+        alone = solved.slot[0, ORTHOGONAL, self.slot] > 0
         opens = (np.diff(self.slot, prepend=-1) > 0) | alone
         self.band, self.band_slot = np.cumsum(opens) - 1, self.slot[opens]
         part = np.where(alone, self.omega / start.power_share[0, self.slot], 1.0)
@@ -141,13 +139,13 @@ class Centralized(Baseline):
     def __init__(self, scenario: Scenario, *, rounds: int = 50) -> None:
         super().__init__(scenario)
         require("clarabel", "The centralized baseline", "centralized")
-        self._rounds = fields.whole(1, 10**6)("rounds", rounds)
+        self._rounds = whole(1, 10**6)("rounds", rounds)
 
     def _solve(self, problem: Problem) -> Allocation:
         best = problem.shielded(problem.equal_split())
         if not problem.clusters.n_slots[0]:
             return best
-        score = problem.solve(best).totals[0, values.TOTAL_SCORE]
+        score = problem.solve(best).totals[0, TOTAL_SCORE]
         for _ in range(self._rounds):
             origin, before = best, score
             if (target := _Program(problem, origin).solve()) is None:
@@ -156,7 +154,7 @@ class Centralized(Baseline):
                 step = _along(problem.clusters, origin, target, length)
                 # The shield mends what the solver's tolerance, or a long step, leaves unmet.
                 tried = [
-                    (problem.solve(x).totals[0, values.TOTAL_SCORE], x)
+                    (problem.solve(x).totals[0, TOTAL_SCORE], x)
                     for x in (step, problem.shielded(step))
                 ]
                 value, shares = max(tried, key=lambda pair: pair[0])

@@ -4,13 +4,13 @@ import numpy as np
 
 from baselines.optimal import Optimal, optimise
 from baselines.policy import Baseline, problem_of
-from noma_gym import fields
-from noma_gym.errors import InputError
-from noma_gym.mobility import wavelength_m
-from noma_gym.observation import Observation, decode_observation
-from noma_gym.scenario import Scenario
-from noma_gym.simulator import Simulator
-from noma_gym.values import Allocation, Array
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, number
+from noma_gym.config import Scenario
+from noma_gym.interface import Observation, decode_observation
+from noma_gym.simulation import Simulator
+from noma_gym.slave import Allocation
+from noma_gym.world import wavelength_m
 
 
 class Robust(Baseline):
@@ -23,14 +23,14 @@ class Robust(Baseline):
         self, scenario: Scenario, *, fade_margin_db: float = 3.0, demand_margin: float = 0.15
     ) -> None:
         super().__init__(scenario)
-        self._fade_db = fields.number(0, 100)("fade_margin_db", fade_margin_db)
-        self._demand = 1 + fields.number(0, 100)("demand_margin", demand_margin)
+        self._fade_db = number(0, 100)("fade_margin_db", fade_margin_db)
+        self._demand = 1 + number(0, 100)("demand_margin", demand_margin)
 
     def _expected_dbm(self, seen: Observation) -> Array:
         from scipy.special import j0
 
         s = self.scenario
-        if s.dynamics != "mobile" or not s.fading:
+        if not s.moving or not s.fading:
             return seen.rx_power_dbm
         moved_m = seen.extra["speed_mps"] * s.report_delay * s.step_s
         kept = j0(2 * np.pi * moved_m / wavelength_m(s)) ** 2
@@ -66,11 +66,11 @@ class MaxWeight(Baseline):
         urgency: float = 1.0,
     ) -> None:
         super().__init__(scenario)
-        if scenario.dynamics != "traffic":
+        if not scenario.queued:
             raise InputError("max_weight needs queues. Use it on NomaHetNet-Traffic-v0.")
-        self._exponent = fields.number(0, 10)("exponent", exponent)
-        self._age_gain = fields.number(0, 1e3)("age_gain", age_gain)
-        self._urgency = fields.number(0, 1e6)("urgency", urgency)
+        self._exponent = number(0, 10)("exponent", exponent)
+        self._age_gain = number(0, 1e3)("age_gain", age_gain)
+        self._urgency = number(0, 1e6)("urgency", urgency)
 
     def allocate(self, seen: Observation) -> Allocation:
         problem, backlog = problem_of(seen, self.scenario), np.maximum(seen.demand_bps, 1e-9)

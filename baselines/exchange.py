@@ -1,9 +1,10 @@
 """Local search by transfers between two clusters, which needs no concavity."""
 
 from baselines.candidates import total_value
-from noma_gym.action import LEAST_RATIO
-from noma_gym.compiler import routine
-from noma_gym.values import Array, Clusters, Radio, cell_end
+from noma_gym.arrays import Array
+from noma_gym.compiled import routine
+from noma_gym.interface import LEAST_RATIO
+from noma_gym.slave import Clusters, Radio, cell_end
 
 _LARGEST, _RATIO, _SIZES = 0.6, 0.45, 10  # the ladder of amounts
 

@@ -13,12 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.compiler import allocating_kernel, inline, routine
-from noma_gym.simd import LANES, Pack, column, lane, lane_sum, maximum, minimum, pack, where
-from noma_gym.values import Array, cell_end
+from noma_gym.arrays import Array
+from noma_gym.compiled import (
+    LANES,
+    Pack,
+    allocating_kernel,
+    column,
+    inline,
+    lane,
+    lane_sum,
+    maximum,
+    minimum,
+    pack,
+    routine,
+    where,
+)
+from noma_gym.slave import cell_end
 
 # Rows of Menu.state, each over the clusters.
-BANDWIDTH_PRICE, POWER_PRICE, SURPLUS, MEAN_THETA, MEAN_POWER, USED = range(6)
+BAND_PRICE, STATION_PRICE, SURPLUS, MEAN_THETA, MEAN_POWER, USED = range(6)
 _TT, _TP, _PP, _RT, _RP, _CENTRE_T, _CENTRE_P, _DY, _DNU, _DMU = range(6, 16)
 
 
@@ -62,7 +75,7 @@ def _begin(menu: Menu, count: int, n_slots: int, spread: float) -> None:
         theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
         top = pack(-np.inf)
         for m in range(count):
-            regret[m] = value[m] - state[BANDWIDTH_PRICE] * theta[m] - state[POWER_PRICE] * power[m]
+            regret[m] = value[m] - state[BAND_PRICE] * theta[m] - state[STATION_PRICE] * power[m]
             top = maximum(top, regret[m])
         state[SURPLUS], total = top + spread, pack(0.0)
         for m in range(count):
@@ -167,8 +180,8 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
             weight[m] += ahead * d_weight[m]
             regret[m] += behind * d_regret[m]
             own += weight[m] * regret[m]
-        state[BANDWIDTH_PRICE] += behind * state[_DNU]
-        state[POWER_PRICE] += behind * state[_DMU]
+        state[BAND_PRICE] += behind * state[_DNU]
+        state[STATION_PRICE] += behind * state[_DMU]
         state[SURPLUS] += behind * state[_DY]
         gap += where(used, own, 0.0)
     return lane_sum(gap), forward

@@ -12,22 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines import candidates, mixture
-from baselines.candidates import STENCIL_SIZE, SURVEY_SIZE, edge_at, total_value
+from baselines.candidates import STENCIL_SIZE, SURVEY_SIZE, edge_at, stencil, survey, total_value
 from baselines.exchange import exchange
-from baselines.mixture import MEAN_POWER, MEAN_THETA, Menu, mix, new_menu
+from baselines.mixture import BAND_PRICE, MEAN_POWER, MEAN_THETA, STATION_PRICE, Menu, mix, new_menu
 from baselines.policy import Baseline, Problem, problem_of
-from noma_gym.action import LEAST_RATIO, normalise
-from noma_gym.compiler import allocating_kernel, routine
-from noma_gym.observation import Observation
-from noma_gym.shield import lift
-from noma_gym.simd import LANES, column, store, where
-from noma_gym.values import (
+from noma_gym.arrays import Array
+from noma_gym.compiled import LANES, allocating_kernel, column, routine, store, where
+from noma_gym.interface import LEAST_RATIO, Observation, lift, normalise
+from noma_gym.slave import (
     DELIVERY,
     TOTAL_SCORE,
     UNMET,
     Allocation,
-    Array,
     Clusters,
     Radio,
     block_at,
@@ -79,8 +75,8 @@ def _realise(
     n = clusters.n_slots[b]
     for c in range(n):
         at[_THETA, c], at[_POWER, c] = menu.state[MEAN_THETA, c], menu.state[MEAN_POWER, c]
-        at[_NU, c] = menu.state[mixture.BANDWIDTH_PRICE, c]
-        at[_MU, c] = menu.state[mixture.POWER_PRICE, c]
+        at[_NU, c] = menu.state[BAND_PRICE, c]
+        at[_MU, c] = menu.state[STATION_PRICE, c]
     normalise(at[_THETA], 0, n)
     _fill_power_budgets(at[_POWER], clusters.cell[b], n)
     # A cluster that is a hair short of its demands was meant to meet them.
@@ -146,7 +142,7 @@ def _start(
     n, cell, wide = clusters.n_slots[b], clusters.cell[b], search.wide
     for _ in range(16):
         for c in range(n):
-            wide.state[mixture.BANDWIDTH_PRICE, c], wide.state[mixture.POWER_PRICE, c] = scale, 0.0
+            wide.state[BAND_PRICE, c], wide.state[STATION_PRICE, c] = scale, 0.0
         mix(wide, count, cell, n, 0.1 * scale / n, 3e-5 * scale)
         first, undecided = 0, False
         while first < n:
@@ -172,10 +168,10 @@ def _polish(
 ) -> float:
     n, near, trial = clusters.n_slots[b], search.near, search.trial
     for _ in range(rounds):
-        candidates.stencil(b, radio, clusters, search.peers, at, near)
+        stencil(b, radio, clusters, search.peers, at, near)
         for c in range(n):
-            near.state[mixture.BANDWIDTH_PRICE, c] = at[_NU, c]
-            near.state[mixture.POWER_PRICE, c] = at[_MU, c]
+            near.state[BAND_PRICE, c] = at[_NU, c]
+            near.state[STATION_PRICE, c] = at[_MU, c]
         mix(near, STENCIL_SIZE, clusters.cell[b], n, 0.01 * scale / n, 1e-6 * scale)
         reached = _realise(b, radio, clusters, near, search.floor, trial)
         for c in range(n):
@@ -237,7 +233,7 @@ def _optimise(radio: Radio, clusters: Clusters, out: Allocation) -> None:
             for c in range(first, end):
                 search.peers[c] = end - first
             first = end
-        count = candidates.survey(b, radio, clusters, search.peers, wide, search.served)
+        count = survey(b, radio, clusters, search.peers, wide, search.served)
         _copy(wide.value[:count], search.worth)
 
         scale = 1e-9  # of the score: the most that any cluster's value varies

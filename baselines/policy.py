@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_gym.action import encode_action
-from noma_gym.observation import Observation, decode_observation
-from noma_gym.scenario import Scenario, radio_of
-from noma_gym.shield import Repair, protect
-from noma_gym.slave import solve
-from noma_gym.values import Allocation, Array, Clusters, Radio, Solution, cell_keys
+from noma_gym.arrays import Array
+from noma_gym.config import Scenario
+from noma_gym.interface import Observation, Repair, decode_observation, encode_action, protect
+from noma_gym.slave import Allocation, Clusters, Radio, Solution, cell_keys, radio_of, solve_slaves
 
 # Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
 # 2e-6. So baselines plan for signals this much weaker, and demands this much larger.
@@ -29,7 +27,7 @@ class Problem(NamedTuple):
 
     def solve(self, allocation: Allocation) -> Solution:
         solution = Solution.empty(self.clusters)
-        solve(0, len(solution.totals), self.radio, self.clusters, allocation, solution)
+        solve_slaves(0, len(solution.totals), self.radio, self.clusters, allocation, solution)
         return solution
 
     def shielded(self, allocation: Allocation) -> Allocation:
@@ -54,7 +52,7 @@ def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) ->
     dbm = np.where(np.isfinite(seen.rx_power_dbm), seen.rx_power_dbm, 0.0)
     clusters.inverse_rx[..., :slots] = (1 + margin) * 10 ** (-dbm.swapaxes(1, 2) / 10)
     clusters.demand_bps[..., :slots] = (1 + margin) * seen.demand_bps.swapaxes(1, 2)
-    if scenario.dynamics == "traffic":
+    if scenario.queued:
         oldest = seen.extra[f"backlog_age_{scenario.deadline_steps - 1}_bps"]
         clusters.urgent_bps[..., :slots] = (1 + margin) * oldest.swapaxes(1, 2)
     return Problem(radio_of(scenario), clusters)

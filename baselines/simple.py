@@ -3,10 +3,11 @@
 import numpy as np
 
 from baselines.policy import Baseline
-from noma_gym.limits import check_count
-from noma_gym.observation import Observation
-from noma_gym.scenario import Scenario
-from noma_gym.values import Allocation, Array
+from noma_gym.arrays import Array
+from noma_gym.checks import check_count
+from noma_gym.config import Scenario
+from noma_gym.interface import Observation
+from noma_gym.slave import Allocation
 
 
 class Random(Baseline):

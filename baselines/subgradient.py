@@ -11,14 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.policy import Baseline, Problem, problem_of
-from noma_gym import fields, values
-from noma_gym.action import LEAST_RATIO
-from noma_gym.compiler import kernel, routine
-from noma_gym.observation import Observation, decode_observation
-from noma_gym.scenario import Scenario
-from noma_gym.shield import Repair, find_floors
-from noma_gym.slave import solve_network
-from noma_gym.values import Allocation, Array, Clusters, Radio, Solution, cell_end
+from noma_gym.arrays import Array
+from noma_gym.checks import flag, number, whole
+from noma_gym.compiled import kernel, routine
+from noma_gym.config import Scenario
+from noma_gym.interface import LEAST_RATIO, Observation, Repair, decode_observation, find_floors
+from noma_gym.slave import (
+    RATE,
+    RATE_POWER_PRICE,
+    TOTAL_SCORE,
+    UNMET,
+    Allocation,
+    Clusters,
+    Radio,
+    Solution,
+    cell_end,
+    solve_network,
+)
 
 _MOST_CHANGE = 0.1  # the safeguard: a step moves a share by about this part of itself at most
 _SETTLED = 1e-5  # a power split that moves less than this has converged
@@ -78,7 +87,7 @@ def _round(
     """One round of the primary master, with the secondary masters' steps inside it."""
     for b in range(len(steps_taken)):
         n, theta, power = clusters.n_slots[b], shares.bandwidth_share[b], shares.power_share[b]
-        price, steps_taken[b] = solution.slot[b, values.RATE_POWER_PRICE], 0
+        price, steps_taken[b] = solution.slot[b, RATE_POWER_PRICE], 0
         solve_network(b, radio, clusters, shares, solution)
         while steps_taken[b] < most_steps:
             first, moved = 0, 0.0
@@ -97,7 +106,7 @@ def _round(
         find_floors(b, radio, clusters, power, repair)
         winner, best, spare = 0, -np.inf, 1.0
         for c in range(n):
-            utility = solution.slot[b, values.RATE, c] / theta[c]
+            utility = solution.slot[b, RATE, c] / theta[c]
             if utility > best:
                 winner, best = c, utility
             theta[c] = max(repair.floor[b, c], LEAST_RATIO)
@@ -122,10 +131,10 @@ class Subgradient(Baseline):
         online: bool = False,
     ) -> None:
         super().__init__(scenario)
-        self._step = fields.number(0, 1e6)("step", step)
-        self._rounds = fields.whole(1, 10**6)("rounds", rounds)
-        self._power_steps = fields.whole(0, 10**6)("power_steps", power_steps)
-        self.one_shot = not fields.flag("online", online)
+        self._step = number(0, 1e6)("step", step)
+        self._rounds = whole(1, 10**6)("rounds", rounds)
+        self._power_steps = whole(0, 10**6)("power_steps", power_steps)
+        self.one_shot = not flag("online", online)
 
     def _run(
         self, problem: Problem, shares: Allocation, rounds: int
@@ -137,8 +146,8 @@ class Subgradient(Baseline):
         for k in range(1, rounds + 1):
             _round(*problem, self._step, self._power_steps, shares, solution, repair, steps[k])
             now = solution.totals.copy()
-            met, was_met = now[:, values.UNMET] == 0, best_totals[:, values.UNMET] == 0
-            higher = now[:, values.TOTAL_SCORE] > best_totals[:, values.TOTAL_SCORE]
+            met, was_met = now[:, UNMET] == 0, best_totals[:, UNMET] == 0
+            higher = now[:, TOTAL_SCORE] > best_totals[:, TOTAL_SCORE]
             better = np.where(met == was_met, higher, met)
             for kept, latest in zip((*best, best_totals), (*shares, now), strict=True):
                 kept[better] = latest[better]

@@ -5,13 +5,12 @@ Importing the package registers its ids. Only the names in ``__all__`` are publi
 
 from typing import Any
 
-from noma_gym.action import decode_action, encode_action
-from noma_gym.errors import InputError
-from noma_gym.observation import Observation, decode_observation
-from noma_gym.registry import register_envs
-from noma_gym.scenario import Scenario
-from noma_gym.solver import ClusterSolution, solve_cluster
-from noma_gym.values import Allocation, Outcome
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario, register_envs
+from noma_gym.interface import Observation, decode_action, decode_observation, encode_action
+from noma_gym.moved import keep_old_names
+from noma_gym.simulation import Outcome
+from noma_gym.slave import Allocation, ClusterSolution, solve_cluster
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,9 +30,10 @@ __all__ = [
 
 def parallel_env(env_id: str = "NomaHetNet-v0", **keywords: Any) -> Any:
     """The PettingZoo face of an id. Takes the keywords of ``gym.make``."""
-    from noma_gym.multi_agent import NomaParallelEnv
+    from noma_gym.envs.multi_agent import NomaParallelEnv
 
     return NomaParallelEnv(env_id, **keywords)
 
 
 register_envs()
+keep_old_names()

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from noma_gym.errors import InputError, require
+from noma_gym.checks import InputError, require
 
 _RETRIES = 3
 _KEEP_DYING = "Workers keep dying. Check the memory, and run the command again."

@@ -18,9 +18,9 @@ import numpy as np
 import agents
 import baselines
 from agents.runs import versions
-from noma_gym.files.stored import write_json
-from noma_gym.limits import check_count
-from noma_gym.task import Task, add_task_arguments, task_from
+from noma_gym.checks import check_count
+from noma_gym.config import Task, add_task_arguments, task_from
+from noma_gym.files import write_json
 from noma_lab.output import add_output_arguments, aligned, output_folder
 
 BENCH_FORMAT = 1

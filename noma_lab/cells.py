@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import agents
 from agents import runs
-from noma_gym.files.stored import read_json, replacing, write_json
-from noma_gym.scenario import FILE_FIELDS
-from noma_gym.task import Task
+from noma_gym.config import FILE_FIELDS, Task
+from noma_gym.files import read_json, replacing, write_json
 from noma_lab.evaluation import Evaluation, evaluate
 
 CELL_FORMAT = 1

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from agents import runs
-from noma_gym.errors import InputError, unknown
-from noma_gym.seeds import seeds_for_testing
-from noma_gym.task import Task, add_task_arguments, task_from
+from noma_gym.checks import InputError, unknown
+from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_lab import policies
 from noma_lab.comparison import Entry, comparison, references
 from noma_lab.evaluation import evaluate

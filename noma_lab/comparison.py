@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.task import Task
-from noma_gym.values import Array
+from noma_gym.arrays import Array
+from noma_gym.config import Task
 from noma_lab.evaluation import Evaluation
 from noma_lab.statistics import summarise
 
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 def references(task: Task) -> tuple[str, str]:
     """The policies at 0% and at 100% of the headroom."""
-    return "equal", "clairvoyant" if task.scenario().dynamics == "mobile" else "optimal"
+    return "equal", "clairvoyant" if task.scenario().moving else "optimal"
 
 
 def comparison(

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.env import simulator_of
-from noma_gym.simulator import bytes_per_network
-from noma_gym.task import Task
-from noma_gym.values import Array
+from noma_gym.arrays import Array
+from noma_gym.config import Task
+from noma_gym.envs import simulator_of
+from noma_gym.simulation import bytes_per_network
 from noma_lab.policies import make_policy
 
 _BATCH, _BATCH_BYTES = 256, 2**26
@@ -33,12 +33,12 @@ def _play_batch(env: Any, policy: Any, seeds: Sequence[int]) -> tuple[dict[str, 
         seen, reward, _, _, info = env.step(action)
         steps.append({name: x for name, x in info.items() if name[0] != "_"} | {"reward": reward})
         outcome = simulator_of(env).outcome(slice(None))
-        cap = outcome.demand_bps if scenario.dynamics == "traffic" else np.inf
+        cap = outcome.demand_bps if scenario.queued else np.inf
         rates = rates + np.minimum(outcome.rate_bps, cap) / scenario.episode_steps
     table = {name: np.array([step[name] for step in steps]) for name in steps[0]}
     means = {name: x.mean(axis=0) for name, x in table.items()}
     means["all_met"] = 1.0 * (table["unmet_bps"] == 0).all(axis=0)
-    if scenario.dynamics == "traffic":
+    if scenario.queued:
         waited = (table["delay_s"] * table["delivered_bits"]).mean(axis=0)
         means["delay_s"] = waited / np.maximum(means["delivered_bits"], 1e-300)
         means["dropped_share"] = means["dropped_bits"] / np.maximum(means["arrived_bits"], 1e-300)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FormatStrFormatter, NullFormatter
 
-from noma_gym.files.stored import replacing
+from noma_gym.files import replacing
 
 MARKERS = "osD^vP*X"
 

@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from noma_gym.errors import InputError
-from noma_gym.files.stored import write_text
+from noma_gym.checks import InputError
+from noma_gym.files import write_text
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 import agents
 import baselines
-from noma_gym.errors import InputError, as_callable, require, unknown
-from noma_gym.task import parse_value, split_assignment
-from noma_gym.values import Array
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, as_callable, require, unknown
+from noma_gym.config import parse_value, split_assignment
 
 HELP = (
     "a baseline (with options: robust@fade_margin_db=3), pretrained, untrained, a run folder, "

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.runs import versions
-from noma_gym.errors import require
-from noma_gym.files.stored import write_json, write_text
+from noma_gym.checks import require
+from noma_gym.files import write_json, write_text
 from noma_lab import tables
 from noma_lab.comparison import RESULTS_FORMAT
 from noma_lab.output import write_csv

@@ -5,10 +5,8 @@ import sys
 from pathlib import Path
 
 import baselines
-from noma_gym.errors import InputError, require, unknown
-from noma_gym.limits import check_count
-from noma_gym.seeds import seeds_for_testing
-from noma_gym.task import add_task_arguments, task_from
+from noma_gym.checks import InputError, check_count, require, unknown
+from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
 from noma_lab import backends
 from noma_lab.compare import listed
 from noma_lab.output import add_output_arguments, output_folder, write_csv

@@ -2,8 +2,8 @@
 
 import argparse
 
-from noma_gym.task import add_task_arguments as add_arguments
-from noma_gym.task import task_from
+from noma_gym.config import add_task_arguments as add_arguments
+from noma_gym.config import task_from
 
 __all__ = ["add_arguments", "run"]
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from agents import runs
-from noma_gym.task import Task
+from noma_gym.config import Task
 
 
 def ship(root: Path) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.values import Array
+from noma_gym.arrays import Array
 
 RESAMPLES = 2000
 

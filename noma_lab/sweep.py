@@ -8,12 +8,18 @@ import sys
 from pathlib import Path
 
 from agents import runs
-from noma_gym.errors import InputError, require, unknown
-from noma_gym.files.text import read_bytes
-from noma_gym.limits import check_count
-from noma_gym.scenario import FILE_FIELDS
-from noma_gym.seeds import MAX_SEED, seeds_for_testing
-from noma_gym.task import Task, parse_field, parse_value, split_assignment, task_from
+from noma_gym.checks import InputError, check_count, require, unknown
+from noma_gym.config import (
+    FILE_FIELDS,
+    MAX_SEED,
+    Task,
+    parse_field,
+    parse_value,
+    seeds_for_testing,
+    split_assignment,
+    task_from,
+)
+from noma_gym.files import read_bytes
 from noma_lab import backends, cells, policies
 from noma_lab.cells import Cell
 from noma_lab.compare import add_evaluation_arguments, listed, policy_names

@@ -3,9 +3,8 @@
 import argparse
 import itertools
 
-from noma_gym.limits import check_count
-from noma_gym.seeds import seeds_for_validation
-from noma_gym.task import add_task_arguments, task_from
+from noma_gym.checks import check_count
+from noma_gym.config import add_task_arguments, seeds_for_validation, task_from
 from noma_lab.evaluation import play
 
 _GRIDS: dict[str, dict[str, tuple[float, ...]]] = {

@@ -3,11 +3,9 @@
 import argparse
 from pathlib import Path
 
-from noma_gym.errors import InputError, require
-from noma_gym.files.stored import replacing
-from noma_gym.limits import check_count
-from noma_gym.seeds import seeds_for_testing
-from noma_gym.task import add_task_arguments, task_from
+from noma_gym.checks import InputError, check_count, require
+from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
+from noma_gym.files import replacing
 from noma_lab import policies
 
 

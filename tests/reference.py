@@ -7,7 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from noma_gym.registry import PRESETS
+from noma_gym.config.presets import PRESETS
 
 ROOT = Path(__file__).parents[1]
 CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())

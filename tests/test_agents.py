@@ -15,8 +15,14 @@ from reference import IDS, ROOT, SMALL
 
 import agents
 from agents import runs, training
-from noma_gym import InputError, seeds
-from noma_gym.task import Task
+from noma_gym import InputError
+from noma_gym.config import (
+    MAX_SEED,
+    Task,
+    first_training_seed,
+    seeds_for_testing,
+    seeds_for_validation,
+)
 from noma_lab.evaluation import play
 
 CONGESTED = "NomaHetNet-Congested-v0"
@@ -132,11 +138,11 @@ def test_a_run_notices_its_file_moving_or_changing(cli, tmp_path):
 
 
 def test_seed_ranges_are_disjoint():
-    assert seeds.seeds_for_testing(seeds.MAX_SEED, 10**6)[-1] < seeds.seeds_for_validation(1)[0]
-    assert seeds.seeds_for_validation(10**6)[-1] < seeds.first_training_seed(0, 0)
-    assert seeds.first_training_seed(0, 10**12) + 65_536 < seeds.first_training_seed(1, 0)
+    assert seeds_for_testing(MAX_SEED, 10**6)[-1] < seeds_for_validation(1)[0]
+    assert seeds_for_validation(10**6)[-1] < first_training_seed(0, 0)
+    assert first_training_seed(0, 10**12) + 65_536 < first_training_seed(1, 0)
     with pytest.raises(InputError, match="seed"):
-        seeds.seeds_for_testing(seeds.seeds_for_validation(1)[0], 1)
+        seeds_for_testing(seeds_for_validation(1)[0], 1)
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -9,8 +9,8 @@ from reference import IDS, NETWORKS, SMALL, replay, zeros
 
 import baselines
 import noma_gym
-from noma_gym.env import simulator_of
-from noma_gym.task import Task
+from noma_gym.config import Task
+from noma_gym.envs import simulator_of
 from noma_lab.evaluation import play
 
 

@@ -5,7 +5,7 @@ from reference import members, sinr_rates, zeros
 from scipy.special import j0
 
 import noma_gym
-from noma_gym.env import simulator_of
+from noma_gym.envs import simulator_of
 
 MOBILE, TRAFFIC = "NomaHetNet-Mobile-v0", "NomaHetNet-Traffic-v0"
 
@@ -27,7 +27,7 @@ def correlation(x, lag):
 
 def test_shadowing_variance_and_decorrelation_distance():
     fields = {"speed_mps": 10, "velocity_spread": 0, "step_s": 0.37, "path_loss_exponent": 0}
-    shadow = history(lambda s: s.networks.network.rx_dbm[:, 1:], 60, 8, **fields) - (30 - 128.1)
+    shadow = history(lambda s: s.world.network.rx_dbm[:, 1:], 60, 8, **fields) - (30 - 128.1)
     assert (shadow.mean(), shadow[0].std(), shadow[-1].std()) == pytest.approx(
         (0, 10, 10), abs=0.25
     )
@@ -37,7 +37,7 @@ def test_shadowing_variance_and_decorrelation_distance():
 
 def test_fading_follows_clarke():
     def gain(simulator):
-        links = simulator.mobility.present
+        links = simulator.world.reported
         return 10 ** ((links.rx_dbm - links.extra[:, 0]) / 10)
 
     power = history(gain, 80, speed_mps=3, velocity_spread=0, step_s=0.002)
@@ -49,21 +49,21 @@ def test_fading_follows_clarke():
 
 
 def test_users_move_at_their_speed_inside_the_area():
-    xy = history(lambda s: s.networks.network.user_xy, 200, 4, step_s=0.5)
+    xy = history(lambda s: s.world.network.user_xy, 200, 4, step_s=0.5)
     assert xy.min() >= 0 and xy.max() <= 500
     assert np.linalg.norm(np.diff(xy, axis=0), axis=2).mean() / 0.5 == pytest.approx(8.1, abs=0.5)
 
 
 def test_demands_drift_about_their_mean():
-    demand = history(lambda s: s.mobility.present.demand_bps, 40, demand_bps=1e6, step_s=0.1)
+    demand = history(lambda s: s.world.present.demand_bps, 40, demand_bps=1e6, step_s=0.1)
     assert (demand.mean() / 1e6, np.log(demand).std()) == pytest.approx((1, 0.3), abs=0.012)
     assert correlation(np.log(demand), 10) == pytest.approx(np.exp(-1), abs=0.03)
 
 
 def test_handover_waits_for_the_hysteresis():
     def read(simulator):
-        biased = simulator.networks.network.rx_dbm + 10 * np.log10([[0.3]] + [[1]] * 10)
-        cell = simulator.mobility.reported.cell
+        biased = simulator.world.network.rx_dbm + 10 * np.log10([[0.3]] + [[1]] * 10)
+        cell = simulator.world.reported.cell
         return cell, biased.max(axis=1) - np.take_along_axis(biased, cell[:, None], 1)[:, 0]
 
     cell, behind = history(read, 50, 4, report_delay=0, step_s=0.1).swapaxes(0, 1)

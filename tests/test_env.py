@@ -233,7 +233,8 @@ def test_the_env_stands_alone_and_needs_no_writable_folder(tmp_path):
     """Files stand where the caches would go, which stops even root."""
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "noma_gym", tmp_path / "noma_gym", ignore=ignore)
-    (tmp_path / "noma_gym/__pycache__").touch()
+    for package in list(tmp_path.rglob("__init__.py")):
+        package.with_name("__pycache__").touch()
     (tmp_path / "agents.py").write_text("raise SystemExit('imported')")
     code = (
         "import sys, gymnasium, noma_gym; print(noma_gym.__file__); "
@@ -249,10 +250,13 @@ def test_the_env_stands_alone_and_needs_no_writable_folder(tmp_path):
 
 
 def test_editing_a_callee_misses_the_cache(tmp_path):
-    head = "from noma_gym.compiler import *\n"
+    head = "from noma_gym.compiled import *\n"
     (tmp_path / "outer.py").write_text(
         f"{head}from inner import g\n@kernel\ndef f(): return g()\nprint(f())"
     )
-    for value in (1, 22):
-        (tmp_path / "inner.py").write_text(f"{head}@routine\ndef g(): return {value}\n")
-        assert int(subprocess.check_output([sys.executable, "outer.py"], cwd=tmp_path)) == value
+    for term, constant in [(1, 0), (22, 0), (22, 300)]:
+        (tmp_path / "constants.py").write_text(f"C = {constant}")
+        inner = f"{head}from constants import C\n@routine\ndef g(): return {term} + C\n"
+        (tmp_path / "inner.py").write_text(inner)
+        printed = subprocess.check_output([sys.executable, "outer.py"], cwd=tmp_path)
+        assert int(printed) == term + constant

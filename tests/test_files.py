@@ -2,11 +2,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from noma_gym import InputError, Scenario, limits
-from noma_gym.task import Task, read_toml
+from noma_gym import InputError, Scenario
+from noma_gym.checks import MAX_FILE_BYTES, MIN_RX_DBM
+from noma_gym.config import Task
+from noma_gym.config.task import read_toml
 
 POWER = "Süd,north,c\n-61.5,-70.25,-90\n-80,,-55.125\n-45.5,-99,-72\n"
-EXPECTED = [[-61.5, -70.25, -90], [-80, limits.MIN_RX_DBM, -55.125], [-45.5, -99, -72]]
+EXPECTED = [[-61.5, -70.25, -90], [-80, MIN_RX_DBM, -55.125], [-45.5, -99, -72]]
 SITES = "name,x,y,tier,power_dbm\nSüd,100.5,200,macro,43\nB,400,-50.25,Small cell,\n"
 USERS = "id,x,y,demand_mbps\n1,120.5,180,1.5\n2,390,-20,\n3,250,100,0.25\n"
 
@@ -141,7 +143,7 @@ def test_files_that_are_missing_too_large_or_too_short(file, tmp_path):
     with pytest.raises(InputError, match="n_users to 3 or less"):
         Scenario(rx_power_file=file(POWER), n_users=4)
     with open(file(""), "wb") as sparse:
-        sparse.truncate(limits.MAX_FILE_BYTES + 1)
+        sparse.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="100 MiB"):
         Scenario(rx_power_file=tmp_path / "file.csv")
 

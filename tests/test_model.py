@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from reference import NETWORKS, SMALL, members, replay, sinr_rates, zeros
 
 import noma_gym
-from noma_gym import grouping
-from noma_gym.env import simulator_of
+from noma_gym.clustering.other_rules import gain_ratio, matching_labels
+from noma_gym.envs import simulator_of
 
 
 @pytest.mark.parametrize("network", NETWORKS)
@@ -96,7 +96,7 @@ def test_any_finite_action_obeys_the_model(fields, seed, tied, size):
 def test_path_loss_shadowing_and_association():
     env = gym.make_vec("NomaHetNet-v0", 64)
     env.reset(seed=0)
-    network = simulator_of(env).networks.network
+    network = simulator_of(env).world.network
     users, rx = network.user_xy[..., :100], network.rx_dbm[..., :100]
     metres = np.linalg.norm(users[:, :, None] - network.station_xy[..., None], axis=1)
     macro = (np.arange(11) == 0)[:, None]
@@ -218,13 +218,10 @@ def test_the_fair_score_is_a_sum_of_logs():
 
 def test_lemma_1_is_backwards():
     dbm, rng = np.array([-30.0, -35, -41, -50, -58, -70]), np.random.default_rng(0)
-    assert list(grouping.matching_labels(dbm, 2, rng)) == [0, 1, 2, 2, 1, 0]
-    totals = {
-        p: grouping.gain_ratio(dbm[:3], dbm[list(p)]).sum()
-        for p in itertools.permutations([3, 4, 5])
-    }
+    assert list(matching_labels(dbm, 2, rng)) == [0, 1, 2, 2, 1, 0]
+    totals = {p: gain_ratio(dbm[:3], dbm[list(p)]).sum() for p in itertools.permutations([3, 4, 5])}
     assert min(totals, key=totals.get) == (3, 4, 5)  # the rank rule
-    closest = grouping.matching_labels(dbm, 2, rng, weights=lambda a, b: -((a - b) ** 2))
+    closest = matching_labels(dbm, 2, rng, weights=lambda a, b: -((a - b) ** 2))
     assert list(closest) == [0, 1, 2, 0, 1, 2]
 
 

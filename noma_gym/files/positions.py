@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_gym.errors import InputError
+from noma_gym.arrays import Array
+from noma_gym.checks import MAX_DEMAND_BPS, InputError
 from noma_gym.files.table import Table, clean, is_missing, make_table, read_rows, words
-from noma_gym.limits import MAX_DEMAND_BPS
-from noma_gym.values import Array
 
 _NAMES = {
     "x": ("x", "easting", "east"),

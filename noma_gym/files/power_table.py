@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from noma_gym.errors import InputError, unknown
+from noma_gym.arrays import Array
+from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, unknown
 from noma_gym.files.table import (
     Row,
     Table,
@@ -17,8 +18,6 @@ from noma_gym.files.table import (
     read_rows,
     words,
 )
-from noma_gym.limits import MAX_SMALL_CELLS, MIN_RX_DBM
-from noma_gym.values import Array
 
 _NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
 _LOUDEST_DBM = 30.0  # a watt at the receiver is no downlink measurement

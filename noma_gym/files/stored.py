@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from noma_gym.errors import InputError
+from noma_gym.checks import InputError
 from noma_gym.files.text import decode, read_bytes
 
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noma_gym.errors import InputError
+from noma_gym.arrays import Array
+from noma_gym.checks import MAX_SMALL_CELLS, InputError, check_count
 from noma_gym.files.positions import Positions, read_positions
 from noma_gym.files.power_table import read_power_table
 from noma_gym.files.text import read_bytes
-from noma_gym.limits import MAX_SMALL_CELLS, check_count
-from noma_gym.values import Array
 
 _EARTH_RADIUS_M = 6_371_008.8
 _FARTHEST_M = 100e3  # from the middle of the network

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from noma_gym.errors import InputError
+from noma_gym.checks import InputError
 from noma_gym.files.text import decode
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}

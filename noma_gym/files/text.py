@@ -4,8 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from noma_gym.errors import InputError
-from noma_gym.limits import MAX_FILE_BYTES
+from noma_gym.checks import MAX_FILE_BYTES, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

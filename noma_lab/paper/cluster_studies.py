@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from noma_gym import grouping
-from noma_gym.channel import propagate, terrain_of
-from noma_gym.sinr import efficiency, leakage
-from noma_gym.solver import solve_cluster
-from noma_gym.task import Task
-from noma_gym.values import Array, Network
+from noma_gym.arrays import Array
+from noma_gym.clustering import benchmark_utility, rule_of
+from noma_gym.config import Task
+from noma_gym.slave import efficiency, leakage, solve_cluster
+from noma_gym.world import Network, propagate, terrain_of
 from noma_lab.paper.points import Experiment, Point
 
 _CELL_USERS = 12  # small enough for the integer program
@@ -23,7 +22,7 @@ def _clustering(task: Task, size: int, error: float, seeds: range) -> list[Point
     cell = task.changed(n_users=_CELL_USERS, n_small_cells=0, cluster_size=size, sic_error=error)
     env, scenario, panel = cell.make(), cell.scenario(), f"ε = {error:g}"
     names = ("exact", "rank", "matching", "random")
-    rules = [grouping.rule_of(cell.changed(clustering=name).scenario()) for name in names]
+    rules = [rule_of(cell.changed(clustering=name).scenario()) for name in names]
     utility, seconds = np.zeros((2, len(names), len(seeds)))
     for drop, seed in enumerate(seeds):
         env.reset(seed=seed)
@@ -35,9 +34,7 @@ def _clustering(task: Task, size: int, error: float, seeds: range) -> list[Point
             labels = rule(dbm, size, rng)
             seconds[i, drop], count = time.perf_counter() - began, labels.max() + 1
             for label in range(count):
-                utility[i, drop] += grouping.benchmark_utility(
-                    scenario, dbm[labels == label], count
-                )
+                utility[i, drop] += benchmark_utility(scenario, dbm[labels == label], count)
     found = {"benchmark ÷ method": utility[0] / utility, "time (ms)": seconds * 1e3}
     return [
         Point(quantity, panel, name, size, samples)

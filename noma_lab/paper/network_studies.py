@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import baselines
-from noma_gym.task import Task
+from noma_gym.config import Task
 from noma_lab.evaluation import play
 from noma_lab.paper.points import Experiment, Point
 

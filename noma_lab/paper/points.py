@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.values import Array
+from noma_gym.arrays import Array
 
 
 class Point(NamedTuple):

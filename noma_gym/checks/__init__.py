@@ -1,0 +1,63 @@
+"""Refuses bad input with a message that names the cause and the fix.
+
+Offers ``InputError``, the size limits, validators for fields and arrays, and a command's exit code.
+"""
+
+from noma_gym.checks.errors import InputError, as_callable, require, unknown
+from noma_gym.checks.exit_code import exit_code_of
+from noma_gym.checks.limits import (
+    MAX_BATCH,
+    MAX_CLUSTER_SIZE,
+    MAX_DEMAND_BPS,
+    MAX_FILE_BYTES,
+    MAX_MEMORY_BYTES,
+    MAX_RX_DBM,
+    MAX_SMALL_CELLS,
+    MAX_THREADS,
+    MAX_USERS,
+    MIN_RX_DBM,
+    check_count,
+)
+from noma_gym.checks.validators import (
+    as_array,
+    checked,
+    choice,
+    flag,
+    function,
+    interval,
+    name_or_place,
+    number,
+    optional,
+    path,
+    whole,
+)
+
+__all__ = [
+    "MAX_BATCH",
+    "MAX_CLUSTER_SIZE",
+    "MAX_DEMAND_BPS",
+    "MAX_FILE_BYTES",
+    "MAX_MEMORY_BYTES",
+    "MAX_RX_DBM",
+    "MAX_SMALL_CELLS",
+    "MAX_THREADS",
+    "MAX_USERS",
+    "MIN_RX_DBM",
+    "InputError",
+    "as_array",
+    "as_callable",
+    "check_count",
+    "checked",
+    "choice",
+    "exit_code_of",
+    "flag",
+    "function",
+    "interval",
+    "name_or_place",
+    "number",
+    "optional",
+    "path",
+    "require",
+    "unknown",
+    "whole",
+]

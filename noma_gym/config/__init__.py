@@ -1,0 +1,42 @@
+"""Says which problem is posed.
+
+Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, from flags or a
+scenario file), and the disjoint ranges of training, validation and test seeds.
+"""
+
+from noma_gym.config.presets import preset, register_envs
+from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
+from noma_gym.config.seed_ranges import (
+    MAX_SEED,
+    first_training_seed,
+    seeds_for_testing,
+    seeds_for_validation,
+)
+from noma_gym.config.task import (
+    DEFAULT_ID,
+    Task,
+    add_task_arguments,
+    parse_field,
+    parse_value,
+    split_assignment,
+    task_from,
+)
+
+__all__ = [
+    "DEFAULT_ID",
+    "FILE_FIELDS",
+    "MAX_SEED",
+    "Scenario",
+    "Task",
+    "add_task_arguments",
+    "first_training_seed",
+    "make_scenario",
+    "parse_field",
+    "parse_value",
+    "preset",
+    "register_envs",
+    "seeds_for_testing",
+    "seeds_for_validation",
+    "split_assignment",
+    "task_from",
+]

@@ -1,0 +1,39 @@
+"""The registered ids. A change to an id's spaces, reward or episodes needs a new version."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from noma_gym.checks import unknown
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "NomaHetNet-v0": {},
+    "NomaHetNet-PerfectSIC-v0": {"sic_error": 0.0},
+    "NomaHetNet-Congested-v0": {"demand_bps": (0.5e6, 5e6)},
+    "NomaHetNet-Small-v0": {"n_users": 12, "n_small_cells": 2, "cluster_size": 3},
+    "NomaHetNet-Fair-v0": {"objective": "proportional_fair"},
+    "NomaHetNet-Mobile-v0": {"dynamics": "mobile", "episode_steps": 100},
+    "NomaHetNet-Traffic-v0": {
+        "dynamics": "traffic",
+        "episode_steps": 100,
+        "demand_bps": (2e6, 4e6),
+    },
+}
+
+
+def register_envs() -> None:
+    for env_id, fields in PRESETS.items():
+        gym.register(
+            env_id,
+            entry_point="noma_gym.envs:NomaEnv",
+            vector_entry_point="noma_gym.envs:NomaVectorEnv",
+            kwargs=fields,
+        )
+
+
+def preset(env_id: str) -> dict[str, Any]:
+    """The fields in which an id differs from ``Scenario``'s defaults."""
+    name = env_id.removeprefix("noma_gym:")
+    if name not in PRESETS:
+        raise unknown("env id", env_id, PRESETS)
+    return dict(PRESETS[name])

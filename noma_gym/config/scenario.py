@@ -1,0 +1,194 @@
+"""Everything that defines a problem, validated once."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from noma_gym.checks import (
+    MAX_CLUSTER_SIZE,
+    MAX_DEMAND_BPS,
+    MAX_SMALL_CELLS,
+    MAX_USERS,
+    InputError,
+    check_count,
+    checked,
+    choice,
+    flag,
+    function,
+    interval,
+    name_or_place,
+    number,
+    optional,
+    path,
+    unknown,
+    whole,
+)
+from noma_gym.files import Survey, read_survey
+
+UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
+FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
+
+
+class _Default(int):
+    """A count that the user did not give, so that a file may set it."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The keywords of ``gym.make``. ``docs/environments.md`` describes each field."""
+
+    n_users: int = checked(_Default(100), whole(1, MAX_USERS))
+    n_small_cells: int = checked(_Default(10), whole(0, MAX_SMALL_CELLS))
+    area_m: float = checked(500.0, number(1, 1e5))
+    demand_bps: tuple[float, float] = checked((1e6, 2e6), interval(0, 1e10))
+    episode_steps: int = checked(10, whole(1, 10**9))
+
+    bandwidth_hz: float = checked(20e6, number(1e-3, 1e12))
+    noise_dbm_per_hz: float = checked(-174.0, number(-250, -50))
+    ici_over_noise_db: float | None = checked(None, optional(number(-200, 200)))
+    macro_power_dbm: float = checked(46.0, number(-50, 100))
+    small_power_dbm: float = checked(30.0, number(-50, 100))
+    macro_bias: float = checked(0.3, number(0, 1e6))
+    path_loss_intercept_db: float = checked(128.1, number(0, 300))
+    path_loss_exponent: float = checked(3.76, number(0, 10))
+    macro_min_distance_m: float = checked(35.0, number(1e-3, 1e5))
+    small_min_distance_m: float = checked(10.0, number(1e-3, 1e5))
+    shadowing_db: float = checked(10.0, number(0, 50))
+    channel: UserFunction | None = checked(None, optional(function))
+
+    cluster_size: int = checked(5, whole(1, MAX_CLUSTER_SIZE))
+    clustering: UserFunction = checked(
+        "rank", choice("rank", "matching", "random", "exact", or_function=True)
+    )
+    matching_weights: UserFunction | None = checked(None, optional(function))
+    sic_error: float = checked(1e-5, number(0, 1))
+    sensitivity_dbm: float = checked(-90.0, number(-300, 50))
+    surplus: str = checked("strongest", choice("strongest", "best"))
+    access: str = checked("noma", choice("noma", "hybrid"))
+    shield: bool = checked(False, flag)
+
+    objective: str = checked("sum_rate", choice("sum_rate", "proportional_fair"))
+    unmet_penalty: float = checked(5.0, number(0, 1e6))
+    reward_function: UserFunction | None = checked(None, optional(function))
+
+    rx_power_file: str | None = checked(None, optional(path))
+    macro_column: str | int | None = checked(None, optional(name_or_place))
+    sites_file: str | None = checked(None, optional(path))
+    users_file: str | None = checked(None, optional(path))
+
+    dynamics: str = checked("static", choice("static", "mobile", "traffic"))
+    step_s: float = checked(0.01, number(1e-6, 1e3))
+
+    speed_mps: tuple[float, float] = checked((1.0, 15.0), interval(0, 300))
+    velocity_spread: float = checked(0.2, number(0, 10))
+    velocity_memory_s: float = checked(5.0, number(1e-6, 1e9))
+    shadowing_distance_m: float = checked(37.0, number(1e-3, 1e9))
+    fading: bool = checked(True, flag)
+    carrier_hz: float = checked(2e9, number(1e6, 1e12))
+    handover_hysteresis_db: float = checked(3.0, number(0, 100))
+    demand_drift: float = checked(0.3, number(0, 2))
+    demand_memory_s: float = checked(1.0, number(1e-6, 1e9))
+    report_delay: int = checked(2, whole(0, 1000))
+
+    duty_cycle: float = checked(0.3, number(1e-3, 1))
+    burst_steps: float = checked(10.0, number(1, 1e9))
+    buffer_bits: float = checked(5e5, number(1, 1e12))
+    deadline_steps: int = checked(5, whole(1, 100))
+    delay_penalty: float = checked(0.1, number(0, 1e6))
+    drop_penalty: float = checked(5.0, number(0, 1e6))
+
+    def __post_init__(self) -> None:
+        given = {n for n in ("n_users", "n_small_cells") if type(getattr(self, n)) is not _Default}
+        state = vars(self)
+        for field in dataclasses.fields(self):
+            state[field.name] = field.metadata["check"](field.name, state[field.name])
+        self._check_combinations()
+        state["_survey"] = read_survey(
+            self.rx_power_file, self.macro_column, self.sites_file, self.users_file, self.area_m
+        )
+        state.update(self._counts_from_files(given))
+
+    def _check_combinations(self) -> None:
+        table = self.rx_power_file
+        conflicts = {
+            "rx_power_file already holds the powers: drop sites_file, users_file and channel.": (
+                table and (self.sites_file or self.users_file or self.channel)
+            ),
+            "macro_column names a column of rx_power_file: give that file too.": (
+                self.macro_column is not None and not table
+            ),
+            "Moving users need the built-in channel: drop rx_power_file and channel, or use a "
+            "static env.": self.moving and (table or self.channel),
+            "matching_weights is only used with clustering='matching': set that too.": (
+                self.matching_weights and self.clustering != "matching"
+            ),
+            "Queues have their own score: drop objective, or pass a reward_function.": (
+                self.queued and self.objective != "sum_rate"
+            ),
+            f"buffer_bits / step_s must be at most {MAX_DEMAND_BPS:g} bit/s.": (
+                self.queued and self.buffer_bits / self.step_s > MAX_DEMAND_BPS
+            ),
+            "A burst must be followed by a pause of a step or more: raise burst_steps, or set "
+            "duty_cycle to 1 for steady arrivals.": (
+                self.burst_steps / (self.burst_steps + 1) < self.duty_cycle < 1
+            ),
+        }
+        for message, found in conflicts.items():
+            if found:
+                raise InputError(message)
+
+    def _counts_from_files(self, given: set[str]) -> dict[str, int]:
+        counts, rows, is_macro = {}, self.survey.n_points, self.survey.is_macro
+        if rows is not None:
+            file = self.rx_power_file or self.users_file
+            if "n_users" not in given:
+                counts["n_users"] = rows if self.users_file else min(rows, self.n_users)
+                check_count(f"The users in {file}", counts["n_users"], MAX_USERS)
+            elif self.n_users > rows:
+                raise InputError(
+                    f"{file} has {rows} points, too few for n_users={self.n_users}. "
+                    f"Set n_users to {rows} or less."
+                )
+        if is_macro is not None:
+            found = counts["n_small_cells"] = int((~is_macro).sum())
+            if "n_small_cells" in given and found != self.n_small_cells:
+                raise InputError(
+                    f"{self.rx_power_file or self.sites_file} has {found} small cells, but "
+                    f"n_small_cells is {self.n_small_cells}. Leave n_small_cells out."
+                )
+        return counts
+
+    @property
+    def survey(self) -> Survey:
+        """What the scenario's files hold."""
+        return vars(self)["_survey"]
+
+    @property
+    def moving(self) -> bool:
+        """Whether users move, so that their reports are stale."""
+        return self.dynamics == "mobile"
+
+    @property
+    def queued(self) -> bool:
+        """Whether demands are the backlogs of queues."""
+        return self.dynamics == "traffic"
+
+    @property
+    def n_stations(self) -> int:
+        is_macro = self.survey.is_macro
+        return self.n_small_cells + 1 if is_macro is None else len(is_macro)
+
+    @property
+    def n_slots(self) -> int:
+        """The most clusters that a network of this scenario can have."""
+        size = self.cluster_size
+        return min((self.n_users + self.n_stations * (size - 1)) // size, self.n_users)
+
+
+def make_scenario(**keywords: Any) -> Scenario:
+    """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion."""
+    names = [field.name for field in dataclasses.fields(Scenario)]
+    for name in keywords:
+        if name not in names:
+            raise unknown("scenario field", name, names)
+    return Scenario(**keywords)

@@ -1,0 +1,130 @@
+"""An env id with changed fields: what ``--env``, ``--config`` and ``--set`` describe."""
+
+import argparse
+import dataclasses
+import json
+import os
+import sys
+from typing import Any
+
+import gymnasium as gym
+
+from noma_gym.checks import InputError
+from noma_gym.config.presets import preset
+from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
+from noma_gym.files import check_version, decode, read_bytes
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+SCENARIO_FORMAT = 1
+DEFAULT_ID = "NomaHetNet-v0"
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    env_id: str = DEFAULT_ID
+    fields: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def changed(self, **fields: Any) -> "Task":
+        return Task(self.env_id, self.fields | fields)
+
+    def scenario(self) -> Scenario:
+        return make_scenario(**preset(self.env_id) | self.fields)
+
+    def make(self, render_mode: str | None = None) -> Any:
+        preset(self.env_id)  # refuses an id that is not ours
+        return gym.make(self.env_id, render_mode=render_mode, **self.fields)
+
+    def make_vec(self, num_envs: int, threads: int = 1) -> Any:
+        preset(self.env_id)
+        return gym.make_vec(self.env_id, num_envs, threads=threads, **self.fields)
+
+    def resolved(self) -> dict[str, Any]:
+        """Every field as plain data, with functions by name and files by absolute path."""
+        scenario = self.scenario()
+        plain = {}
+        for field in dataclasses.fields(scenario):
+            value = getattr(scenario, field.name)
+            if callable(value):
+                value = f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
+            elif field.name in FILE_FIELDS and value is not None:
+                value = os.path.abspath(value)
+            plain[field.name] = list(value) if isinstance(value, tuple) else value
+        return plain
+
+    def to_toml(self) -> str:
+        lines = [f"format_version = {SCENARIO_FORMAT}", f"env = {json.dumps(self.env_id)}"]
+        for name, value in self.resolved().items():
+            text = json.dumps(value, ensure_ascii=False)
+            lines.append(f"# {name} is not set" if value is None else f"{name} = {text}")
+        return "\n".join(lines) + "\n"
+
+
+def read_toml(path: str) -> dict[str, Any]:
+    """A scenario file's entries. Its relative paths start from its own folder."""
+    try:
+        entries = tomllib.loads(decode(path, read_bytes(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Write field = value.") from error
+    check_version(path, entries.pop("format_version", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    for name in FILE_FIELDS:
+        if isinstance(entries.get(name), str):
+            entries[name] = os.path.join(os.path.dirname(path), os.path.expanduser(entries[name]))
+    return entries
+
+
+def parse_value(text: str) -> Any:
+    """A number, true, false, none, a pair such as ``1e6,2e6``, or else the text itself."""
+    text = text.strip().replace("\u2212", "-")
+    if text.lower() in (constants := {"true": True, "false": False, "none": None, "null": None}):
+        return constants[text.lower()]
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        return text[1:-1]
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    if "," in text:
+        parts = [parse_value(part) for part in text.strip("()[]").split(",")]
+        if all(isinstance(part, int | float) for part in parts):
+            return parts
+    return text
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"Expected name=value, not {text!r}.")
+    return name.strip(), value
+
+
+def parse_field(name: str, text: str) -> Any:
+    value = parse_value(text)
+    return text if name in FILE_FIELDS and value is not None else value
+
+
+def add_task_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--env", metavar="ID", help=f"a registered id (default: {DEFAULT_ID})")
+    parser.add_argument("--config", metavar="TOML", help="a scenario file; see `noma-gym scenario`")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="FIELD=VALUE",
+        help="change a scenario field, over --config; repeatable",
+    )
+
+
+def task_from(arguments: argparse.Namespace, base: Task | None = None) -> Task:
+    base = base or Task()
+    fields = base.fields | (read_toml(arguments.config) if arguments.config else {})
+    env_id = str(fields.pop("env", base.env_id))
+    for name, text in map(split_assignment, arguments.set):
+        fields[name] = parse_field(name, text)
+    task = Task((arguments.env or env_id).removeprefix("noma_gym:"), fields)
+    task.scenario()
+    return task

@@ -1,0 +1,11 @@
+"""The envs that users make: single, vector and multi-agent faces of one simulator.
+
+Also offers rendering, and ways to find the scenario behind a wrapped env.
+"""
+
+from noma_gym.envs.lookup import id_of, scenario_of, simulator_of
+from noma_gym.envs.render_modes import Viewer
+from noma_gym.envs.single import NomaEnv
+from noma_gym.envs.vector import NomaVectorEnv
+
+__all__ = ["NomaEnv", "NomaVectorEnv", "Viewer", "id_of", "scenario_of", "simulator_of"]

@@ -1,0 +1,123 @@
+"""The paper's hierarchy as a PettingZoo ``ParallelEnv``."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, require
+from noma_gym.config import preset
+from noma_gym.envs.render_modes import RENDER_METADATA
+from noma_gym.envs.single import NomaEnv
+from noma_gym.interface import (
+    BANDWIDTH_COLUMN,
+    CELL_COLUMN,
+    MASK_COLUMN,
+    SERVED_COLUMN,
+    UTILITY_COLUMN,
+    checked_action,
+    decode_observation,
+    observation_space,
+)
+from noma_gym.simulation import Outcome
+
+ParallelEnv: Any = require("pettingzoo", "The multi-agent env", "multiagent").ParallelEnv
+
+BANDWIDTH_AGENT = "bandwidth"
+_REPORTED = [MASK_COLUMN, CELL_COLUMN, BANDWIDTH_COLUMN, UTILITY_COLUMN, SERVED_COLUMN]
+
+
+class NomaParallelEnv(ParallelEnv):
+    """``station_i`` splits its own power, and ``bandwidth`` splits the band. All share a reward.
+
+    A station sees the observation rows of its own clusters. The bandwidth agent sees only what
+    stations report of each slot: its mask, cell, last bandwidth, utility and served fraction.
+    """
+
+    metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}
+
+    def __init__(self, env_id: str, render_mode: str | None = None, **fields: Any) -> None:
+        self._env = NomaEnv(render_mode, **preset(env_id) | fields)
+        self.scenario, self.render_mode = self._env.scenario, render_mode
+        self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
+        self.possible_agents = [BANDWIDTH_AGENT, *self._stations]
+        self.agents: list[str] = []
+        slots = self.scenario.n_slots
+        self._most = -(-self.scenario.n_users // self.scenario.cluster_size)  # in one cell
+        self.state_space = whole = observation_space(self.scenario)
+        low, high = whole.low.reshape(slots, -1), whole.high.reshape(slots, -1)
+        self._rows = np.zeros_like(low)
+        self.observation_spaces = {
+            BANDWIDTH_AGENT: spaces.Box(low[:, _REPORTED].ravel(), high[:, _REPORTED].ravel())
+        } | {
+            name: spaces.Box(low[: self._most].ravel(), high[: self._most].ravel())
+            for name in self._stations
+        }
+        self._lengths = {BANDWIDTH_AGENT: slots} | dict.fromkeys(self._stations, self._most)
+        self.action_spaces = {name: spaces.Box(-1, 1, (n,)) for name, n in self._lengths.items()}
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Box:
+        return self.action_spaces[agent]
+
+    def state(self) -> Array:
+        """The single-agent env's observation."""
+        return self._rows.flatten()
+
+    def _slots(self) -> dict[str, Array]:
+        seen = decode_observation(self.state(), self.scenario)
+        owner = np.where(seen.mask, seen.cell, -1)
+        return {name: np.flatnonzero(owner == s) for s, name in enumerate(self._stations)}
+
+    def _local(self, whole: Array) -> dict[str, Array]:
+        """Each station's rows of ``whole``, moved to the front and padded with zeros."""
+        parts = {}
+        for name, slots in self._slots().items():
+            part = np.zeros((self._most, *whole.shape[1:]), np.float32)
+            part[: len(slots)] = whole[slots]
+            parts[name] = part.ravel()
+        return parts
+
+    def _observe(self, flat: Array) -> dict[str, Array]:
+        self._rows = flat.reshape(self._rows.shape)
+        return {BANDWIDTH_AGENT: self._rows[:, _REPORTED].ravel(), **self._local(self._rows)}
+
+    def split_action(self, action: Array) -> dict[str, Array]:
+        """A single-agent action as each agent's part. It drops the entries of unused slots."""
+        bandwidth, power = np.split(checked_action(action, (2 * len(self._rows),)), 2)
+        return {BANDWIDTH_AGENT: bandwidth.astype(np.float32), **self._local(power)}
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
+        flat, _ = self._env.reset(seed=seed, options=options)
+        self.agents = list(self.possible_agents)
+        return self._observe(flat), {name: {} for name in self.agents}
+
+    def step(self, actions: dict[str, Array]) -> tuple[dict[str, Any], ...]:
+        agents = self.agents
+        if not agents:
+            raise ResetNeeded("There is no episode. Call reset() first.")
+        if odd := set(agents) ^ set(actions):
+            raise InputError(f"Give one action for each agent. Missing or unknown: {sorted(odd)}.")
+        parts = {name: checked_action(actions[name], (self._lengths[name],)) for name in agents}
+        power = np.zeros(len(self._rows))
+        for name, slots in self._slots().items():
+            power[slots] = parts[name][: len(slots)]
+        flat, *shared, info = self._env.step(np.concatenate([parts[BANDWIDTH_AGENT], power]))
+        self.agents = [] if any(shared[1:]) else agents
+        for_all = (dict.fromkeys(agents, value) for value in shared)
+        return self._observe(flat), *for_all, {name: dict(info) for name in agents}
+
+    def outcome(self) -> Outcome:
+        return self._env.outcome()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()

@@ -1,0 +1,61 @@
+"""The single-agent Gymnasium env."""
+
+from typing import Any
+
+import gymnasium as gym
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.config import make_scenario
+from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
+from noma_gym.interface import checked_action
+from noma_gym.simulation import Outcome, Simulator
+from noma_gym.slave import REWARD_SCALE_BPS
+
+
+class NomaEnv(gym.Env[Array, Array]):
+    """Choose each cluster's bandwidth and power. Keywords are the fields of ``Scenario``."""
+
+    metadata = dict(RENDER_METADATA)
+
+    def __init__(self, render_mode: str | None = None, **fields: Any) -> None:
+        self.scenario = make_scenario(**fields)
+        self.render_mode, self._viewer = render_mode, Viewer(render_mode)
+        self._simulator = Simulator(self.scenario)
+        self.observation_space = self._simulator.observation_space
+        self.action_space = self._simulator.action_space
+        self._action_shape = (2 * self.scenario.n_slots,)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Draw the next network. ``options`` may replay ``rx_power_dbm`` and ``demand_bps``."""
+        observation = self._simulator.reset(None if seed is None else [seed], options)[0]
+        super().reset(seed=None if seed is None else int(seed))
+        if self.render_mode == "human":
+            self.render()
+        return observation, {}
+
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        seen, reward, metrics = simulator.step(checked_action(action, self._action_shape)[None])
+        if self.render_mode == "human":
+            self.render()
+        info = dict(zip(simulator.metric_names, metrics.tolist()[0], strict=True))
+        return seen[0], reward.item(), *simulator.flags(), info
+
+    def outcome(self) -> Outcome:
+        """What each user got in the last step; after a reset, from the equal split."""
+        return self._simulator.outcome()
+
+    def score_gradient(self, action: ArrayLike) -> tuple[float, Array]:
+        """The score that ``step(action)`` would earn, on the reward's scale, and its gradient."""
+        batch = checked_action(action, self._action_shape)[None]
+        score, gradient = self._simulator.score_and_gradient(batch)
+        return score.item() / REWARD_SCALE_BPS, gradient[0] / REWARD_SCALE_BPS
+
+    def render(self) -> Any:
+        return self._viewer.render(self._simulator)
+
+    def close(self) -> None:
+        self._viewer.close()

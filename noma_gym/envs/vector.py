@@ -1,0 +1,97 @@
+"""The native Gymnasium vector env, which ``gym.make_vec`` returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, check_count
+from noma_gym.config import make_scenario
+from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
+from noma_gym.interface import checked_action
+from noma_gym.simulation import Outcome, Simulator
+from noma_gym.slave import REWARD_SCALE_BPS
+
+
+class NomaVectorEnv(VectorEnv):
+    """Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed.
+
+    All episodes have one length, so the envs reset together, on the step after they end.
+    """
+
+    metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        threads: int = 1,
+        **fields: Any,
+    ) -> None:
+        if max_episode_steps is not None:
+            check_count("max_episode_steps", max_episode_steps, 10**9)
+        self.scenario = make_scenario(**fields)
+        self.render_mode, self._viewer = render_mode, Viewer(render_mode)
+        self._simulator = Simulator(self.scenario, num_envs, threads)
+        self.num_envs, self._limit, self._over = num_envs, max_episode_steps, False
+        self.single_observation_space = self._simulator.observation_space
+        self.single_action_space = self._simulator.action_space
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._action_shape = (num_envs, 2 * self.scenario.n_slots)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        if options and not np.all(options.get("reset_mask", True)):
+            raise InputError(
+                "These envs reset together. For reset_mask, pass vectorization_mode='sync'."
+            )
+        if isinstance(seed, int | np.integer):
+            first, seed = int(seed), range(seed, seed + self.num_envs)
+            super().reset(seed=first)
+        observation, self._over = self._simulator.reset(seed, options), False
+        return observation, {}
+
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        simulator, n = self._simulator, self.num_envs
+        if self._over:
+            return self.reset()[0], np.zeros(n), np.zeros(n, bool), np.zeros(n, bool), {}
+        seen, reward, metrics = simulator.step(checked_action(actions, self._action_shape))
+        terminated, truncated = simulator.flags()
+        truncated = truncated or simulator.steps == self._limit
+        self._over = terminated or truncated
+        info = dict(zip(simulator.metric_names, metrics.T, strict=True))
+        masks = np.ones((len(info), n), bool)
+        info.update(zip(["_" + name for name in info], masks, strict=True))
+        if self.render_mode == "human":
+            self.render()
+        return seen, reward, np.full(n, terminated), np.full(n, truncated), info
+
+    def outcome(self, index: int) -> Outcome:
+        """What each user of env ``index`` got in the last step."""
+        return self._simulator.outcome(index)
+
+    def score_gradient(self, actions: ArrayLike) -> tuple[Array, Array]:
+        """The scores that ``step(actions)`` would earn, on the reward's scale, and gradients."""
+        checked = checked_action(actions, self._action_shape)
+        score, gradient = self._simulator.score_and_gradient(checked)
+        return score / REWARD_SCALE_BPS, gradient / REWARD_SCALE_BPS
+
+    def render(self) -> Any:
+        if self.render_mode in (None, "human"):
+            return self._viewer.render(self._simulator)
+        return tuple(self._viewer.render(self._simulator, b) for b in range(self.num_envs))
+
+    def close_extras(self, **_: Any) -> None:
+        if hasattr(self, "_simulator"):  # gymnasium also closes an env whose __init__ failed
+            self._simulator.workers.close()
+            self._viewer.close()

@@ -1,0 +1,86 @@
+"""Turns an observation back into physical units."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, as_array
+from noma_gym.config import Scenario
+from noma_gym.interface.observation_layout import (
+    BANDWIDTH_COLUMN,
+    BPS_SCALE,
+    CELL_COLUMN,
+    CELL_SCALE,
+    DBM_CENTRE,
+    DBM_SCALE,
+    LOG_SCALE,
+    MEMBERS_COLUMN,
+    MPS_SCALE,
+    POWER_COLUMN,
+    PRICE_COLUMN,
+    SERVED_COLUMN,
+    SIZE_COLUMN,
+    SIZE_SCALE,
+    UTILITY_COLUMN,
+    UTILITY_SCALE,
+    row_width,
+)
+from noma_gym.world import BPS, DBM, extra_fields
+
+
+class Observation(NamedTuple):
+    """An observation in physical units. Leading axes are those of the input."""
+
+    mask: Array  # (slots,) whether the slot holds a cluster
+    cell: Array  # (slots,)
+    size: Array  # (slots,) members
+    rx_power_dbm: Array  # (slots, K) strongest first; -inf where there is no member
+    demand_bps: Array  # (slots, K)
+    bandwidth_share: Array  # (slots,) θ of the last step
+    power_share: Array  # (slots,) ϖ
+    utility: Array  # (slots,) the cluster's sum rate over its bandwidth, bit/s/Hz
+    power_price: Array  # (slots,) λ = ∂rate/∂ϖ, bit/s
+    served_fraction: Array  # (slots,) the part of the cluster's demands that was delivered
+    extra: dict[str, Array]  # the member fields that a dynamic env adds
+
+
+def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observation:
+    """Turn an observation, or a batch of them, back into physical units."""
+    slots, width, depth = scenario.n_slots, row_width(scenario), scenario.cluster_size
+    batch = np.shape(observation)[:-1]
+    advice = "Use an observation from an env with this scenario."
+    flat = as_array("The observation", observation, (*batch, slots * width), advice)
+    if not np.isfinite(flat).all():
+        raise InputError(f"The observation holds NaN or infinity. {advice}")
+    rows = flat.reshape(*batch, slots, width)
+    # Compiled code indexes by these counts, so an altered observation must not pass.
+    size = np.rint(rows[..., SIZE_COLUMN] * SIZE_SCALE).astype(np.int64)
+    cell = np.rint(rows[..., CELL_COLUMN] * CELL_SCALE).astype(np.int64)
+    if size.min() < 0 or size.max() > depth or cell.min() < 0 or cell.max() > scenario.n_stations:
+        raise InputError(f"The observation is out of range. {advice} Do not normalise it.")
+    mask, present = size > 0, np.arange(depth) < size[..., None]
+
+    def member_field(index: int, scale: int) -> Array:
+        x = rows[..., MEMBERS_COLUMN + index * depth : MEMBERS_COLUMN + (index + 1) * depth]
+        if scale == DBM:
+            return np.where(present, x * DBM_SCALE + DBM_CENTRE, -np.inf)
+        return np.expm1(x * math.log(2)) * BPS_SCALE if scale == BPS else x * MPS_SCALE
+
+    price = rows[..., PRICE_COLUMN] * LOG_SCALE
+    extras = enumerate(extra_fields(scenario), 2)
+    return Observation(
+        mask=mask,
+        cell=cell,
+        size=size,
+        rx_power_dbm=member_field(0, DBM),
+        demand_bps=member_field(1, BPS),
+        bandwidth_share=np.exp(rows[..., BANDWIDTH_COLUMN] * LOG_SCALE) * mask,
+        power_share=np.exp(rows[..., POWER_COLUMN] * LOG_SCALE) * mask,
+        utility=rows[..., UTILITY_COLUMN] * UTILITY_SCALE,
+        power_price=np.sign(price) * np.expm1(np.abs(price)) * scenario.bandwidth_hz,
+        served_fraction=rows[..., SERVED_COLUMN],
+        extra={name: member_field(index, scale) for index, (name, scale) in extras},
+    )

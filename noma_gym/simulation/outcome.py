@@ -1,0 +1,62 @@
+"""What each user got in a step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.compiled import kernel, padded
+from noma_gym.slave import MET_TOLERANCE, ORTHOGONAL, Allocation, Clusters, Solution
+from noma_gym.world import Links
+
+
+class Outcome(NamedTuple):
+    """What each user got in the last step, in the order of the input's users."""
+
+    cell: Array  # serving station
+    cluster: Array  # slot, or -1 for a user with an empty queue
+    bandwidth_share: Array  # its cluster's θ
+    power_share: Array  # its own share of the station's power
+    rate_bps: Array
+    demand_bps: Array
+    rx_power_dbm: Array  # from the serving station at full power
+    orthogonal: Array  # whether its cluster chose orthogonal access
+
+    @property
+    def missed(self) -> Array:
+        """Whether each user's rate falls short of its demand."""
+        return self.rate_bps < self.demand_bps * (1 - MET_TOLERANCE)
+
+    @classmethod
+    def empty(cls, batch: int, users: int) -> "Outcome":
+        kinds = (np.int64, np.int64, *[np.float64] * 5, np.bool_)
+        return cls(*(np.zeros((batch, padded(users)), kind) for kind in kinds))
+
+
+@kernel
+def record(
+    start: int,
+    stop: int,
+    links: Links,
+    clusters: Clusters,
+    allocation: Allocation,
+    solution: Solution,
+    out: Outcome,
+) -> None:
+    """Scatter a solution back to the users."""
+    for b in range(start, stop):
+        for u in range(out.cell.shape[1]):
+            out.cell[b, u], out.cluster[b, u], out.orthogonal[b, u] = links.cell[b, u], -1, False
+            out.bandwidth_share[b, u] = out.power_share[b, u] = out.rate_bps[b, u] = 0.0
+            out.demand_bps[b, u], out.rx_power_dbm[b, u] = (
+                links.demand_bps[b, u],
+                links.rx_dbm[b, u],
+            )
+        for c in range(clusters.n_slots[b]):
+            for i in range(int(clusters.size[b, c])):
+                u = clusters.user[b, i, c]
+                out.cluster[b, u] = c
+                out.bandwidth_share[b, u] = allocation.bandwidth_share[b, c]
+                out.power_share[b, u] = solution.power_share[b, i, c]
+                out.rate_bps[b, u] = solution.rate_bps[b, i, c]
+                out.orthogonal[b, u] = solution.slot[b, ORTHOGONAL, c] > 0.0

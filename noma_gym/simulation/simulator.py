@@ -1,0 +1,228 @@
+"""The one batched simulator behind the single, vector and multi-agent envs."""
+
+import contextlib
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from noma_gym.arrays import Array
+from noma_gym.checks import (
+    MAX_BATCH,
+    MAX_MEMORY_BYTES,
+    MAX_THREADS,
+    InputError,
+    as_callable,
+    check_count,
+)
+from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup
+from noma_gym.compiled import Workers, key_of, next_episode, padded
+from noma_gym.config import Scenario
+from noma_gym.interface import (
+    action_gradient,
+    action_space,
+    describe,
+    member_scales,
+    observation_space,
+    row_width,
+)
+from noma_gym.simulation.attempt import Attempt
+from noma_gym.simulation.outcome import Outcome, record
+from noma_gym.slave import REWARD_SCALE_BPS, TOTAL_SCORE, TOTALS, Clusters
+from noma_gym.world import Links, World, checked_replay, parts_of
+
+
+class Transition(NamedTuple):
+    observation: Array  # (B, length)
+    reward: Array  # (B,)
+    metrics: Array  # (B, len(Simulator.metric_names))
+
+
+def bytes_per_network(scenario: Scenario) -> int:
+    """A generous estimate of the simulator's memory for each network."""
+    s, fields = scenario, len(member_scales(scenario))
+    per_user = s.n_stations + 20 + fields + sum(part.floats_per_user(s) for part in parts_of(s))
+    per_slot = 50 + s.cluster_size * (20 + 2 * fields)
+    return 8 * (padded(s.n_users) * per_user + padded(s.n_slots) * per_slot)
+
+
+class Simulator:
+    """A batch of networks that step together.
+
+    ``reported`` holds the clusters as the masters know them, and ``present`` as the slaves do.
+    They are one object unless reports are late. Callers validate actions with ``checked_action``.
+    """
+
+    def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
+        check_count("The number of envs", batch, MAX_BATCH)
+        check_count("threads", threads, MAX_THREADS)
+        if (needed := batch * bytes_per_network(scenario)) > MAX_MEMORY_BYTES:
+            raise InputError(
+                f"{batch:,} networks of this size need about {needed / 2**30:,.0f} GiB, and the "
+                f"limit is {MAX_MEMORY_BYTES >> 30}. Use fewer envs, users or cells."
+            )
+        s = self.scenario = scenario
+        self.batch, self.workers = batch, Workers(batch, threads)
+        self.observation_space, self.action_space = observation_space(s), action_space(s)
+        self.steps: int | None = None  # None until a reset succeeds
+
+        self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
+        self.seed(np.random.default_rng().integers(2**63, size=batch).tolist())
+
+        self.world = World(s, batch, self.workers)
+        self.metric_names = TOTALS + tuple(
+            name for part in self.world.parts for name in part.metrics
+        )
+        self._ranking = Ranking.empty(batch, s.n_stations, s.n_users)
+        self.reported = self.present = Clusters.empty(batch, s.cluster_size, s.n_slots)
+        if self.world.reported is not self.world.present:
+            self.present = Clusters.empty(batch, s.cluster_size, s.n_slots)
+
+        self._played = Attempt(s, self.reported, self.workers)
+        self._outcome = Outcome.empty(batch, s.n_users)
+        self._scales, self._scaled = member_scales(s), np.zeros((batch, padded(s.n_users)))
+        self._rows = np.zeros((batch, s.n_slots, row_width(s)), np.float32)
+        self._equal_split = np.zeros((batch, 2 * s.n_slots))
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        """Restart the sequence of episodes of each network whose seed is not None."""
+        if len(seeds) != self.batch:
+            raise InputError(f"Got {len(seeds)} seeds for {self.batch} envs. Give one for each.")
+        given = {b: seed for b, seed in enumerate(seeds) if seed is not None}
+        for seed in given.values():
+            check_count("A seed", seed, 2**128, least=0)
+        for b, seed in given.items():
+            self._seed_keys[b], self._episodes[b] = key_of(seed), 0
+
+    def reset(
+        self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
+    ) -> Array:
+        """Start each network's next episode. The first feedback is on the equal split."""
+        s, world, replay = self.scenario, self.world, checked_replay(self.scenario, options)
+        if seeds is not None:
+            self.seed(seeds)
+        self.steps = None
+        next_episode(self._seed_keys, self._episodes, world.keys)
+        uses_python = (
+            replay or world.parts or s.survey.sha256 or s.channel or s.clustering != "rank"
+        )
+        with contextlib.nullcontext() if uses_python else self.workers.together():
+            world.begin(replay)
+            self._form_clusters()
+            if world.parts:
+                self._played.play(self._equal_split, self.present, shielded=False)
+                self.workers.run(self._record)
+            first = self._played.observe(self._equal_split, self._rows, shielded=False)
+        self.steps = 0
+        return first
+
+    def step(self, action: Array) -> Transition:
+        step = self._steps_so_far() + 1
+        transition = self._step_in_time(action) if self.world.parts else self._step_frozen(action)
+        self.steps = step
+        return transition
+
+    def _step_in_time(self, action: Array) -> Transition:
+        self._played.play(action, self.present)
+        self.workers.run(self._record)
+        totals = self._totals(self._played)
+        reward = self._reward(totals)
+        counted = [part.serve(self.world, self._outcome.rate_bps) for part in self.world.parts]
+        action = self._without_unused_entries(action)
+        self.world.advance()
+        self._form_clusters()
+        seen = self._played.observe(action, self._rows)  # the same action, on the new clusters
+        return Transition(seen, reward, np.hstack([totals, *counted]))
+
+    def _step_frozen(self, action: Array) -> Transition:
+        """Where nothing changes, one pass gives both the step's result and the next feedback."""
+        seen = self._played.observe(action, self._rows)
+        totals = self._played.solution.totals.copy()
+        return Transition(seen, self._reward(totals), totals)
+
+    def flags(self) -> tuple[bool, bool]:
+        """(terminated, truncated). A one-step episode is a bandit, so it terminates."""
+        length = self.scenario.episode_steps
+        over = self._steps_so_far() >= length
+        return over and length == 1, over and length > 1
+
+    def score(self, action: Array) -> Array:
+        """The score, in bit/s, that ``step`` would give now. The episode does not move."""
+        self._steps_so_far()
+        self._trial.play(action, self.present)
+        return self._totals(self._trial)[:, TOTAL_SCORE]
+
+    def score_and_gradient(self, action: Array) -> tuple[Array, Array]:
+        score, trial = self.score(action), self._trial
+        state = (self.present, trial.allocation, trial.repair, trial.solution)
+        return score, action_gradient(action, *state)
+
+    def outcome(self, b: int | slice = 0) -> Outcome:
+        self._steps_so_far()
+        if not self.world.parts:  # a frozen network's tables last, so it is recorded only if asked
+            chosen = np.atleast_1d(np.arange(self.batch)[b])
+            self._record(chosen.min(), chosen.max() + 1)
+        return Outcome(*(field[b, : self.scenario.n_users].copy() for field in self._outcome))
+
+    def present_observation(self) -> Array:
+        """The observation that the masters would have of these clusters with no delay."""
+        self._steps_so_far()
+        rows = np.zeros_like(self._rows)
+        self.workers.run(
+            describe, self.world.present, self.present, self._scales, self._scaled, rows
+        )
+        return rows.reshape(self.batch, -1)
+
+    @cached_property
+    def _trial(self) -> Attempt:
+        """For actions that are only scored, so that they leave the last step's tables alone."""
+        return Attempt(self.scenario, self.reported, self.workers)
+
+    def _steps_so_far(self) -> int:
+        if self.steps is None:
+            raise ResetNeeded("There is no episode yet. Call reset() first.")
+        return self.steps
+
+    def _form_clusters(self) -> None:
+        """Cluster the users by their reports, and describe the clusters for the observation."""
+        s, world, ranking, run = self.scenario, self.world, self._ranking, self.workers.run
+        run(rank_users, world.reported, s.cluster_size, ranking)
+        if s.clustering != "rank":
+            regroup(s, world.keys, world.step, world.reported, ranking)
+        self._fill(world.reported, self.reported)
+        if self.present is not self.reported:
+            self._fill(world.present, self.present)
+        run(describe, world.reported, self.reported, self._scales, self._scaled, self._rows)
+
+    def _fill(self, links: Links, clusters: Clusters) -> None:
+        self.workers.run(fill_slots, self._ranking, links, clusters)
+        for part in self.world.parts:
+            part.brief_slaves(self.world, clusters)
+
+    def _without_unused_entries(self, action: Array) -> Array:
+        """The next clusters may fill more slots, and what stood in those must not matter."""
+        return action * np.tile(self.present.size[:, : self.scenario.n_slots] > 0, 2)
+
+    def _totals(self, attempt: Attempt) -> Array:
+        totals = attempt.solution.totals.copy()
+        for part in self.world.parts:
+            totals[:, TOTAL_SCORE] -= part.cost_bps()
+        return totals
+
+    def _record(self, start: int, stop: int) -> None:
+        played = (self._played.allocation, self._played.solution)
+        record(start, stop, self.world.present, self.present, *played, self._outcome)
+
+    def _reward(self, totals: Array) -> Array:
+        if self.scenario.reward_function is None:
+            return totals[:, TOTAL_SCORE] / REWARD_SCALE_BPS
+        function = as_callable(self.scenario.reward_function)
+        rewards = [function(self.outcome(b)) for b in range(self.batch)]
+        for reward in rewards:
+            if not isinstance(reward, numbers.Real) or not math.isfinite(reward):
+                raise InputError(f"reward_function returned {reward!r}. Return a finite number.")
+        return np.array(rewards, np.float64)

@@ -1,0 +1,88 @@
+"""The paper's slave problem: from a cluster's bandwidth and power to its users' rates.
+
+Offers the closed form, the edge of feasibility, the score, the tables that they read and write,
+and ``solve_cluster``.
+"""
+
+from noma_gym.slave.closed_form import solve_block, solve_network, solve_slaves
+from noma_gym.slave.feasibility import (
+    BANDWIDTH,
+    LN2,
+    POWER,
+    UNREACHABLE,
+    gap_total,
+    least_share,
+    members_that_fit,
+    total_demand,
+)
+from noma_gym.slave.one_cluster import ClusterSolution, solve_cluster
+from noma_gym.slave.score import REWARD_SCALE_BPS, shortfall
+from noma_gym.slave.sinr import efficiency, leakage
+from noma_gym.slave.tables import (
+    BANDWIDTH_PRICE,
+    DELIVERY,
+    MET_TOLERANCE,
+    ORTHOGONAL,
+    POWER_PRICE,
+    PROPORTIONAL_FAIR,
+    RATE,
+    RATE_POWER_PRICE,
+    SCORE,
+    SERVED_FRACTION,
+    TOTAL_RATE,
+    TOTAL_SCORE,
+    TOTALS,
+    UNMET,
+    Allocation,
+    Block,
+    Clusters,
+    Radio,
+    Solution,
+    block_at,
+    cell_end,
+    cell_keys,
+    radio_of,
+)
+
+__all__ = [
+    "BANDWIDTH",
+    "BANDWIDTH_PRICE",
+    "DELIVERY",
+    "LN2",
+    "MET_TOLERANCE",
+    "ORTHOGONAL",
+    "POWER",
+    "POWER_PRICE",
+    "PROPORTIONAL_FAIR",
+    "RATE",
+    "RATE_POWER_PRICE",
+    "REWARD_SCALE_BPS",
+    "SCORE",
+    "SERVED_FRACTION",
+    "TOTALS",
+    "TOTAL_RATE",
+    "TOTAL_SCORE",
+    "UNMET",
+    "UNREACHABLE",
+    "Allocation",
+    "Block",
+    "ClusterSolution",
+    "Clusters",
+    "Radio",
+    "Solution",
+    "block_at",
+    "cell_end",
+    "cell_keys",
+    "efficiency",
+    "gap_total",
+    "leakage",
+    "least_share",
+    "members_that_fit",
+    "radio_of",
+    "shortfall",
+    "solve_block",
+    "solve_cluster",
+    "solve_network",
+    "solve_slaves",
+    "total_demand",
+]

@@ -1,0 +1,249 @@
+"""The paper's closed-form slave in O(K), with best-effort service and exact prices.
+
+For a cluster with bandwidth share θ and power share ϖ, choose member powers ω to maximise the
+sum rate subject to Σω <= ϖ, each member's demand, and each sensitivity gap. One member, the
+keeper, takes the surplus. Stronger members get their least S_i (see ``feasibility``); from
+S_K = ϖ, weaker ones leave the most that they can:
+
+    S_(i-1) = min((S_i - (q_i - 1)(ε_i (ϖ - S_i) + ρ_i)) / q_i, (S_i - Δ_i) / 2)
+
+Every quantity is a dual number whose slopes are its derivatives in θ and in ϖ.
+"""
+
+from noma_gym.compiled import (
+    LANES,
+    Dual,
+    Mask,
+    Pack,
+    Rows,
+    any_lane,
+    column,
+    constant,
+    dual,
+    first_slope,
+    inline,
+    kernel,
+    lane_sum,
+    load,
+    maximum,
+    minimum,
+    pack,
+    routine,
+    scratch,
+    second_slope,
+    where,
+)
+from noma_gym.slave.feasibility import (
+    FRACTION,
+    airtime,
+    find_edge,
+    members_that_fit,
+    overload,
+    shannon_bps,
+    total_demand,
+)
+from noma_gym.slave.score import member_score, shortfall
+from noma_gym.slave.tables import (
+    BANDWIDTH_PRICE,
+    DELIVERY,
+    ORTHOGONAL,
+    POWER_PRICE,
+    RATE,
+    RATE_BANDWIDTH_PRICE,
+    RATE_POWER_PRICE,
+    SCORE,
+    SERVED_FRACTION,
+    Allocation,
+    Block,
+    Clusters,
+    Radio,
+    Solution,
+    block_at,
+)
+
+
+@inline
+def _split(
+    block: Block,
+    radio: Radio,
+    served: Pack,
+    keeper: Pack,
+    bandwidth: Dual,
+    power: Dual,
+    target_sinr: Rows,
+    least: Rows,
+    powers: Rows,
+    rates: Rows,
+) -> Dual:
+    """Fill in each member's power and rate for one choice of keeper. Returns the sum rate."""
+    noise, total = bandwidth * radio.noise_mw, power
+    for i in range(block.depth - 1, -1, -1):
+        floor = radio.sic_error * block.sic_scale[i] * (power - total)
+        floor += noise * block.inverse_rx[i]
+        stronger = constant(0.0)
+        if i > 0:
+            most = minimum(
+                (total - target_sinr[i] * floor) / (1.0 + target_sinr[i]),
+                0.5 * (total - radio.sensitivity_mw * block.inverse_rx[i]),
+            )
+            # Only rounding can put the most below the least.
+            stronger = where(keeper < i, maximum(most, least[i - 1]), least[i - 1])
+            stronger = where(served > i, stronger, total)
+        powers[i] = total - stronger
+        rates[i] = powers[i] / (stronger + floor)  # the SINR, for now
+        total = stronger
+    sum_rate = constant(0.0)
+    for i in range(block.depth):
+        rates[i] = shannon_bps(radio, bandwidth, rates[i])
+        sum_rate += rates[i]
+    return sum_rate
+
+
+@routine
+def _largest_fraction(
+    block: Block, radio: Radio, served: Pack, bandwidth: Dual, power: Dual, excess: Pack
+) -> Dual:
+    """The largest feasible common fraction of the demands, differentiated implicitly."""
+    theta, short, asked = pack(bandwidth), excess > 1.0, total_demand(block, served)
+    # Near the edge, the power needed doubles with each bit/s/Hz. Far from it, guess that the
+    # cluster carries what its strongest member could.
+    near = 1.0 - shannon_bps(radio, theta, excess - 1.0) / asked
+    floor = where(served > 1.0, radio.sic_error, 0.0)
+    floor += theta * radio.noise_mw * block.inverse_rx[0] / pack(power)
+    far = minimum(shannon_bps(radio, theta, 1.0 / floor) / asked, 1.0)
+    guess = where(short, where(near > 0.5, minimum(near, far), far), 1.0)
+    fraction, along = find_edge(block, radio, served, theta, pack(power), FRACTION, guess, short)
+    across = overload(
+        block, radio, served, bandwidth, power, constant(fraction), scratch(), scratch(), True
+    )
+    scale = where(short & (first_slope(along) > 0.0), -1.0 / first_slope(along), 0.0)
+    return dual(fraction, first_slope(across) * scale, second_slope(across) * scale)
+
+
+@inline
+def _superpose(
+    block: Block, radio: Radio, bandwidth: Dual, power: Dual, powers: Rows, rates: Rows
+) -> Mask:
+    """Serve the members by NOMA. Returns the lanes that miss a demand."""
+    served = members_that_fit(block, radio, pack(power))
+    sinr, least = scratch(), scratch()
+    excess = pack(overload(block, radio, served, bandwidth, power, pack(1.0), sinr, least, False))
+    short, fraction = excess > 1.0, constant(1.0)
+    if any_lane(short):
+        fraction = _largest_fraction(block, radio, served, bandwidth, power, excess)
+    if any_lane(short) or radio.best_surplus:
+        overload(block, radio, served, bandwidth, power, fraction, sinr, least, True)
+
+    # Try each keeper in turn if asked to, and end on the chosen one.
+    trials = block.depth if radio.best_surplus else 0
+    chosen, best = pack(0.0), pack(0.0)
+    for trial in range(trials + 1):
+        keeper = where(short, block.depth, chosen if trial == trials else pack(trial))
+        sum_rate = pack(
+            _split(block, radio, served, keeper, bandwidth, power, sinr, least, powers, rates)
+        )
+        better = sum_rate > best * (1 + 1e-13)
+        chosen, best = where(better, keeper, chosen), where(better, sum_rate, best)
+    return short | (served < block.size)
+
+
+@inline
+def _score(block: Block, radio: Radio, rates: Rows) -> Dual:
+    total = constant(0.0)
+    for i in range(block.depth):
+        total += member_score(block, radio, i, rates[i])
+    return total
+
+
+@routine
+def _offer_orthogonal(
+    block: Block,
+    radio: Radio,
+    bandwidth: Dual,
+    power: Dual,
+    missed: Mask,
+    powers: Rows,
+    rates: Rows,
+) -> Pack:
+    """Switch to orthogonal access where only it meets the demands, or else scores higher."""
+    parts, offers = scratch(), scratch()
+    needed = airtime(block, radio, bandwidth, power, offers)
+    fraction = 1.0 / maximum(needed, 1.0)
+    for i in range(block.depth):
+        part = fraction * block.demand_bps[i] / offers[i]
+        if i == 0:
+            part += maximum(1.0 - needed, 0.0)
+        parts[i] = where(block.size > i, part, 0.0)
+        offers[i] = parts[i] * offers[i]
+    advantage = where(missed, 1.0, 0.0) - where(pack(needed) > 1.0, 1.0, 0.0)
+    gain = pack(_score(block, radio, offers) - _score(block, radio, rates))
+    switch = (block.size > 1.0) & ((advantage > 0.0) | ((advantage == 0.0) & (gain > 0.0)))
+    for i in range(block.depth):
+        powers[i] = where(switch, parts[i] * power, powers[i])
+        rates[i] = where(switch, offers[i], rates[i])
+    return where(switch, 1.0, 0.0)
+
+
+@routine
+def solve_block(
+    block: Block, radio: Radio, bandwidth: Pack, power: Pack, powers: Rows, rates: Rows
+) -> tuple[Dual, Pack]:
+    """Fill in the members' powers and rates. Returns the score, and 1 where orthogonal."""
+    used = block.size > 0.0
+    theta = dual(where(used, maximum(bandwidth, 1e-30), 1.0), 1.0, 0.0)
+    varpi = dual(where(used, maximum(power, 1e-30), 1.0), 0.0, 1.0)
+    missed = _superpose(block, radio, theta, varpi, powers, rates)
+    rates[0] = where(used, rates[0], 0.0)
+    orthogonal = pack(0.0)
+    if radio.hybrid:
+        orthogonal = _offer_orthogonal(block, radio, theta, varpi, missed, powers, rates)
+    return _score(block, radio, rates), orthogonal
+
+
+@inline
+def solve_network(
+    b: int, radio: Radio, clusters: Clusters, allocation: Allocation, out: Solution
+) -> None:
+    powers, rates = scratch(), scratch()
+    score = useful = squares = unmet = missed = members = pack(0.0)
+    for c in range(0, clusters.n_slots[b], LANES):
+        block = block_at(clusters, b, c)
+        theta, varpi = load(allocation.bandwidth_share[b], c), load(allocation.power_share[b], c)
+        value, orthogonal = solve_block(block, radio, theta, varpi, powers, rates)
+        out_power, out_rate = column(out.power_share[b], c), column(out.rate_bps[b], c)
+        sum_rate, asked, lacking = constant(0.0), pack(0.0), pack(0.0)
+        for i in range(block.depth):
+            rate, demand = pack(rates[i]), block.demand_bps[i]
+            out_power[i], out_rate[i] = powers[i], rate
+            lack = shortfall(demand, rate)
+            sum_rate, asked, lacking = sum_rate + rates[i], asked + demand, lacking + lack
+            if radio.objective == DELIVERY:
+                rate = demand - lack
+            useful, squares = useful + rate, squares + rate * rate
+            missed += where(lack > 0.0, 1.0, 0.0)
+        score, unmet, members = score + pack(value), unmet + lacking, members + block.size
+
+        slot = column(out.slot[b], c)
+        slot[RATE], slot[SCORE] = sum_rate, value
+        slot[RATE_BANDWIDTH_PRICE] = first_slope(sum_rate)
+        slot[RATE_POWER_PRICE] = second_slope(sum_rate)
+        slot[BANDWIDTH_PRICE] = first_slope(value)
+        slot[POWER_PRICE] = second_slope(value)
+        slot[SERVED_FRACTION] = 1.0 - where(lacking > 0.0, lacking / asked, 0.0)
+        slot[ORTHOGONAL] = orthogonal
+
+    users, total, spread = lane_sum(members), lane_sum(useful), lane_sum(squares)
+    out.totals[b, 0] = lane_sum(score)
+    out.totals[b, 1] = total
+    out.totals[b, 2] = lane_sum(unmet)
+    out.totals[b, 3] = 1.0 - lane_sum(missed) / max(users, 1.0)
+    out.totals[b, 4] = min(total * total / (users * spread), 1.0) if spread > 0.0 else 1.0
+
+
+@kernel
+def solve_slaves(
+    start: int, stop: int, radio: Radio, clusters: Clusters, allocation: Allocation, out: Solution
+) -> None:
+    """Run every cluster's slave."""
+    for b in range(start, stop):
+        solve_network(b, radio, clusters, allocation, out)

@@ -1,0 +1,153 @@
+"""The tables that the slaves read and write. ``arrays.py`` explains the shapes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.compiled import LANES, Pack, Rows, column, inline, lane, load, padded
+from noma_gym.config import Scenario
+
+SUM_RATE, PROPORTIONAL_FAIR, DELIVERY = range(3)  # values of Radio.objective
+MET_TOLERANCE = 1e-9  # a demand missed by less than this part of itself is met
+
+
+class Radio(NamedTuple):
+    """What the slave needs from a scenario, in linear units."""
+
+    bandwidth_hz: float
+    noise_mw: float  # noise and inter-cell interference over the whole band
+    sensitivity_mw: float
+    sic_error: float
+    best_surplus: bool
+    hybrid: bool
+    objective: int
+    unmet_penalty: float
+    late_penalty: float
+
+
+class Clusters(NamedTuple):
+    """Slots ``:count`` are in use, ordered by cell. Members are sorted strongest first."""
+
+    n_slots: Array  # (B,) slots in use
+    cell: Array  # (B, C) int32
+    size: Array  # (B, C) members, as floats; 0 in an unused slot
+    user: Array  # (B, K, C) int32, -1 where there is no member
+    rx_dbm: Array  # (B, K, C)
+    inverse_rx: Array  # (B, K, C) 1 / mW
+    demand_bps: Array  # (B, K, C)
+    sic_scale: Array  # (K, LANES) multiplies Radio.sic_error for each member
+    urgent_bps: Array  # (B, K, C) the part of the demand that expires now; DELIVERY only
+    weight: Array  # (B, K, C) the worth of a delivered bit; DELIVERY only
+
+    @classmethod
+    def empty(cls, batch: int, cluster_size: int, slots: int) -> "Clusters":
+        flat, deep = (batch, padded(slots)), (batch, cluster_size, padded(slots))
+        return cls(
+            n_slots=np.zeros(batch, np.int64),
+            cell=np.zeros(flat, np.int32),
+            size=np.zeros(flat),
+            user=np.full(deep, -1, np.int32),
+            rx_dbm=np.zeros(deep),
+            inverse_rx=np.ones(deep),
+            demand_bps=np.zeros(deep),
+            sic_scale=np.ones((cluster_size, LANES)),
+            urgent_bps=np.zeros(deep),
+            weight=np.ones(deep),
+        )
+
+
+class Block(NamedTuple):
+    """Eight slots of one network, one to a lane."""
+
+    size: Pack
+    depth: int  # the largest size
+    inverse_rx: Rows
+    demand_bps: Rows
+    sic_scale: Rows
+    urgent_bps: Rows
+    weight: Rows
+
+
+@inline
+def block_at(clusters: Clusters, b: int, slot: int) -> Block:
+    size = load(clusters.size[b], slot)
+    depth = 0.0
+    for i in range(LANES):
+        depth = max(depth, lane(size, i))
+    return Block(
+        size,
+        int(depth),
+        column(clusters.inverse_rx[b], slot),
+        column(clusters.demand_bps[b], slot),
+        column(clusters.sic_scale, 0),
+        column(clusters.urgent_bps[b], slot),
+        column(clusters.weight[b], slot),
+    )
+
+
+@inline
+def cell_end(cell: Array, first: int, n_slots: int) -> int:
+    """One past the last slot of the cell that starts at slot ``first``."""
+    end = first + 1
+    while end < n_slots and cell[end] == cell[first]:
+        end += 1
+    return end
+
+
+def cell_keys(cell: Array) -> Array:
+    """Renumber ``cell`` (..., C) so that no two networks of a batch share a number."""
+    network = np.arange(cell.size).reshape(cell.shape) // cell.shape[-1]
+    return network * (cell.max() + 1) + cell
+
+
+class Allocation(NamedTuple):
+    """Each slot's share of the network's bandwidth (θ) and of its station's power (ϖ)."""
+
+    bandwidth_share: Array  # (..., C)
+    power_share: Array  # (..., C)
+
+    @classmethod
+    def empty(cls, batch: int, slots: int) -> "Allocation":
+        return cls(np.zeros((batch, padded(slots))), np.zeros((batch, padded(slots))))
+
+
+# Rows of Solution.slot. Prices are derivatives with respect to the slot's shares.
+RATE, RATE_POWER_PRICE, RATE_BANDWIDTH_PRICE, SCORE, POWER_PRICE, BANDWIDTH_PRICE = range(6)
+SERVED_FRACTION, ORTHOGONAL = 6, 7
+TOTALS = ("score_bps", "sum_rate_bps", "unmet_bps", "served_share", "fairness")
+TOTAL_SCORE, TOTAL_RATE, UNMET = range(3)  # the first columns of Solution.totals
+
+
+class Solution(NamedTuple):
+    """The slaves' answer to an allocation. Entries without a member hold no meaning."""
+
+    power_share: Array  # (B, K, C)
+    rate_bps: Array  # (B, K, C)
+    slot: Array  # (B, 8, C)
+    totals: Array  # (B, len(TOTALS))
+
+    @classmethod
+    def empty(cls, clusters: Clusters) -> "Solution":
+        batch, _, slots = shape = clusters.user.shape
+        slot, totals = np.zeros((batch, ORTHOGONAL + 1, slots)), np.zeros((batch, len(TOTALS)))
+        return cls(np.zeros(shape), np.zeros(shape), slot, totals)
+
+
+def radio_of(scenario: Scenario) -> Radio:
+    s = scenario
+    ici = 0.0 if s.ici_over_noise_db is None else 10 ** (s.ici_over_noise_db / 10)
+    objective = SUM_RATE if s.objective == "sum_rate" else PROPORTIONAL_FAIR
+    queues = s.queued
+    return Radio(
+        bandwidth_hz=s.bandwidth_hz,
+        noise_mw=10 ** (s.noise_dbm_per_hz / 10) * s.bandwidth_hz * (1 + ici),
+        sensitivity_mw=10 ** (s.sensitivity_dbm / 10),
+        sic_error=s.sic_error,
+        best_surplus=s.surplus == "best",
+        hybrid=s.access == "hybrid",
+        objective=DELIVERY if queues else objective,
+        # An unsent bit waits, at delay_penalty, unless it expires, at drop_penalty.
+        unmet_penalty=s.delay_penalty if queues else s.unmet_penalty,
+        late_penalty=s.drop_penalty - s.delay_penalty,
+    )

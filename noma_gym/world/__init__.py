@@ -1,0 +1,31 @@
+"""Where users stand, what they receive and ask for, and how that changes.
+
+Offers ``World``, a batch of networks, and ``Part``, the interface behind motion, fading, late
+reports and queues.
+"""
+
+from noma_gym.world.dynamics import extra_fields, parts_of
+from noma_gym.world.fading import wavelength_m
+from noma_gym.world.part import BPS, DBM, MPS
+from noma_gym.world.propagation import inverse_mw, macro_flags, propagate, terrain_of
+from noma_gym.world.replay import REPLAY_OPTIONS, checked_replay
+from noma_gym.world.tables import Links, Network
+from noma_gym.world.world import World
+
+__all__ = [
+    "BPS",
+    "DBM",
+    "MPS",
+    "REPLAY_OPTIONS",
+    "Links",
+    "Network",
+    "World",
+    "checked_replay",
+    "extra_fields",
+    "inverse_mw",
+    "macro_flags",
+    "parts_of",
+    "propagate",
+    "terrain_of",
+    "wavelength_m",
+]

@@ -1,0 +1,56 @@
+"""The interface behind everything that changes the world between steps."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.config import Scenario
+from noma_gym.slave import Clusters
+
+if TYPE_CHECKING:
+    from noma_gym.world.world import World
+
+DBM, BPS, MPS = range(3)  # the units that an observation can hold
+
+
+class Field(NamedTuple):
+    """One number for each user, which the observation shows for each member of a cluster."""
+
+    name: str
+    unit: int
+
+
+class Part:
+    """A world's parts advance in the order of their list. Only ``advance`` must be written."""
+
+    metrics: tuple[str, ...] = ()  # what ``serve`` adds to a step's ``info``
+    lead_steps = 0  # how long the world must have run before an episode's first observation
+
+    def __init__(self, world: "World", first_row: int) -> None:  # noqa: ARG002
+        """``first_row`` is where this part's ``fields`` begin in ``Links.extra``."""
+        self.first_row = first_row
+
+    @staticmethod
+    def fields(_scenario: Scenario, /) -> list[Field]:
+        return []
+
+    @staticmethod
+    def floats_per_user(_scenario: Scenario, /) -> int:
+        """How much state the part keeps, for the check on a batch's memory."""
+        return 0
+
+    def advance(self, world: "World") -> None:
+        """Bring the world to ``world.step``. At ``world.tick`` 0, start an episode."""
+        raise NotImplementedError
+
+    def brief_slaves(self, world: "World", clusters: Clusters) -> None:
+        """Add what the score needs to know to newly formed clusters."""
+
+    def cost_bps(self) -> Array | float:
+        """What this step's score loses in each network, whatever the action."""
+        return 0.0
+
+    def serve(self, _world: "World", rate_bps: Array, /) -> Array:
+        """Take the step's rates (B, U). Returns the ``metrics`` (B, len(metrics))."""
+        return np.empty((len(rate_bps), 0))

@@ -1,0 +1,52 @@
+"""A batch of networks, and the users' links. ``arrays.py`` explains the shapes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.compiled import padded
+
+
+class Network(NamedTuple):
+    station_xy: Array  # (B, 2, S) metres
+    user_xy: Array  # (B, 2, U) metres
+    rx_dbm: Array  # (B, S, U) at full station power, without fast fading
+    moved_m: Array  # (B, U) in the last step
+    fade_db: Array  # (B, 1, U) fast fading
+    demand_bps: Array  # (B, U) as drawn for the episode
+    cell: Array  # (B, U) int32: the station that each user has chosen
+
+    @classmethod
+    def empty(cls, batch: int, stations: int, users: int) -> "Network":
+        width = padded(users)
+        return cls(
+            station_xy=np.zeros((batch, 2, stations)),
+            user_xy=np.zeros((batch, 2, width)),
+            rx_dbm=np.zeros((batch, stations, width)),
+            moved_m=np.zeros((batch, width)),
+            fade_db=np.zeros((batch, 1, width)),
+            demand_bps=np.zeros((batch, width)),
+            cell=np.zeros((batch, width), np.int32),
+        )
+
+
+class Links(NamedTuple):
+    """Each user's link to its serving station."""
+
+    cell: Array  # (B, U) int32
+    rx_dbm: Array  # (B, U)
+    demand_bps: Array  # (B, U)
+    active: Array  # (B, U) whether the user takes part in clustering
+    extra: Array  # (B, E, U) the parts' observation fields
+
+    @classmethod
+    def empty(cls, batch: int, users: int, extras: int) -> "Links":
+        shape = (batch, padded(users))
+        return cls(
+            cell=np.zeros(shape, np.int32),
+            rx_dbm=np.zeros(shape),
+            demand_bps=np.zeros(shape),
+            active=np.ones(shape, bool),
+            extra=np.zeros((batch, extras, padded(users))),
+        )

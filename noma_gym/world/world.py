@@ -1,0 +1,103 @@
+"""A batch of networks, drawn from the model, the scenario's files or a replay."""
+
+from typing import Any
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.checks import as_callable
+from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator
+from noma_gym.config import Scenario
+from noma_gym.world.association import associate
+from noma_gym.world.dynamics import extra_fields, parts_of
+from noma_gym.world.part import Part
+from noma_gym.world.placement import drop
+from noma_gym.world.propagation import propagate, terrain_of
+from noma_gym.world.replay import checked_powers
+from noma_gym.world.tables import Links, Network
+
+
+class World:
+    """``present`` holds the links as they are, and ``reported`` as the masters know them.
+
+    They are one object unless a part delays the reports.
+    """
+
+    def __init__(self, scenario: Scenario, batch: int, workers: Workers) -> None:
+        self.scenario, self.batch, self.workers = scenario, batch, workers
+        self.terrain = terrain_of(scenario)
+        self.network = Network.empty(batch, scenario.n_stations, scenario.n_users)
+        self.shadow_db = self.network.rx_dbm  # a part that needs the shadowing gives it a table
+        self.present = self.reported = self.new_links()
+        self.keys = np.zeros(batch, np.uint64)  # of each network's episode
+        self.has_positions = True
+        self.tick = 0  # steps since the networks were drawn
+
+        self.parts: list[Part] = []
+        first_row = 0
+        for part in parts_of(scenario):
+            self.parts.append(part(self, first_row))
+            first_row += len(part.fields(scenario))
+        self._lead_steps = max((part.lead_steps for part in self.parts), default=0)
+
+    @property
+    def step(self) -> int:
+        """Steps since the episode's first observation; negative while the world leads up to it."""
+        return self.tick - self._lead_steps
+
+    def new_links(self) -> Links:
+        return Links.empty(self.batch, self.scenario.n_users, len(extra_fields(self.scenario)))
+
+    def begin(self, replay: dict[str, Array]) -> None:
+        """Draw the networks of ``keys``, and run up to their first observation."""
+        self._draw(replay)
+        self.associate()
+        self.tick = -1
+        for _ in range(self._lead_steps + 1):
+            self.advance()
+
+    def advance(self) -> None:
+        self.tick += 1
+        for part in self.parts:
+            part.advance(self)
+
+    def associate(self) -> None:
+        """Join each user to its best station, and measure that link."""
+        self.workers.run(associate, self.terrain, self.network, self.present)
+
+    def _draw(self, replay: dict[str, Array]) -> None:
+        scenario, network, users = self.scenario, self.network, self.scenario.n_users
+        self.workers.run(drop, self.keys, self.terrain, network)
+        if scenario.survey.station_xy is not None:
+            network.station_xy[:] = scenario.survey.station_xy.T
+        if scenario.survey.n_points is not None:
+            for b in range(self.batch):
+                self._sample_points(b, scenario.survey.n_points)
+        if scenario.channel is not None:
+            for b in range(self.batch):
+                self._call_channel(b, as_callable(scenario.channel))
+        elif scenario.rx_power_file is None:
+            self.workers.run(propagate, self.keys, self.terrain, self.shadow_db, network)
+        if "rx_power_dbm" in replay:
+            network.rx_dbm[:, :, :users] = replay["rx_power_dbm"].T
+        if "demand_bps" in replay:
+            network.demand_bps[:, :users] = replay["demand_bps"]
+        self.has_positions = scenario.rx_power_file is None and "rx_power_dbm" not in replay
+
+    def _sample_points(self, b: int, n_points: int) -> None:
+        survey, network, users = self.scenario.survey, self.network, self.scenario.n_users
+        rows = np.sort(generator(self.keys[b], ROWS_STREAM).choice(n_points, users, replace=False))
+        if survey.rx_dbm is not None:
+            network.rx_dbm[b, :, :users] = survey.rx_dbm[rows].T
+        if survey.user_xy is not None:
+            network.user_xy[b, :, :users] = survey.user_xy[rows].T
+        if survey.demand_bps is not None:
+            given = survey.demand_bps[rows]
+            np.copyto(network.demand_bps[b, :users], given, where=~np.isnan(given))
+
+    def _call_channel(self, b: int, model: Any) -> None:
+        network, users = self.network, self.scenario.n_users
+        rng = generator(self.keys[b], SHADOWING_STREAM)
+        gain = model(network.user_xy[b, :, :users].T.copy(), network.station_xy[b].T.copy(), rng)
+        power = checked_powers("the channel's result", gain, self.scenario, self.terrain.power_dbm)
+        network.rx_dbm[b, :, :users] = power.T
