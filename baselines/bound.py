@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.mixture import BAND_PRICE, STATION_PRICE, Menu, mix, new_menu
 from baselines.optimal import optimise
-from baselines.policy import MARGIN, Problem, problem_of
+from baselines.problem import MARGIN, Problem, problem_of
+from baselines.search.mixture import BAND_PRICE, STATION_PRICE, Menu, mix, new_menu
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.compiled import kernel, padded

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policy import Baseline, Problem, problem_of
+from baselines.policy import Baseline
+from baselines.problem import Problem, problem_of
 from noma_gym.arrays import Array
 from noma_gym.checks import require, whole
 from noma_gym.config import Scenario

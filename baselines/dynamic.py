@@ -3,7 +3,8 @@
 import numpy as np
 
 from baselines.optimal import Optimal, optimise
-from baselines.policy import Baseline, problem_of
+from baselines.policy import Baseline
+from baselines.problem import problem_of
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, number
 from noma_gym.config import Scenario

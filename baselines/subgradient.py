@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.policy import Baseline, Problem, problem_of
+from baselines.policy import Baseline
+from baselines.problem import Problem, problem_of
 from noma_gym.arrays import Array
 from noma_gym.checks import flag, number, whole
 from noma_gym.compiled import kernel, routine
@@ -19,6 +20,7 @@ from noma_gym.interface import LEAST_RATIO, Observation, Repair, decode_observat
 from noma_gym.slave import (
     RATE,
     RATE_POWER_PRICE,
+    TOTAL_RATE,
     TOTAL_SCORE,
     UNMET,
     Allocation,
@@ -170,5 +172,5 @@ class Subgradient(Baseline):
         seen = decode_observation(np.reshape(observation, (1, -1)), self.scenario)
         problem = problem_of(seen, self.scenario)
         _, totals, steps = self._run(problem, problem.equal_split(), self._rounds)
-        score, sum_rate, unmet = totals[:, 0, :3].T
+        score, sum_rate, unmet = totals[:, 0, [TOTAL_SCORE, TOTAL_RATE, UNMET]].T
         return Trace(score, sum_rate, unmet, steps[:, 0], 2 * int(seen.mask.sum()) * self._rounds)

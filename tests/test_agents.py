@@ -23,7 +23,7 @@ from noma_gym.config import (
     seeds_for_testing,
     seeds_for_validation,
 )
-from noma_lab.evaluation import play
+from noma_lab.evaluation.episodes import play
 
 CONGESTED = "NomaHetNet-Congested-v0"
 

@@ -11,7 +11,7 @@ import baselines
 import noma_gym
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
-from noma_lab.evaluation import play
+from noma_lab.evaluation.episodes import play
 
 
 def step(env, seen, name, **options):

@@ -13,8 +13,8 @@ from PIL import Image
 from reference import POWDER, SMALL, zeros
 from scipy import stats
 
-from noma_lab import backends
-from noma_lab.statistics import summarise
+from noma_lab.evaluation.statistics import summarise
+from noma_lab.jobs import backends
 
 
 def rows(folder):

@@ -17,7 +17,7 @@ ray.shutdown()
 """
 KILL = """
 import os, pathlib, sys
-from noma_lab.backends import run_on_ray
+from noma_lab.jobs.backends import run_on_ray
 
 def die_once(marker):
     if not marker.exists():

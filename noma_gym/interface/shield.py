@@ -27,7 +27,10 @@ from noma_gym.slave import (
 )
 
 _ROOM = 1 - 1e-9  # floors may fill this much of a budget
-_BLENDS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)
+_BLENDS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)  # tried in turn, so that the power moves little
+_FRUGAL_ROUNDS = 10  # each about halves the error of the frugal split
+_TYPICAL_EFFICIENCY = 16.0  # bit/s/Hz, for a first guess at a cluster's need
+_LEAST_SAVING = 1e-12  # keeps a cluster that gains nothing from power above zero
 _UNPROTECTED_WEIGHT = 0.02  # of a cell's spare power, for a cluster that cannot be saved
 
 
@@ -38,13 +41,15 @@ class Repair(NamedTuple):
     slope: Array  # (B, C) the floor's derivative in the power share
     blend: Array  # (B,) how far the power split moved
     asked_power: Array  # (B, C) the split before it moved
-    work: Array  # (B, 3, C)
+    frugal_power: Array  # (B, C) the split that it moved toward
+    least_power: Array  # (B, C) what a cluster needs even with the whole band
+    spare_power: Array  # (B, C) its weight in the rest
+    protected: Array  # (B, C) positive for a cluster whose floor must hold
 
     @classmethod
     def empty(cls, batch: int, slots: int) -> "Repair":
-        flat = (batch, padded(slots))
-        work = np.zeros((batch, 3, padded(slots)))
-        return cls(np.zeros(flat), np.zeros(flat), np.zeros(batch), np.zeros(flat), work)
+        tables = {name: np.zeros((batch, padded(slots))) for name in cls._fields}
+        return cls(**tables | {"blend": np.zeros(batch)})
 
 
 @routine
@@ -54,7 +59,7 @@ def least_shares(
     """``least_share`` for each slot of network b."""
     for c in range(0, clusters.n_slots[b], LANES):
         block = block_at(clusters, b, c)
-        guess = total_demand(block, block.size) * (1 / (16 * radio.bandwidth_hz))  # 16 bit/s/Hz
+        guess = total_demand(block, block.size) * (1 / (_TYPICAL_EFFICIENCY * radio.bandwidth_hz))
         share, derivative = least_share(block, radio, block.size, axis, load(other, c), guess)
         store(need, c, share)
         store(slope, c, derivative)
@@ -84,13 +89,13 @@ def _admit_cheapest(need: Array, first: int, end: int) -> None:
 
 @routine
 def _frugal_power(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> None:
-    """Put in ``work[0]`` the power split that needs about the least bandwidth in all."""
+    """Find the power split that needs about the least bandwidth in all."""
     n, cell, need, slope = clusters.n_slots[b], clusters.cell[b], repair.floor[b], repair.slope[b]
-    power, least, spare = repair.work[b, 0], repair.work[b, 1], repair.work[b, 2]
+    power, least, spare = repair.frugal_power[b], repair.least_power[b], repair.spare_power[b]
     for c in range(len(power)):
         power[c], spare[c] = 1.0, 1.0
     least_shares(b, radio, clusters, POWER, power, least, slope)
-    for round_ in range(10):
+    for round_ in range(_FRUGAL_ROUNDS):
         first = 0
         while first < n:
             end = cell_end(cell, first, n)
@@ -99,7 +104,7 @@ def _frugal_power(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> N
             # Equal marginal savings, if need falls like log(spare); the root damps the step.
             for c in range(first, end):
                 if round_ > 0 and need[c] < UNREACHABLE:
-                    spare[c] *= np.sqrt(max(-slope[c], 1e-12))
+                    spare[c] *= np.sqrt(max(-slope[c], _LEAST_SAVING))
             saved, free = _total(spare, first, end, least), 1.0 - _total(least, first, end, least)
             for c in range(first, end):
                 spare[c] = spare[c] / saved if least[c] > 0.0 else _UNPROTECTED_WEIGHT
@@ -132,7 +137,7 @@ def lift(share: Array, floor: Array, n_slots: int) -> None:
 def find_floors(b: int, radio: Radio, clusters: Clusters, power: Array, repair: Repair) -> None:
     """Set bandwidth floors that fit in the band, moving ``power`` if they do not."""
     n, floor, slope = clusters.n_slots[b], repair.floor[b], repair.slope[b]
-    asked, frugal, protected = repair.asked_power[b], repair.work[b, 0], repair.work[b, 1]
+    asked, frugal, protected = repair.asked_power[b], repair.frugal_power[b], repair.protected[b]
     for c in range(n):
         asked[c] = power[c]
     repair.blend[b] = 0.0

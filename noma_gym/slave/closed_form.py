@@ -46,6 +46,7 @@ from noma_gym.slave.score import member_score, shortfall
 from noma_gym.slave.tables import (
     BANDWIDTH_PRICE,
     DELIVERY,
+    FAIRNESS,
     ORTHOGONAL,
     POWER_PRICE,
     RATE,
@@ -53,6 +54,10 @@ from noma_gym.slave.tables import (
     RATE_POWER_PRICE,
     SCORE,
     SERVED_FRACTION,
+    SERVED_SHARE,
+    TOTAL_RATE,
+    TOTAL_SCORE,
+    UNMET,
     Allocation,
     Block,
     Clusters,
@@ -60,6 +65,10 @@ from noma_gym.slave.tables import (
     Solution,
     block_at,
 )
+
+_NEAR_THE_EDGE = 0.5  # a served fraction above this is better guessed from the edge than from afar
+_TIE = 1e-13  # keepers this close differ by rounding, and the stronger one stays
+_NO_SHARE = 1e-30  # stands for a share of zero, which would be divided by
 
 
 @inline
@@ -111,7 +120,7 @@ def _largest_fraction(
     floor = where(served > 1.0, radio.sic_error, 0.0)
     floor += theta * radio.noise_mw * block.inverse_rx[0] / pack(power)
     far = minimum(shannon_bps(radio, theta, 1.0 / floor) / asked, 1.0)
-    guess = where(short, where(near > 0.5, minimum(near, far), far), 1.0)
+    guess = where(short, where(near > _NEAR_THE_EDGE, minimum(near, far), far), 1.0)
     fraction, along = find_edge(block, radio, served, theta, pack(power), FRACTION, guess, short)
     across = overload(
         block, radio, served, bandwidth, power, constant(fraction), scratch(), scratch(), True
@@ -142,7 +151,7 @@ def _superpose(
         sum_rate = pack(
             _split(block, radio, served, keeper, bandwidth, power, sinr, least, powers, rates)
         )
-        better = sum_rate > best * (1 + 1e-13)
+        better = sum_rate > best * (1 + _TIE)
         chosen, best = where(better, keeper, chosen), where(better, sum_rate, best)
     return short | (served < block.size)
 
@@ -190,8 +199,8 @@ def solve_block(
 ) -> tuple[Dual, Pack]:
     """Fill in the members' powers and rates. Returns the score, and 1 where orthogonal."""
     used = block.size > 0.0
-    theta = dual(where(used, maximum(bandwidth, 1e-30), 1.0), 1.0, 0.0)
-    varpi = dual(where(used, maximum(power, 1e-30), 1.0), 0.0, 1.0)
+    theta = dual(where(used, maximum(bandwidth, _NO_SHARE), 1.0), 1.0, 0.0)
+    varpi = dual(where(used, maximum(power, _NO_SHARE), 1.0), 0.0, 1.0)
     missed = _superpose(block, radio, theta, varpi, powers, rates)
     rates[0] = where(used, rates[0], 0.0)
     orthogonal = pack(0.0)
@@ -233,11 +242,11 @@ def solve_network(
         slot[ORTHOGONAL] = orthogonal
 
     users, total, spread = lane_sum(members), lane_sum(useful), lane_sum(squares)
-    out.totals[b, 0] = lane_sum(score)
-    out.totals[b, 1] = total
-    out.totals[b, 2] = lane_sum(unmet)
-    out.totals[b, 3] = 1.0 - lane_sum(missed) / max(users, 1.0)
-    out.totals[b, 4] = min(total * total / (users * spread), 1.0) if spread > 0.0 else 1.0
+    out.totals[b, TOTAL_SCORE] = lane_sum(score)
+    out.totals[b, TOTAL_RATE] = total
+    out.totals[b, UNMET] = lane_sum(unmet)
+    out.totals[b, SERVED_SHARE] = 1.0 - lane_sum(missed) / max(users, 1.0)
+    out.totals[b, FAIRNESS] = min(total * total / (users * spread), 1.0) if spread > 0.0 else 1.0
 
 
 @kernel

@@ -41,7 +41,10 @@ FRACTION, BANDWIDTH, POWER = range(3)  # the axes along which an edge is sought
 _MAX_NATS = 100.0  # with _MAX_TOTAL, keeps q and the running sum from overflowing
 _MAX_TOTAL = 1e100
 _INSIDE = 1e-10  # an edge is returned about this far, in log power, on its feasible side
-_LEAST_SHARE = 1e-12
+_LEAST_SHARE = 1e-12  # far below any share that an action can ask for
+_MOST_STEPS = 80  # enough for bisection alone; Newton's method takes about five
+_NARROW = 1e-9  # a bracket this tight, relative to its end, is the answer
+_MOST_GROWTH = 16.0  # of x in one step, since the upper end of a bracket can be huge
 
 
 @inline
@@ -153,11 +156,11 @@ def find_edge(
     low = pack(0.0 if axis == FRACTION else 1.0)
     high = pack(1.0 if axis == FRACTION else 1 / _LEAST_SHARE)
     x, result = guess, constant(0.0)
-    for _ in range(80):
+    for _ in range(_MOST_STEPS):
         result = _overload_along(block, radio, served, bandwidth, power, axis, x)
         miss, slope = pack(result) + _INSIDE, first_slope(result)
         low, high = where(miss < 0.0, x, low), where(miss < 0.0, high, x)
-        settled = (miss < 0.0) & (high - low < 1e-9 * high)
+        settled = (miss < 0.0) & (high - low < _NARROW * high)
         searching = searching & (where(settled, 0.0, absolute(miss)) > 0.9 * _INSIDE)
         if not any_lane(searching):
             break
@@ -166,7 +169,7 @@ def find_edge(
         if any_lane(step < 0.0):
             # Newton's step on the power itself, not its log, is shorter from above.
             short = x + expm1(0.0 - miss) / slope
-            middle = minimum(0.5 * (low + high), 16.0 * x)
+            middle = minimum(0.5 * (low + high), _MOST_GROWTH * x)
             step = where(step < 0.0, where((short > low) & (short < high), short, middle), step)
         x = step
     return where(searching, low, x), result

@@ -116,7 +116,7 @@ class Allocation(NamedTuple):
 RATE, RATE_POWER_PRICE, RATE_BANDWIDTH_PRICE, SCORE, POWER_PRICE, BANDWIDTH_PRICE = range(6)
 SERVED_FRACTION, ORTHOGONAL = 6, 7
 TOTALS = ("score_bps", "sum_rate_bps", "unmet_bps", "served_share", "fairness")
-TOTAL_SCORE, TOTAL_RATE, UNMET = range(3)  # the first columns of Solution.totals
+TOTAL_SCORE, TOTAL_RATE, UNMET, SERVED_SHARE, FAIRNESS = range(5)  # columns of Solution.totals
 
 
 class Solution(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from noma_lab.figures import colour
 from noma_lab.paper.points import Experiment, Point
+from noma_lab.reports.figures import colour
 
 _STYLES: tuple[tuple[Any, str], ...] = ((":", "v"), ("-", "o"), ("--", "x"))
 

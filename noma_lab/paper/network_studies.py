@@ -11,7 +11,7 @@ import numpy as np
 
 import baselines
 from noma_gym.config import Task
-from noma_lab.evaluation import play
+from noma_lab.evaluation.episodes import play
 from noma_lab.paper.points import Experiment, Point
 
 CLUSTER_SIZES = (1, 2, 3, 5)

@@ -9,9 +9,9 @@ from typing import Any
 from agents.runs import versions
 from noma_gym.checks import require
 from noma_gym.files import write_json, write_text
-from noma_lab import tables
-from noma_lab.comparison import RESULTS_FORMAT
-from noma_lab.output import write_csv
+from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
+from noma_lab.reports import tables
+from noma_lab.reports.saving import write_csv
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -35,7 +35,7 @@ pre { background: #f3f5f8; padding: .75rem; white-space: pre-wrap; overflow-wrap
 def _images(folder: Path, suffix: str, result: dict[str, Any]) -> str:
     """Save the figures as PDF, and return them for the page."""
     try:
-        drawing = require("noma_lab.figures", "Drawing the figures", "plot")
+        drawing = require("noma_lab.reports.figures", "Drawing the figures", "plot")
     except ModuleNotFoundError as missing:
         print(missing)
         return f'<p class="note">{html.escape(str(missing))}</p>'

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.mixture import Menu
+from baselines.search.mixture import Menu
 from noma_gym.arrays import Array
 from noma_gym.compiled import (
     LANES,
@@ -47,6 +47,11 @@ _STARVED = (1.02, 1.1, 1.3, 1.8, 3.0, 8.0)
 SURVEY_SIZE = (_POWER_LEVELS + _MOST_DROPPED + len(_STARVED)) * _PER_LEVEL
 STENCIL_SIZE = 12
 _CLEAR = 1e-4  # how far from a gap threshold a candidate stays
+_LEAST_POWER = 30.0  # the survey's power levels reach down to an equal share over this
+
+# Rows of a point: each cluster's shares, the stencil's radii in log units, its value and prices.
+THETA, POWER_SHARE, THETA_RADIUS, POWER_RADIUS, VALUE, NU, MU = range(7)
+POINT_ROWS = MU + 1
 
 
 @routine
@@ -94,7 +99,7 @@ def survey(
         block, company = block_at(clusters, b, c), load(peers, c)
         theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
         least, _ = power_range(block, radio, members_that_fit(block, radio, pack(1.0)))
-        ratio, edge = log(company * 30.0) * (-1 / (_POWER_LEVELS - 2)), pack(1.0 / n)
+        ratio, edge = log(company * _LEAST_POWER) * (-1 / (_POWER_LEVELS - 2)), pack(1.0 / n)
         for level in range(levels):
             share = least + (1.0 - least) * exp(ratio * level)
             if level >= usual:
@@ -127,24 +132,27 @@ def survey(
 
 @routine
 def stencil(b: int, radio: Radio, clusters: Clusters, peers: Array, at: Array, menu: Menu) -> None:
-    """Surround the point ``at``, whose rows are θ, ϖ and their radii in log units.
+    """Surround the point ``at``.
 
     The stencil follows the edge of feasibility, and keeps the members that are served.
     """
     for c in range(0, clusters.n_slots[b], LANES):
         block, point = block_at(clusters, b, c), column(at, c)
         theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
-        low, high = power_range(block, radio, members_that_fit(block, radio, point[1]))
-        low, high = minimum(low, point[1]), maximum(high, point[1])
-        stretch, edge = exp(point[2]), point[0]
-        least, most = maximum(point[0] / stretch, LEAST_RATIO), minimum(point[0] * stretch, 1.0)
+        low, high = power_range(block, radio, members_that_fit(block, radio, point[POWER_SHARE]))
+        low, high = minimum(low, point[POWER_SHARE]), maximum(high, point[POWER_SHARE])
+        stretch, edge = exp(point[THETA_RADIUS]), point[THETA]
+        least, most = (
+            maximum(point[THETA] / stretch, LEAST_RATIO),
+            minimum(point[THETA] * stretch, 1.0),
+        )
         for level in range(3):
-            share = _within(point[1] * exp(point[3] * (level - 1)), low, high)
+            share = _within(point[POWER_SHARE] * exp(point[POWER_RADIUS] * (level - 1)), low, high)
             share = where(load(peers, c) > 1.0, share, 1.0)
             edge = edge_at(block, radio, share, edge)
             widths = (
                 least,
-                point[0],
+                point[THETA],
                 most,
                 _within(edge, maximum(least / stretch, LEAST_RATIO), minimum(most * stretch, 1.0)),
             )
@@ -158,7 +166,9 @@ def stencil(b: int, radio: Radio, clusters: Clusters, peers: Array, at: Array, m
 def total_value(b: int, radio: Radio, clusters: Clusters, at: Array, values: Array) -> float:
     for c in range(0, clusters.n_slots[b], LANES):
         point = column(at, c)
-        store(values, c, value_at(block_at(clusters, b, c), radio, point[0], point[1]))
+        store(
+            values, c, value_at(block_at(clusters, b, c), radio, point[THETA], point[POWER_SHARE])
+        )
     total = 0.0
     for c in range(clusters.n_slots[b]):
         total += values[c]

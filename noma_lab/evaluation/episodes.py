@@ -11,7 +11,7 @@ from noma_gym.arrays import Array
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.simulation import bytes_per_network
-from noma_lab.policies import make_policy
+from noma_lab.evaluation.policies import make_policy
 
 _BATCH, _BATCH_BYTES = 256, 2**26
 _TIMED_DECISIONS = 15

@@ -11,7 +11,7 @@ import agents
 from agents import runs
 from noma_gym.config import FILE_FIELDS, Task
 from noma_gym.files import read_json, replacing, write_json
-from noma_lab.evaluation import Evaluation, evaluate
+from noma_lab.evaluation.episodes import Evaluation, evaluate
 
 CELL_FORMAT = 1
 _RESULT = "cell.json"

@@ -1,12 +1,14 @@
 """Local search by transfers between two clusters, which needs no concavity."""
 
-from baselines.candidates import total_value
+from baselines.search.candidates import POWER_SHARE, THETA, VALUE, total_value
 from noma_gym.arrays import Array
 from noma_gym.compiled import routine
 from noma_gym.interface import LEAST_RATIO
 from noma_gym.slave import Clusters, Radio, cell_end
 
-_LARGEST, _RATIO, _SIZES = 0.6, 0.45, 10  # the ladder of amounts
+_LARGEST, _RATIO, _SIZES = 0.6, 0.45, 10  # a ladder of amounts, from most of a budget to 0.05%
+_LEAST_GAIN = 1e-7  # bit/s/Hz; less is rounding
+_MORE, _LESS = range(2)  # rows of ``offers``
 
 
 @routine
@@ -14,7 +16,7 @@ def _best_transfer(
     share: Array, now: Array, more: Array, less: Array, first: int, end: int, amount: float
 ) -> float:
     """Make the most profitable transfer of ``amount`` within a budget. Returns its gain."""
-    gain, giver, taker, keenest, second = 1e-7, -1, -1, first, first + 1
+    gain, giver, taker, keenest, second = _LEAST_GAIN, -1, -1, first, first + 1
     if end - first < 2:
         return 0.0
     for c in range(first + 1, end):
@@ -36,26 +38,26 @@ def _best_transfer(
 
 @routine
 def exchange(
-    b: int, radio: Radio, clusters: Clusters, at: Array, now: Array, work: Array, phase: float
+    b: int, radio: Radio, clusters: Clusters, at: Array, trial: Array, offers: Array, phase: float
 ) -> float:
     """Sweep the ladder, shifted by ``phase`` rungs, for power and then for bandwidth.
 
-    ``at`` has rows θ and ϖ, ``now`` the clusters' values, and ``work`` four spare rows.
-    Returns the gain.
+    ``at`` is the point to improve, and ``trial`` a spare one. Returns the gain.
     """
     n, gain = clusters.n_slots[b], 0.0
-    for axis in (1, 0):
+    for axis in (POWER_SHARE, THETA):
         for rung in range(_SIZES):
             amount = _LARGEST * _RATIO ** (rung + phase)
-            for side in range(2):
+            for side in (_MORE, _LESS):
                 for c in range(n):
-                    work[0, c], work[1, c] = at[0, c], at[1, c]
-                    moved = at[axis, c] + (-amount if side else amount)
-                    work[axis, c] = moved if moved >= LEAST_RATIO else at[axis, c]
-                total_value(b, radio, clusters, work, work[2 + side])
+                    trial[THETA, c], trial[POWER_SHARE, c] = at[THETA, c], at[POWER_SHARE, c]
+                    moved = at[axis, c] + (amount if side == _MORE else -amount)
+                    trial[axis, c] = moved if moved >= LEAST_RATIO else at[axis, c]
+                total_value(b, radio, clusters, trial, offers[side])
             first = 0
             while first < n:
-                end = cell_end(clusters.cell[b], first, n) if axis else n
-                gain += _best_transfer(at[axis], now, work[2], work[3], first, end, amount)
+                end = cell_end(clusters.cell[b], first, n) if axis == POWER_SHARE else n
+                more, less = offers[_MORE], offers[_LESS]
+                gain += _best_transfer(at[axis], at[VALUE], more, less, first, end, amount)
                 first = end
     return gain

@@ -7,11 +7,11 @@ from pathlib import Path
 import baselines
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
-from noma_lab import backends
-from noma_lab.compare import listed
-from noma_lab.output import add_output_arguments, output_folder, write_csv
+from noma_lab.commands.compare import listed
+from noma_lab.jobs import backends
 from noma_lab.paper import cluster_studies, network_studies
 from noma_lab.paper.points import Experiment, Point, call
+from noma_lab.reports.saving import add_output_arguments, output_folder, write_csv
 
 CSV_FORMAT = 1
 _DROPS, _QUICK_DROPS = 100, 3
@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _save(folder: Path, experiment: Experiment, points: list[Point]) -> None:
-    from noma_lab.figures import save
     from noma_lab.paper.drawing import draw
+    from noma_lab.reports.figures import save
 
     rows = [
         {"quantity": p.quantity, "panel": p.panel, "series": p.series, "x": p.x}

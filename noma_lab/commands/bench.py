@@ -21,7 +21,7 @@ from agents.runs import versions
 from noma_gym.checks import check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
-from noma_lab.output import add_output_arguments, aligned, output_folder
+from noma_lab.reports.saving import add_output_arguments, aligned, output_folder
 
 BENCH_FORMAT = 1
 Work: TypeAlias = Callable[[], int]  # does a batch of work, and returns how many units

@@ -20,11 +20,12 @@ from noma_gym.config import (
     task_from,
 )
 from noma_gym.files import read_bytes
-from noma_lab import backends, cells, policies
-from noma_lab.cells import Cell
-from noma_lab.compare import add_evaluation_arguments, listed, policy_names
-from noma_lab.comparison import Entry, comparison, references
-from noma_lab.report import publish
+from noma_lab.commands.compare import add_evaluation_arguments, listed, policy_names
+from noma_lab.evaluation import policies
+from noma_lab.evaluation.side_by_side import Entry, comparison, references
+from noma_lab.jobs import backends, cells
+from noma_lab.jobs.cells import Cell
+from noma_lab.reports.page import publish
 
 MAX_CELLS = 100_000
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.config import Task
-from noma_lab.evaluation import Evaluation
-from noma_lab.statistics import summarise
+from noma_lab.evaluation.episodes import Evaluation
+from noma_lab.evaluation.statistics import summarise
 
 RESULTS_FORMAT = 1
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from noma_gym.checks import InputError, check_count, require
 from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
 from noma_gym.files import replacing
-from noma_lab import policies
+from noma_lab.evaluation import policies
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

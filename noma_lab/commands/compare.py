@@ -10,11 +10,11 @@ from typing import Any
 from agents import runs
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
-from noma_lab import policies
-from noma_lab.comparison import Entry, comparison, references
-from noma_lab.evaluation import evaluate
-from noma_lab.output import add_output_arguments, output_folder
-from noma_lab.report import publish
+from noma_lab.evaluation import policies
+from noma_lab.evaluation.episodes import evaluate
+from noma_lab.evaluation.side_by_side import Entry, comparison, references
+from noma_lab.reports.page import publish
+from noma_lab.reports.saving import add_output_arguments, output_folder
 
 
 def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:

@@ -32,7 +32,19 @@ from noma_gym.slave import cell_end
 
 # Rows of Menu.state, each over the clusters.
 BAND_PRICE, STATION_PRICE, SURPLUS, MEAN_THETA, MEAN_POWER, USED = range(6)
-_TT, _TP, _PP, _RT, _RP, _CENTRE_T, _CENTRE_P, _DY, _DNU, _DMU = range(6, 16)
+# A cluster's Newton equations, reduced to its shares: their weighted centre and covariance, and
+# the shares that a full step aims at. Then the steps in its surplus and in both prices.
+_CENTRE_THETA, _CENTRE_POWER, _THETA_THETA, _THETA_POWER, _POWER_POWER = range(6, 11)
+_AIM_THETA, _AIM_POWER, _SURPLUS_STEP, _BAND_STEP, _STATION_STEP = range(11, 16)
+_STATE_ROWS = _STATION_STEP + 1
+
+_MOST_STEPS = 60  # a guard; the method takes about 15
+_TO_BOUNDARY = 0.97  # of the longest step, so that weights and regrets stay positive
+_LEAST_CURVATURE = 1e-13  # keeps a division finite where no cluster has a choice
+_FIRST_SHRINK = 0.5  # the gap that a step aims at, as a part of the present one
+_BOLD_SHRINK, _CAUTION = 0.1, 0.6  # after a full step, and what a blocked step adds to it
+_FEASIBLE = 1e-6  # of the first mismatch in the budgets
+_STALLED = 1e-3  # a gap this far under the tolerance ends the search even so
 
 
 class Menu(NamedTuple):
@@ -43,14 +55,26 @@ class Menu(NamedTuple):
     value: Array
     weight: Array
     regret: Array  # the dual slack: how far a candidate is from its cluster's best at the prices
-    work: Array  # (3, M, C)
-    state: Array  # (16, C)
+    inverse_regret: Array
+    weight_step: Array
+    regret_step: Array
+    state: Array  # (_STATE_ROWS, C)
 
 
 @allocating_kernel
 def new_menu(candidates: int, slots: int) -> Menu:
-    grid = np.zeros((8, candidates, slots))
-    return Menu(grid[0], grid[1], grid[2], grid[3], grid[4], grid[5:], np.zeros((16, slots)))
+    grid = (candidates, slots)
+    return Menu(
+        theta=np.zeros(grid),
+        power=np.zeros(grid),
+        value=np.zeros(grid),
+        weight=np.zeros(grid),
+        regret=np.zeros(grid),
+        inverse_regret=np.zeros(grid),
+        weight_step=np.zeros(grid),
+        regret_step=np.zeros(grid),
+        state=np.zeros((_STATE_ROWS, slots)),
+    )
 
 
 @inline
@@ -98,7 +122,7 @@ def _moments(menu: Menu, count: int, n_slots: int, target: float) -> None:
         theta, power, inverse = (
             column(menu.theta, c),
             column(menu.power, c),
-            column(menu.work[0], c),
+            column(menu.inverse_regret, c),
         )
         mass = centre_t = centre_p = pull = pack(0.0)
         for m in range(count):
@@ -112,32 +136,40 @@ def _moments(menu: Menu, count: int, n_slots: int, target: float) -> None:
             d, t, p = weight[m] * inverse[m], theta[m] - centre_t, power[m] - centre_p
             tt, tp, pp = tt + d * t * t, tp + d * t * p, pp + d * p * p
             rt, rp = rt + inverse[m] * t, rp + inverse[m] * p
-        state[_TT], state[_TP], state[_PP] = tt, tp, pp
-        state[_RT], state[_RP] = centre_t + target * rt, centre_p + target * rp
-        state[_CENTRE_T], state[_CENTRE_P] = centre_t, centre_p
-        state[_DY] = (target * pull - 1.0) / mass
+        state[_THETA_THETA], state[_THETA_POWER], state[_POWER_POWER] = tt, tp, pp
+        state[_AIM_THETA], state[_AIM_POWER] = centre_t + target * rt, centre_p + target * rp
+        state[_CENTRE_THETA], state[_CENTRE_POWER] = centre_t, centre_p
+        state[_SURPLUS_STEP] = (target * pull - 1.0) / mass
 
 
 @routine
 def _price_steps(state: Array, cell: Array, n_slots: int) -> None:
     """Solve the arrow-shaped system for the changes in the prices."""
-    curvature, excess, first = 1e-13, -1.0, 0
+    curvature, excess, first = _LEAST_CURVATURE, -1.0, 0
     while first < n_slots:
         end = cell_end(cell, first, n_slots)
-        tp, pp, rp = 0.0, 1e-13, -1.0  # a lone cluster's power is fixed, which leaves pp = 0
+        tp, pp, rp = (
+            0.0,
+            _LEAST_CURVATURE,
+            -1.0,
+        )  # a lone cluster's power is fixed, which leaves pp = 0
         for c in range(first, end):
-            curvature, excess = curvature + state[_TT, c], excess + state[_RT, c]
-            tp, pp, rp = tp + state[_TP, c], pp + state[_PP, c], rp + state[_RP, c]
+            curvature, excess = curvature + state[_THETA_THETA, c], excess + state[_AIM_THETA, c]
+            tp, pp, rp = (
+                tp + state[_THETA_POWER, c],
+                pp + state[_POWER_POWER, c],
+                rp + state[_AIM_POWER, c],
+            )
         if end == first + 1:
             tp = rp = 0.0
         curvature, excess = curvature - tp * tp / pp, excess - tp * rp / pp
         for c in range(first, end):
-            state[_DMU, c], state[_DNU, c] = rp / pp, tp / pp
+            state[_STATION_STEP, c], state[_BAND_STEP, c] = rp / pp, tp / pp
         first = end
-    step = excess / max(curvature, 1e-13)
+    step = excess / max(curvature, _LEAST_CURVATURE)
     for c in range(n_slots):
-        state[_DMU, c] -= state[_DNU, c] * step
-        state[_DNU, c] = step
+        state[_STATION_STEP, c] -= state[_BAND_STEP, c] * step
+        state[_BAND_STEP, c] = step
 
 
 @routine
@@ -149,11 +181,11 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
         theta, power, inverse = (
             column(menu.theta, c),
             column(menu.power, c),
-            column(menu.work[0], c),
+            column(menu.inverse_regret, c),
         )
-        d_weight, d_regret = column(menu.work[1], c), column(menu.work[2], c)
-        nu, mu, shift = state[_DNU], state[_DMU], state[_DY]
-        centre_t, centre_p = state[_CENTRE_T], state[_CENTRE_P]
+        d_weight, d_regret = column(menu.weight_step, c), column(menu.regret_step, c)
+        nu, mu, shift = state[_BAND_STEP], state[_STATION_STEP], state[_SURPLUS_STEP]
+        centre_t, centre_p = state[_CENTRE_THETA], state[_CENTRE_POWER]
         least_weight = least_regret = pack(0.0)
         for m in range(count):
             change = shift + nu * (theta[m] - centre_t) + mu * (power[m] - centre_p)
@@ -161,10 +193,11 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
             d_weight[m] = (target - weight[m] * change) * inverse[m] - weight[m]
             least_weight = minimum(least_weight, d_weight[m] / weight[m])
             least_regret = minimum(least_regret, change * inverse[m])
-        state[_DY] = shift - nu * centre_t - mu * centre_p
+        state[_SURPLUS_STEP] = shift - nu * centre_t - mu * centre_p
         primal = maximum(primal, where(state[USED] > 0.0, 0.0 - least_weight, 0.0))
         dual = maximum(dual, where(state[USED] > 0.0, 0.0 - least_regret, 0.0))
-    forward, backward = 0.97 / max(_largest(primal), 0.97), 0.97 / max(_largest(dual), 0.97)
+    forward = _TO_BOUNDARY / max(_largest(primal), _TO_BOUNDARY)
+    backward = _TO_BOUNDARY / max(_largest(dual), _TO_BOUNDARY)
 
     gap = pack(0.0)
     for c in range(0, n_slots, LANES):
@@ -173,16 +206,16 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
             column(menu.regret, c),
             column(menu.weight, c),
         )
-        d_weight, d_regret = column(menu.work[1], c), column(menu.work[2], c)
+        d_weight, d_regret = column(menu.weight_step, c), column(menu.regret_step, c)
         used, own = state[USED] > 0.0, pack(0.0)
         ahead, behind = where(used, forward, 0.0), where(used, backward, 0.0)
         for m in range(count):
             weight[m] += ahead * d_weight[m]
             regret[m] += behind * d_regret[m]
             own += weight[m] * regret[m]
-        state[BAND_PRICE] += behind * state[_DNU]
-        state[STATION_PRICE] += behind * state[_DMU]
-        state[SURPLUS] += behind * state[_DY]
+        state[BAND_PRICE] += behind * state[_BAND_STEP]
+        state[STATION_PRICE] += behind * state[_STATION_STEP]
+        state[SURPLUS] += behind * state[_SURPLUS_STEP]
         gap += where(used, own, 0.0)
     return lane_sum(gap), forward
 
@@ -195,15 +228,15 @@ def mix(menu: Menu, count: int, cell: Array, n_slots: int, spread: float, tolera
     ``menu.state``.
     """
     _begin(menu, count, n_slots, spread)
-    gap, shrink, infeasible = spread * count * n_slots, 0.5, 1.0
-    for _ in range(60):
+    gap, shrink, infeasible = spread * count * n_slots, _FIRST_SHRINK, 1.0
+    for _ in range(_MOST_STEPS):
         target = shrink * gap / (count * n_slots)
         _moments(menu, count, n_slots, target)
         _price_steps(menu.state, cell, n_slots)
         gap, length = _advance(menu, count, n_slots, target)
         infeasible *= 1.0 - length
-        shrink = 0.1 + 0.6 * (1.0 - length) ** 2
-        if gap < tolerance and (infeasible < 1e-6 or gap < 1e-3 * tolerance):
+        shrink = _BOLD_SHRINK + _CAUTION * (1.0 - length) ** 2
+        if gap < tolerance and (infeasible < _FEASIBLE or gap < _STALLED * tolerance):
             break
     for c in range(0, n_slots, LANES):
         state, weight = column(menu.state, c), column(menu.weight, c)

@@ -5,7 +5,7 @@ import itertools
 
 from noma_gym.checks import check_count
 from noma_gym.config import add_task_arguments, seeds_for_validation, task_from
-from noma_lab.evaluation import play
+from noma_lab.evaluation.episodes import play
 
 _GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "robust": {

@@ -3,7 +3,7 @@
 import html
 from typing import Any, NamedTuple
 
-from noma_lab.output import aligned
+from noma_lab.reports.saving import aligned
 
 
 class Column(NamedTuple):

@@ -1,0 +1,1 @@
+"""The compiled search behind ``optimal``. ``splits`` holds its outline."""

@@ -1,0 +1,1 @@
+"""Runs a sweep's cells in local processes or on Ray."""
