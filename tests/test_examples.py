@@ -32,6 +32,7 @@ def run(*command, cwd, **options):
     ("name", "printed"),
     [
         ("sb3_ppo", "Mean return"),
+        ("numpy_model", "This file scores"),
         ("my_channel", "of its demand"),
         ("pettingzoo_hierarchy", "station_2"),
     ],

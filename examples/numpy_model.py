@@ -1,0 +1,196 @@
+"""The model in plain NumPy: from received powers and an action to rates and the score.
+
+Read it to check the physics, or copy it to try other physics. It shares no code with the
+simulator, and a property test holds the simulator to it. Numbers in brackets are the paper's
+equations. It covers a static network with rank clusters, NOMA access and no shield.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields of ``noma_gym.Scenario`` that the model needs."""
+
+    bandwidth_hz: float = 20e6  # B
+    noise_dbm_per_hz: float = -174.0  # N_0
+    ici_over_noise_db: float | None = None
+    macro_bias: float = 0.3  # β
+    cluster_size: int = 5  # K
+    sic_error: float = 1e-5  # ε
+    sensitivity_dbm: float = -90.0  # p_Δ
+    surplus: str = "strongest"
+    objective: str = "sum_rate"
+    unmet_penalty: float = 5.0
+
+    @property
+    def noise_mw(self) -> float:
+        """Over the whole band, with the constant interference from other macrocells."""
+        ici = 0.0 if self.ici_over_noise_db is None else 10 ** (self.ici_over_noise_db / 10)
+        return 10 ** (self.noise_dbm_per_hz / 10) * self.bandwidth_hz * (1 + ici)
+
+
+# Section II-A: association
+
+
+def associate(rx_mw: np.ndarray, macro_bias: float) -> np.ndarray:
+    """Each user's station. Column 0 is the macro, whose power counts β-fold."""
+    biased = rx_mw.copy()
+    biased[:, 0] *= macro_bias
+    return biased.argmax(axis=1)
+
+
+# Section II-B: one cluster, with its members sorted strongest first (1)
+
+
+def sinr(omega: np.ndarray, rho: np.ndarray, epsilon: float) -> np.ndarray:
+    """(3). A member hears the stronger members' signals whole, and ε of the weaker ones'."""
+    stronger = np.array([omega[:i].sum() for i in range(len(omega))])
+    weaker = np.array([omega[i + 1 :].sum() for i in range(len(omega))])
+    return omega / (stronger + epsilon * weaker + rho)
+
+
+def capacity_bps(band_hz: float, ratio: np.ndarray) -> np.ndarray:
+    """(4)."""
+    return band_hz * np.log1p(ratio) / math.log(2)
+
+
+# Section IV: cluster formation
+
+
+def form_clusters(cell: np.ndarray, strength: np.ndarray, size: int) -> list[np.ndarray]:
+    """(5) and Lemma 1: cluster r of a cell takes the r-th user of each partition."""
+    clusters = []
+    for station in np.unique(cell):
+        users = np.flatnonzero(cell == station)
+        users = users[np.argsort(-strength[users], kind="stable")]
+        count = math.ceil(len(users) / size)
+        clusters += [users[r::count] for r in range(count)]
+    return clusters
+
+
+# Section V-A: the slave. S_i is the sum of the first i members' powers ω.
+
+
+def least_totals(
+    target: np.ndarray, rho: np.ndarray, delta: np.ndarray, epsilon: float, varpi: float
+) -> np.ndarray:
+    """The least S_i that keep each SINR at its ``target``, q - 1, and each gap (2)."""
+    totals, stronger = [], 0.0
+    for i in range(len(target)):
+        leak = epsilon if i < len(target) - 1 else 0.0  # the last member cancels nobody
+        for_demand = stronger + target[i] * (stronger + leak * varpi + rho[i])
+        for_demand /= 1 + target[i] * leak
+        for_gap = 2 * stronger + delta[i] if i else 0.0
+        stronger = min(max(for_demand, for_gap), 1e100)
+        totals.append(stronger)
+    return np.array(totals)
+
+
+def closed_form(
+    target: np.ndarray,
+    rho: np.ndarray,
+    delta: np.ndarray,
+    epsilon: float,
+    varpi: float,
+    keeper: int,
+) -> np.ndarray:
+    """(11) to (13) as a recursion: all but the keeper get just what their constraints ask."""
+    totals = least_totals(target, rho, delta, epsilon, varpi)
+    totals[-1] = varpi
+    for i in range(len(target) - 1, keeper, -1):
+        floor = epsilon * (varpi - totals[i]) + rho[i]
+        after_demand = (totals[i] - target[i] * floor) / (1 + target[i])
+        after_gap = (totals[i] - delta[i]) / 2
+        totals[i - 1] = max(min(after_demand, after_gap), totals[i - 1])
+    return np.diff(totals, prepend=0.0)
+
+
+def slave(
+    band_hz: float,
+    varpi: float,
+    demand_bps: np.ndarray,
+    rho: np.ndarray,
+    delta: np.ndarray,
+    settings: Settings,
+) -> np.ndarray:
+    """Each member's power ω. The paper stops at feasible clusters; the rest is best effort."""
+    epsilon, served = settings.sic_error, len(rho)
+
+    def targets(fraction: float) -> np.ndarray:
+        nats = fraction * demand_bps[:served] * math.log(2) / band_hz
+        return np.expm1(np.minimum(nats, 100))
+
+    def fits(fraction: float) -> bool:
+        return least_totals(targets(fraction), rho, delta, epsilon, varpi)[-1] <= varpi
+
+    def split(fraction: float, keeper: int) -> np.ndarray:
+        omega = closed_form(targets(fraction), rho, delta, epsilon, varpi, keeper)
+        return np.pad(omega, (0, len(rho) - served))
+
+    while not fits(0.0):  # the gaps alone need too much, so the weakest member goes unserved
+        served -= 1
+    if fits(1.0):
+        keepers = range(served) if settings.surplus == "best" else [0]  # Lemma 2 takes the first
+        splits = [split(1.0, keeper) for keeper in keepers]
+        return max(splits, key=lambda omega: capacity_bps(band_hz, sinr(omega, rho, epsilon)).sum())
+    low, high = 0.0, 1.0  # bisect for the largest common fraction of the demands
+    while high - low > 1e-13 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
+    return split(low, keeper=served - 1)
+
+
+# Sections V-B and V-C: the masters, whose place the agent takes
+
+
+def softmax(logits: np.ndarray, budget: np.ndarray) -> np.ndarray:
+    """Shares that sum to one over the entries with the same ``budget``."""
+    weight = np.exp(6 * logits)
+    return weight / np.bincount(budget, weight)[budget]
+
+
+def rates_bps(
+    rx_power_dbm: np.ndarray, demand_bps: np.ndarray, action: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Each user's rate, from the powers (users, stations), the demands and an env's action."""
+    rx_mw, action = 10 ** (rx_power_dbm / 10), np.clip(action, -1, 1)
+    cell = associate(rx_mw, settings.macro_bias)
+    own_mw = rx_mw[np.arange(len(cell)), cell]
+    clusters = form_clusters(cell, own_mw, settings.cluster_size)
+    station = np.array([cell[users[0]] for users in clusters])
+
+    bandwidth_logits, power_logits = action.reshape(2, -1)[:, : len(clusters)]
+    theta = softmax(bandwidth_logits, np.zeros_like(station))  # C_o^5
+    varpi = softmax(power_logits, station)  # C_o^4
+
+    rates = np.zeros(len(cell))
+    for c, users in enumerate(clusters):
+        band_hz = theta[c] * settings.bandwidth_hz
+        rho = theta[c] * settings.noise_mw / own_mw[users]
+        delta = 10 ** (settings.sensitivity_dbm / 10) / own_mw[users]
+        omega = slave(band_hz, varpi[c], demand_bps[users], rho, delta, settings)
+        rates[users] = capacity_bps(band_hz, sinr(omega, rho, settings.sic_error))
+    return rates
+
+
+def score_bps(rates: np.ndarray, demand_bps: np.ndarray, settings: Settings) -> float:
+    """The objective of P_o, with a penalty in place of its constraint on the demands."""
+    worth = rates if settings.objective == "sum_rate" else 1e6 * np.log1p(rates / 1e3)
+    return float(worth.sum() - settings.unmet_penalty * np.maximum(demand_bps - rates, 0).sum())
+
+
+if __name__ == "__main__":
+    import gymnasium as gym
+
+    rng, env = np.random.default_rng(0), gym.make("noma_gym:NomaHetNet-v0")
+    powers, demands = rng.uniform(-90, -30, (100, 11)), rng.uniform(1e6, 2e6, 100)
+    logits = rng.uniform(-0.2, 0.2, env.action_space.shape)
+    here = score_bps(rates_bps(powers, demands, logits, Settings()), demands, Settings())
+    env.reset(options={"rx_power_dbm": powers, "demand_bps": demands})
+    print(
+        f"This file scores {here:,.0f} bit/s, and the env {env.step(logits)[4]['score_bps']:,.0f}."
+    )
