@@ -2,7 +2,8 @@
 
 Read it to check the physics, or copy it to try other physics. It shares no code with the
 simulator, and a property test holds the simulator to it. Numbers in brackets are the paper's
-equations. It covers a static network with rank clusters, NOMA access and no shield.
+equations. It covers a static network with rank clusters, NOMA access and no shield, on
+dedicated bands as in the paper or on a shared one.
 """
 
 import math
@@ -16,6 +17,7 @@ class Settings:
     """The fields of ``noma_gym.Scenario`` that the model needs."""
 
     bandwidth_hz: float = 20e6  # B
+    spectrum: str = "dedicated"
     noise_dbm_per_hz: float = -174.0  # N_0
     ici_over_noise_db: float | None = None
     macro_bias: float = 0.3  # β
@@ -153,24 +155,38 @@ def softmax(logits: np.ndarray, budget: np.ndarray) -> np.ndarray:
     return weight / np.bincount(budget, weight)[budget]
 
 
+def station_levels(entries: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """On a shared band: the part of its full power that each station sends."""
+    return occupied * 10 ** (20 * (entries - entries[occupied].max()) / 10)
+
+
 def rates_bps(
     rx_power_dbm: np.ndarray, demand_bps: np.ndarray, action: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """Each user's rate, from the powers (users, stations), the demands and an env's action."""
     rx_mw, action = 10 ** (rx_power_dbm / 10), np.clip(action, -1, 1)
-    cell = associate(rx_mw, settings.macro_bias)
-    own_mw = rx_mw[np.arange(len(cell)), cell]
-    clusters = form_clusters(cell, own_mw, settings.cluster_size)
-    station = np.array([cell[users[0]] for users in clusters])
+    cell, stations = associate(rx_mw, settings.macro_bias), np.arange(rx_mw.shape[1])
+    own_mw, occupied = rx_mw[np.arange(len(cell)), cell], np.isin(stations, cell)
 
+    shared, level = settings.spectrum == "shared", np.ones(len(stations))
+    others_mw = rx_mw * (stations != cell[:, None]) * shared  # dedicated bands do not interfere
+    if shared:
+        action, entries = np.split(action, [-len(stations)])
+        level = station_levels(entries, occupied)
+    at_full_power_mw = settings.noise_mw + others_mw @ occupied
+    noise_mw = settings.noise_mw + others_mw @ level
+
+    clusters = form_clusters(cell, own_mw / at_full_power_mw, settings.cluster_size)
+    station = np.array([cell[users[0]] for users in clusters])
     bandwidth_logits, power_logits = action.reshape(2, -1)[:, : len(clusters)]
-    theta = softmax(bandwidth_logits, np.zeros_like(station))  # C_o^5
-    varpi = softmax(power_logits, station)  # C_o^4
+    theta = softmax(bandwidth_logits, station if shared else 0 * station)  # C_o^5
+    varpi = softmax(power_logits, station) * level[station]  # C_o^4
 
     rates = np.zeros(len(cell))
-    for c, users in enumerate(clusters):
+    for c, members in enumerate(clusters):
+        users = members[np.argsort(noise_mw[members] / own_mw[members], kind="stable")]  # (1)
         band_hz = theta[c] * settings.bandwidth_hz
-        rho = theta[c] * settings.noise_mw / own_mw[users]
+        rho = theta[c] * noise_mw[users] / own_mw[users]
         delta = 10 ** (settings.sensitivity_dbm / 10) / own_mw[users]
         omega = slave(band_hz, varpi[c], demand_bps[users], rho, delta, settings)
         rates[users] = capacity_bps(band_hz, sinr(omega, rho, settings.sic_error))

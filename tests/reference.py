@@ -12,9 +12,10 @@ from noma_gym.config.presets import PRESETS
 ROOT = Path(__file__).parents[1]
 CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
 NETWORKS = json.loads((ROOT / "tests/data/networks.json").read_text())
+REUSE_NETWORKS = json.loads((ROOT / "tests/data/reuse.json").read_text())
 POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
 IDS = list(PRESETS)
-SMALL = "NomaHetNet-Small-v0"
+SMALL, REUSE, LIVE = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live"))
 
 
 def sinr_rates(rx_dbm, power, band_hz, error, noise_dbm_per_hz=-174.0):

@@ -117,6 +117,8 @@ RELEASED = {
     "NomaHetNet-Fair-v0": [504, 60.87238, 263.8],
     "NomaHetNet-Mobile-v0": [784, 25.67964, 379.2],
     "NomaHetNet-Traffic-v0": [1344, 8.93008, 310.9],
+    "NomaHetNet-Reuse-v0": [2044, 67.685, -165.4],
+    "NomaHetNet-Live-v0": [3164, 9.95179, 92.8],
 }
 
 

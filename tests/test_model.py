@@ -162,6 +162,17 @@ def test_the_shield_leaves_a_feasible_action_alone():
         {"objective": "proportional_fair"},
         {"dynamics": "mobile", "shield": True},
         {"dynamics": "traffic", "demand_bps": 2e7},
+        {"spectrum": "shared"},
+        {"spectrum": "shared", "shield": True, "demand_bps": (2e6, 6e6)},
+        {"spectrum": "shared", "shield": True, "access": "hybrid", "sic_error": 1e-2},
+        {
+            "spectrum": "shared",
+            "surplus": "best",
+            "sic_error": 1e-2,
+            "objective": "proportional_fair",
+        },
+        {"spectrum": "shared", "dynamics": "mobile", "shield": True},
+        {"spectrum": "shared", "dynamics": "live", "demand_bps": 6e6},
     ],
 )
 @pytest.mark.parametrize("size", [0.1, 0.8])

@@ -11,6 +11,7 @@ MODEL = runpy.run_path(str(ROOT / "examples/numpy_model.py"))
 
 fields = st.fixed_dictionaries(
     {
+        "spectrum": st.sampled_from(["dedicated", "shared"]),
         "cluster_size": st.sampled_from([1, 2, 5, 9]),
         "sic_error": st.sampled_from([0, 1e-5, 1e-2, 1]),
         "sensitivity_dbm": st.sampled_from([-300, -90, -55]),
@@ -22,7 +23,7 @@ fields = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=300)
 @given(
     fields,
     st.sampled_from([(1, 1), (7, 2), (30, 4)]),

@@ -1,6 +1,6 @@
 """Clustering rules besides rank.
 
-A rule takes one cell's received powers in dBm, strongest first, the cluster size and a random
+A rule takes one cell's effective powers in dBm, strongest first, the cluster size and a random
 generator. It returns each user's cluster, numbered from 0 to ceil(users / size) - 1.
 """
 
@@ -122,7 +122,7 @@ def regroup(scenario: Scenario, keys: Array, step: int, links: Links, ranking: R
         for begin, end in itertools.pairwise(np.unique(ranking.cell_start[b])):
             width = math.ceil((end - begin) / size)
             advice = f"Label each user 0 to {width - 1}, with at most {size} to a label."
-            labels = rule(links.rx_dbm[b, ranking.order[b, begin:end]], size, rng)
+            labels = rule(links.effective_dbm[b, ranking.order[b, begin:end]], size, rng)
             labels = as_array("The clustering's result", labels, (int(end - begin),), advice)
             valid = np.isin(labels, np.arange(width)).all()
             if not valid or np.bincount(labels.astype(int)).max() > size:

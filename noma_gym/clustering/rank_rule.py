@@ -34,7 +34,7 @@ def _sort(b: int, links: Links, ranking: Ranking) -> None:
         ranking.order[b],
         ranking.cell_start[b],
         links.cell[b],
-        links.rx_dbm[b],
+        links.effective_dbm[b],
     )
     bucket, filled = ranking.bucket[b, 0], ranking.bucket[b, 1]
     top, scale = ranking.span[b, 0], ranking.span[b, 1]

@@ -8,7 +8,7 @@ from noma_gym.world import Links, inverse_mw
 
 @kernel
 def fill_slots(start: int, stop: int, ranking: Ranking, links: Links, clusters: Clusters) -> None:
-    """Put the ranked users in their slots, sorted by their power in ``links``."""
+    """Put the ranked users in their slots, sorted by their effective power in ``links``."""
     depth, width = clusters.user.shape[1:]
     for b in range(start, stop):
         user, dbm, size = clusters.user[b], clusters.rx_dbm[b], clusters.size[b]
@@ -21,11 +21,11 @@ def fill_slots(start: int, stop: int, ranking: Ranking, links: Links, clusters: 
         for at in range(ranking.cell_start[b, -1]):
             u, c = ranking.order[b, at], ranking.slot[b, at]
             i = int(size[c])
-            while i > 0 and dbm[i - 1, c] < links.rx_dbm[b, u]:
+            while i > 0 and dbm[i - 1, c] < links.effective_dbm[b, u]:
                 user[i, c], dbm[i, c] = user[i - 1, c], dbm[i - 1, c]
                 clusters.demand_bps[b, i, c] = clusters.demand_bps[b, i - 1, c]
                 i -= 1
-            user[i, c], dbm[i, c] = u, links.rx_dbm[b, u]
+            user[i, c], dbm[i, c] = u, links.effective_dbm[b, u]
             clusters.demand_bps[b, i, c] = links.demand_bps[b, u]
             size[c], clusters.cell[b, c] = size[c] + 1.0, links.cell[b, u]
             n_slots = max(n_slots, c + 1)

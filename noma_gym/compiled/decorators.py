@@ -69,3 +69,11 @@ def routine(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a small routine into each of its callers."""
     return _compile(function, entry=False, _nrt=False, forceinline=True)
+
+
+def for_types_of(compiled: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's code for the types of these arguments. It must be given no others.
+
+    On one small network, numba's look at the types takes longer than the kernel itself.
+    """
+    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments))

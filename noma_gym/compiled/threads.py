@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 from typing import Any, TypeAlias
 
+from noma_gym.compiled.decorators import for_types_of
+
 Stage: TypeAlias = tuple[Any, ...]  # a kernel, and its arguments after ``start`` and ``stop``
 
 
@@ -33,6 +35,7 @@ class Workers:
         self._own = batch // self._threads  # the calling thread's part
         self._inboxes: list[SimpleQueue[Any]] = []
         self._owner = 0  # the process whose threads serve the inboxes
+        self._bound: dict[Any, Callable[..., None]] = {}
         self._held: list[Stage] | None = None
 
     def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
@@ -40,13 +43,21 @@ class Workers:
         if self._threads == 1:
             kernel(0, self._batch, *arguments)
         else:
-            self.run_all([(kernel, *arguments)])
+            self._hand_out([(kernel, *arguments)])
 
     def run_all(self, stages: list[Stage]) -> None:
-        """Run several kernels in order, with one hand-off to the threads."""
+        """Run kernels in order, with one hand-off. Each must get the same types at every call."""
+        for kernel, *arguments in stages:
+            if kernel not in self._bound:
+                self._bound[kernel] = for_types_of(kernel, 0, self._batch, *arguments)
+        stages = [(self._bound[kernel], *arguments) for kernel, *arguments in stages]
         if self._threads == 1:
             _run_range(stages, 0, self._batch)
-        elif self._held is not None:
+        else:
+            self._hand_out(stages)
+
+    def _hand_out(self, stages: list[Stage]) -> None:
+        if self._held is not None:
             self._held += stages
         else:
             self._share(stages)

@@ -18,6 +18,14 @@ PRESETS: dict[str, dict[str, Any]] = {
         "episode_steps": 100,
         "demand_bps": (2e6, 4e6),
     },
+    "NomaHetNet-Reuse-v0": {"spectrum": "shared", "unmet_penalty": 20.0},
+    "NomaHetNet-Live-v0": {
+        "spectrum": "shared",
+        "dynamics": "live",
+        "episode_steps": 100,
+        "speed_mps": (0.5, 3.0),
+        "report_delay": 1,
+    },
 }
 
 

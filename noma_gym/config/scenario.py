@@ -44,6 +44,7 @@ class Scenario:
     episode_steps: int = checked(10, whole(1, 10**9))
 
     bandwidth_hz: float = checked(20e6, number(1e-3, 1e12))
+    spectrum: str = checked("dedicated", choice("dedicated", "shared"))
     noise_dbm_per_hz: float = checked(-174.0, number(-250, -50))
     ici_over_noise_db: float | None = checked(None, optional(number(-200, 200)))
     macro_power_dbm: float = checked(46.0, number(-50, 100))
@@ -76,7 +77,7 @@ class Scenario:
     sites_file: str | None = checked(None, optional(path))
     users_file: str | None = checked(None, optional(path))
 
-    dynamics: str = checked("static", choice("static", "mobile", "traffic"))
+    dynamics: str = checked("static", choice("static", "mobile", "traffic", "live"))
     step_s: float = checked(0.01, number(1e-6, 1e3))
 
     speed_mps: tuple[float, float] = checked((1.0, 15.0), interval(0, 300))
@@ -122,6 +123,10 @@ class Scenario:
             "matching_weights is only used with clustering='matching': set that too.": (
                 self.matching_weights and self.clustering != "matching"
             ),
+            "clustering='exact' is the paper's benchmark for dedicated bands, and cannot be "
+            "combined with spectrum='shared'. Choose another clustering.": (
+                self.shared and self.clustering == "exact"
+            ),
             "Queues have their own score: drop objective, or pass a reward_function.": (
                 self.queued and self.objective != "sum_rate"
             ),
@@ -164,19 +169,29 @@ class Scenario:
         return vars(self)["_survey"]
 
     @property
+    def shared(self) -> bool:
+        """Whether every cell uses the whole band, so that stations interfere."""
+        return self.spectrum == "shared"
+
+    @property
     def moving(self) -> bool:
         """Whether users move, so that their reports are stale."""
-        return self.dynamics == "mobile"
+        return self.dynamics in ("mobile", "live")
 
     @property
     def queued(self) -> bool:
         """Whether demands are the backlogs of queues."""
-        return self.dynamics == "traffic"
+        return self.dynamics in ("traffic", "live")
 
     @property
     def n_stations(self) -> int:
         is_macro = self.survey.is_macro
         return self.n_small_cells + 1 if is_macro is None else len(is_macro)
+
+    @property
+    def n_levels(self) -> int:
+        """The stations whose level the action sets: all of them on a shared band, else none."""
+        return self.n_stations if self.shared else 0
 
     @property
     def n_slots(self) -> int:

@@ -11,11 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from noma_gym.arrays import Array
+from noma_gym.config import Scenario
+from noma_gym.envs.render_modes import carried_bps
 from noma_gym.simulation import Outcome, Simulator
 from noma_gym.world import macro_flags
 
 _SIZE = {"figsize": (9.6, 4.8), "dpi": 100}
 _MISS = "#d00000"
+_LOWEST_DB = -43.0  # a little under the lowest level, so that its bar shows
 # Red is kept for misses.
 _PALETTE = mpl.colormaps["tab20"](np.array([14, 0, 2, 4, 8, 10, 12, 16, 18, 1, 5, 3, 9, 11]))
 
@@ -79,20 +82,35 @@ def _boxes(axes: Axes, left: Any, right: Any, low: Any, high: Any, cells: Array)
     axes.add_collection(PolyCollection(list(corners), facecolors=_colours(cells), **style))
 
 
-def _draw_splits(band: Axes, power: Axes, outcome: Outcome, stations: int) -> None:
+def _stack(axes: Axes, cells: Array, share: Array, low: float, height: Array | float) -> None:
+    """A bar for each station, divided among its clusters by their ``share``."""
+    part = share / np.bincount(cells, share)[cells]
+    top = part.cumsum() - np.searchsorted(np.unique(cells), cells)
+    _boxes(axes, cells - 0.42, cells + 0.42, low + height * (top - part), low + height * top, cells)
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
+
+
+def _draw_splits(band: Axes, power: Axes, outcome: Outcome, scenario: Scenario) -> None:
     active = np.flatnonzero(outcome.cluster >= 0)
     member = active[np.unique(outcome.cluster[active], return_index=True)[1]]
     cells, theta = outcome.cell[member], outcome.bandwidth_share[member]
-    _boxes(band, theta.cumsum() - theta, theta.cumsum(), 0, 1, cells)
-    band.set(xlim=(0, 1), ylim=(0, 1), yticks=[])
-    band.set_title("Bandwidth share of each cluster", fontsize=10)
-
     share = np.bincount(outcome.cluster[active], outcome.power_share[active])
-    top = share.cumsum() - np.searchsorted(np.unique(cells), cells)
-    _boxes(power, cells - 0.42, cells + 0.42, top - share, top, cells)
-    power.set(xlim=(-0.5, stations - 0.5), ylim=(0, 1), yticks=[0, 1])
-    power.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
-    power.set_title("Power share of each cluster, by station", fontsize=10)
+    across = (-0.5, scenario.n_stations - 0.5)
+    if scenario.shared:
+        _stack(band, cells, theta, 0, 1)
+        band.set(xlim=across, ylim=(0, 1), yticks=[0, 1])
+        band.set_title("Bandwidth share of each cluster, by station", fontsize=10)
+        level_db = 10 * np.log10(np.bincount(cells, share)[cells])
+        _stack(power, cells, share, _LOWEST_DB, level_db - _LOWEST_DB)
+        power.set(xlim=across, ylim=(_LOWEST_DB, 0), yticks=[-40, -20, 0], ylabel="dB")
+        power.set_title("Level of each station, divided by power share", fontsize=10)
+    else:
+        _boxes(band, theta.cumsum() - theta, theta.cumsum(), 0, 1, cells)
+        band.set(xlim=(0, 1), ylim=(0, 1), yticks=[])
+        band.set_title("Bandwidth share of each cluster", fontsize=10)
+        _stack(power, cells, share, 0, 1)
+        power.set(xlim=across, ylim=(0, 1), yticks=[0, 1])
+        power.set_title("Power share of each cluster, by station", fontsize=10)
 
 
 def _draw_rates(axes: Axes, outcome: Outcome, typical_mbps: float) -> None:
@@ -118,10 +136,10 @@ def draw(figure: Figure, simulator: Simulator, b: int) -> None:
         axes.clear()
     area, band, power, rates = figure.axes
     _draw_map(area, simulator, b, outcome)
-    _draw_splits(band, power, outcome, scenario.n_stations)
+    _draw_splits(band, power, outcome, scenario)
     _draw_rates(rates, outcome, max(sum(scenario.demand_bps) / 2e6, 1e-3))
     figure.suptitle(
-        f"Step {simulator.steps}:  {outcome.rate_bps.sum() / 1e6:.0f} Mbit/s,  "
+        f"Step {simulator.steps}:  {carried_bps(outcome, scenario) / 1e6:.0f} Mbit/s,  "
         f"{outcome.missed.sum()} of {scenario.n_users} demands missed",
         y=0.99,
     )

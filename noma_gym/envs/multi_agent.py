@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
@@ -17,6 +18,7 @@ from noma_gym.interface import (
     MASK_COLUMN,
     SERVED_COLUMN,
     UTILITY_COLUMN,
+    action_length,
     checked_action,
     decode_observation,
     observation_space,
@@ -34,15 +36,19 @@ class NomaParallelEnv(ParallelEnv):
 
     A station sees the observation rows of its own clusters. The bandwidth agent sees only what
     stations report of each slot: its mask, cell, last bandwidth, utility and served fraction.
+
+    On a shared band there is no bandwidth agent. A station's action is then a bandwidth logit for
+    each of its rows, a power logit for each, and last its level.
     """
 
     metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}
 
     def __init__(self, env_id: str, render_mode: str | None = None, **fields: Any) -> None:
         self._env = NomaEnv(render_mode, **preset(env_id) | fields)
+        self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
         self.scenario, self.render_mode = self._env.scenario, render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
-        self.possible_agents = [BANDWIDTH_AGENT, *self._stations]
+        self.possible_agents = [BANDWIDTH_AGENT] * (not self.scenario.shared) + self._stations
         self.agents: list[str] = []
         slots = self.scenario.n_slots
         self._most = -(-self.scenario.n_users // self.scenario.cluster_size)  # in one cell
@@ -50,12 +56,15 @@ class NomaParallelEnv(ParallelEnv):
         low, high = whole.low.reshape(slots, -1), whole.high.reshape(slots, -1)
         self._rows = np.zeros_like(low)
         self.observation_spaces = {
-            BANDWIDTH_AGENT: spaces.Box(low[:, _REPORTED].ravel(), high[:, _REPORTED].ravel())
-        } | {
             name: spaces.Box(low[: self._most].ravel(), high[: self._most].ravel())
             for name in self._stations
         }
-        self._lengths = {BANDWIDTH_AGENT: slots} | dict.fromkeys(self._stations, self._most)
+        if self.scenario.shared:
+            self._lengths = dict.fromkeys(self._stations, 2 * self._most + 1)
+        else:
+            reports = spaces.Box(low[:, _REPORTED].ravel(), high[:, _REPORTED].ravel())
+            self.observation_spaces = {BANDWIDTH_AGENT: reports} | self.observation_spaces
+            self._lengths = {BANDWIDTH_AGENT: slots} | dict.fromkeys(self._stations, self._most)
         self.action_spaces = {name: spaces.Box(-1, 1, (n,)) for name, n in self._lengths.items()}
 
     def observation_space(self, agent: str) -> spaces.Box:
@@ -84,12 +93,31 @@ class NomaParallelEnv(ParallelEnv):
 
     def _observe(self, flat: Array) -> dict[str, Array]:
         self._rows = flat.reshape(self._rows.shape)
+        if self.scenario.shared:
+            return self._local(self._rows)
         return {BANDWIDTH_AGENT: self._rows[:, _REPORTED].ravel(), **self._local(self._rows)}
 
     def split_action(self, action: Array) -> dict[str, Array]:
         """A single-agent action as each agent's part. It drops the entries of unused slots."""
-        bandwidth, power = np.split(checked_action(action, (2 * len(self._rows),)), 2)
-        return {BANDWIDTH_AGENT: bandwidth.astype(np.float32), **self._local(power)}
+        whole, slots = checked_action(action, (action_length(self.scenario),)), len(self._rows)
+        bandwidth, power, levels = np.split(whole.astype(np.float32), [slots, 2 * slots])
+        if not self.scenario.shared:
+            return {BANDWIDTH_AGENT: bandwidth, **self._local(power)}
+        bands, powers = self._local(bandwidth), self._local(power)
+        return {
+            name: np.concatenate([bands[name], powers[name], levels[s : s + 1]])
+            for s, name in enumerate(self._stations)
+        }
+
+    def _joined(self, parts: dict[str, Array]) -> Array:
+        bandwidth, power = np.zeros((2, len(self._rows)))
+        if not self.scenario.shared:
+            for name, slots in self._slots().items():
+                power[slots] = parts[name][: len(slots)]
+            return np.concatenate([parts[BANDWIDTH_AGENT], power])
+        for name, slots in self._slots().items():
+            bandwidth[slots], power[slots] = parts[name][:-1].reshape(2, -1)[:, : len(slots)]
+        return np.concatenate([bandwidth, power, [parts[name][-1] for name in self._stations]])
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -105,10 +133,7 @@ class NomaParallelEnv(ParallelEnv):
         if odd := set(agents) ^ set(actions):
             raise InputError(f"Give one action for each agent. Missing or unknown: {sorted(odd)}.")
         parts = {name: checked_action(actions[name], (self._lengths[name],)) for name in agents}
-        power = np.zeros(len(self._rows))
-        for name, slots in self._slots().items():
-            power[slots] = parts[name][: len(slots)]
-        flat, *shared, info = self._env.step(np.concatenate([parts[BANDWIDTH_AGENT], power]))
+        flat, *shared, info = self._env.step(self._joined(parts))
         self.agents = [] if any(shared[1:]) else agents
         for_all = (dict.fromkeys(agents, value) for value in shared)
         return self._observe(flat), *for_all, {name: dict(info) for name in agents}

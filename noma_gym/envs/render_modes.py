@@ -6,15 +6,21 @@ import gymnasium as gym
 import numpy as np
 
 from noma_gym.checks import require, unknown
+from noma_gym.config import Scenario
 from noma_gym.simulation import Outcome, Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
 
 
-def as_text(outcome: Outcome, step: int | None) -> str:
+def carried_bps(outcome: Outcome, scenario: Scenario) -> float:
+    """The sum rate, without the rate that an emptied queue cannot use."""
+    return np.minimum(outcome.rate_bps, outcome.demand_bps if scenario.queued else np.inf).sum()
+
+
+def as_text(outcome: Outcome, step: int | None, scenario: Scenario) -> str:
     """One line for each cluster, with a ``!`` after each rate that misses its demand."""
     lines = [
-        f"step {step}: {outcome.rate_bps.sum() / 1e6:.1f} Mbit/s, "
+        f"step {step}: {carried_bps(outcome, scenario) / 1e6:.1f} Mbit/s, "
         f"{outcome.missed.sum()} of {len(outcome.cell)} users miss their demand",
         "slot cell bandwidth  power  user:rate/demand (Mbit/s), strongest first",
     ]
@@ -28,6 +34,10 @@ def as_text(outcome: Outcome, step: int | None) -> str:
         )
         shares = f"{outcome.bandwidth_share[users[0]]:9.1%} {outcome.power_share[users].sum():6.1%}"
         lines.append(f"{slot:4d} {outcome.cell[users[0]]:4d} {shares}  {members}")
+    if scenario.shared:
+        level = np.bincount(outcome.cell, outcome.power_share)
+        levels = (f"{s}:{round(10 * np.log10(level[s]), 1) + 0.0}" for s in np.flatnonzero(level))
+        lines.append(f"station:level (dB) {' '.join(levels)}")
     return "\n".join(lines) + "\n"
 
 
@@ -43,7 +53,7 @@ class Viewer:
             gym.logger.warn("Nothing to render: pass render_mode to gym.make.")
             return None
         if self._mode == "ansi":
-            return as_text(simulator.outcome(b), simulator.steps)
+            return as_text(simulator.outcome(b), simulator.steps, simulator.scenario)
         drawing = require("noma_gym.envs.drawing", "Drawing", "plot")
         if self._figure is None:
             self._figure = drawing.new_figure(window=self._mode == "human")

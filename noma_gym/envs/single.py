@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from noma_gym.arrays import Array
 from noma_gym.config import make_scenario
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
-from noma_gym.interface import checked_action
+from noma_gym.interface import action_length, checked_action
 from noma_gym.simulation import Outcome, Simulator
 from noma_gym.slave import REWARD_SCALE_BPS
 
@@ -24,7 +24,7 @@ class NomaEnv(gym.Env[Array, Array]):
         self._simulator = Simulator(self.scenario)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
-        self._action_shape = (2 * self.scenario.n_slots,)
+        self._action_shape = (action_length(self.scenario),)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -12,7 +12,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import make_scenario
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
-from noma_gym.interface import checked_action
+from noma_gym.interface import action_length, checked_action
 from noma_gym.simulation import Outcome, Simulator
 from noma_gym.slave import REWARD_SCALE_BPS
 
@@ -43,7 +43,7 @@ class NomaVectorEnv(VectorEnv):
         self.single_action_space = self._simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._action_shape = (num_envs, 2 * self.scenario.n_slots)
+        self._action_shape = (num_envs, action_length(self.scenario))
 
     def reset(
         self,

@@ -1,7 +1,8 @@
 """The action codec.
 
-An action holds a bandwidth logit for each slot, then a power logit for each slot. A softmax
-over the network's clusters gives θ, and one within each cell gives ϖ.
+An action holds a bandwidth logit for each slot, then a power logit for each slot. A softmax over
+the clusters that share a band gives θ, and one within each cell gives ϖ. On a shared band, one
+entry for each station follows, and sets its level.
 """
 
 import math
@@ -12,17 +13,27 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_array
-from noma_gym.compiled import LANES, exp, inline, kernel, load, padded, store
+from noma_gym.compiled import LANES, exp, inline, kernel, load, padded, routine, store
 from noma_gym.config import Scenario
+from noma_gym.interface.observation_layout import STATION_POWERS
 from noma_gym.interface.observation_reader import Observation
 from noma_gym.slave import Allocation, cell_end, cell_keys
+from noma_gym.world import DB_PER_NEPER
 
 LOGIT_SCALE = 6.0
 LEAST_RATIO = math.exp(-2 * LOGIT_SCALE)  # of two shares in one softmax: about 1 / 160,000
 
 
+LEVEL_SCALE_DB = 20.0  # what one unit of a station's entry is worth
+LEAST_LEVEL = 10 ** (-2 * LEVEL_SCALE_DB / 10)
+
+
+def action_length(scenario: Scenario) -> int:
+    return 2 * scenario.n_slots + scenario.n_levels
+
+
 def action_space(scenario: Scenario) -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (2 * scenario.n_slots,), np.float32)
+    return spaces.Box(-1.0, 1.0, (action_length(scenario),), np.float32)
 
 
 def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -52,59 +63,123 @@ def normalise_cells(share: Array, cell: Array, n_slots: int) -> None:
 
 
 @inline
+def clipped(entry: float) -> float:
+    return min(max(entry, -1.0), 1.0)
+
+
+@inline
 def _weights(logits: Array, n_slots: int, share: Array) -> None:
     for c in range(n_slots):
-        share[c] = LOGIT_SCALE * min(max(logits[c], -1.0), 1.0)
+        share[c] = LOGIT_SCALE * clipped(logits[c])
     for c in range(0, n_slots, LANES):
         store(share, c, exp(load(share, c)))
     for c in range(n_slots, len(share)):
         share[c] = 0.0
 
 
-@inline
-def allocate_network(b: int, action: Array, n_slots: int, cell: Array, out: Allocation) -> None:
+@routine
+def allocate_network(
+    b: int, action: Array, n_levels: int, n_slots: int, cell: Array, out: Allocation
+) -> None:
+    """Decode both splits. Each cell's power shares sum to one, whatever its level."""
+    slots = (action.shape[1] - n_levels) // 2
     _weights(action[b], n_slots, out.bandwidth_share[b])
-    _weights(action[b, action.shape[1] // 2 :], n_slots, out.power_share[b])
-    normalise(out.bandwidth_share[b], 0, n_slots)
+    _weights(action[b, slots:], n_slots, out.power_share[b])
     normalise_cells(out.power_share[b], cell, n_slots)
+    if n_levels:
+        normalise_cells(out.bandwidth_share[b], cell, n_slots)
+    else:
+        normalise(out.bandwidth_share[b], 0, n_slots)
+
+
+@routine
+def set_levels(action: Array, n_slots: int, cell: Array, level: Array) -> None:
+    """Decode one action's levels. The largest is full power, and an empty station is silent."""
+    entries, top = action[len(action) - len(level) :], -1.0
+    for s in range(len(level)):
+        level[s] = 0.0
+    for c in range(n_slots):
+        top = max(top, clipped(entries[cell[c]]))
+    for c in range(n_slots):
+        if level[cell[c]] == 0.0:
+            level[cell[c]] = math.exp(
+                (clipped(entries[cell[c]]) - top) * (LEVEL_SCALE_DB / DB_PER_NEPER)
+            )
 
 
 @kernel
 def allocate(
-    start: int, stop: int, action: Array, n_slots: Array, cell: Array, out: Allocation
+    start: int, stop: int, action: Array, n_slots: Array, cell: Array, level: Array, out: Allocation
 ) -> None:
+    """``level`` (B, S) gets the stations' levels. With dedicated bands it has no stations."""
     for b in range(start, stop):
-        allocate_network(b, action, n_slots[b], cell[b], out)
+        allocate_network(b, action, level.shape[1], n_slots[b], cell[b], out)
+        if level.shape[1]:
+            set_levels(action[b], n_slots[b], cell[b], level[b])
+
+
+def _n_levels(observation: Observation) -> int:
+    heard = observation.extra.get(STATION_POWERS)
+    return 0 if heard is None else heard.shape[-1]
 
 
 def decode_action(action: ArrayLike, observation: Observation) -> Allocation:
-    """The shares that an action, or a batch of them, asks for (before any shield)."""
-    *batch, slots = observation.mask.shape
-    actions = checked_action(action, (*batch, 2 * slots)).reshape(-1, 2 * slots)
+    """The shares (..., slots) that an action, or a batch of them, asks for, before any shield.
+
+    Power shares are parts of a station's full power, so on a shared band they sum to its level.
+    """
+    (*batch, slots), n_levels = observation.mask.shape, _n_levels(observation)
+    length = 2 * slots + n_levels
+    actions = checked_action(action, (*batch, length)).reshape(-1, length)
     cell = np.zeros((len(actions), padded(slots)), np.int32)
-    cell[:, :slots] = observation.cell
-    shares = Allocation.empty(len(actions), slots)
-    allocate(0, len(actions), actions, observation.mask.reshape(-1, slots).sum(1), cell, shares)
+    cell[:, :slots] = observation.cell.reshape(-1, slots)
+    shares, level = Allocation.empty(len(actions), slots), np.zeros((len(actions), n_levels))
+    used = observation.mask.reshape(-1, slots).sum(1)
+    allocate(0, len(actions), actions, used, cell, level, shares)
+    if n_levels:
+        shares.power_share[:] *= np.take_along_axis(level, cell, axis=1)
     return Allocation(*(share[:, :slots].reshape(*batch, slots) for share in shares))
+
+
+def _checked_shares(name: str, value: ArrayLike, mask: Array) -> Array:
+    share = np.where(mask, as_array(name, value, mask.shape, "Give one for each slot."), 0)
+    if not (np.isfinite(share) & (share >= 0)).all():
+        raise InputError(f"{name} must be finite and not negative.")
+    return share
+
+
+def _logits(share: Array, budget: Array, mask: Array) -> Array:
+    share, largest = np.maximum(share, 1e-300), np.zeros(budget.max() + 1)
+    np.maximum.at(largest, budget, share)
+    ratio = np.maximum(share / largest[budget], LEAST_RATIO)
+    return np.where(mask, 1 + np.log(ratio) / LOGIT_SCALE, 0)
+
+
+def _level_entries(power: Array, cell: Array, n_levels: int) -> Array:
+    power, keys = power.reshape(-1, cell.shape[-1]), cell.reshape(-1, cell.shape[-1])
+    keys = keys + n_levels * np.arange(len(keys))[:, None]
+    level = np.bincount(keys.ravel(), power.ravel(), len(keys) * n_levels).clip(1e-300, 1)
+    level = level.reshape(*cell.shape[:-1], n_levels)
+    level = np.maximum(level / level.max(axis=-1, keepdims=True), LEAST_LEVEL)
+    return 1 + 10 * np.log10(level) / LEVEL_SCALE_DB
 
 
 def encode_action(
     bandwidth_share: ArrayLike, power_share: ArrayLike, observation: Observation
 ) -> Array:
-    """The float32 action that asks for these shares of each slot.
+    """The float32 action that asks for these shares (..., slots).
 
-    Shares are rescaled to fill their budgets, and none falls below ``LEAST_RATIO`` of the
-    largest in its budget. Rounding moves a share by up to about 1e-6 of itself.
+    Shares are rescaled to fill their budgets, and none falls below 1 / 160,000 of the largest in
+    its budget. Rounding moves a share by up to about 1e-6 of itself.
+
+    On a shared band, the sum of a cell's power shares is its level, and a sum above one means
+    full power. Levels are then raised together until the largest is one.
     """
-    mask, logits = observation.mask, []
-    network, cell = cell_keys(0 * observation.cell), cell_keys(observation.cell)
-    given = {"bandwidth_share": (bandwidth_share, network), "power_share": (power_share, cell)}
-    for name, (value, budget) in given.items():
-        share = np.where(mask, as_array(name, value, mask.shape, "Give one for each slot."), 0)
-        if not (np.isfinite(share) & (share >= 0)).all():
-            raise InputError(f"{name} must be finite and not negative.")
-        share, largest = np.maximum(share, 1e-300), np.zeros(budget.max() + 1)
-        np.maximum.at(largest, budget, share)
-        ratio = np.maximum(share / largest[budget], LEAST_RATIO)
-        logits.append(np.where(mask, 1 + np.log(ratio) / LOGIT_SCALE, 0))
-    return np.concatenate(logits, axis=-1).astype(np.float32)
+    mask, n_levels, cell = observation.mask, _n_levels(observation), cell_keys(observation.cell)
+    bandwidth = _checked_shares("bandwidth_share", bandwidth_share, mask)
+    power = _checked_shares("power_share", power_share, mask)
+    band = cell if n_levels else cell_keys(0 * observation.cell)
+    parts = [_logits(bandwidth, band, mask), _logits(power, cell, mask)]
+    if n_levels:
+        parts.append(_level_entries(power, observation.cell, n_levels))
+    return np.concatenate(parts, axis=-1).astype(np.float32)

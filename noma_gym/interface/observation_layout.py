@@ -15,6 +15,8 @@ from noma_gym.world import BPS, DBM, MPS, extra_fields
 MASK_COLUMN, CELL_COLUMN, SIZE_COLUMN, BANDWIDTH_COLUMN, POWER_COLUMN = range(5)
 UTILITY_COLUMN, PRICE_COLUMN, SERVED_COLUMN, MEMBERS_COLUMN = range(5, 9)
 
+STATION_POWERS = "station_rx_power_dbm"  # the key in ``Observation.extra``
+
 CELL_SCALE, SIZE_SCALE = 16.0, 4.0  # powers of two, so that counts survive float32
 DBM_CENTRE, DBM_SCALE = -60.0, 30.0
 BPS_SCALE = 1e6
@@ -25,7 +27,9 @@ FEEDBACK_BOUND = 20.0
 
 
 def member_scales(scenario: Scenario) -> Array:
-    return np.array([DBM, BPS, *(field.unit for field in extra_fields(scenario))])
+    """The unit of each member field: its power, its demand, the parts', then every station's."""
+    extras = [field.unit for field in extra_fields(scenario)]
+    return np.array([DBM, BPS, *extras, *[DBM] * scenario.n_levels])
 
 
 def row_width(scenario: Scenario) -> int:

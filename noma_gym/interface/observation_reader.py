@@ -24,6 +24,7 @@ from noma_gym.interface.observation_layout import (
     SERVED_COLUMN,
     SIZE_COLUMN,
     SIZE_SCALE,
+    STATION_POWERS,
     UTILITY_COLUMN,
     UTILITY_SCALE,
     row_width,
@@ -44,7 +45,7 @@ class Observation(NamedTuple):
     utility: Array  # (slots,) the cluster's sum rate over its bandwidth, bit/s/Hz
     power_price: Array  # (slots,) λ = ∂rate/∂ϖ, bit/s
     served_fraction: Array  # (slots,) the part of the cluster's demands that was delivered
-    extra: dict[str, Array]  # the member fields that a dynamic env adds
+    extra: dict[str, Array]  # the member fields that a dynamic env or a shared band adds
 
 
 def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observation:
@@ -59,7 +60,7 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
     # Compiled code indexes by these counts, so an altered observation must not pass.
     size = np.rint(rows[..., SIZE_COLUMN] * SIZE_SCALE).astype(np.int64)
     cell = np.rint(rows[..., CELL_COLUMN] * CELL_SCALE).astype(np.int64)
-    if size.min() < 0 or size.max() > depth or cell.min() < 0 or cell.max() > scenario.n_stations:
+    if size.min() < 0 or size.max() > depth or cell.min() < 0 or cell.max() >= scenario.n_stations:
         raise InputError(f"The observation is out of range. {advice} Do not normalise it.")
     mask, present = size > 0, np.arange(depth) < size[..., None]
 
@@ -70,7 +71,12 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
         return np.expm1(x * math.log(2)) * BPS_SCALE if scale == BPS else x * MPS_SCALE
 
     price = rows[..., PRICE_COLUMN] * LOG_SCALE
-    extras = enumerate(extra_fields(scenario), 2)
+    fields = enumerate(extra_fields(scenario), 2)
+    extra = {field.name: member_field(index, field.unit) for index, field in fields}
+    if stations := scenario.n_levels:
+        heard = rows[..., -stations * depth :].reshape(*batch, slots, stations, depth)
+        heard = heard.swapaxes(-1, -2) * DBM_SCALE + DBM_CENTRE
+        extra[STATION_POWERS] = np.where(present[..., None], heard, -np.inf)
     return Observation(
         mask=mask,
         cell=cell,
@@ -82,5 +88,5 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
         utility=rows[..., UTILITY_COLUMN] * UTILITY_SCALE,
         power_price=np.sign(price) * np.expm1(np.abs(price)) * scenario.bandwidth_hz,
         served_fraction=rows[..., SERVED_COLUMN],
-        extra={name: member_field(index, scale) for index, (name, scale) in extras},
+        extra=extra,
     )

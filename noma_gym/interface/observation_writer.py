@@ -67,7 +67,7 @@ def describe(
     rows: Array,
 ) -> None:
     """Write all but the feedback into ``rows`` (B, slots, width). ``work`` is (B, U)."""
-    depth = clusters.user.shape[1]
+    depth, first_station = clusters.user.shape[1], 2 + links.extra.shape[1]
     for b in range(start, stop):
         flat = rows[b].flat
         for j in range(rows[b].size):
@@ -78,7 +78,9 @@ def describe(
             rows[b, c, SIZE_COLUMN] = clusters.size[b, c] / SIZE_SCALE
         for f in range(len(scales)):
             source = links.demand_bps[b] if f else links.rx_dbm[b]
-            if f > 1:
+            if f >= first_station:
+                source = links.heard_dbm[b, f - first_station]
+            elif f > 1:
                 source = links.extra[b, f - 2]
             for u in range(0, len(source), LANES):
                 store(work[b], u, _scaled(load(source, u), scales[f]))
@@ -91,23 +93,25 @@ def describe(
 def report_network(
     b: int,
     radio: Radio,
-    n_slots: int,
+    clusters: Clusters,
     allocation: Allocation,
     solution: Solution,
     rows: Array,
     out: Array,
 ) -> None:
     """Copy a network's ``rows`` to ``out``, with the slave's feedback filled in."""
+    n_slots = clusters.n_slots[b]
     source, flat, target = rows[b].flat, out[b].flat, out[b]
     for j in range(target.size):
         flat[j] = source[j]
     for c in range(0, n_slots, LANES):
         slot, share = column(solution.slot[b], c), load(allocation.bandwidth_share[b], c)
-        price = slot[RATE_POWER_PRICE] * (1 / radio.bandwidth_hz)
+        level = load(clusters.level[b], c)
+        price = slot[RATE_POWER_PRICE] / level * (1 / radio.bandwidth_hz)
         strength = minimum(log1p(absolute(price)) * (1 / LOG_SCALE), FEEDBACK_BOUND)
         feedback = (
             _log_share(share),
-            _log_share(load(allocation.power_share[b], c)),
+            _log_share(level * load(allocation.power_share[b], c)),
             minimum(
                 slot[RATE] / (share * (radio.bandwidth_hz * UTILITY_SCALE)),
                 FEEDBACK_BOUND,

@@ -3,15 +3,17 @@
 If the clusters' least bandwidths fit in the band, those below theirs are lifted and the others
 shrink in proportion. If not, the power split first moves toward the one that needs the least
 bandwidth in all. Where even that does not fit, the cheapest clusters are the ones protected.
-An allocation that meets every demand is left alone.
+An allocation that meets every demand is left alone. On a shared band all this happens within each
+cell, at the levels asked for.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.compiled import LANES, kernel, load, padded, routine, store
+from noma_gym.compiled import LANES, kernel, load, routine, store
 from noma_gym.interface.action import normalise_cells
 from noma_gym.slave import (
     BANDWIDTH,
@@ -20,14 +22,17 @@ from noma_gym.slave import (
     Allocation,
     Clusters,
     Radio,
+    band_end,
     block_at,
     cell_end,
     least_share,
     total_demand,
 )
+from noma_gym.world import DB_PER_NEPER
 
 _ROOM = 1 - 1e-9  # floors may fill this much of a budget
 _BLENDS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)  # tried in turn, so that the power moves little
+_LEVEL_GRID_DB, _SINR_GRID_DB = 0.25, 1.0  # see _round_for_planning
 _FRUGAL_ROUNDS = 10  # each about halves the error of the frugal split
 _TYPICAL_EFFICIENCY = 16.0  # bit/s/Hz, for a first guess at a cluster's need
 _LEAST_SAVING = 1e-12  # keeps a cluster that gains nothing from power above zero
@@ -35,21 +40,28 @@ _UNPROTECTED_WEIGHT = 0.02  # of a cell's spare power, for a cluster that cannot
 
 
 class Repair(NamedTuple):
-    """What the shield did, which the gradient needs, and its working space."""
+    """What the shield did, which the gradient needs, and its working space. Tables are (B, C)."""
 
-    floor: Array  # (B, C) the least bandwidth share; 0 for an unprotected cluster
-    slope: Array  # (B, C) the floor's derivative in the power share
-    blend: Array  # (B,) how far the power split moved
-    asked_power: Array  # (B, C) the split before it moved
-    frugal_power: Array  # (B, C) the split that it moved toward
-    least_power: Array  # (B, C) what a cluster needs even with the whole band
-    spare_power: Array  # (B, C) its weight in the rest
-    protected: Array  # (B, C) positive for a cluster whose floor must hold
+    floor: Array  # the least bandwidth share; 0 for an unprotected cluster
+    slope: Array  # the floor's derivative in the power share
+    blend: Array  # how far the power split moved
+    asked_power: Array  # the split before it moved
+    frugal_power: Array  # the split that it moved toward
+    least_power: Array  # what a cluster needs even with the whole band
+    spare_power: Array  # its weight in the rest
+    protected: Array  # positive for a cluster whose floor must hold
+    crowded: Array  # positive while the floors of the cluster's band do not fit
+    planned: Clusters  # what the frugal split is found for
 
     @classmethod
-    def empty(cls, batch: int, slots: int) -> "Repair":
-        tables = {name: np.zeros((batch, padded(slots))) for name in cls._fields}
-        return cls(**tables | {"blend": np.zeros(batch)})
+    def empty(cls, radio: Radio, clusters: Clusters) -> "Repair":
+        tables = (np.zeros_like(clusters.size) for _ in cls._fields[:-1])
+        if radio.shared:
+            clusters = clusters._replace(
+                inverse_rx=clusters.inverse_rx.copy(),
+                inverse_effective_rx=clusters.inverse_rx.copy(),
+            )
+        return cls._make([*tables, clusters])
 
 
 @routine
@@ -88,6 +100,23 @@ def _admit_cheapest(need: Array, first: int, end: int) -> None:
 
 
 @routine
+def _round_for_planning(b: int, clusters: Clusters, planned: Clusters) -> None:
+    """Round the levels down, and the SINRs to the nearest, on coarse grids.
+
+    The frugal split then stays put as the levels move, which keeps the score's gradient exact.
+    It lies at a minimum of the bandwidth needed, so the rounding costs little.
+    """
+    level_step, sinr_step = _LEVEL_GRID_DB / DB_PER_NEPER, _SINR_GRID_DB / DB_PER_NEPER
+    for c in range(clusters.n_slots[b]):
+        level = clusters.level[b, c]
+        lowered = math.exp(level_step * math.floor(math.log(level) / level_step))
+        for i in range(int(clusters.size[b, c])):
+            planned.inverse_rx[b, i, c] = clusters.inverse_rx[b, i, c] * level / lowered
+            steps = np.rint(math.log(clusters.inverse_effective_rx[b, i, c]) / sinr_step)
+            planned.inverse_effective_rx[b, i, c] = math.exp(sinr_step * steps)
+
+
+@routine
 def _frugal_power(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> None:
     """Find the power split that needs about the least bandwidth in all."""
     n, cell, need, slope = clusters.n_slots[b], clusters.cell[b], repair.floor[b], repair.slope[b]
@@ -112,16 +141,17 @@ def _frugal_power(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> N
             for c in range(first, end):
                 power[c] = least[c] + scale * spare[c]
             first = end
-        least_shares(b, radio, clusters, BANDWIDTH, power, need, slope)
+        if round_ + 1 < _FRUGAL_ROUNDS:
+            least_shares(b, radio, clusters, BANDWIDTH, power, need, slope)
 
 
 @routine
-def lift(share: Array, floor: Array, n_slots: int) -> None:
+def lift(share: Array, floor: Array, first: int, end: int) -> None:
     """Set share = max(floor, κ share), with the κ that fills the budget. The floors must fit."""
     scale = np.inf
     while True:
         fixed, free = 0.0, 0.0
-        for c in range(n_slots):
+        for c in range(first, end):
             if scale * share[c] < floor[c]:
                 fixed += floor[c]
             else:
@@ -129,36 +159,74 @@ def lift(share: Array, floor: Array, n_slots: int) -> None:
         if free == 0.0 or not (1.0 - fixed) / free < scale:
             break
         scale = (1.0 - fixed) / free
-    for c in range(n_slots):
+    for c in range(first, end):
         share[c] = max(floor[c], scale * share[c])
 
 
 @routine
+def _mark_crowded(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> bool:
+    """Mark the bands whose protected floors do not fit. Returns whether there is one."""
+    n, first, found = clusters.n_slots[b], 0, False
+    while first < n:
+        end = band_end(radio.shared, clusters.cell[b], first, n)
+        crowded = _total(repair.floor[b], first, end, repair.protected[b]) > _ROOM
+        for c in range(first, end):
+            repair.crowded[b, c] = crowded
+        first, found = end, found or crowded
+    return found
+
+
+@routine
+def _admit_in_each_band(b: int, radio: Radio, clusters: Clusters, floor: Array) -> None:
+    n, first = clusters.n_slots[b], 0
+    while first < n:
+        end = band_end(radio.shared, clusters.cell[b], first, n)
+        _admit_cheapest(floor, first, end)
+        first = end
+
+
+@routine
 def find_floors(b: int, radio: Radio, clusters: Clusters, power: Array, repair: Repair) -> None:
-    """Set bandwidth floors that fit in the band, moving ``power`` if they do not."""
+    """Set bandwidth floors that fit in their band, moving ``power`` where they do not."""
     n, floor, slope = clusters.n_slots[b], repair.floor[b], repair.slope[b]
-    asked, frugal, protected = repair.asked_power[b], repair.frugal_power[b], repair.protected[b]
+    asked, frugal, blend = repair.asked_power[b], repair.frugal_power[b], repair.blend[b]
+    protected, crowded = repair.protected[b], repair.crowded[b]
     for c in range(n):
-        asked[c] = power[c]
-    repair.blend[b] = 0.0
+        asked[c], blend[c], protected[c] = power[c], 0.0, 1.0
     least_shares(b, radio, clusters, BANDWIDTH, power, floor, slope)
-    if _total(floor, 0, n, floor) <= _ROOM:
+    if not _mark_crowded(b, radio, clusters, repair):
         return
-    _frugal_power(b, radio, clusters, repair)
-    _admit_cheapest(floor, 0, n)
+
+    if radio.shared:
+        _round_for_planning(b, clusters, repair.planned)
+    _frugal_power(b, radio, repair.planned, repair)
+    least_shares(b, radio, clusters, BANDWIDTH, frugal, floor, slope)
+    _admit_in_each_band(b, radio, clusters, floor)
     for c in range(n):
-        protected[c] = floor[c]
-    for blend in _BLENDS:
-        repair.blend[b] = blend
+        protected[c] = floor[c] if crowded[c] else 1.0
+    for step in _BLENDS:
         for c in range(n):
-            power[c] = (1.0 - blend) * asked[c] + blend * frugal[c]
+            blend[c] = step if crowded[c] else blend[c]
+            power[c] = (1.0 - blend[c]) * asked[c] + blend[c] * frugal[c]
         normalise_cells(power, clusters.cell[b], n)
         least_shares(b, radio, clusters, BANDWIDTH, power, floor, slope)
-        if _total(floor, 0, n, protected) <= _ROOM:
+        if not _mark_crowded(b, radio, clusters, repair):
             break
     for c in range(n):
         floor[c] = floor[c] if protected[c] > 0.0 else 0.0
-    _admit_cheapest(floor, 0, n)
+    _admit_in_each_band(b, radio, clusters, floor)
+
+
+@routine
+def protect_network(
+    b: int, radio: Radio, clusters: Clusters, allocation: Allocation, repair: Repair
+) -> None:
+    find_floors(b, radio, clusters, allocation.power_share[b], repair)
+    n, first = clusters.n_slots[b], 0
+    while first < n:
+        end = band_end(radio.shared, clusters.cell[b], first, n)
+        lift(allocation.bandwidth_share[b], repair.floor[b], first, end)
+        first = end
 
 
 @kernel
@@ -166,5 +234,4 @@ def protect(
     start: int, stop: int, radio: Radio, clusters: Clusters, allocation: Allocation, repair: Repair
 ) -> None:
     for b in range(start, stop):
-        find_floors(b, radio, clusters, allocation.power_share[b], repair)
-        lift(allocation.bandwidth_share[b], repair.floor[b], clusters.n_slots[b])
+        protect_network(b, radio, clusters, allocation, repair)

@@ -16,7 +16,7 @@ class Outcome(NamedTuple):
     cell: Array  # serving station
     cluster: Array  # slot, or -1 for a user with an empty queue
     bandwidth_share: Array  # its cluster's θ
-    power_share: Array  # its own share of the station's power
+    power_share: Array  # its own share of the station's full power
     rate_bps: Array
     demand_bps: Array
     rx_power_dbm: Array  # from the serving station at full power
@@ -57,6 +57,6 @@ def record(
                 u = clusters.user[b, i, c]
                 out.cluster[b, u] = c
                 out.bandwidth_share[b, u] = allocation.bandwidth_share[b, c]
-                out.power_share[b, u] = solution.power_share[b, i, c]
+                out.power_share[b, u] = clusters.level[b, c] * solution.power_share[b, i, c]
                 out.rate_bps[b, u] = solution.rate_bps[b, i, c]
                 out.orthogonal[b, u] = solution.slot[b, ORTHOGONAL, c] > 0.0

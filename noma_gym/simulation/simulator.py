@@ -23,7 +23,7 @@ from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup
 from noma_gym.compiled import Workers, key_of, next_episode, padded
 from noma_gym.config import Scenario
 from noma_gym.interface import (
-    action_gradient,
+    action_length,
     action_space,
     describe,
     member_scales,
@@ -32,8 +32,8 @@ from noma_gym.interface import (
 )
 from noma_gym.simulation.attempt import Attempt
 from noma_gym.simulation.outcome import Outcome, record
-from noma_gym.slave import REWARD_SCALE_BPS, TOTAL_SCORE, TOTALS, Clusters
-from noma_gym.world import Links, World, checked_replay, parts_of
+from noma_gym.slave import REWARD_SCALE_BPS, TOTAL_SCORE, TOTALS, Clusters, radio_of
+from noma_gym.world import Links, World, checked_replay, couple_clusters, parts_of, weigh_links
 
 
 class Transition(NamedTuple):
@@ -46,7 +46,8 @@ def bytes_per_network(scenario: Scenario) -> int:
     """A generous estimate of the simulator's memory for each network."""
     s, fields = scenario, len(member_scales(scenario))
     per_user = s.n_stations + 20 + fields + sum(part.floats_per_user(s) for part in parts_of(s))
-    per_slot = 50 + s.cluster_size * (20 + 2 * fields)
+    per_user += 2 * s.n_levels
+    per_slot = 60 + s.cluster_size * (24 + 2 * fields + (40 + 2 * s.n_levels) * s.shared)
     return 8 * (padded(s.n_users) * per_user + padded(s.n_slots) * per_slot)
 
 
@@ -78,15 +79,16 @@ class Simulator:
             name for part in self.world.parts for name in part.metrics
         )
         self._ranking = Ranking.empty(batch, s.n_stations, s.n_users)
-        self.reported = self.present = Clusters.empty(batch, s.cluster_size, s.n_slots)
+        self.reported = self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
         if self.world.reported is not self.world.present:
-            self.present = Clusters.empty(batch, s.cluster_size, s.n_slots)
+            self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
 
-        self._played = Attempt(s, self.reported, self.workers)
+        self._played = Attempt(s, self.reported, self.present, self.workers)
         self._outcome = Outcome.empty(batch, s.n_users)
         self._scales, self._scaled = member_scales(s), np.zeros((batch, padded(s.n_users)))
         self._rows = np.zeros((batch, s.n_slots, row_width(s)), np.float32)
-        self._equal_split = np.zeros((batch, 2 * s.n_slots))
+        self._equal_split = np.zeros((batch, action_length(s)))
+        self._noise_mw, self._occupied = radio_of(s).noise_mw, np.zeros((batch, s.n_levels), bool)
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Restart the sequence of episodes of each network whose seed is not None."""
@@ -114,7 +116,7 @@ class Simulator:
             world.begin(replay)
             self._form_clusters()
             if world.parts:
-                self._played.play(self._equal_split, self.present, shielded=False)
+                self._played.play(self._equal_split, shielded=False)
                 self.workers.run(self._record)
             first = self._played.observe(self._equal_split, self._rows, shielded=False)
         self.steps = 0
@@ -127,7 +129,7 @@ class Simulator:
         return transition
 
     def _step_in_time(self, action: Array) -> Transition:
-        self._played.play(action, self.present)
+        self._played.play(action)
         self.workers.run(self._record)
         totals = self._totals(self._played)
         reward = self._reward(totals)
@@ -153,13 +155,29 @@ class Simulator:
     def score(self, action: Array) -> Array:
         """The score, in bit/s, that ``step`` would give now. The episode does not move."""
         self._steps_so_far()
-        self._trial.play(action, self.present)
+        self._trial.play(action)
         return self._totals(self._trial)[:, TOTAL_SCORE]
 
-    def score_and_gradient(self, action: Array) -> tuple[Array, Array]:
-        score, trial = self.score(action), self._trial
-        state = (self.present, trial.allocation, trial.repair, trial.solution)
-        return score, action_gradient(action, *state)
+    def rates(self, action: Array) -> Array:
+        """Each user's rate (B, U) if ``step`` took this action now."""
+        self.score(action)
+        trial, out = self._trial, Outcome.empty(self.batch, self.scenario.n_users)
+        self.workers.run(
+            record, self.world.present, trial.served, trial.allocation, trial.solution, out
+        )
+        return out.rate_bps
+
+    def score_and_gradient(
+        self, action: Array, bit_worth: Array | None = None
+    ) -> tuple[Array, Array]:
+        """With queues, ``bit_worth`` (B, U) can give a delivered bit another worth than one."""
+        weight = self.present.weight
+        try:
+            if bit_worth is not None:
+                weight[:] = np.take_along_axis(bit_worth[:, None], self.present.user, axis=2)
+            return self.score(action), self._trial.gradient(action)
+        finally:
+            weight[:] = 1.0
 
     def outcome(self, b: int | slice = 0) -> Outcome:
         self._steps_so_far()
@@ -180,7 +198,7 @@ class Simulator:
     @cached_property
     def _trial(self) -> Attempt:
         """For actions that are only scored, so that they leave the last step's tables alone."""
-        return Attempt(self.scenario, self.reported, self.workers)
+        return Attempt(self.scenario, self.reported, self.present, self.workers)
 
     def _steps_so_far(self) -> int:
         if self.steps is None:
@@ -190,6 +208,8 @@ class Simulator:
     def _form_clusters(self) -> None:
         """Cluster the users by their reports, and describe the clusters for the observation."""
         s, world, ranking, run = self.scenario, self.world, self._ranking, self.workers.run
+        if s.shared:
+            run(weigh_links, self._noise_mw, s.n_users, world.reported, self._occupied)
         run(rank_users, world.reported, s.cluster_size, ranking)
         if s.clustering != "rank":
             regroup(s, world.keys, world.step, world.reported, ranking)
@@ -200,12 +220,15 @@ class Simulator:
 
     def _fill(self, links: Links, clusters: Clusters) -> None:
         self.workers.run(fill_slots, self._ranking, links, clusters)
+        if self.scenario.shared:
+            self.workers.run(couple_clusters, self._noise_mw, links, clusters)
         for part in self.world.parts:
             part.brief_slaves(self.world, clusters)
 
     def _without_unused_entries(self, action: Array) -> Array:
-        """The next clusters may fill more slots, and what stood in those must not matter."""
-        return action * np.tile(self.present.size[:, : self.scenario.n_slots] > 0, 2)
+        """The next clusters may fill more slots and stations, whose entries must not matter."""
+        used = self.present.size[:, : self.scenario.n_slots] > 0
+        return action * np.hstack([used, used, self._occupied])
 
     def _totals(self, attempt: Attempt) -> Array:
         totals = attempt.solution.totals.copy()
@@ -214,8 +237,8 @@ class Simulator:
         return totals
 
     def _record(self, start: int, stop: int) -> None:
-        played = (self._played.allocation, self._played.solution)
-        record(start, stop, self.world.present, self.present, *played, self._outcome)
+        played = (self._played.served, self._played.allocation, self._played.solution)
+        record(start, stop, self.world.present, *played, self._outcome)
 
     def _reward(self, totals: Array) -> Array:
         if self.scenario.reward_function is None:

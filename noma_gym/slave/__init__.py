@@ -15,6 +15,7 @@ from noma_gym.slave.feasibility import (
     members_that_fit,
     total_demand,
 )
+from noma_gym.slave.noise_prices import least_bandwidth_by_noise, score_by_noise
 from noma_gym.slave.one_cluster import ClusterSolution, solve_cluster
 from noma_gym.slave.score import REWARD_SCALE_BPS, shortfall
 from noma_gym.slave.sinr import efficiency, leakage
@@ -38,6 +39,7 @@ from noma_gym.slave.tables import (
     Clusters,
     Radio,
     Solution,
+    band_end,
     block_at,
     cell_end,
     cell_keys,
@@ -70,15 +72,18 @@ __all__ = [
     "Clusters",
     "Radio",
     "Solution",
+    "band_end",
     "block_at",
     "cell_end",
     "cell_keys",
     "efficiency",
     "gap_total",
     "leakage",
+    "least_bandwidth_by_noise",
     "least_share",
     "members_that_fit",
     "radio_of",
+    "score_by_noise",
     "shortfall",
     "solve_block",
     "solve_cluster",

@@ -7,7 +7,8 @@ S_K = ϖ, weaker ones leave the most that they can:
 
     S_(i-1) = min((S_i - (q_i - 1)(ε_i (ϖ - S_i) + ρ_i)) / q_i, (S_i - Δ_i) / 2)
 
-Every quantity is a dual number whose slopes are its derivatives in θ and in ϖ.
+Every quantity is a dual number. Its slopes are its derivatives in θ and in ϖ, unless the caller
+passes a ``sloped`` copy of the block, whose own rows carry the slopes.
 """
 
 from noma_gym.compiled import (
@@ -88,7 +89,7 @@ def _split(
     noise, total = bandwidth * radio.noise_mw, power
     for i in range(block.depth - 1, -1, -1):
         floor = radio.sic_error * block.sic_scale[i] * (power - total)
-        floor += noise * block.inverse_rx[i]
+        floor += noise * block.inverse_effective_rx[i]
         stronger = constant(0.0)
         if i > 0:
             most = minimum(
@@ -110,7 +111,13 @@ def _split(
 
 @routine
 def _largest_fraction(
-    block: Block, radio: Radio, served: Pack, bandwidth: Dual, power: Dual, excess: Pack
+    block: Block,
+    sloped: Block,
+    radio: Radio,
+    served: Pack,
+    bandwidth: Dual,
+    power: Dual,
+    excess: Pack,
 ) -> Dual:
     """The largest feasible common fraction of the demands, differentiated implicitly."""
     theta, short, asked = pack(bandwidth), excess > 1.0, total_demand(block, served)
@@ -118,12 +125,12 @@ def _largest_fraction(
     # cluster carries what its strongest member could.
     near = 1.0 - shannon_bps(radio, theta, excess - 1.0) / asked
     floor = where(served > 1.0, radio.sic_error, 0.0)
-    floor += theta * radio.noise_mw * block.inverse_rx[0] / pack(power)
+    floor += theta * radio.noise_mw * block.inverse_effective_rx[0] / pack(power)
     far = minimum(shannon_bps(radio, theta, 1.0 / floor) / asked, 1.0)
     guess = where(short, where(near > _NEAR_THE_EDGE, minimum(near, far), far), 1.0)
     fraction, along = find_edge(block, radio, served, theta, pack(power), FRACTION, guess, short)
     across = overload(
-        block, radio, served, bandwidth, power, constant(fraction), scratch(), scratch(), True
+        sloped, radio, served, bandwidth, power, constant(fraction), scratch(), scratch(), True
     )
     scale = where(short & (first_slope(along) > 0.0), -1.0 / first_slope(along), 0.0)
     return dual(fraction, first_slope(across) * scale, second_slope(across) * scale)
@@ -131,17 +138,23 @@ def _largest_fraction(
 
 @inline
 def _superpose(
-    block: Block, radio: Radio, bandwidth: Dual, power: Dual, powers: Rows, rates: Rows
+    block: Block,
+    sloped: Block,
+    radio: Radio,
+    bandwidth: Dual,
+    power: Dual,
+    powers: Rows,
+    rates: Rows,
 ) -> Mask:
     """Serve the members by NOMA. Returns the lanes that miss a demand."""
     served = members_that_fit(block, radio, pack(power))
     sinr, least = scratch(), scratch()
-    excess = pack(overload(block, radio, served, bandwidth, power, pack(1.0), sinr, least, False))
+    excess = pack(overload(sloped, radio, served, bandwidth, power, pack(1.0), sinr, least, False))
     short, fraction = excess > 1.0, constant(1.0)
     if any_lane(short):
-        fraction = _largest_fraction(block, radio, served, bandwidth, power, excess)
+        fraction = _largest_fraction(block, sloped, radio, served, bandwidth, power, excess)
     if any_lane(short) or radio.best_surplus:
-        overload(block, radio, served, bandwidth, power, fraction, sinr, least, True)
+        overload(sloped, radio, served, bandwidth, power, fraction, sinr, least, True)
 
     # Try each keeper in turn if asked to, and end on the chosen one.
     trials = block.depth if radio.best_surplus else 0
@@ -149,7 +162,7 @@ def _superpose(
     for trial in range(trials + 1):
         keeper = where(short, block.depth, chosen if trial == trials else pack(trial))
         sum_rate = pack(
-            _split(block, radio, served, keeper, bandwidth, power, sinr, least, powers, rates)
+            _split(sloped, radio, served, keeper, bandwidth, power, sinr, least, powers, rates)
         )
         better = sum_rate > best * (1 + _TIE)
         chosen, best = where(better, keeper, chosen), where(better, sum_rate, best)
@@ -193,20 +206,32 @@ def _offer_orthogonal(
     return where(switch, 1.0, 0.0)
 
 
+@inline
+def safe_share(block: Block, share: Pack) -> Pack:
+    return where(block.size > 0.0, maximum(share, _NO_SHARE), 1.0)
+
+
+@inline
+def serve_members(
+    block: Block, sloped: Block, radio: Radio, theta: Dual, varpi: Dual, powers: Rows, rates: Rows
+) -> tuple[Dual, Pack]:
+    """Fill in the members' powers and rates. Returns the score, and 1 where orthogonal."""
+    missed = _superpose(block, sloped, radio, theta, varpi, powers, rates)
+    rates[0] = where(block.size > 0.0, rates[0], 0.0)
+    orthogonal = pack(0.0)
+    if radio.hybrid:
+        orthogonal = _offer_orthogonal(sloped, radio, theta, varpi, missed, powers, rates)
+    return _score(block, radio, rates), orthogonal
+
+
 @routine
 def solve_block(
     block: Block, radio: Radio, bandwidth: Pack, power: Pack, powers: Rows, rates: Rows
 ) -> tuple[Dual, Pack]:
-    """Fill in the members' powers and rates. Returns the score, and 1 where orthogonal."""
-    used = block.size > 0.0
-    theta = dual(where(used, maximum(bandwidth, _NO_SHARE), 1.0), 1.0, 0.0)
-    varpi = dual(where(used, maximum(power, _NO_SHARE), 1.0), 0.0, 1.0)
-    missed = _superpose(block, radio, theta, varpi, powers, rates)
-    rates[0] = where(used, rates[0], 0.0)
-    orthogonal = pack(0.0)
-    if radio.hybrid:
-        orthogonal = _offer_orthogonal(block, radio, theta, varpi, missed, powers, rates)
-    return _score(block, radio, rates), orthogonal
+    """``serve_members``, with slopes in θ and in ϖ."""
+    theta = dual(safe_share(block, bandwidth), 1.0, 0.0)
+    varpi = dual(safe_share(block, power), 0.0, 1.0)
+    return serve_members(block, block, radio, theta, varpi, powers, rates)
 
 
 @inline

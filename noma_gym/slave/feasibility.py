@@ -1,7 +1,8 @@
 """Whether a cluster can meet its demands, and where the edge of feasibility lies.
 
 Members are sorted strongest first, and S_i is the sum of the first i powers. With
-q_i = 2^(demand_i / W), ρ_i = noise / rx_i and Δ_i = sensitivity / rx_i, the least S_i is
+q_i = 2^(demand_i / W), ρ_i = (noise + interference) / rx_i and Δ_i = sensitivity / rx_i, the
+least S_i is
 
     S_i = max((q_i S_(i-1) + (q_i - 1)(ε_i ϖ + ρ_i)) / (1 + (q_i - 1) ε_i), 2 S_(i-1) + Δ_i)
 
@@ -100,7 +101,7 @@ def overload(
     for i in range(block.depth):
         sinr = target_sinr[i]
         error = where(served > i + 1, radio.sic_error * block.sic_scale[i], 0.0)
-        floor = error * power + noise * block.inverse_rx[i]
+        floor = error * power + noise * block.inverse_effective_rx[i]
         needed = (total + sinr * (total + floor)) / (1.0 + sinr * error)
         if i > 0:
             needed = maximum(needed, gap_total(block, radio, i, total))
@@ -117,9 +118,27 @@ def airtime(block: Block, radio: Radio, bandwidth: Dual, power: Dual, capacity: 
     """
     density, total = power / (bandwidth * radio.noise_mw), constant(0.0)
     for i in range(block.depth):
-        capacity[i] = shannon_bps(radio, bandwidth, density / block.inverse_rx[i])
+        capacity[i] = shannon_bps(radio, bandwidth, density / block.inverse_effective_rx[i])
         total += where(block.size > i, block.demand_bps[i] / capacity[i], 0.0)
     return total
+
+
+@inline
+def log_overload(
+    block: Block,
+    radio: Radio,
+    served: Pack,
+    theta: Dual,
+    varpi: Dual,
+    fraction: Dual,
+    either_mode: bool,
+) -> Dual:
+    """Zero on the edge of feasibility. With ``either_mode``, orthogonal access counts too."""
+    first, second = scratch(), scratch()
+    result = overload(block, radio, served, theta, varpi, fraction, first, second, True)
+    if either_mode:
+        result = minimum(result, airtime(block, radio, theta, varpi, first))
+    return log(maximum(result, 1e-300))
 
 
 @routine
@@ -131,11 +150,8 @@ def _overload_along(
     theta = 1.0 / moving if axis == BANDWIDTH else constant(bandwidth)
     varpi = 1.0 / moving if axis == POWER else dual(power, 0.0, 1.0)
     fraction = moving if axis == FRACTION else constant(1.0)
-    first, second = scratch(), scratch()
-    result = overload(block, radio, served, theta, varpi, fraction, first, second, True)
-    if radio.hybrid and axis != FRACTION:
-        result = minimum(result, airtime(block, radio, theta, varpi, first))
-    return log(maximum(result, 1e-300))
+    either_mode = radio.hybrid and axis != FRACTION
+    return log_overload(block, radio, served, theta, varpi, fraction, either_mode)
 
 
 @routine

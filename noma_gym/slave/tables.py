@@ -19,6 +19,7 @@ class Radio(NamedTuple):
     noise_mw: float  # noise and inter-cell interference over the whole band
     sensitivity_mw: float
     sic_error: float
+    shared: bool  # each cell has the whole band to split, in place of one split for the network
     best_surplus: bool
     hybrid: bool
     objective: int
@@ -27,34 +28,50 @@ class Radio(NamedTuple):
 
 
 class Clusters(NamedTuple):
-    """Slots ``:count`` are in use, ordered by cell. Members are sorted strongest first."""
+    """Slots ``:n_slots`` are in use, ordered by cell. Members are sorted strongest first.
+
+    With dedicated bands, ``inverse_effective_rx`` is the very table ``inverse_rx``, every level
+    is one, and ``cross_gain`` has no stations. ``world/interference.py`` sets them otherwise.
+    """
 
     n_slots: Array  # (B,) slots in use
     cell: Array  # (B, C) int32
     size: Array  # (B, C) members, as floats; 0 in an unused slot
+    level: Array  # (B, C) the part of its full power that the slot's station sends
     user: Array  # (B, K, C) int32, -1 where there is no member
-    rx_dbm: Array  # (B, K, C)
-    inverse_rx: Array  # (B, K, C) 1 / mW
+    rx_dbm: Array  # (B, K, C) by which members are sorted
+    inverse_rx: Array  # (B, K, C) 1 / mW at that level, which sets the sensitivity gap
+    inverse_effective_rx: Array  # (B, K, C) the same times (noise + interference) / noise
+    cross_gain: Array  # (B, S, K, C) each other station's full power over the noise
     demand_bps: Array  # (B, K, C)
     sic_scale: Array  # (K, LANES) multiplies Radio.sic_error for each member
     urgent_bps: Array  # (B, K, C) the part of the demand that expires now; DELIVERY only
     weight: Array  # (B, K, C) the worth of a delivered bit; DELIVERY only
 
     @classmethod
-    def empty(cls, batch: int, cluster_size: int, slots: int) -> "Clusters":
+    def empty(cls, batch: int, cluster_size: int, slots: int, interferers: int = 0) -> "Clusters":
         flat, deep = (batch, padded(slots)), (batch, cluster_size, padded(slots))
+        inverse_rx = np.ones(deep)
         return cls(
             n_slots=np.zeros(batch, np.int64),
             cell=np.zeros(flat, np.int32),
             size=np.zeros(flat),
+            level=np.ones(flat),
             user=np.full(deep, -1, np.int32),
             rx_dbm=np.zeros(deep),
-            inverse_rx=np.ones(deep),
+            inverse_rx=inverse_rx,
+            inverse_effective_rx=inverse_rx,
+            cross_gain=np.zeros((batch, interferers, *deep[1:])),
             demand_bps=np.zeros(deep),
             sic_scale=np.ones((cluster_size, LANES)),
             urgent_bps=np.zeros(deep),
             weight=np.ones(deep),
         )
+
+    def networks(self, chosen: Array | slice) -> "Clusters":
+        """Some of the batch's networks."""
+        tables = {name: x[chosen] for name, x in self._asdict().items() if name != "sic_scale"}
+        return self._replace(**tables)
 
 
 class Block(NamedTuple):
@@ -63,6 +80,7 @@ class Block(NamedTuple):
     size: Pack
     depth: int  # the largest size
     inverse_rx: Rows
+    inverse_effective_rx: Rows
     demand_bps: Rows
     sic_scale: Rows
     urgent_bps: Rows
@@ -79,6 +97,7 @@ def block_at(clusters: Clusters, b: int, slot: int) -> Block:
         size,
         int(depth),
         column(clusters.inverse_rx[b], slot),
+        column(clusters.inverse_effective_rx[b], slot),
         column(clusters.demand_bps[b], slot),
         column(clusters.sic_scale, 0),
         column(clusters.urgent_bps[b], slot),
@@ -93,6 +112,12 @@ def cell_end(cell: Array, first: int, n_slots: int) -> int:
     while end < n_slots and cell[end] == cell[first]:
         end += 1
     return end
+
+
+@inline
+def band_end(shared: bool, cell: Array, first: int, n_slots: int) -> int:
+    """One past the last slot that splits a band with slot ``first``."""
+    return cell_end(cell, first, n_slots) if shared else n_slots
 
 
 def cell_keys(cell: Array) -> Array:
@@ -144,6 +169,7 @@ def radio_of(scenario: Scenario) -> Radio:
         noise_mw=10 ** (s.noise_dbm_per_hz / 10) * s.bandwidth_hz * (1 + ici),
         sensitivity_mw=10 ** (s.sensitivity_dbm / 10),
         sic_error=s.sic_error,
+        shared=s.shared,
         best_surplus=s.surplus == "best",
         hybrid=s.access == "hybrid",
         objective=DELIVERY if queues else objective,

@@ -6,8 +6,15 @@ reports and queues.
 
 from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.fading import wavelength_m
+from noma_gym.world.interference import (
+    Levelled,
+    apply_levels,
+    couple_clusters,
+    interfere,
+    weigh_links,
+)
 from noma_gym.world.part import BPS, DBM, MPS
-from noma_gym.world.propagation import inverse_mw, macro_flags, propagate, terrain_of
+from noma_gym.world.propagation import DB_PER_NEPER, inverse_mw, macro_flags, propagate, terrain_of
 from noma_gym.world.replay import REPLAY_OPTIONS, checked_replay
 from noma_gym.world.tables import Links, Network
 from noma_gym.world.world import World
@@ -15,17 +22,23 @@ from noma_gym.world.world import World
 __all__ = [
     "BPS",
     "DBM",
+    "DB_PER_NEPER",
     "MPS",
     "REPLAY_OPTIONS",
+    "Levelled",
     "Links",
     "Network",
     "World",
+    "apply_levels",
     "checked_replay",
+    "couple_clusters",
     "extra_fields",
+    "interfere",
     "inverse_mw",
     "macro_flags",
     "parts_of",
     "propagate",
     "terrain_of",
     "wavelength_m",
+    "weigh_links",
 ]

@@ -34,12 +34,27 @@ def best_station(terrain: Terrain, rx_dbm: Array, u: int) -> tuple[Pack, Pack]:
 
 @inline
 def measure(b: int, network: Network, cell: Array, out: Links) -> None:
-    """The present state of each user's link to the station that ``cell`` (B, U) names."""
-    for u in range(cell.shape[1]):
-        out.cell[b, u], out.rx_dbm[b, u] = cell[b, u], network.rx_dbm[b, cell[b, u], u]
-    for u in range(0, cell.shape[1], LANES):
-        faded = load(out.rx_dbm[b], u) + load(network.fade_db[b, 0], u)
-        store(out.rx_dbm[b], u, within_range(faded))
+    """The present state of each user's links, where ``cell`` (B, U) names the serving one."""
+    heard, users = out.heard_dbm[b], cell.shape[1]
+    if len(heard):
+        for s in range(len(heard)):
+            for u in range(0, users, LANES):
+                faded = load(network.rx_dbm[b, s], u) + load(network.fade_db[b, s], u)
+                store(heard[s], u, within_range(faded))
+        for u in range(users):
+            out.cell[b, u], out.rx_dbm[b, u] = cell[b, u], heard[cell[b, u], u]
+    else:
+        for u in range(users):
+            out.cell[b, u], out.rx_dbm[b, u] = cell[b, u], network.rx_dbm[b, cell[b, u], u]
+        for u in range(0, users, LANES):
+            faded = load(out.rx_dbm[b], u) + load(network.fade_db[b, 0], u)
+            store(out.rx_dbm[b], u, within_range(faded))
+
+
+@kernel
+def measure_links(start: int, stop: int, network: Network, links: Links) -> None:
+    for b in range(start, stop):
+        measure(b, network, network.cell, links)
 
 
 @kernel

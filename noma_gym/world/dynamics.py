@@ -16,6 +16,7 @@ DYNAMICS: dict[str, tuple[type[Part], ...]] = {
     "static": (),
     "mobile": (Motion, DemandDrift, Fading, Reports),
     "traffic": (Queues,),
+    "live": (Motion, Fading, Reports, Queues),
 }
 
 

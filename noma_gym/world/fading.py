@@ -34,8 +34,8 @@ def wavelength_m(scenario: Scenario) -> float:
 
 
 class _Paths(NamedTuple):
-    phase: Array  # (B, PATHS, U) in turns
-    doppler: Array  # (B, PATHS, U) the cosine of the angle of arrival
+    phase: Array  # (B, links × PATHS, U) in turns
+    doppler: Array  # (B, links × PATHS, U) the cosine of the angle of arrival
     real: Array  # (B, U) of the paths' sum
     imaginary: Array  # (B, U)
 
@@ -49,6 +49,23 @@ def _scatter(b: int, key: np.uint64, paths: _Paths) -> None:
             store(paths.doppler[b, p], u, unit_vector(angle)[0])
 
 
+@routine
+def _fade_link(b: int, link: int, wavelength: float, paths: _Paths, network: Network) -> None:
+    """Turn each path's phase by the distance moved, and add the paths up."""
+    metres, real, imaginary = network.moved_m[b], paths.real[b], paths.imaginary[b]
+    for p in range(PATHS):
+        phases, doppler = paths.phase[b, link * PATHS + p], paths.doppler[b, link * PATHS + p]
+        for u in range(0, len(metres), LANES):
+            phase = load(phases, u) + load(metres, u) * (1 / wavelength) * load(doppler, u)
+            x, y = unit_vector(phase)
+            store(phases, u, phase)
+            store(real, u, load(real, u) + x if p else x)
+            store(imaginary, u, load(imaginary, u) + y if p else y)
+    for u in range(0, len(metres), LANES):
+        x, y = load(real, u), load(imaginary, u)
+        store(network.fade_db[b, link], u, DB_PER_NEPER * log((x * x + y * y) * (1 / PATHS)))
+
+
 @kernel
 def _fade(
     start: int,
@@ -59,38 +76,27 @@ def _fade(
     paths: _Paths,
     network: Network,
 ) -> None:
-    """Turn each path's phase by the distance moved, and add the paths up."""
     for b in range(start, stop):
         if tick == 0:
             _scatter(b, keys[b], paths)
-        metres, real, imaginary = network.moved_m[b], paths.real[b], paths.imaginary[b]
-        for p in range(PATHS):
-            phases, doppler = paths.phase[b, p], paths.doppler[b, p]
-            for u in range(0, len(metres), LANES):
-                phase = load(phases, u) + load(metres, u) * (1 / wavelength) * load(doppler, u)
-                x, y = unit_vector(phase)
-                store(phases, u, phase)
-                store(real, u, load(real, u) + x if p else x)
-                store(imaginary, u, load(imaginary, u) + y if p else y)
-        for u in range(0, len(metres), LANES):
-            x, y = load(real, u), load(imaginary, u)
-            store(network.fade_db[b, 0], u, DB_PER_NEPER * log((x * x + y * y) * (1 / PATHS)))
+        for link in range(network.fade_db.shape[1]):
+            _fade_link(b, link, wavelength, paths, network)
 
 
 class Fading(Part):
     def __init__(self, world: "World", first_row: int) -> None:
         super().__init__(world, first_row)
-        batch, processes, users = world.network.fade_db.shape
+        batch, links, users = world.network.fade_db.shape
         self._paths = _Paths(
-            phase=np.zeros((batch, processes * PATHS, users)),
-            doppler=np.zeros((batch, processes * PATHS, users)),
+            phase=np.zeros((batch, links * PATHS, users)),
+            doppler=np.zeros((batch, links * PATHS, users)),
             real=np.zeros((batch, users)),
             imaginary=np.zeros((batch, users)),
         )
 
     @staticmethod
-    def floats_per_user(_scenario: Scenario) -> int:
-        return 2 * PATHS + 2
+    def floats_per_user(scenario: Scenario) -> int:
+        return 2 * PATHS * max(scenario.n_levels, 1) + 2
 
     def advance(self, world: "World") -> None:
         if world.scenario.fading:

@@ -106,3 +106,8 @@ def propagate(
 @inline
 def inverse_mw(dbm: Pack) -> Pack:
     return exp(dbm * (-1 / DB_PER_NEPER))
+
+
+@inline
+def milliwatts(dbm: Pack) -> Pack:
+    return exp(dbm * (1 / DB_PER_NEPER))

@@ -9,7 +9,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, MAX_RX_DBM, MIN_RX_DBM, InputError, as_array
 from noma_gym.config import Scenario
 
-REPLAY_OPTIONS = ("rx_power_dbm", "demand_bps")
+REPLAY_OPTIONS = ("rx_power_dbm", "demand_bps", "cell")
 
 
 def checked_powers(name: str, value: Any, scenario: Scenario, gain_db: Any = 0.0) -> Array:
@@ -21,6 +21,20 @@ def checked_powers(name: str, value: Any, scenario: Scenario, gain_db: Any = 0.0
     for user in np.flatnonzero(power.max(axis=1) == MIN_RX_DBM)[:1]:
         raise InputError(f"In {name}, user {user} hears no station. Give it one finite power.")
     return power
+
+
+def _checked_cells(value: Any, rx_dbm: Array | None, scenario: Scenario) -> Array:
+    if scenario.moving:
+        raise InputError("Moving users choose their own stations. Replay cell in a static env.")
+    advice = f"Give each user's serving station, from 0 to {scenario.n_stations - 1}."
+    cell = as_array("cell", value, (scenario.n_users,), advice)
+    for user in np.flatnonzero(~np.isin(cell, np.arange(scenario.n_stations)))[:1]:
+        raise InputError(f"In cell, user {user} has {cell[user]:g}, which is no station. {advice}")
+    cell = cell.astype(np.int32)
+    if rx_dbm is not None:
+        for user in np.flatnonzero(rx_dbm[np.arange(len(cell)), cell] == MIN_RX_DBM)[:1]:
+            raise InputError(f"In cell, user {user} does not hear its station. Choose another.")
+    return cell
 
 
 def checked_replay(scenario: Scenario, options: Mapping[str, Any] | None) -> dict[str, Array]:
@@ -36,4 +50,6 @@ def checked_replay(scenario: Scenario, options: Mapping[str, Any] | None) -> dic
         if not ((demand >= 0) & (demand <= MAX_DEMAND_BPS)).all():
             raise InputError(f"Every demand_bps must be from 0 to {MAX_DEMAND_BPS:g}.")
         replay["demand_bps"] = demand
+    if "cell" in replay:
+        replay["cell"] = _checked_cells(replay["cell"], replay.get("rx_power_dbm"), scenario)
     return replay

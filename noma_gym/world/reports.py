@@ -38,7 +38,7 @@ class Reports(Part):
     def floats_per_user(scenario: Scenario) -> int:
         from noma_gym.world.dynamics import extra_fields
 
-        return (3 + len(extra_fields(scenario))) * (scenario.report_delay + 1)
+        return (4 + scenario.n_levels + len(extra_fields(scenario))) * (scenario.report_delay + 1)
 
     def advance(self, world: "World") -> None:
         newest = self._on_their_way.pop(0)

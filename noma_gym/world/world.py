@@ -8,7 +8,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import as_callable
 from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator
 from noma_gym.config import Scenario
-from noma_gym.world.association import associate
+from noma_gym.world.association import associate, measure_links
 from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.part import Part
 from noma_gym.world.placement import drop
@@ -26,7 +26,9 @@ class World:
     def __init__(self, scenario: Scenario, batch: int, workers: Workers) -> None:
         self.scenario, self.batch, self.workers = scenario, batch, workers
         self.terrain = terrain_of(scenario)
-        self.network = Network.empty(batch, scenario.n_stations, scenario.n_users)
+        self.network = Network.empty(
+            batch, scenario.n_stations, scenario.n_users, scenario.n_levels
+        )
         self.shadow_db = self.network.rx_dbm  # a part that needs the shadowing gives it a table
         self.present = self.reported = self.new_links()
         self.keys = np.zeros(batch, np.uint64)  # of each network's episode
@@ -46,12 +48,15 @@ class World:
         return self.tick - self._lead_steps
 
     def new_links(self) -> Links:
-        return Links.empty(self.batch, self.scenario.n_users, len(extra_fields(self.scenario)))
+        s = self.scenario
+        return Links.empty(self.batch, s.n_users, len(extra_fields(s)), s.n_levels)
 
     def begin(self, replay: dict[str, Array]) -> None:
         """Draw the networks of ``keys``, and run up to their first observation."""
         self._draw(replay)
         self.associate()
+        if "cell" in replay:
+            self._serve_from(replay["cell"])
         self.tick = -1
         for _ in range(self._lead_steps + 1):
             self.advance()
@@ -64,6 +69,10 @@ class World:
     def associate(self) -> None:
         """Join each user to its best station, and measure that link."""
         self.workers.run(associate, self.terrain, self.network, self.present)
+
+    def _serve_from(self, cell: Array) -> None:
+        self.network.cell[:, : len(cell)] = cell
+        self.workers.run(measure_links, self.network, self.present)
 
     def _draw(self, replay: dict[str, Array]) -> None:
         scenario, network, users = self.scenario, self.network, self.scenario.n_users
