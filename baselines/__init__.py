@@ -7,6 +7,7 @@ from baselines.bound import UpperBound, upper_bound
 from baselines.centralized import Centralized
 from baselines.dynamic import Clairvoyant, MaxWeight, Robust
 from baselines.optimal import Optimal
+from baselines.shared_band import Uncoordinated, Wmmse
 from baselines.simple import Equal, Proportional, Random
 from baselines.subgradient import Subgradient
 from noma_gym.checks import unknown
@@ -21,6 +22,8 @@ _CLASSES: dict[str, Any] = {
     "subgradient": Subgradient,
     "centralized": Centralized,
     "optimal": Optimal,
+    "uncoordinated": Uncoordinated,
+    "wmmse": Wmmse,
     "robust": Robust,
     "max_weight": MaxWeight,
     "clairvoyant": Clairvoyant,

@@ -133,6 +133,11 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     if scenario.dynamics != "static" or scenario.objective != "sum_rate":
         # The fair score can fall as power grows, which would break the premise.
         raise InputError("The upper bound is on a frozen network's sum rate. Use such an env.")
+    if scenario.shared:
+        raise InputError(
+            "The upper bound needs dedicated bands: with spectrum='shared', one cluster's rate "
+            "depends on every station's level. Judge against optimal instead."
+        )
     seen = decode_observation(np.reshape(observation, (1, -1)), scenario)
     # The hopeful margin covers the observation's rounding.
     problem = problem_of(seen, scenario, -MARGIN)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.bands import Bands
 from baselines.policy import Baseline
 from baselines.problem import Problem, problem_of
 from noma_gym.arrays import Array
@@ -40,9 +41,14 @@ class _Program:
         self.slot, rank = np.nonzero(member & (solved.power_share[0].T > 0))
         self.width = clusters.size.shape[1]
         self.cell, self.penalty = clusters.cell[0, self.slot], radio.unmet_penalty
-        inverse_rx, demand, self.omega = (
+        inverse_rx, inverse_effective, demand, self.omega = (
             table[0, rank, self.slot]
-            for table in (clusters.inverse_rx, clusters.demand_bps, solved.power_share)
+            for table in (
+                clusters.inverse_rx,
+                clusters.inverse_effective_rx,
+                clusters.demand_bps,
+                solved.power_share,
+            )
         )
         alone = solved.slot[0, ORTHOGONAL, self.slot] > 0
         opens = (np.diff(self.slot, prepend=-1) > 0) | alone
@@ -64,7 +70,7 @@ class _Program:
 
         self.own_band, own = linear(users, self.band, 1.0), linear(users, bands + users, 1.0)
         self.noise = linear(i, bands + j, (j < i) + radio.sic_error * (j > i))
-        self.noise += linear(users, self.band, radio.noise_mw * inverse_rx)
+        self.noise += linear(users, self.band, radio.noise_mw * inverse_effective)
         self.signal = self.noise + own
         self.gap = (own - linear(i, bands + j, 1.0 * (j < i)))[~opens]
         self.least_gap = (radio.sensitivity_mw * inverse_rx)[~opens]
@@ -168,6 +174,8 @@ class Centralized(Baseline):
         return best
 
     def allocate(self, seen: Observation) -> Allocation:
-        whole = problem_of(seen, self.scenario)
-        parts = [self._solve(whole.network(b)) for b in range(len(seen.mask))]
-        return Allocation(*(np.concatenate(shares) for shares in zip(*parts, strict=True)))
+        bands = Bands(problem_of(seen, self.scenario))
+        found = Allocation.empty(*bands.problem.clusters.size.shape)
+        for b in range(len(bands.network)):
+            found.bandwidth_share[b], found.power_share[b] = self._solve(bands.problem.network(b))
+        return bands.merge(found)

@@ -4,9 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, Repair, protect
-from noma_gym.slave import Allocation, Clusters, Radio, Solution, cell_keys, radio_of, solve_slaves
+from noma_gym.interface import STATION_POWERS, Observation, Repair, protect
+from noma_gym.slave import (
+    TOTAL_SCORE,
+    Allocation,
+    Clusters,
+    Radio,
+    Solution,
+    cell_keys,
+    radio_of,
+    solve_slaves,
+)
+from noma_gym.world import Levelled, apply_levels
 
 # Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
 # 2e-6. So baselines plan for signals this much weaker, and demands this much larger.
@@ -19,9 +30,38 @@ class Problem(NamedTuple):
     radio: Radio
     clusters: Clusters
 
+    def networks(self, chosen: Array | slice) -> "Problem":
+        return Problem(self.radio, self.clusters.networks(chosen))
+
     def network(self, b: int) -> "Problem":
-        sliced = Clusters(*(table[b : b + 1] for table in self.clusters))
-        return Problem(self.radio, sliced._replace(sic_scale=self.clusters.sic_scale))
+        return self.networks(slice(b, b + 1))
+
+    def at_levels(self, level: Array) -> "Problem":
+        """What the slaves face on a shared band, where stations send at ``level`` (B, S)."""
+        levelled = Levelled.empty(self.clusters)
+        levelled.station_level[:] = level * self.occupied()
+        apply_levels(0, len(level), self.clusters, levelled)
+        return Problem(self.radio, levelled.clusters)
+
+    def with_levels(self, shares: Allocation, level: Array) -> Allocation:
+        """Shares of each cell's power, as shares of its station's full power."""
+        own_level = np.take_along_axis(level, self.clusters.cell, axis=1)
+        return Allocation(shares.bandwidth_share, shares.power_share * own_level)
+
+    def occupied(self) -> Array:
+        """Whether each station (B, S) of a shared band has a cluster."""
+        found, (b, c) = (
+            np.zeros(self.clusters.cross_gain.shape[:2], bool),
+            self.clusters.size.nonzero(),
+        )
+        found[b, self.clusters.cell[b, c]] = True
+        return found
+
+    def score(self, allocation: Allocation, shield: bool) -> Array:
+        """What the env would give each network, in bit/s."""
+        return self.solve(self.shielded(allocation) if shield else allocation).totals[
+            :, TOTAL_SCORE
+        ]
 
     def solve(self, allocation: Allocation) -> Solution:
         solution = Solution.empty(self.clusters)
@@ -30,7 +70,7 @@ class Problem(NamedTuple):
 
     def shielded(self, allocation: Allocation) -> Allocation:
         repaired = Allocation(*(share.copy() for share in allocation))
-        repair = Repair.empty(*self.clusters.size.shape)
+        repair = Repair.empty(self.radio, self.clusters)
         protect(0, len(repair.blend), self.radio, self.clusters, repaired, repair)
         return repaired
 
@@ -41,10 +81,16 @@ class Problem(NamedTuple):
         return Allocation(used / np.maximum(count, 1), used / np.maximum(peers, 1))
 
 
+def best_of(options: list[Allocation], scores: list[Array]) -> Allocation:
+    """For each network, the first option with the highest score."""
+    winner, network = np.argmax(scores, axis=0), np.arange(len(scores[0]))
+    return Allocation(*(np.array(shares)[winner, network] for shares in zip(*options, strict=True)))
+
+
 def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) -> Problem:
     """``seen`` has one batch axis. A negative margin errs on the hopeful side."""
     batch, slots, depth = seen.demand_bps.shape
-    clusters = Clusters.empty(batch, depth, slots)
+    clusters = Clusters.empty(batch, depth, slots, scenario.n_levels)
     clusters.n_slots[:] = seen.mask.sum(axis=1)
     clusters.cell[:, :slots], clusters.size[:, :slots] = seen.cell, seen.size
     dbm = np.where(np.isfinite(seen.rx_power_dbm), seen.rx_power_dbm, 0.0)
@@ -53,4 +99,9 @@ def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) ->
     if scenario.queued:
         oldest = seen.extra[f"backlog_age_{scenario.deadline_steps - 1}_bps"]
         clusters.urgent_bps[..., :slots] = (1 + margin) * oldest.swapaxes(1, 2)
-    return Problem(radio_of(scenario), clusters)
+    radio = radio_of(scenario)
+    if scenario.shared:
+        others = np.arange(scenario.n_stations) != seen.cell[..., None, None]
+        gain = others * 10 ** (seen.extra[STATION_POWERS] / 10) / radio.noise_mw
+        clusters.cross_gain[..., :slots] = gain.transpose(0, 3, 2, 1)
+    return Problem(radio, clusters)

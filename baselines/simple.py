@@ -6,7 +6,7 @@ from baselines.policy import Baseline
 from noma_gym.arrays import Array
 from noma_gym.checks import check_count
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation
+from noma_gym.interface import Observation, action_length
 from noma_gym.slave import Allocation
 
 
@@ -21,14 +21,13 @@ class Random(Baseline):
         self._rng = np.random.default_rng(seed)
 
     def act(self, seen: Observation) -> Array:
-        batch, slots = seen.mask.shape
-        return self._rng.uniform(-1, 1, (batch, 2 * slots)).astype(np.float32)
+        shape = (len(seen.mask), action_length(self.scenario))
+        return self._rng.uniform(-1, 1, shape).astype(np.float32)
 
 
 class Equal(Baseline):
     def act(self, seen: Observation) -> Array:
-        batch, slots = seen.mask.shape
-        return np.zeros((batch, 2 * slots), np.float32)
+        return np.zeros((len(seen.mask), action_length(self.scenario)), np.float32)
 
 
 class Proportional(Baseline):

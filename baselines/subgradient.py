@@ -3,6 +3,7 @@
 Secondary masters take projected subgradient steps ϖ <- [ϖ + ν λ] on each station's power split,
 with λ in bit/s/Hz of the whole band. The relaxed primary master is linear, so it gives each
 cluster the least bandwidth that meets its demands, and the rest to the best utility.
+On a shared band it runs in each cell, at full power.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.bands import Bands
 from baselines.policy import Baseline
 from baselines.problem import Problem, problem_of
 from noma_gym.arrays import Array
@@ -142,7 +144,7 @@ class Subgradient(Baseline):
         self, problem: Problem, shares: Allocation, rounds: int
     ) -> tuple[Allocation, Array, Array]:
         """The best iterates, and the totals and step counts (rounds + 1, batch, ...) of all."""
-        solution, repair = problem.solve(shares), Repair.empty(*problem.clusters.size.shape)
+        solution, repair = problem.solve(shares), Repair.empty(*problem)
         best, best_totals = Allocation(*(x.copy() for x in shares)), solution.totals.copy()
         totals, steps = [solution.totals.copy()], np.zeros((rounds + 1, len(best_totals)), int)
         for k in range(1, rounds + 1):
@@ -157,20 +159,26 @@ class Subgradient(Baseline):
         return best, np.array(totals), steps
 
     def allocate(self, seen: Observation) -> Allocation:
-        problem = problem_of(seen, self.scenario)
-        shares = problem.equal_split()
+        whole = problem_of(seen, self.scenario)
+        bands = Bands(whole)
         if self.one_shot:
-            return self._run(problem, shares, self._rounds)[0]
+            return bands.merge(
+                self._run(bands.problem, bands.problem.equal_split(), self._rounds)[0]
+            )
+        shares = whole.equal_split()
         for share, last in zip(shares, (seen.bandwidth_share, seen.power_share), strict=True):
             np.copyto(share[:, : last.shape[1]], last, where=seen.mask)
         # The last allocation's own score would be marked down by the margin, so take the new one.
-        self._run(problem, shares, 1)
-        return shares
+        shares = bands.split(shares)
+        self._run(bands.problem, shares, 1)
+        return bands.merge(shares)
 
     def trace(self, observation: ArrayLike) -> Trace:
         """How the algorithm converges on one observation's network."""
         seen = decode_observation(np.reshape(observation, (1, -1)), self.scenario)
-        problem = problem_of(seen, self.scenario)
+        problem = Bands(problem_of(seen, self.scenario)).problem
         _, totals, steps = self._run(problem, problem.equal_split(), self._rounds)
-        score, sum_rate, unmet = totals[:, 0, [TOTAL_SCORE, TOTAL_RATE, UNMET]].T
-        return Trace(score, sum_rate, unmet, steps[:, 0], 2 * int(seen.mask.sum()) * self._rounds)
+        score, sum_rate, unmet = totals.sum(axis=1)[:, [TOTAL_SCORE, TOTAL_RATE, UNMET]].T
+        # On a shared band each station is its own primary master, and tells no one.
+        messages = 0 if self.scenario.shared else 2 * int(seen.mask.sum()) * self._rounds
+        return Trace(score, sum_rate, unmet, steps.max(axis=1), messages)

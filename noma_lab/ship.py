@@ -11,14 +11,21 @@ from agents import runs
 from noma_gym.config import Task
 
 
+def _name(config: runs.RunConfig) -> str:
+    if config.policy == "local":
+        return "pretrained-local"
+    shared = config.scenario["spectrum"] == "shared"
+    return "pretrained-ppo" if shared and config.algo == "ppo" else "pretrained"
+
+
 def ship(root: Path) -> None:
-    """For each id and shield setting, take the run with the best validation reward."""
+    """For each id, shield setting and name, take the run with the best validation reward."""
     best: dict[Path, tuple[float, Path]] = {}
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
         if config.scenario == Task(config.env, {"shield": shield}).resolved():
-            target = runs.PRETRAINED / runs.pretrained_name(config.env, shield)
+            target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = max(point["reward"] for point in runs.read_curve(path.parent))
             best[target] = max(best.get(target, (reward, path.parent)), (reward, path.parent))
     for target, (reward, source) in best.items():

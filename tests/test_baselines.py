@@ -179,15 +179,19 @@ def test_optimal_gives_up_a_demand_only_without_the_shield():
         {"sensitivity_dbm": -40},
         {"dynamics": "mobile"},
         {"dynamics": "traffic", "n_users": 2},
+        {"dynamics": "live"},
+        {"spectrum": "shared", "shield": True, "access": "hybrid"},
+        {"spectrum": "shared", "n_users": 1, "n_small_cells": 0},
+        {"spectrum": "shared", "dynamics": "live", "n_users": 2},
     ],
 )
 def test_every_baseline_predicts_alone_and_in_batches(fields):
     env = gym.make_vec(SMALL, 3, **fields)
     seen, _ = env.reset(seed=0)
     scores = {}
-    for name in set(baselines.NAMES) - (
-        {"max_weight"} if "n_users" not in fields or "dynamics" not in fields else set()
-    ):
+    unfit = {"max_weight": not env.scenario.queued}
+    unfit |= dict.fromkeys(["uncoordinated", "wmmse"], not env.scenario.shared)
+    for name in (name for name in baselines.NAMES if not unfit.get(name)):
         action, state = baselines.make(name, env).predict(seen, deterministic=True)
         assert action in env.action_space and action.dtype == np.float32 and state is None
         scores[name] = env.score_gradient(action)[0]

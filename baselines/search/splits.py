@@ -115,7 +115,7 @@ def _realise(
     for c in range(n):
         total += floor[c]
     if total < 1.0:
-        lift(at[THETA], floor, n)
+        lift(at[THETA], floor, 0, n)
     return total_value(b, radio, clusters, at, at[VALUE])
 
 
@@ -267,7 +267,8 @@ def _optimise(radio: Radio, clusters: Clusters, out: Allocation) -> None:
     )
     for b in range(len(clusters.n_slots)):
         n, first = clusters.n_slots[b], 0
-        if n == 0:
+        if n < 2:  # there is nothing to split
+            out.bandwidth_share[b, 0] = out.power_share[b, 0] = n
             continue
         for c in range(slots):
             search.peers[c] = 1.0

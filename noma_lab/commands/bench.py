@@ -48,9 +48,9 @@ def _episodes(env: Any, size: float = _SMALL) -> Work:
     return work
 
 
-def _decisions(task: Task) -> Work:
+def _decisions(task: Task, count: int = 40) -> Work:
     env = task.make()
-    policy, networks = baselines.make("optimal", env), [env.reset(seed=s)[0] for s in range(40)]
+    policy, networks = baselines.make("optimal", env), [env.reset(seed=s)[0] for s in range(count)]
     return lambda: len([policy.predict(seen) for seen in networks])
 
 
@@ -96,7 +96,7 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     yield "single env, steps a second ÷ Pendulum's", speed(task.make())
     yield f"{_ENVS} envs ÷ Pendulum", speed(task.make_vec(_ENVS))
     yield f"{_ENVS} envs, uniform actions ÷ Pendulum", speed(task.make_vec(_ENVS), 1.0)
-    for name in ("Congested", "Fair", "Mobile", "Traffic"):
+    for name in ("Congested", "Fair", "Mobile", "Traffic", "Reuse", "Live"):
         env_id = f"NomaHetNet-{name}-v0"
         yield f"{_ENVS} envs, {name} ÷ Pendulum", speed(Task(env_id).make_vec(_ENVS))
         if importlib.util.find_spec("stable_baselines3"):
@@ -118,6 +118,21 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
         yield (
             "a step of 10,000 users, 100 cells, in Pendulum steps",
             _time_ratio(city, pendulum, rounds),
+        )
+
+    reuse = Task("NomaHetNet-Reuse-v0")
+    yield (
+        "optimal's decision on Reuse, in Pendulum steps",
+        _time_ratio(_decisions(reuse, 2), pendulum, rounds),
+    )
+    for name in ("Reuse", "Live"):
+        base = Task(f"NomaHetNet-{name}-v0", {"episode_steps": 10})
+        small, large = (_with_users(base, 200 * k, n_small_cells=10 * k - 1) for k in (2, 8))
+        times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
+        yield f"{name}, 16 times the users × stations: time a step", times
+        yield (
+            f"{name}, 16 times the users × stations: memory",
+            [_peak_bytes(large) / _peak_bytes(small)],
         )
 
     first_step = (

@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,12 @@ from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.episodes import evaluate
+from noma_lab.evaluation.progress import Progress
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.reports.page import publish
 from noma_lab.reports.saving import add_output_arguments, output_folder
+
+_EPISODES, _SLOW_EPISODES = 200, 40  # the second where optimal searches levels at every step
 
 
 def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +26,11 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
         default="equal,proportional,subgradient,optimal",
         help=f"comma-separated; each is {policies.HELP} (default: %(default)s)",
     )
-    parser.add_argument("--episodes", type=int, default=200, help="default: %(default)s")
+    parser.add_argument(
+        "--episodes",
+        type=int,
+        help=f"default: {_EPISODES}, or {_SLOW_EPISODES} on a shared band with dynamics",
+    )
     parser.add_argument("--seed", type=int, default=0, help="episode i has seed + i (default: 0)")
     parser.add_argument(
         "--against", metavar="POLICY", help="the base of gains (default: the first of --policies)"
@@ -34,6 +40,15 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_evaluation_arguments(parser)
     add_output_arguments(parser)
+
+
+def chosen_seeds(arguments: argparse.Namespace, task: Task) -> range:
+    scenario, episodes = task.scenario(), arguments.episodes
+    if episodes is None:
+        episodes = (
+            _SLOW_EPISODES if scenario.shared and scenario.dynamics != "static" else _EPISODES
+        )
+    return seeds_for_testing(arguments.seed, episodes)
 
 
 def listed(text: str) -> list[str]:
@@ -69,8 +84,9 @@ def _grouped(names: list[str]) -> dict[str, list[str]]:
 
 
 def _curves(task: Task, names: list[str]) -> list[list[dict[str, float]]]:
-    if names == ["pretrained"]:
-        return [runs.read_curve(runs.pretrained_folder(task.env_id, task.scenario().shield))]
+    if names[0] in runs.SHIPPED:
+        shield = task.scenario().shield
+        return [runs.read_curve(runs.pretrained_folder(task.env_id, shield, names[0]))]
     return [runs.read_curve(Path(name)) for name in names if policies.is_run(name)]
 
 
@@ -79,9 +95,7 @@ def compare(task: Task, names: list[str], seeds: range, against: str) -> dict[st
         policies.make_policy(name, task.make())
     groups, entries = _grouped(names), {}
     for label, group in (groups | {name: [name] for name in references(task)}).items():
-        if sys.stderr.isatty():
-            print(f"Playing {label}", file=sys.stderr)
-        played = [evaluate(task, name, seeds) for name in group]
+        played = [evaluate(task, name, seeds, Progress(name)) for name in group]
         entries[label] = Entry(label, group, played, _curves(task, group))
     base = next(label for label, group in groups.items() if against in group)
     yardsticks = [entries[name] for name in references(task)]
@@ -90,7 +104,7 @@ def compare(task: Task, names: list[str], seeds: range, against: str) -> dict[st
 
 def run(arguments: argparse.Namespace) -> None:
     task, (names, against) = task_from(arguments), policy_names(arguments)
-    seeds = seeds_for_testing(arguments.seed, arguments.episodes)
+    seeds = chosen_seeds(arguments, task)
     folder = output_folder(arguments, "results.json", "results.csv", "report.html", "table.tex")
     result = compare(task, names, seeds, against)
     publish(folder, arguments.command_line, {"": result}, result)

@@ -48,9 +48,11 @@ def run(arguments: argparse.Namespace) -> None:
     drops = drops if arguments.drops is None else arguments.drops
     check_count("--drops", drops, 10**6, least=2)
     check_count("--workers", arguments.workers, 1024)
-    if task.scenario().dynamics != "static" or task.scenario().survey.sha256:
+    scenario = task.scenario()
+    if scenario.dynamics != "static" or scenario.survey.sha256 or scenario.shared:
         raise InputError(
-            "The paper's experiments vary a static, drawn network. Use no file or motion."
+            "The paper's experiments vary a static, drawn network with dedicated bands. Leave out "
+            "files, dynamics and spectrum."
         )
     seeds = seeds_for_testing(arguments.seed, drops)
     every = cluster_studies.experiments(task, seeds) + network_studies.experiments(task, seeds)

@@ -15,12 +15,11 @@ from noma_gym.config import (
     Task,
     parse_field,
     parse_value,
-    seeds_for_testing,
     split_assignment,
     task_from,
 )
 from noma_gym.files import read_bytes
-from noma_lab.commands.compare import add_evaluation_arguments, listed, policy_names
+from noma_lab.commands.compare import add_evaluation_arguments, chosen_seeds, listed, policy_names
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.jobs import backends, cells
@@ -103,7 +102,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_count("--workers", arguments.workers, 1024)
     if root.exists() and any(root.iterdir()) and not (root / "cells").is_dir():
         raise InputError(f"{root} holds other files than a sweep's. Choose another --out.")
-    seeds, trainings = seeds_for_testing(arguments.seed, arguments.episodes), _trainings(arguments)
+    seeds, trainings = chosen_seeds(arguments, task_from(arguments)), _trainings(arguments)
     cells_each = len(names) + sum(map(len, trainings.values()))
     tasks = _settings(task_from(arguments), arguments.grid, cells_each)
     plan = {title: _cells_of(task, names, trainings, seeds) for title, task in tasks.items()}

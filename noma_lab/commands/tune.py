@@ -1,55 +1,61 @@
-"""Search the options of robust or max_weight on validation seeds."""
+"""Search the options of robust, max_weight or uncoordinated on validation seeds."""
 
 import argparse
-import itertools
 
+from baselines.dynamic import tuned_options
 from noma_gym.checks import check_count
 from noma_gym.config import add_task_arguments, seeds_for_validation, task_from
 from noma_lab.evaluation.episodes import play
 
 _GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "robust": {
-        "fade_margin_db": (0, 1, 2, 3, 4.5, 6, 9, 12),
-        "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6),
+        "fade_margin_db": (0, 1, 2, 3, 4.5, 6, 9),
+        "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
     },
     "max_weight": {
-        "exponent": (0, 0.125, 0.25, 0.5, 1, 2),
-        "age_gain": (0, 0.1, 0.3, 1, 3),
         "urgency": (0, 0.3, 1, 2, 5, 15),
+        "exponent": (0, 0.125, 0.25, 0.5, 1),
+        "age_gain": (0, 0.1, 0.3, 1),
+        "fade_margin_db": (0, 1, 2, 4),
     },
+    "uncoordinated": {"macro_level_db": (0, -1, -2, -3, -4, -5, -6, -8, -10, -15, -20, -30)},
 }
+_DECISIONS = 800  # that a trial makes by default: on as many frozen networks, or 8 episodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("policy", choices=_GRIDS)
     add_task_arguments(parser)
-    parser.add_argument("--episodes", type=int, default=16, help="default: %(default)s")
+    parser.add_argument("--episodes", type=int, help=f"default: enough for {_DECISIONS} decisions")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Climb the grid from its middle, one option at a time, until no neighbour is better."""
-    check_count("--episodes", arguments.episodes, 10**6)
-    task, grid = task_from(arguments), _GRIDS[arguments.policy]
-    seeds, scores = seeds_for_validation(arguments.episodes), {}
+    """From the defaults, try every value of one option at a time, until none is better."""
+    task, grid = task_from(arguments), dict(_GRIDS[arguments.policy])
+    scenario, episodes = task.scenario(), arguments.episodes
+    if episodes is None:
+        episodes = max(
+            _DECISIONS // (1 if scenario.dynamics == "static" else scenario.episode_steps), 2
+        )
+    check_count("--episodes", episodes, 10**6)
+    if arguments.policy == "max_weight" and not scenario.moving:
+        del grid["fade_margin_db"]  # the channel is known
+    seeds, scores = seeds_for_validation(episodes), {}
 
-    def name_of(place: tuple[int, ...]) -> str:
-        options = (f"{key}={grid[key][i]:g}" for key, i in zip(grid, place, strict=True))
-        return "@".join([arguments.policy, *options])
+    def name_of(options: dict[str, float]) -> str:
+        return "@".join([arguments.policy, *(f"{key}={options[key]:g}" for key in grid)])
 
-    def score(place: tuple[int, ...]) -> float:
-        if place not in scores:
-            scores[place] = float(play(task, name_of(place), seeds)[0]["score_bps"].mean())
-            print(f"{scores[place] / 1e6:10.2f} Mbit/s  {name_of(place)}", flush=True)
-        return scores[place]
+    def score(options: dict[str, float]) -> float:
+        if (name := name_of(options)) not in scores:
+            scores[name] = float(play(task, name, seeds)[0]["score_bps"].mean())
+            print(f"{scores[name] / 1e6:10.2f} Mbit/s  {name}", flush=True)
+        return scores[name]
 
-    sizes = [len(options) for options in grid.values()]
-    best, start = tuple(size // 2 for size in sizes), None
+    best, start = {"macro_level_db": 0.0}, None
+    if arguments.policy != "uncoordinated":
+        best = tuned_options(arguments.policy, scenario)
     while best != start:
         start = best
-        for axis, stride in itertools.product(range(len(sizes)), (-1, 1)):
-            while 0 <= best[axis] + stride < sizes[axis]:
-                step = (*best[:axis], best[axis] + stride, *best[axis + 1 :])
-                if score(best) >= score(step):
-                    break
-                best = step
+        for option, values in grid.items():
+            best = max([best, *(best | {option: value} for value in values)], key=score)
     print(f"Best: {name_of(best)}")

@@ -2,8 +2,8 @@
 
 import statistics
 import time
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from noma_gym.simulation import bytes_per_network
 from noma_lab.evaluation.policies import make_policy
 
 _BATCH, _BATCH_BYTES = 256, 2**26
+_SLOW_BATCH = 32  # on a shared band, so that a search reports progress
 _TIMED_DECISIONS = 15
 
 
@@ -23,7 +24,16 @@ class Evaluation(NamedTuple):
     decision_s: float
 
 
-def _play_batch(env: Any, policy: Any, seeds: Sequence[int]) -> tuple[dict[str, Array], Array]:
+Report: TypeAlias = Callable[[float], object]  # is told what part of the work is done
+
+
+def _silently(_done: float) -> None:
+    pass
+
+
+def _play_batch(
+    env: Any, policy: Any, seeds: Sequence[int], report: Report
+) -> tuple[dict[str, Array], Array]:
     scenario, steps, rates = env.scenario, [], np.zeros(())
     repeats = scenario.dynamics == "static" and getattr(policy, "one_shot", False)
     (seen, _), state = env.reset(seed=seeds), None
@@ -32,6 +42,7 @@ def _play_batch(env: Any, policy: Any, seeds: Sequence[int]) -> tuple[dict[str, 
             action, state = policy.predict(seen, state=state, deterministic=True)
         seen, reward, _, _, info = env.step(action)
         steps.append({name: x for name, x in info.items() if name[0] != "_"} | {"reward": reward})
+        report((step + 1) / scenario.episode_steps)
         outcome = simulator_of(env).outcome(slice(None))
         cap = outcome.demand_bps if scenario.queued else np.inf
         rates = rates + np.minimum(outcome.rate_bps, cap) / scenario.episode_steps
@@ -45,15 +56,23 @@ def _play_batch(env: Any, policy: Any, seeds: Sequence[int]) -> tuple[dict[str, 
     return means, rates
 
 
-def play(task: Task, name: str, seeds: Sequence[int]) -> tuple[dict[str, Array], Array]:
+def play(
+    task: Task, name: str, seeds: Sequence[int], report: Report = _silently
+) -> tuple[dict[str, Array], Array]:
     """Each episode's metrics, and each user's mean rate (episodes, users)."""
-    size = int(np.clip(_BATCH_BYTES // bytes_per_network(task.scenario()), 1, _BATCH))
+    scenario = task.scenario()
+    most = _SLOW_BATCH if scenario.shared else _BATCH
+    size = int(np.clip(_BATCH_BYTES // bytes_per_network(scenario), 1, most))
     policy, parts = make_policy(name, task.make()), []
     for first in range(0, len(seeds), size):
         batch = seeds[first : first + size]
         env = task.make_vec(len(batch))
         player = make_policy(name, env) if name == "clairvoyant" else policy
-        parts.append(_play_batch(env, player, batch))
+
+        def report_part(done: float, first: int = first, count: int = len(batch)) -> None:
+            report((first + done * count) / len(seeds))
+
+        parts.append(_play_batch(env, player, batch, report_part))
         env.close()
     metrics = {key: np.concatenate([part[key] for part, _ in parts]) for key in parts[0][0]}
     return metrics, np.concatenate([rates for _, rates in parts])
@@ -71,8 +90,8 @@ def decision_time(task: Task, name: str, seeds: Sequence[int]) -> float:
     return statistics.median(times[1:])
 
 
-def evaluate(task: Task, name: str, seeds: Sequence[int]) -> Evaluation:
-    metrics, rates = play(task, name, seeds)
+def evaluate(task: Task, name: str, seeds: Sequence[int], report: Report = _silently) -> Evaluation:
+    metrics, rates = play(task, name, seeds, report)
     return Evaluation(
         episodes={key: values.tolist() for key, values in metrics.items()},
         rate_quantiles_bps=np.quantile(rates, np.linspace(0, 1, 201)).tolist(),

@@ -7,6 +7,7 @@ import numpy as np
 
 import agents
 import baselines
+from agents import runs
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_callable, require, unknown
 from noma_gym.config import parse_value, split_assignment
@@ -15,7 +16,7 @@ HELP = (
     "a baseline (with options: robust@fade_margin_db=3), pretrained, untrained, a run folder, "
     "or module:factory"
 )
-_LEARNED = ("pretrained", "untrained")
+_LEARNED = (*runs.SHIPPED, "untrained")
 
 
 class _EachAlone:

@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 def references(task: Task) -> tuple[str, str]:
     """The policies at 0% and at 100% of the headroom."""
-    return "equal", "clairvoyant" if task.scenario().moving else "optimal"
+    return "equal", "clairvoyant" if task.scenario().dynamics == "mobile" else "optimal"
 
 
 def comparison(

@@ -58,7 +58,7 @@ def _cell(row: dict[str, Any], column: Column) -> str:
 def cells(result: dict[str, Any]) -> list[list[str]]:
     """Two header rows, then one row for each policy."""
     hidden = set() if result["scenario"]["reward_function"] else {"reward"}
-    if result["scenario"]["dynamics"] == "traffic":  # a backlog is not meant to clear at once
+    if "dropped_share" in result["results"][0]:  # a backlog is not meant to clear at once
         hidden |= {"unmet_bps", "all_met"}
     rows = result["results"]
     columns = [c for c in _COLUMNS if c.key in rows[0] and c.key not in hidden]
@@ -72,6 +72,7 @@ def caption(result: dict[str, Any]) -> str:
         "static": "optimal",
         "mobile": "clairvoyant, which sees the present and so is no fair opponent",
         "traffic": "optimal, which is best for one step only and so can be beaten",
+        "live": "optimal, which trusts the report, looks one step ahead, and so can be beaten",
     }[result["scenario"]["dynamics"]]
     return (
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "

@@ -1,0 +1,48 @@
+"""Opponents that fix a shared band's levels by a rule, and then split each cell at its best."""
+
+import numpy as np
+
+from baselines.optimal import best_at_levels
+from baselines.policy import Baseline
+from baselines.problem import problem_of
+from baselines.search.wmmse import wmmse_levels
+from noma_gym.checks import InputError, number
+from noma_gym.config import Scenario
+from noma_gym.interface import LEAST_LEVEL, Observation
+from noma_gym.slave import Allocation
+from noma_gym.world import macro_flags
+
+
+def _require_shared_band(name: str, scenario: Scenario) -> None:
+    if not scenario.shared:
+        raise InputError(
+            f"{name} sets stations' levels, so it needs spectrum='shared'. Use NomaHetNet-Reuse-v0."
+        )
+
+
+class Uncoordinated(Baseline):
+    """Each cell's best split, at full power but for a fixed level of the macro."""
+
+    def __init__(self, scenario: Scenario, *, macro_level_db: float = 0.0) -> None:
+        super().__init__(scenario)
+        _require_shared_band("uncoordinated", scenario)
+        macro_level = 10 ** (number(-40, 0)("macro_level_db", macro_level_db) / 10)
+        self._level = np.where(macro_flags(scenario), macro_level, 1.0)
+
+    def allocate(self, seen: Observation) -> Allocation:
+        problem = problem_of(seen, self.scenario)
+        level = self._level * problem.occupied()
+        level /= level.max(axis=1, keepdims=True).clip(min=LEAST_LEVEL)
+        return best_at_levels(problem, level, self.scenario.shield)
+
+
+class Wmmse(Baseline):
+    """Levels by WMMSE, then each cell's best split."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        _require_shared_band("wmmse", scenario)
+
+    def allocate(self, seen: Observation) -> Allocation:
+        problem = problem_of(seen, self.scenario)
+        return best_at_levels(problem, wmmse_levels(problem), self.scenario.shield)
