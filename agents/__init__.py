@@ -12,11 +12,19 @@ if TYPE_CHECKING:
     from agents.loading import load
     from agents.policies import ClusterPolicy
     from agents.score import differentiable_score
+    from agents.stations import Stations
     from agents.training import train
     from agents.vec_env import NomaVecEnv
 
-__all__ = ["ClusterPolicy", "NomaVecEnv", "differentiable_score", "load", "train"]
-_MODULES = dict(zip(__all__, ["policies", "vec_env", "score", "loading", "training"], strict=True))
+__all__ = ["ClusterPolicy", "NomaVecEnv", "Stations", "differentiable_score", "load", "train"]
+_MODULES = {
+    "ClusterPolicy": "policies",
+    "NomaVecEnv": "vec_env",
+    "Stations": "stations",
+    "differentiable_score": "score",
+    "load": "loading",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

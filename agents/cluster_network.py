@@ -1,12 +1,13 @@
-"""One network shared by all clusters, with cell and network context."""
+"""For dedicated bands: one network shared by all clusters, with cell and network context."""
 
 import math
-from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
+from agents.heads import Slots
+from agents.layout import Layout
 from noma_gym.interface import (
     BPS_SCALE,
     CELL_COLUMN,
@@ -19,11 +20,6 @@ from noma_gym.interface import (
 
 _FAR = 1e4  # keeps a padded slot out of any softmax or maximum
 _TYPICAL_LOAD_BPS = 150e6
-
-
-class Slots(NamedTuple):
-    hidden: Tensor  # (B, C, width)
-    mask: Tensor  # (B, C, 1)
 
 
 class _Context(nn.Module):
@@ -55,18 +51,15 @@ class ClusterNetwork(nn.Module):
     carry over to other numbers of users at the same load.
     """
 
-    def __init__(
-        self, cluster_size: int, member_fields: int, width: int, depth: int, extra_inputs: int = 0
-    ) -> None:
+    def __init__(self, layout: Layout, width: int, depth: int, reads_action: bool = False) -> None:
         super().__init__()
-        self.cluster_size, self.width = cluster_size, width
-        self.row_width = MEMBERS_COLUMN + cluster_size * member_fields
-        inputs = cluster_size * (member_fields + 1) + 6 + extra_inputs
+        self.layout, self.width = layout, width
+        inputs = layout.cluster_size * (layout.member_fields + 1) + 6 + 2 * reads_action
         self.embed = nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width))
         self.blocks = nn.ModuleList(_Context(width) for _ in range(depth))
 
     def _features(self, rows: Tensor, mask: Tensor, groups: Tensor) -> Tensor:
-        k, cells = self.cluster_size, groups[:, 1:].transpose(1, 2)
+        k, cells = self.layout.cluster_size, groups[:, 1:].transpose(1, 2)
         size = rows[..., SIZE_COLUMN, None] * SIZE_SCALE
         present = (torch.arange(k, device=rows.device) < size).float()
         members = rows[..., MEMBERS_COLUMN:].unflatten(2, (-1, k)) * present[:, :, None]
@@ -86,52 +79,20 @@ class ClusterNetwork(nn.Module):
         relative = torch.log1p(demand * per_cluster * k)
         return torch.cat([present, 2 * rx, 2 * relative, members[:, :, 2:].flatten(2), *whole], 2)
 
-    def forward(self, observation: Tensor, extra: Tensor | None = None) -> Slots:
-        rows = observation.float().unflatten(1, (-1, self.row_width))
+    def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:
+        rows = observation.float().unflatten(1, (-1, self.layout.row_width))
         mask = (rows[..., MASK_COLUMN, None] > 0.5).float()
         rows = rows * mask
         cell = (rows[..., CELL_COLUMN] * CELL_SCALE).round()
-        stations = torch.arange(int(cell.max()) + 1, device=rows.device)[:, None]
+        stations = torch.arange(self.layout.stations, device=rows.device)[:, None]
         used = mask.transpose(1, 2)
         groups = torch.cat([used, (cell[:, None] == stations) * used], 1)
         features = self._features(rows, mask, groups)
-        if extra is not None:
-            features = torch.cat([features, extra], 2)
+        if action is not None:
+            features = torch.cat([features, 10 * action.unflatten(1, (2, -1)).transpose(1, 2)], 2)
         hidden = self.embed(features * mask)
         mean = groups / groups.sum(2, keepdim=True).clamp(min=1)
         for block in self.blocks:
             hidden = block(hidden, groups, mean)
-        return Slots(hidden, mask)
-
-
-class ActionHead(nn.Linear):
-    """Two numbers for each slot, laid out as an action. All are zero before training."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__(width, 2)
-        nn.init.zeros_(self.weight)
-        nn.init.zeros_(self.bias)
-
-    def forward(self, slots: Slots) -> Tensor:  # type: ignore[override]
-        return as_action(0.25 * super().forward(slots.hidden) * slots.mask)
-
-
-class ValueHead(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.each = nn.Linear(width, width)
-        self.whole = nn.Sequential(nn.Linear(2 * width, width), nn.SiLU(), nn.Linear(width, 1))
-
-    def forward(self, slots: Slots) -> Tensor:
-        each = silu(self.each(slots.hidden)) * slots.mask
-        mean = each.sum(1) / slots.mask.sum(1).clamp(min=1)
-        return self.whole(torch.cat([mean, (each.relu()).amax(1)], 1))
-
-
-def as_action(per_slot: Tensor) -> Tensor:
-    """(B, C, 2) to (B, 2C): the bandwidth entries, then the power entries."""
-    return per_slot.transpose(1, 2).flatten(1)
-
-
-def action_mask(slots: Slots) -> Tensor:
-    return as_action(slots.mask.expand(-1, -1, 2))
+        no_levels = mask[:, :0, 0]
+        return Slots(hidden, mask, no_levels, no_levels)

@@ -9,9 +9,11 @@ from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor
 
 import baselines
-from agents.score import differentiable_score
+from agents.queue_critic import QueueCritic
+from agents.score import Score
 from agents.vec_env import NomaVecEnv
 from noma_gym.arrays import Array
+from noma_gym.envs import simulator_of
 from noma_gym.interface import decode_observation
 from noma_gym.slave import cell_keys
 
@@ -27,22 +29,35 @@ def _descend(policy: BasePolicy, optimizer: torch.optim.Optimizer, loss: Tensor)
 
 def ascend_score(model: Any, steps: int, noise: float) -> None:
     """Follow the exact gradient of each step's score for about ``steps`` env steps."""
-    env, policy = model.get_env(), model.policy
+    env, policy, critic = model.get_env(), model.policy, None
+    simulator = simulator_of(env)
+    if getattr(policy, "has_queue_critic", False):
+        critic = QueueCritic(policy.queue_head, simulator, model.gamma)
     update_learning_rate(policy.optimizer, model.lr_schedule(1))
     seen = env.reset()
     for _ in range(0, steps, env.num_envs):
-        action = policy._predict(torch.as_tensor(seen), deterministic=True)
+        if critic is None:
+            action = policy._predict(torch.as_tensor(seen), deterministic=True)
+        else:
+            slots = policy.network(torch.as_tensor(seen))
+            action = policy.action_head(slots).tanh()
         action = action + noise * torch.randn_like(action)
-        _descend(policy, policy.optimizer, -differentiable_score(env, action).mean())
+        bit_worth, loss = (None, 0.0) if critic is None else critic.judge(slots.hidden, action)
+        _descend(policy, policy.optimizer, loss - Score.apply(action, simulator, bit_worth).mean())
         seen = env.step(action.detach().numpy())[0]
         model.num_timesteps += env.num_envs
 
 
 def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]:
-    """The same allocation with each softmax's logits around zero, and the slots in use."""
+    """The same allocation with each group of entries centred on zero, and the entries in use."""
     slots = decode_observation(seen, env.scenario)
-    mask = np.tile(slots.mask, 2)
-    budget = cell_keys(np.hstack([0 * slots.cell, slots.cell + 1]))
+    stations, levels = env.scenario.n_stations, np.arange(env.scenario.n_levels)
+    occupied = ((slots.cell[..., None] == levels) & slots.mask[..., None]).any(axis=1)
+    mask = np.hstack([slots.mask, slots.mask, occupied])
+    band = slots.cell * env.scenario.shared
+    budget = cell_keys(
+        np.hstack([band, stations + slots.cell, np.full(occupied.shape, 2 * stations)])
+    )
     total, count = (np.bincount(budget.ravel(), w.ravel()) for w in (action * mask, 1.0 * mask))
     return np.clip(action - (total / np.maximum(count, 1))[budget], -0.95, 0.95), mask
 

@@ -29,11 +29,13 @@ def _read_weights(path: Path) -> dict[str, torch.Tensor]:
 def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
     """The best policy of a run folder, sized for ``env``. It has SB3's ``predict``.
 
-    ``"pretrained"`` picks the shipped weights for the env's id and its ``shield``.
+    ``"pretrained"`` picks the shipped weights for the env's id and its ``shield``. The
+    shared band's ids also have ``"pretrained-local"`` and ``"pretrained-ppo"``.
     """
     scenario = scenario_of(env)
-    shipped = run == "pretrained"
-    folder = runs.pretrained_folder(id_of(env), scenario.shield) if shipped else Path(run)
+    folder = Path(run)
+    if run in runs.SHIPPED:
+        folder = runs.pretrained_folder(id_of(env), scenario.shield, str(run))
     config = runs.read_config(folder)
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
@@ -47,10 +49,10 @@ def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
     try:
         policy.load_state_dict(_read_weights(folder / runs.WEIGHTS))
     except RuntimeError as error:
-        names = ["cluster_size", "dynamics", "deadline_steps"]
+        names = ["spectrum", "cluster_size", "dynamics", "deadline_steps"]
         names += ["n_users", "n_small_cells"] if config.policy == "mlp" else []
         wanted = [
-            f"{n}={config.scenario[n]}" for n in names if config.scenario[n] != vars(scenario)[n]
+            f"{n}={config.scenario[n]}" for n in names if config.scenario[n] != getattr(scenario, n)
         ]
         raise InputError(
             f"The weights of {run} do not fit this env. They need "

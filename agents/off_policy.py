@@ -8,15 +8,16 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.network import ActionHead, Slots, ValueHead, action_mask
+from agents.heads import ActionHead, Slots, ValueHead, action_mask, as_action
 from agents.policies import MaskedGaussian, network_for
 
 
-def _centred(action: Tensor, mask: Tensor) -> Tensor:
-    """Remove each half's common shift: a softmax ignores it, but it can saturate the actor."""
-    halves, used = action.unflatten(1, (2, -1)), mask.unflatten(1, (2, -1))
-    mean = (halves * used).sum(2, keepdim=True) / used.sum(2, keepdim=True).clamp(min=1)
-    return ((halves - mean) * used).flatten(1)
+def _centred(action: Tensor, slots: Slots) -> Tensor:
+    """Remove each split's common shift: a softmax ignores it, but it can saturate the actor."""
+    splits, levels = action.split([2 * slots.mask.shape[1], slots.levels.shape[1]], 1)
+    splits, used = splits.unflatten(1, (2, -1)).transpose(1, 2), slots.mask
+    mean = (splits * used).sum(1, keepdim=True) / used.sum(1, keepdim=True).clamp(min=1)
+    return as_action((splits - mean) * used, levels)
 
 
 class _Actor(BasePolicy):
@@ -27,11 +28,13 @@ class _Actor(BasePolicy):
         self.mean, self.spread = ActionHead(self.network.width), ActionHead(self.network.width)
 
     def _centre(self, slots: Slots) -> Tensor:
-        return _centred(self.mean(slots), action_mask(slots))
+        return _centred(self.mean(slots), slots)
 
     def action_log_prob(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         slots = self.network(obs)
-        log_std = (self.spread(slots) + self.log_std_init).clamp(-10, 1)
+        log_std = (self.spread(slots._replace(levels=0 * slots.levels)) + self.log_std_init).clamp(
+            -10, 1
+        )
         gaussian = MaskedGaussian(self._centre(slots), log_std, action_mask(slots))
         sample = gaussian.sample()
         action = sample.tanh()
@@ -49,13 +52,12 @@ class _Actor(BasePolicy):
 class _Critic(BaseModel):
     def __init__(self, *both_spaces: Any, **shape: Any) -> None:
         super().__init__(*both_spaces)
-        twins = [network_for(*both_spaces, extra_inputs=2, **shape) for _ in range(2)]
+        twins = [network_for(*both_spaces, reads_action=True, **shape) for _ in range(2)]
         self.networks = nn.ModuleList(twins)
         self.heads = nn.ModuleList(ValueHead(twin.width) for twin in twins)
 
     def _value(self, twin: int, obs: Tensor, actions: Tensor) -> Tensor:
-        per_slot = 10 * actions.unflatten(1, (2, -1)).transpose(1, 2)
-        return self.heads[twin](self.networks[twin](obs, per_slot))
+        return self.heads[twin](self.networks[twin](obs, actions))
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
         return self._value(0, obs, actions), self._value(1, obs, actions)
@@ -68,9 +70,16 @@ class _ClusterParts(BasePolicy):
     """Swaps the actor and critics of an SB3 off-policy class for equivariant ones."""
 
     def __init__(
-        self, *args: Any, width: int, depth: int, log_std_init: float | None = None, **kwargs: Any
+        self,
+        *args: Any,
+        width: int,
+        depth: int,
+        neighbours: int | None = None,
+        log_std_init: float | None = None,
+        **kwargs: Any,
     ) -> None:
-        self.shape, self.actor_log_std = {"width": width, "depth": depth}, log_std_init
+        self.shape = {"width": width, "depth": depth, "neighbours": neighbours}
+        self.actor_log_std = log_std_init
         super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: Any = None) -> Any:  # noqa: ARG002

@@ -10,18 +10,22 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.distributions import Normal
 
-from agents.network import ActionHead, ClusterNetwork, Slots, ValueHead, action_mask
-from noma_gym.interface import MEMBERS_COLUMN, SIZE_COLUMN, SIZE_SCALE
+from agents.cluster_network import ClusterNetwork
+from agents.heads import ActionHead, Slots, ValueHead, action_mask, as_action
+from agents.layout import layout_of
+from agents.station_network import StationNetwork
+from noma_gym.checks import InputError
 
 
 def network_for(
-    observation_space: spaces.Space, action_space: spaces.Space, **options: int
-) -> ClusterNetwork:
-    """A network that fits an env, whose layout its spaces give away."""
-    assert isinstance(observation_space, spaces.Box) and action_space.shape
-    high = observation_space.high.reshape(action_space.shape[0] // 2, -1)[0]
-    cluster_size = round(high[SIZE_COLUMN] * SIZE_SCALE)
-    return ClusterNetwork(cluster_size, (len(high) - MEMBERS_COLUMN) // cluster_size, **options)
+    observation_space: spaces.Space, action_space: spaces.Space, **options: Any
+) -> ClusterNetwork | StationNetwork:
+    layout = layout_of(observation_space, action_space)
+    if layout.shared:
+        return StationNetwork(layout, **options)
+    if options.pop("neighbours", None) is not None:
+        raise InputError("Stations negotiate only on a shared band. Set spectrum='shared'.")
+    return ClusterNetwork(layout, **options)
 
 
 class MaskedGaussian(DiagGaussianDistribution):
@@ -52,25 +56,39 @@ class ClusterPolicy(ActorCriticPolicy):
         *args: Any,
         width: int = 48,
         depth: int = 2,
+        neighbours: int | None = None,
+        queue_critic: bool = False,
         log_std_init: float = -3.0,
         **kwargs: Any,
     ) -> None:
-        self.shape = {"width": width, "depth": depth}
+        self.shape = {"width": width, "depth": depth, "neighbours": neighbours}
+        self.has_queue_critic = queue_critic
         super().__init__(*args, log_std_init=log_std_init, **kwargs)  # type: ignore[misc]
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = network_for(self.observation_space, self.action_space, **self.shape)
         self.action_head = ActionHead(self.network.width)
         self.value_head = ValueHead(self.network.width)
-        self.log_std = nn.Parameter(torch.full((2,), float(self.log_std_init)))
+        if self.has_queue_critic:
+            width, members = self.network.width, self.network.layout.cluster_size
+            self.queue_head = nn.Sequential(
+                nn.Linear(width, width), nn.SiLU(), nn.Linear(width, members)
+            )
+        kinds = 3 if self.network.layout.shared else 2  # of entries: bandwidth, power and level
+        self.log_std = nn.Parameter(torch.full((kinds,), float(self.log_std_init)))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self.shape
+        return (
+            super()._get_constructor_parameters()
+            | self.shape
+            | {"queue_critic": self.has_queue_critic}
+        )
 
     def _distribution(self, slots: Slots) -> MaskedGaussian:
-        log_std = self.log_std.repeat_interleave(slots.mask.shape[1])
+        per_slot = self.log_std[:2].expand(1, slots.mask.shape[1], 2)
+        log_std = as_action(per_slot, self.log_std[-1].expand(1, slots.levels.shape[1]))
         return MaskedGaussian(self.action_head(slots).tanh(), log_std, action_mask(slots))
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:

@@ -15,9 +15,10 @@ from noma_gym.files import read_bytes, read_json, write_json
 RUN_FORMAT = 1
 DEFAULT_STEPS = 250_000
 ALGORITHMS = ("ppo", "sac", "td3", "a2c", "gradient")
-POLICIES = ("cluster", "mlp")
+POLICIES = ("cluster", "mlp", "local")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
+SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo")
 PRETRAINED = Path(__file__).parent / "pretrained"
 
 
@@ -72,9 +73,10 @@ def read_config(folder: Path) -> RunConfig:
         config = RunConfig(**read_json(folder / CONFIG, RUN_FORMAT))
         if config.algo not in ALGORITHMS or config.policy not in POLICIES:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
+        # A field that is newer than the run has the default, which keeps the run's episodes.
+        return dataclasses.replace(config, scenario=Task().resolved() | config.scenario)
     except TypeError as error:
         raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
-    return config
 
 
 def read_curve(folder: Path) -> list[dict[str, float]]:
@@ -82,15 +84,17 @@ def read_curve(folder: Path) -> list[dict[str, float]]:
     return read_json(folder / CURVE, RUN_FORMAT)["curve"] if (folder / CURVE).is_file() else []
 
 
-def pretrained_name(env_id: str | None, shield: bool) -> str:
-    return f"{env_id}-shield" if shield else str(env_id)
+def pretrained_name(env_id: str | None, shield: bool, name: str = "pretrained") -> str:
+    return f"{env_id}{'-shield' * shield}{name.removeprefix('pretrained')}"
 
 
-def pretrained_folder(env_id: str | None, shield: bool) -> Path:
-    folder = PRETRAINED / pretrained_name(env_id, shield)
+def pretrained_folder(env_id: str | None, shield: bool, name: str = "pretrained") -> Path:
+    folder = PRETRAINED / pretrained_name(env_id, shield, name)
     if not folder.is_dir():
+        other = PRETRAINED / pretrained_name(env_id, not shield, name)
+        fix = f"Set shield={not shield}" if other.is_dir() else "Use gym.make and another id"
         raise InputError(
-            f"No pretrained weights are shipped for {env_id or 'an env without an id'}. Make the "
-            "env with gym.make and a registered id, or train your own."
+            f"No {name} weights are shipped for {env_id or 'an env without an id'} with "
+            f"shield={shield}. {fix}, or train your own."
         )
     return folder

@@ -5,26 +5,29 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from noma_gym.arrays import Array
 from noma_gym.envs import simulator_of
-from noma_gym.interface import checked_action
+from noma_gym.interface import action_length, checked_action
 from noma_gym.simulation import Simulator
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
-class _Score(torch.autograd.Function):
+class Score(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, action: Tensor, simulator: Simulator) -> Tensor:
+    def forward(
+        context: Any, action: Tensor, simulator: Simulator, bit_worth: Array | None
+    ) -> Tensor:
         alone = action.ndim == 1 and simulator.batch == 1
-        shape = (simulator.batch, 2 * simulator.scenario.n_slots)
+        shape = (simulator.batch, action_length(simulator.scenario))
         checked = checked_action(action.detach().cpu().numpy(), shape[1:] if alone else shape)
-        score, gradient = simulator.score_and_gradient(checked.reshape(shape))
+        score, gradient = simulator.score_and_gradient(checked.reshape(shape), bit_worth)
         context.save_for_backward(action.new_tensor(gradient / REWARD_SCALE_BPS).view_as(action))
         return action.new_tensor(score / REWARD_SCALE_BPS).view(action.shape[:-1])
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None]:
-        return upstream[..., None] * context.saved_tensors[0], None
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
+        return upstream[..., None] * context.saved_tensors[0], None, None
 
 
 def differentiable_score(env: Any, action: Tensor) -> Tensor:
@@ -33,4 +36,4 @@ def differentiable_score(env: Any, action: Tensor) -> Tensor:
     ``env`` is a single env or a native vector env, and does not move. The gradient is exact,
     and passes through the shield.
     """
-    return _Score.apply(action, simulator_of(env))
+    return Score.apply(action, simulator_of(env), None)

@@ -145,6 +145,8 @@ def _new_config(task: Task, **flags: Any) -> RunConfig:
     check_count("seed", flags["seed"], MAX_SEED, least=0)
     if algo == "gradient" and scenario.reward_function is not None:
         raise InputError("A reward_function has no gradient here. Use another algorithm.")
+    if policy == "local" and not scenario.shared:
+        raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
     if flags["warm_start"] is not None:
         baselines.make(flags["warm_start"], task.make())
     settings = default_settings(algo, policy, scenario)

@@ -12,7 +12,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import make_scenario, preset
 from noma_gym.envs import Viewer
-from noma_gym.interface import checked_action
+from noma_gym.interface import action_length, checked_action
 from noma_gym.simulation import Simulator
 from noma_gym.world import REPLAY_OPTIONS
 
@@ -50,7 +50,7 @@ class NomaVecEnv(VecEnv):
         return observation
 
     def step_async(self, actions: Array) -> None:
-        self._actions = checked_action(actions, (self.num_envs, 2 * self.scenario.n_slots))
+        self._actions = checked_action(actions, (self.num_envs, action_length(self.scenario)))
 
     def step_wait(self) -> VecEnvStepReturn:
         simulator = self._simulator

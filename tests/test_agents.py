@@ -61,7 +61,7 @@ def test_the_torch_score_passes_gradcheck():
 
 
 @pytest.mark.parametrize("algo", runs.ALGORITHMS)
-@pytest.mark.parametrize("policy", runs.POLICIES)
+@pytest.mark.parametrize("policy", ["cluster", "mlp"])
 def test_every_run_opens_without_pickle_and_with_sb3(tmp_path, monkeypatch, algo, policy):
     run = agents.train(tmp_path / "run", SMALL, algo=algo, policy=policy, steps=512, progress=False)
     training.resume(run, runs.read_config(run).task, 2500 if algo == "ppo" else 800, progress=False)

@@ -33,6 +33,7 @@ def run(*command, cwd, **options):
     [
         ("sb3_ppo", "Mean return"),
         ("numpy_model", "This file scores"),
+        ("decentralised_stations", "centre:"),
         ("my_channel", "of its demand"),
         ("pettingzoo_hierarchy", "station_2"),
     ],
