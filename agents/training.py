@@ -71,6 +71,8 @@ class _Trainer:
         plain = config.algo == "gradient" or scenario.queued
         plain = plain or scenario.reward_function is not None
         self.model = make_model(config, self.env if plain else _AboveEqual(self.env))
+        # Validating whole episodes on a shared band takes as long as many updates.
+        self.stages = _STAGES // 4 if scenario.shared and not static else _STAGES
         self.curve: list[dict[str, float]] = []
 
     def reseed(self, stage: int) -> None:
@@ -94,7 +96,7 @@ class _Trainer:
     def learn_stage(self) -> None:
         config, model, done = self.config, self.model, self.model.num_timesteps
         began = time.perf_counter()
-        steps = min(int(np.clip(config.steps // _STAGES, *_STAGE_STEPS)), config.steps - done)
+        steps = min(int(np.clip(config.steps // self.stages, *_STAGE_STEPS)), config.steps - done)
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * done / config.steps)) / 2
         model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
