@@ -3,23 +3,67 @@
 from typing import Any
 
 import numpy as np
-from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
+from agents import runs
 from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
+from agents.placing_policy import PlacingPolicy
 from agents.policies import ClusterPolicy
 from agents.runs import RunConfig
+from noma_gym.checks import InputError, unknown
 from noma_gym.config import Scenario
+from noma_gym.interface import Tilts
 
 # Gradient training keeps its policy in a PPO model, so that PPO.load opens its runs.
-_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3, "gradient": PPO}
+_CLASSES: dict[str, Any] = {
+    "ppo": PPO,
+    "a2c": A2C,
+    "sac": SAC,
+    "td3": TD3,
+    "dqn": DQN,
+    "gradient": PPO,
+}
 _CLUSTER_POLICIES = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}
 _NEIGHBOURS = 4  # that a station of the local policy talks to
 
 
+def _stock_settings(algo: str, scenario: Scenario) -> dict[str, Any]:
+    """SB3's defaults, but for a few envs at once, and a buffer that suits a short run."""
+    model: dict[str, Any] = {"ppo": {"n_steps": 256}, "a2c": {}}.get(algo, {"buffer_size": 100_000})
+    if algo == "dqn":  # its other defaults suit millions of steps
+        model |= {"train_freq": 1, "target_update_interval": 1000}
+    rate = {"a2c": 7e-4, "dqn": 1e-4, "td3": 1e-3}.get(algo, 3e-4)
+    static = scenario.dynamics == "static" and not scenario.agent_clusters
+    settings = {"n_envs": 8, "learning_rate": rate, "noise": 0.1 if algo == "td3" else 0.0}
+    return settings | {
+        "episode_steps": 1 if static else scenario.episode_steps,
+        "model": model,
+        "network": {},
+    }
+
+
+def _placing_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
+    # A placement's effect shows within the same cell, which is some ten steps long.
+    model: dict[str, Any] = {"gamma": 0.9, "gae_lambda": 0.8}
+    if algo == "ppo":
+        model |= {"n_steps": 50, "batch_size": 400, "n_epochs": 3}
+    settings = {
+        "n_envs": 64,
+        "learning_rate": 3e-3,
+        "noise": 0.0,
+        "episode_steps": scenario.n_users,
+    }
+    return settings | {"model": model, "network": {"width": 32} if policy == "cluster" else {}}
+
+
 def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     """What a new run records and then trains with. Chosen on validation seeds."""
+    if policy == "compact" or algo == "dqn":
+        return _stock_settings(algo, scenario)
+    if scenario.agent_clusters:
+        return _placing_settings(algo, policy, scenario)
     queues = scenario.queued
     # Only queues carry an action's effect into the next step.
     model: dict[str, Any] = {"gamma": 0.8 if queues else 0.0}
@@ -60,9 +104,40 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
     return settings | {"episode_steps": steps, "model": model, "network": network}
 
 
+def chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
+    """The policy to train, if it suits the algorithm and the env."""
+    if algo not in runs.ALGORITHMS:
+        raise unknown("algorithm", algo, runs.ALGORITHMS)
+    if policy not in (None, *runs.POLICIES):
+        raise unknown("policy", policy, runs.POLICIES)
+    if scenario.agent_clusters:
+        if algo not in ("ppo", "a2c", "dqn"):
+            raise InputError(f"{algo} needs continuous actions. Here, use ppo, a2c or dqn.")
+        allowed = ["mlp"] if algo == "dqn" else ["cluster", "mlp"]
+    elif algo == "dqn":
+        allowed = ["compact"]
+    else:
+        allowed = (
+            ["cluster", "mlp"] + ["compact"] * (algo != "gradient") + ["local"] * scenario.shared
+        )
+    if policy == "local" and not scenario.shared:
+        raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
+    if policy not in (None, *allowed):
+        raise InputError(
+            f"{algo} cannot train the {policy} policy here. Use {' or '.join(allowed)}."
+        )
+    return policy or allowed[0]
+
+
+def tilts_of(config: RunConfig, scenario: Scenario) -> Tilts | None:
+    return Tilts(scenario, discrete=config.algo == "dqn") if config.policy == "compact" else None
+
+
 def policy_class(config: RunConfig) -> Any:
-    if config.policy == "mlp":
+    if config.policy in ("mlp", "compact"):
         return _CLASSES[config.algo].policy_aliases["MlpPolicy"]
+    if config.scenario["clustering"] == "agent":
+        return PlacingPolicy
     return _CLUSTER_POLICIES.get(config.algo, ClusterPolicy)
 
 

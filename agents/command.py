@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--policy",
         choices=runs.POLICIES,
-        help="one network shared by all clusters (default), SB3's MlpPolicy, or on a shared band "
-        "one that each station runs alone",
+        help="cluster (default): one network shared by all clusters; mlp: SB3's MlpPolicy; "
+        "compact: the same through the Compact wrapper; local: one that each station runs alone",
     )
     parser.add_argument("--steps", type=int, help=f"env steps (default: {runs.DEFAULT_STEPS})")
     parser.add_argument("--seed", type=int, help="default: 0")

@@ -21,6 +21,10 @@ class Layout(NamedTuple):
     stations: int
     shared: bool
 
+    def like(self, other: "Layout") -> bool:
+        """Whether one set of weights serves both."""
+        return self._replace(stations=0) == other._replace(stations=0)
+
     @property
     def row_width(self) -> int:
         return MEMBERS_COLUMN + self.cluster_size * (

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import runs
-from agents.algorithms import policy_class
+from agents.algorithms import policy_class, tilts_of
+from agents.compact import ThroughCompact
 from noma_gym.checks import InputError
-from noma_gym.envs import id_of, scenario_of
-from noma_gym.interface import action_space, observation_space
+from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, own_spaces, scenario_of
+from noma_gym.wrappers import Compact
 
 
 def _read_weights(path: Path) -> dict[str, torch.Tensor]:
@@ -26,7 +26,7 @@ def _read_weights(path: Path) -> dict[str, torch.Tensor]:
         raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
 
 
-def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
+def load(run: str | os.PathLike[str], env: Any) -> Any:
     """The best policy of a run folder, sized for ``env``. It has SB3's ``predict``.
 
     ``"pretrained"`` picks the shipped weights for the env's id and its ``shield``. The
@@ -41,7 +41,13 @@ def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
         warnings.warn(problem, stacklevel=2)
     if config.scenario["shield"] and not scenario.shield:
         warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
-    both_spaces = observation_space(scenario), action_space(scenario)
+    if (config.scenario["clustering"] == "agent") != scenario.agent_clusters:
+        raise InputError(f"{run} was trained on {config.env}, whose actions are of another kind.")
+    tilts = tilts_of(config, scenario)
+    both_spaces = (tilts.observation_space, tilts.action_space) if tilts else own_spaces(scenario)
+    through_compact = tilts is not None and has_wrapper(env, Compact)
+    if not through_compact:
+        check_unwrapped_spaces(env, str(run))
     with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
         policy = policy_class(config)(
             *both_spaces, ConstantSchedule(0), **config.settings["network"]
@@ -59,4 +65,4 @@ def load(run: str | os.PathLike[str], env: Any) -> BasePolicy:
             f"{', '.join(wanted) or 'the scenario in their config.json'}."
         ) from error
     policy.set_training_mode(False)
-    return policy
+    return policy if tilts is None or through_compact else ThroughCompact(policy, tilts)

@@ -14,8 +14,8 @@ from noma_gym.files import read_bytes, read_json, write_json
 
 RUN_FORMAT = 1
 DEFAULT_STEPS = 250_000
-ALGORITHMS = ("ppo", "sac", "td3", "a2c", "gradient")
-POLICIES = ("cluster", "mlp", "local")
+ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", "gradient")
+POLICIES = ("cluster", "mlp", "local", "compact")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
 SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo")
@@ -89,6 +89,7 @@ def pretrained_name(env_id: str | None, shield: bool, name: str = "pretrained") 
 
 
 def pretrained_folder(env_id: str | None, shield: bool, name: str = "pretrained") -> Path:
+    shield = shield and env_id != "NomaHetNet-Clustering-v0"  # whose quick rule always has it
     folder = PRETRAINED / pretrained_name(env_id, shield, name)
     if not folder.is_dir():
         other = PRETRAINED / pretrained_name(env_id, not shield, name)

@@ -20,16 +20,18 @@ from tqdm import tqdm
 
 import baselines
 from agents import checkpoints, runs
-from agents.algorithms import default_settings, make_model
+from agents.algorithms import chosen_policy, default_settings, make_model, tilts_of
+from agents.compact import CompactVecEnv, ThroughCompact
 from agents.learners import ascend_score, imitate
 from agents.runs import RunConfig
 from agents.vec_env import NomaVecEnv
-from noma_gym.checks import InputError, check_count, unknown
+from noma_gym.checks import InputError, check_count
 from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, first_training_seed, seeds_for_validation
 from noma_gym.envs import simulator_of
-from noma_gym.slave import REWARD_SCALE_BPS
+from noma_gym.simulation import equal_split_is_fair
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
+_EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
 _SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
 
 
@@ -40,7 +42,7 @@ class _AboveEqual(VecEnvWrapper):
         return self.venv.reset()
 
     def step_async(self, actions: Any) -> None:
-        self._equal = simulator_of(self.venv).score(np.zeros(actions.shape)) / REWARD_SCALE_BPS
+        self._equal = simulator_of(self.venv).equal_reward()
         self.venv.step_async(actions)
 
     def step_wait(self) -> Any:
@@ -64,15 +66,15 @@ class _Trainer:
         self.config, settings, scenario = config, config.settings, task.scenario()
         short = task.changed(episode_steps=settings["episode_steps"])
         self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
-        static = scenario.dynamics == "static"
+        static = scenario.dynamics == "static" and not scenario.agent_clusters
         networks = min(512 if static else 64, max(_SLOTS_PER_BATCH // scenario.n_slots, 4))
         self.validation = (short if static else task).make_vec(networks)
-        # With queues, the equal split's score depends on past actions, so it is no fair baseline.
-        plain = config.algo == "gradient" or scenario.queued
-        plain = plain or scenario.reward_function is not None
-        self.model = make_model(config, self.env if plain else _AboveEqual(self.env))
-        # Validating whole episodes on a shared band takes as long as many updates.
-        self.stages = _STAGES // 4 if scenario.shared and not static else _STAGES
+        relative = config.algo != "gradient" and equal_split_is_fair(scenario)
+        env, tilts = _AboveEqual(self.env) if relative else self.env, tilts_of(config, scenario)
+        self.model = make_model(config, CompactVecEnv(env, tilts) if tilts else env)
+        self.player = ThroughCompact(self.model, tilts) if tilts else self.model
+        slow_to_validate = scenario.agent_clusters or (scenario.shared and not static)
+        self.stages = _STAGES // 4 if slow_to_validate else _STAGES
         self.curve: list[dict[str, float]] = []
 
     def reseed(self, stage: int) -> None:
@@ -86,7 +88,7 @@ class _Trainer:
         env, rewards, over = self.validation, [], False
         seen, _ = env.reset(seed=seeds_for_validation(env.num_envs))
         while not over:
-            action, _ = self.model.predict(seen, deterministic=True)
+            action, _ = self.player.predict(seen, deterministic=True)
             seen, reward, terminated, truncated, _ = env.step(action)
             rewards.append(reward)
             over = terminated[0] or truncated[0]
@@ -100,6 +102,10 @@ class _Trainer:
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * done / config.steps)) / 2
         model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
+        if config.algo == "dqn":  # SB3 would count its progress within the stage
+            model.exploration_schedule = ConstantSchedule(
+                max(1 - done / (_EXPLORING * config.steps), 0.05)
+            )
         self.reseed(done + 1)
         if config.algo == "gradient":
             ascend_score(model, steps, config.settings["noise"])
@@ -138,18 +144,15 @@ def _command(task: Task, **flags: object) -> str:
 
 
 def _new_config(task: Task, **flags: Any) -> RunConfig:
-    scenario, algo, policy = task.scenario(), flags["algo"], flags["policy"]
-    if algo not in runs.ALGORITHMS:
-        raise unknown("algorithm", algo, runs.ALGORITHMS)
-    if policy not in runs.POLICIES:
-        raise unknown("policy", policy, runs.POLICIES)
+    scenario, algo = task.scenario(), flags["algo"]
+    policy = flags["policy"] = chosen_policy(algo, flags["policy"], scenario)
     check_count("steps", flags["steps"], 10**12, least=0)
     check_count("seed", flags["seed"], MAX_SEED, least=0)
     if algo == "gradient" and scenario.reward_function is not None:
         raise InputError("A reward_function has no gradient here. Use another algorithm.")
-    if policy == "local" and not scenario.shared:
-        raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
     if flags["warm_start"] is not None:
+        if policy == "compact" or scenario.agent_clusters:
+            raise InputError("A warm start imitates the env's own logits. Leave it out here.")
         baselines.make(flags["warm_start"], task.make())
     settings = default_settings(algo, policy, scenario)
     while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > _SLOTS_PER_BATCH:
@@ -170,7 +173,7 @@ def train(
     env_id: str = DEFAULT_ID,
     *,
     algo: str = "ppo",
-    policy: str = "cluster",
+    policy: str | None = None,
     steps: int = runs.DEFAULT_STEPS,
     seed: int = 0,
     warm_start: str | None = None,

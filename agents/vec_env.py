@@ -12,8 +12,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import make_scenario, preset
 from noma_gym.envs import Viewer
-from noma_gym.interface import action_length, checked_action
-from noma_gym.simulation import Simulator
+from noma_gym.simulation import action_masks_of, make_simulator
 from noma_gym.world import REPLAY_OPTIONS
 
 
@@ -36,7 +35,7 @@ class NomaVecEnv(VecEnv):
         self.scenario = make_scenario(**preset(env_id) | fields)
         self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
         self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
-        self._simulator = simulator = Simulator(self.scenario, num_envs, threads)
+        self._simulator = simulator = make_simulator(self.scenario, num_envs, threads)
         super().__init__(num_envs, simulator.observation_space, simulator.action_space)
 
     def reset(self) -> Array:
@@ -50,7 +49,7 @@ class NomaVecEnv(VecEnv):
         return observation
 
     def step_async(self, actions: Array) -> None:
-        self._actions = checked_action(actions, (self.num_envs, action_length(self.scenario)))
+        self._actions = self._simulator.checked(actions, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:
         simulator = self._simulator
@@ -68,6 +67,9 @@ class NomaVecEnv(VecEnv):
         done = np.full(self.num_envs, terminated or truncated)
         return seen, reward.astype(np.float32), done, infos
 
+    def action_masks(self) -> Array:
+        return action_masks_of(self._simulator)
+
     def get_images(self) -> Sequence[Array | None]:
         return [self._viewer.render(self._simulator, b) for b in range(self.num_envs)]
 
@@ -84,9 +86,11 @@ class NomaVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *_args: Any, indices: VecEnvIndices = None, **_kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
         if method_name != "outcome":
             raise AttributeError(
-                f"These envs offer only the method 'outcome', not {method_name!r}."
+                f"These envs offer 'outcome' and 'action_masks', not {method_name!r}."
             )
         return [self._simulator.outcome(b) for b in self._get_indices(indices)]
 

@@ -7,11 +7,12 @@ from baselines.bound import UpperBound, upper_bound
 from baselines.centralized import Centralized
 from baselines.dynamic import Clairvoyant, MaxWeight, Robust
 from baselines.optimal import Optimal
+from baselines.placing import Isolate, RandomPlace, Rank, Search
 from baselines.shared_band import Uncoordinated, Wmmse
 from baselines.simple import Equal, Proportional, Random
 from baselines.subgradient import Subgradient
-from noma_gym.checks import unknown
-from noma_gym.envs import scenario_of, simulator_of
+from noma_gym.checks import InputError, unknown
+from noma_gym.envs import check_unwrapped_spaces, scenario_of, simulator_of
 
 __all__ = ["NAMES", "UpperBound", "make", "upper_bound"]
 
@@ -28,17 +29,32 @@ _CLASSES: dict[str, Any] = {
     "max_weight": MaxWeight,
     "clairvoyant": Clairvoyant,
 }
-NAMES = tuple(_CLASSES)
+_PLACERS: dict[str, Any] = {
+    "random": RandomPlace,
+    "rank": Rank,
+    "isolate": Isolate,
+    "search": Search,
+}
+NAMES = tuple(_CLASSES | _PLACERS)
 
 
 def make(name: str, env: Any, **options: Any) -> Any:
     """The baseline ``name`` for any wrapped or vector env. See ``docs/baselines.md``."""
-    if name not in _CLASSES:
+    if name not in NAMES:
         raise unknown("baseline", name, NAMES)
-    parameters = inspect.signature(_CLASSES[name]).parameters.values()
+    scenario = scenario_of(env)
+    check_unwrapped_spaces(env, name)
+    classes = _PLACERS if scenario.agent_clusters else _CLASSES
+    if name not in classes:
+        raise InputError(
+            f"{name} allocates, but this env places users. Choose from {', '.join(classes)}."
+            if scenario.agent_clusters
+            else f"{name} places users. Play it on the Clustering id, or set clustering={name}."
+        )
+    parameters = inspect.signature(classes[name]).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in options:
         if option not in known:
             raise unknown(f"option of {name}:", option, known)
     privileged = [simulator_of(env)] if name == "clairvoyant" else []
-    return _CLASSES[name](scenario_of(env), *privileged, **options)
+    return classes[name](scenario, *privileged, **options)

@@ -51,9 +51,9 @@ def tuned_options(name: str, scenario: Scenario) -> dict[str, float]:
     """The defaults of ``robust`` or ``max_weight``: tuned on Live, or on Mobile and Traffic."""
     live = scenario.dynamics == "live"
     if name == "robust":
-        return {"fade_margin_db": 0.0 if live else 3.0, "demand_margin": 0.15}
+        return {"fade_margin_db": 2.0 if live else 3.0, "demand_margin": 0.1 if live else 0.15}
     if live:
-        return {"exponent": 0.125, "age_gain": 0.0, "urgency": 1.0, "fade_margin_db": 0.0}
+        return {"exponent": 0.125, "age_gain": 0.0, "urgency": 15.0, "fade_margin_db": 2.0}
     return {"exponent": 0.125, "age_gain": 0.0, "urgency": 1.0, "fade_margin_db": 0.0}
 
 

@@ -1,10 +1,13 @@
-"""Plain Stable-Baselines3."""
+"""Stable-Baselines3 with every default, through Compact. It prints the gain on the equal split."""
 
+import gymnasium as gym
 from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 
-env = make_vec_env("noma_gym:NomaHetNet-Small-v0", n_envs=8, seed=0)
-model = PPO("MlpPolicy", env, n_steps=64, gamma=0, policy_kwargs={"log_std_init": -3}).learn(4096)
-unseen = make_vec_env("noma_gym:NomaHetNet-Small-v0", seed=1000)
-print("Mean return and its spread:", evaluate_policy(model, unseen))
+from noma_gym.wrappers import Compact
+
+env = Monitor(Compact(gym.make("NomaHetNet-PerfectSIC-v0", shield=True)))
+model = PPO("MlpPolicy", env, seed=1000).learn(4096)
+model.save("ppo.zip")  # for: noma-gym compare --policies equal,ppo.zip
+print("Mean return and its spread, in 100 Mbit/s:", evaluate_policy(model, env))

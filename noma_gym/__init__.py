@@ -5,6 +5,7 @@ Importing the package registers its ids. Only the names in ``__all__`` are publi
 
 from typing import Any
 
+from noma_gym import wrappers
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, register_envs
 from noma_gym.interface import Observation, decode_action, decode_observation, encode_action
@@ -25,6 +26,7 @@ __all__ = [
     "encode_action",
     "parallel_env",
     "solve_cluster",
+    "wrappers",
 ]
 
 

@@ -14,7 +14,8 @@ CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
 NETWORKS = json.loads((ROOT / "tests/data/networks.json").read_text())
 REUSE_NETWORKS = json.loads((ROOT / "tests/data/reuse.json").read_text())
 POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
-IDS = list(PRESETS)
+CLUSTERING = "NomaHetNet-Clustering-v0"
+IDS = [env_id for env_id in PRESETS if env_id != CLUSTERING]  # those that allocate
 SMALL, REUSE, LIVE = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live"))
 
 

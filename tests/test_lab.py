@@ -147,7 +147,7 @@ def test_bench_reports_every_measure(cli):
 
 def test_reproduce_draws_every_experiment(cli):
     cli("reproduce --drops 2 --out r")
-    assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == 10
+    assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == 11
     ratios = [float(r["mean"]) for r in table("r/clustering.csv") if "÷" in r["quantity"]]
     assert min(ratios) >= 1 - 1e-9
     unmet = {

@@ -28,6 +28,16 @@ def rank_labels(rx_dbm: Array, size: int, _rng: np.random.Generator) -> Array:
     return np.arange(len(rx_dbm)) % math.ceil(len(rx_dbm) / size)
 
 
+def isolate_labels(rx_dbm: Array, size: int, rng: np.random.Generator) -> Array:
+    """The strongest users take the smallest cluster that the sizes allow, and the rest go by rank.
+
+    Residual interference caps a user's rate, and it is least where few others share the cluster.
+    """
+    few = (len(rx_dbm) - 1) % size + 1
+    rest = 1 + rank_labels(rx_dbm[few:], size, rng) if few < len(rx_dbm) else []
+    return np.concatenate([np.zeros(few), rest]).astype(int)
+
+
 def random_labels(rx_dbm: Array, size: int, rng: np.random.Generator) -> Array:
     return rng.permutation(rank_labels(rx_dbm, size, rng))
 
@@ -109,14 +119,12 @@ def rule_of(scenario: Scenario) -> Rule:
         return functools.partial(matching_labels, weights=weights)
     if scenario.clustering == "exact":
         return functools.partial(exact_labels, scenario=scenario)
-    if scenario.clustering in ("rank", "random"):
-        return rank_labels if scenario.clustering == "rank" else random_labels
-    return as_callable(scenario.clustering)
+    plain = {"rank": rank_labels, "isolate": isolate_labels, "random": random_labels}
+    return plain.get(str(scenario.clustering)) or as_callable(scenario.clustering)
 
 
-def regroup(scenario: Scenario, keys: Array, step: int, links: Links, ranking: Ranking) -> None:
-    """Replace the rank clustering in ``ranking`` by the scenario's rule."""
-    rule, size = rule_of(scenario), scenario.cluster_size
+def regroup(rule: Rule, size: int, keys: Array, step: int, links: Links, ranking: Ranking) -> None:
+    """Replace the rank clustering in ``ranking`` by another rule's."""
     for b, key in enumerate(keys):
         rng = generator(key, GROUPS_STREAM, step)
         for begin, end in itertools.pairwise(np.unique(ranking.cell_start[b])):

@@ -5,7 +5,7 @@ scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
 from noma_gym.config.presets import preset, register_envs
-from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
+from noma_gym.config.scenario import FILE_FIELDS, SURVEY_FIELDS, Scenario, make_scenario
 from noma_gym.config.seed_ranges import (
     MAX_SEED,
     first_training_seed,
@@ -26,6 +26,7 @@ __all__ = [
     "DEFAULT_ID",
     "FILE_FIELDS",
     "MAX_SEED",
+    "SURVEY_FIELDS",
     "Scenario",
     "Task",
     "add_task_arguments",

@@ -26,6 +26,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "speed_mps": (0.5, 3.0),
         "report_delay": 1,
     },
+    "NomaHetNet-Clustering-v0": {"clustering": "agent"},
 }
 
 

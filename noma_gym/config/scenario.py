@@ -27,6 +27,7 @@ from noma_gym.files import Survey, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
+SURVEY_FIELDS = (*FILE_FIELDS, "macro_column")  # all that concern files; each defaults to None
 
 
 class _Default(int):
@@ -59,7 +60,10 @@ class Scenario:
 
     cluster_size: int = checked(5, whole(1, MAX_CLUSTER_SIZE))
     clustering: UserFunction = checked(
-        "rank", choice("rank", "matching", "random", "exact", or_function=True)
+        "rank",
+        choice(
+            "rank", "isolate", "search", "matching", "random", "exact", "agent", or_function=True
+        ),
     )
     matching_weights: UserFunction | None = checked(None, optional(function))
     sic_error: float = checked(1e-5, number(0, 1))
@@ -108,6 +112,8 @@ class Scenario:
             self.rx_power_file, self.macro_column, self.sites_file, self.users_file, self.area_m
         )
         state.update(self._counts_from_files(given))
+        if self.agent_clusters:
+            state["episode_steps"] = self.n_users  # it places one at each step
 
     def _check_combinations(self) -> None:
         table = self.rx_power_file
@@ -126,6 +132,11 @@ class Scenario:
             "clustering='exact' is the paper's benchmark for dedicated bands, and cannot be "
             "combined with spectrum='shared'. Choose another clustering.": (
                 self.shared and self.clustering == "exact"
+            ),
+            f"clustering={self.clustering!r} scores a frozen network with dedicated bands. Drop "
+            "dynamics and spectrum, or choose another clustering.": (
+                self.clustering in ("search", "agent")
+                and (self.shared or self.dynamics != "static")
             ),
             "Queues have their own score: drop objective, or pass a reward_function.": (
                 self.queued and self.objective != "sum_rate"
@@ -167,6 +178,11 @@ class Scenario:
     def survey(self) -> Survey:
         """What the scenario's files hold."""
         return vars(self)["_survey"]
+
+    @property
+    def agent_clusters(self) -> bool:
+        """Whether the agent forms the clusters, in place of allocating to them."""
+        return self.clustering == "agent"
 
     @property
     def shared(self) -> bool:

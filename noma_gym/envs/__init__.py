@@ -3,9 +3,28 @@
 Also offers rendering, and ways to find the scenario behind a wrapped env.
 """
 
-from noma_gym.envs.lookup import id_of, scenario_of, simulator_of
+from noma_gym.envs.lookup import (
+    check_unwrapped_spaces,
+    has_wrapper,
+    id_of,
+    own_spaces,
+    same_space,
+    scenario_of,
+    simulator_of,
+)
 from noma_gym.envs.render_modes import Viewer
 from noma_gym.envs.single import NomaEnv
 from noma_gym.envs.vector import NomaVectorEnv
 
-__all__ = ["NomaEnv", "NomaVectorEnv", "Viewer", "id_of", "scenario_of", "simulator_of"]
+__all__ = [
+    "NomaEnv",
+    "NomaVectorEnv",
+    "Viewer",
+    "check_unwrapped_spaces",
+    "has_wrapper",
+    "id_of",
+    "own_spaces",
+    "same_space",
+    "scenario_of",
+    "simulator_of",
+]

@@ -1,9 +1,15 @@
 """Finds what stands behind a wrapped, vector or SB3 env."""
 
+from collections.abc import Iterator
 from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
+from noma_gym.interface import action_space, observation_space, placement_spaces
 from noma_gym.simulation import Simulator
 
 
@@ -38,3 +44,58 @@ def id_of(env: Any) -> str | None:
     elif spec is None and hasattr(env, "call"):
         spec = env.call("spec")[0]
     return spec.id if spec else None
+
+
+def layers_of(env: Any) -> Iterator[Any]:
+    """An env and everything that it wraps, through vector envs to the first of their envs."""
+    while env is not None:
+        yield env
+        own = vars(env)
+        env = own.get("env", own.get("venv", (own.get("envs") or [None])[0]))
+
+
+def has_wrapper(env: Any, kind: type) -> bool:
+    return any(isinstance(layer, kind) for layer in layers_of(env))
+
+
+def own_spaces(scenario: Scenario) -> tuple[spaces.Box, spaces.Space]:
+    """The observation and action spaces of one env, before any wrapper."""
+    if scenario.agent_clusters:
+        return placement_spaces(scenario)
+    return observation_space(scenario), action_space(scenario)
+
+
+def spaces_of(env: Any) -> tuple[Any, Any]:
+    """The observation and action spaces of one env of ``env``, as its wrappers leave them."""
+    if isinstance(env, gym.vector.VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def same_space(first: Any, second: Any) -> bool:
+    """Whether two spaces hold the same values, whatever their number type."""
+    if isinstance(first, spaces.Box) and isinstance(second, spaces.Box):
+        alike = first.shape == second.shape
+        return alike and np.allclose([first.low, first.high], [second.low, second.high])
+    return first == second
+
+
+def check_unwrapped_spaces(env: Any, user: str) -> None:
+    """Refuse an env whose wrappers change what an observation or an action means."""
+    if isinstance(env, Scenario) or hasattr(env, "possible_agents"):
+        return
+    (seen, acts), (own_seen, own_acts) = spaces_of(env), own_spaces(scenario_of(env))
+    # ClipAction only widens the space, and the env clips as it does.
+    unbounded = (
+        isinstance(acts, spaces.Box) and acts.shape == own_acts.shape and np.isinf(acts.high).all()
+    )
+    if not same_space(seen, own_seen) or any(vars(x).get("norm_obs") for x in layers_of(env)):
+        raise InputError(
+            f"{user} reads the env's own observation, and a wrapper changes it. Do not normalise "
+            "it, stack it or use Compact: take that wrapper off."
+        )
+    if not (unbounded or same_space(acts, own_acts)):
+        raise InputError(
+            f"{user} gives the env's own actions, and a wrapper such as RescaleAction changes "
+            "their meaning. Take that wrapper off."
+        )

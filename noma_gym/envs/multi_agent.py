@@ -45,6 +45,8 @@ class NomaParallelEnv(ParallelEnv):
 
     def __init__(self, env_id: str, render_mode: str | None = None, **fields: Any) -> None:
         self._env = NomaEnv(render_mode, **preset(env_id) | fields)
+        if self._env.scenario.agent_clusters:
+            raise InputError("The Clustering id has one agent. Use gym.make, or an allocation id.")
         self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
         self.scenario, self.render_mode = self._env.scenario, render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]

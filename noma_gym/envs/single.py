@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from noma_gym.arrays import Array
 from noma_gym.config import make_scenario
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
-from noma_gym.interface import action_length, checked_action
-from noma_gym.simulation import Outcome, Simulator
+from noma_gym.simulation import Outcome, action_masks_of, make_simulator
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
@@ -21,10 +20,9 @@ class NomaEnv(gym.Env[Array, Array]):
     def __init__(self, render_mode: str | None = None, **fields: Any) -> None:
         self.scenario = make_scenario(**fields)
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self._simulator = Simulator(self.scenario)
+        self._simulator = make_simulator(self.scenario)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
-        self._action_shape = (action_length(self.scenario),)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -38,7 +36,7 @@ class NomaEnv(gym.Env[Array, Array]):
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
-        seen, reward, metrics = simulator.step(checked_action(action, self._action_shape)[None])
+        seen, reward, metrics = simulator.step(simulator.checked(action, ()))
         if self.render_mode == "human":
             self.render()
         info = dict(zip(simulator.metric_names, metrics.tolist()[0], strict=True))
@@ -50,9 +48,13 @@ class NomaEnv(gym.Env[Array, Array]):
 
     def score_gradient(self, action: ArrayLike) -> tuple[float, Array]:
         """The score that ``step(action)`` would earn, on the reward's scale, and its gradient."""
-        batch = checked_action(action, self._action_shape)[None]
+        batch = self._simulator.checked(action, ())
         score, gradient = self._simulator.score_and_gradient(batch)
         return score.item() / REWARD_SCALE_BPS, gradient[0] / REWARD_SCALE_BPS
+
+    def action_masks(self) -> Array:
+        """On the Clustering id: which clusters (actions,) exist and have room."""
+        return action_masks_of(self._simulator)[0]
 
     def render(self) -> Any:
         return self._viewer.render(self._simulator)

@@ -12,8 +12,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import make_scenario
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
-from noma_gym.interface import action_length, checked_action
-from noma_gym.simulation import Outcome, Simulator
+from noma_gym.simulation import Outcome, action_masks_of, make_simulator
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
@@ -37,13 +36,12 @@ class NomaVectorEnv(VectorEnv):
             check_count("max_episode_steps", max_episode_steps, 10**9)
         self.scenario = make_scenario(**fields)
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self._simulator = Simulator(self.scenario, num_envs, threads)
+        self._simulator = make_simulator(self.scenario, num_envs, threads)
         self.num_envs, self._limit, self._over = num_envs, max_episode_steps, False
         self.single_observation_space = self._simulator.observation_space
         self.single_action_space = self._simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._action_shape = (num_envs, action_length(self.scenario))
 
     def reset(
         self,
@@ -65,7 +63,7 @@ class NomaVectorEnv(VectorEnv):
         simulator, n = self._simulator, self.num_envs
         if self._over:
             return self.reset()[0], np.zeros(n), np.zeros(n, bool), np.zeros(n, bool), {}
-        seen, reward, metrics = simulator.step(checked_action(actions, self._action_shape))
+        seen, reward, metrics = simulator.step(simulator.checked(actions, (n,)))
         terminated, truncated = simulator.flags()
         truncated = truncated or simulator.steps == self._limit
         self._over = terminated or truncated
@@ -82,9 +80,13 @@ class NomaVectorEnv(VectorEnv):
 
     def score_gradient(self, actions: ArrayLike) -> tuple[Array, Array]:
         """The scores that ``step(actions)`` would earn, on the reward's scale, and gradients."""
-        checked = checked_action(actions, self._action_shape)
+        checked = self._simulator.checked(actions, (self.num_envs,))
         score, gradient = self._simulator.score_and_gradient(checked)
         return score / REWARD_SCALE_BPS, gradient / REWARD_SCALE_BPS
+
+    def action_masks(self) -> Array:
+        """On the Clustering id: which clusters (envs, actions) exist and have room."""
+        return action_masks_of(self._simulator)
 
     def render(self) -> Any:
         if self.render_mode in (None, "human"):

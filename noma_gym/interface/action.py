@@ -43,6 +43,14 @@ def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Array:
     return array
 
 
+def checked_choice(action: ArrayLike, shape: tuple[int, ...], choices: int) -> Array:
+    advice = f"Pass whole numbers from 0 to {choices - 1}."
+    chosen = as_array("The action", action, shape, advice)
+    if not ((chosen >= 0) & (chosen < choices) & (chosen == np.rint(chosen))).all():
+        raise InputError(f"The action is not in the action space. {advice}")
+    return chosen.astype(np.int64)
+
+
 @inline
 def normalise(share: Array, first: int, end: int) -> None:
     total = 0.0

@@ -4,6 +4,20 @@ Offers ``Simulator``, which every env wraps, and the per-user ``Outcome`` of a s
 """
 
 from noma_gym.simulation.outcome import Outcome
-from noma_gym.simulation.simulator import Simulator, bytes_per_network
+from noma_gym.simulation.placing import action_masks_of, make_simulator
+from noma_gym.simulation.simulator import (
+    Simulator,
+    bytes_per_network,
+    equal_split_is_fair,
+    make_search,
+)
 
-__all__ = ["Outcome", "Simulator", "bytes_per_network"]
+__all__ = [
+    "Outcome",
+    "Simulator",
+    "action_masks_of",
+    "bytes_per_network",
+    "equal_split_is_fair",
+    "make_search",
+    "make_simulator",
+]

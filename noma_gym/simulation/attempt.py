@@ -57,7 +57,7 @@ class Attempt:
     def __init__(
         self, scenario: Scenario, reported: Clusters, present: Clusters, workers: Workers
     ) -> None:
-        batch, self._shield = len(reported.n_slots), scenario.shield
+        batch, self._shield = len(reported.n_slots), scenario.shield or scenario.agent_clusters
         self._radio, self._workers = radio_of(scenario), workers
         self._formed, self._known, self.served = (reported, present), reported, present
         self._station_level = np.zeros((batch, 0))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import (
@@ -19,21 +20,26 @@ from noma_gym.checks import (
     as_callable,
     check_count,
 )
-from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup
+from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup, rule_of
 from noma_gym.compiled import Workers, key_of, next_episode, padded
 from noma_gym.config import Scenario
 from noma_gym.interface import (
     action_length,
     action_space,
+    checked_action,
     describe,
     member_scales,
     observation_space,
     row_width,
 )
 from noma_gym.simulation.attempt import Attempt
+from noma_gym.simulation.cluster_search import ClusterSearch
 from noma_gym.simulation.outcome import Outcome, record
 from noma_gym.slave import REWARD_SCALE_BPS, TOTAL_SCORE, TOTALS, Clusters, radio_of
 from noma_gym.world import Links, World, checked_replay, couple_clusters, parts_of, weigh_links
+
+# The quick rule is not the best allocation, so a smaller lead under it may be a loss in truth.
+_SURE_GAIN = 0.01
 
 
 class Transition(NamedTuple):
@@ -55,8 +61,10 @@ class Simulator:
     """A batch of networks that step together.
 
     ``reported`` holds the clusters as the masters know them, and ``present`` as the slaves do.
-    They are one object unless reports are late. Callers validate actions with ``checked_action``.
+    They are one object unless reports are late. Callers validate actions with ``checked``.
     """
+
+    action_space: Any
 
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
         check_count("The number of envs", batch, MAX_BATCH)
@@ -78,7 +86,7 @@ class Simulator:
         self.metric_names = TOTALS + tuple(
             name for part in self.world.parts for name in part.metrics
         )
-        self._ranking = Ranking.empty(batch, s.n_stations, s.n_users)
+        self.ranking = Ranking.empty(batch, s.n_stations, s.n_users)
         self.reported = self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
         if self.world.reported is not self.world.present:
             self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
@@ -104,10 +112,13 @@ class Simulator:
         self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
     ) -> Array:
         """Start each network's next episode. The first feedback is on the equal split."""
-        s, world, replay = self.scenario, self.world, checked_replay(self.scenario, options)
+        replay = checked_replay(self.scenario, options)
         if seeds is not None:
             self.seed(seeds)
-        self.steps = None
+        return self.begin(replay)
+
+    def begin(self, replay: dict[str, Array]) -> Array:
+        s, world, self.steps = self.scenario, self.world, None
         next_episode(self._seed_keys, self._episodes, world.keys)
         uses_python = (
             replay or world.parts or s.survey.sha256 or s.channel or s.clustering != "rank"
@@ -121,6 +132,12 @@ class Simulator:
             first = self._played.observe(self._equal_split, self._rows, shielded=False)
         self.steps = 0
         return first
+
+    def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
+        """A user's action, or a batch of them, as ``step`` takes it."""
+        return checked_action(action, (*batch_shape, self._equal_split.shape[1])).reshape(
+            self.batch, -1
+        )
 
     def step(self, action: Array) -> Transition:
         step = self._steps_so_far() + 1
@@ -157,6 +174,10 @@ class Simulator:
         self._steps_so_far()
         self._trial.play(action)
         return self._totals(self._trial)[:, TOTAL_SCORE]
+
+    def equal_reward(self) -> Array:
+        """What the equal split would earn now. See ``equal_split_is_fair``."""
+        return self.score(self._equal_split) / REWARD_SCALE_BPS
 
     def rates(self, action: Array) -> Array:
         """Each user's rate (B, U) if ``step`` took this action now."""
@@ -207,19 +228,37 @@ class Simulator:
 
     def _form_clusters(self) -> None:
         """Cluster the users by their reports, and describe the clusters for the observation."""
-        s, world, ranking, run = self.scenario, self.world, self._ranking, self.workers.run
+        s, world, ranking, run = self.scenario, self.world, self.ranking, self.workers.run
         if s.shared:
             run(weigh_links, self._noise_mw, s.n_users, world.reported, self._occupied)
         run(rank_users, world.reported, s.cluster_size, ranking)
-        if s.clustering != "rank":
-            regroup(s, world.keys, world.step, world.reported, ranking)
+        if s.clustering == "search":
+            self._search_clusters()
+        elif s.clustering not in ("rank", "agent"):
+            regroup(rule_of(s), s.cluster_size, world.keys, world.step, world.reported, ranking)
+        self.lay_out()
+        run(describe, world.reported, self.reported, self._scales, self._scaled, self._rows)
+
+    def _search_clusters(self) -> None:
+        links, users = self.world.reported, self.scenario.n_users
+        for b in range(self.batch):
+            network = (table[b, :users] for table in (links.rx_dbm, links.demand_bps, links.cell))
+            rx_dbm, demand_bps, cell = network
+            self.ranking.slot[b] = self._search.best(rx_dbm, demand_bps, cell, _SURE_GAIN)
+
+    @cached_property
+    def _search(self) -> ClusterSearch:
+        return make_search(self.scenario)
+
+    def lay_out(self) -> None:
+        """Fill the slots from ``ranking``."""
+        world = self.world
         self._fill(world.reported, self.reported)
         if self.present is not self.reported:
             self._fill(world.present, self.present)
-        run(describe, world.reported, self.reported, self._scales, self._scaled, self._rows)
 
     def _fill(self, links: Links, clusters: Clusters) -> None:
-        self.workers.run(fill_slots, self._ranking, links, clusters)
+        self.workers.run(fill_slots, self.ranking, links, clusters)
         if self.scenario.shared:
             self.workers.run(couple_clusters, self._noise_mw, links, clusters)
         for part in self.world.parts:
@@ -249,3 +288,15 @@ class Simulator:
             if not isinstance(reward, numbers.Real) or not math.isfinite(reward):
                 raise InputError(f"reward_function returned {reward!r}. Return a finite number.")
         return np.array(rewards, np.float64)
+
+
+def equal_split_is_fair(scenario: Scenario) -> bool:
+    """Whether its score can be taken from the reward without changing the best policy.
+
+    With queues it depends on past actions, and a ``reward_function`` is on another scale.
+    """
+    return not (scenario.queued or scenario.reward_function or scenario.agent_clusters)
+
+
+def make_search(scenario: Scenario) -> ClusterSearch:
+    return ClusterSearch(scenario, Simulator, bytes_per_network(scenario))

@@ -18,7 +18,7 @@ import numpy as np
 import agents
 import baselines
 from agents.runs import versions
-from noma_gym.checks import check_count
+from noma_gym.checks import InputError, check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
 from noma_lab.reports.saving import add_output_arguments, aligned, output_folder
@@ -155,6 +155,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_count("--rounds", arguments.rounds, 10_000)
     task, folder = task_from(arguments), output_folder(arguments, "bench.json")
+    if task.scenario().agent_clusters:
+        raise InputError("bench times allocation. Choose another id than Clustering.")
     found, table = {}, [["Measure", "Median", "Least", "Most"]]
     for name, ratios in _measures(task, arguments.rounds):
         found[name] = {"median": statistics.median(ratios), "min": min(ratios), "max": max(ratios)}

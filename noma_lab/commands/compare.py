@@ -16,6 +16,7 @@ from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.reports.page import publish
 from noma_lab.reports.saving import add_output_arguments, output_folder
 
+_ALLOCATORS, _PLACERS = "equal,proportional,subgradient,optimal", "rank,isolate,search"
 _EPISODES, _SLOW_EPISODES = 200, 40  # the second where optimal searches levels at every step
 
 
@@ -23,8 +24,8 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
     add_task_arguments(parser)
     parser.add_argument(
         "--policies",
-        default="equal,proportional,subgradient,optimal",
-        help=f"comma-separated; each is {policies.HELP} (default: %(default)s)",
+        help=f"comma-separated; each is {policies.HELP} "
+        f"(default: {_ALLOCATORS}; on Clustering, {_PLACERS})",
     )
     parser.add_argument(
         "--episodes",
@@ -55,8 +56,9 @@ def listed(text: str) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
 
 
-def policy_names(arguments: argparse.Namespace) -> tuple[list[str], str]:
-    names = listed(arguments.policies)
+def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], str]:
+    default = _PLACERS if task.scenario().agent_clusters else _ALLOCATORS
+    names = listed(default if arguments.policies is None else arguments.policies)
     if not names:
         raise InputError("--policies is empty. Name at least one, such as equal.")
     if arguments.against not in (None, *names):
@@ -103,7 +105,8 @@ def compare(task: Task, names: list[str], seeds: range, against: str) -> dict[st
 
 
 def run(arguments: argparse.Namespace) -> None:
-    task, (names, against) = task_from(arguments), policy_names(arguments)
+    task = task_from(arguments)
+    names, against = policy_names(arguments, task)
     seeds = chosen_seeds(arguments, task)
     folder = output_folder(arguments, "results.json", "results.csv", "report.html", "table.tex")
     result = compare(task, names, seeds, against)

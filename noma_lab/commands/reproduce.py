@@ -54,6 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
             "The paper's experiments vary a static, drawn network with dedicated bands. Leave out "
             "files, dynamics and spectrum."
         )
+    if scenario.agent_clusters:
+        raise InputError("The paper's experiments allocate. Choose another id than Clustering.")
     seeds = seeds_for_testing(arguments.seed, drops)
     every = cluster_studies.experiments(task, seeds) + network_studies.experiments(task, seeds)
     names = [experiment.name for experiment in every]

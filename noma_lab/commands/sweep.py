@@ -84,6 +84,8 @@ def _cells_of(
         policies.make_policy(name, task.make())  # fail before the long part
         needed = (runs.CONFIG, runs.WEIGHTS) if policies.is_run(name) else ()
         run_files = {file: Path(name, file).read_bytes() for file in needed}
+        if policies.is_model(name):
+            run_files = {runs.MODEL: Path(name).read_bytes()}
         rows[name] = [Cell(task, name, None, seeds, files, run_files)]
     for algo, options in trainings.items():
         rows[algo] = [Cell(task, algo, training, seeds, files, {}) for training in options]
@@ -98,13 +100,14 @@ def _entry(root: Path, label: str, group: list[Cell]) -> Entry:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    root, (names, against) = arguments.out, policy_names(arguments)
+    root, base = arguments.out, task_from(arguments)
+    names, against = policy_names(arguments, base)
     check_count("--workers", arguments.workers, 1024)
     if root.exists() and any(root.iterdir()) and not (root / "cells").is_dir():
         raise InputError(f"{root} holds other files than a sweep's. Choose another --out.")
-    seeds, trainings = chosen_seeds(arguments, task_from(arguments)), _trainings(arguments)
+    seeds, trainings = chosen_seeds(arguments, base), _trainings(arguments)
     cells_each = len(names) + sum(map(len, trainings.values()))
-    tasks = _settings(task_from(arguments), arguments.grid, cells_each)
+    tasks = _settings(base, arguments.grid, cells_each)
     plan = {title: _cells_of(task, names, trainings, seeds) for title, task in tasks.items()}
 
     every = [(title, cell) for title, rows in plan.items() for row in rows.values() for cell in row]

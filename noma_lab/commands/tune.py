@@ -13,7 +13,7 @@ _GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
         "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
     },
     "max_weight": {
-        "urgency": (0, 0.3, 1, 2, 5, 15),
+        "urgency": (0, 0.3, 1, 2, 5, 15, 50),
         "exponent": (0, 0.125, 0.25, 0.5, 1),
         "age_gain": (0, 0.1, 0.3, 1),
         "fade_margin_db": (0, 1, 2, 4),

@@ -5,13 +5,16 @@ from pathlib import Path
 
 from noma_gym.checks import InputError, check_count, require
 from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
+from noma_gym.envs import scenario_of
 from noma_gym.files import replacing
 from noma_lab.evaluation import policies
+
+_ALLOCATOR = "subgradient@online=true"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_task_arguments(parser)
-    parser.add_argument("--policy", default="subgradient@online=true", help=policies.HELP)
+    parser.add_argument("--policy", help=f"{policies.HELP} (default: {_ALLOCATOR}, or isolate)")
     parser.add_argument("--steps", type=int, default=30, help="frames (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     parser.add_argument("--out", type=Path, default=Path("noma.gif"), help="default: noma.gif")
@@ -24,7 +27,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.out} exists. Choose another --out, or pass --overwrite.")
     image = require("PIL.Image", "Saving a GIF", "plot")
     env = task_from(arguments).make(render_mode="rgb_array")
-    policy, frames, state = policies.make_policy(arguments.policy, env), [], None
+    name = arguments.policy or ("isolate" if scenario_of(env).agent_clusters else _ALLOCATOR)
+    policy, frames, state = policies.make_policy(name, env), [], None
     seen, _ = env.reset(seed=seeds_for_testing(arguments.seed, 1)[0])
     for _ in range(arguments.steps):
         action, state = policy.predict(seen, state=state, deterministic=True)

@@ -36,16 +36,21 @@ def _play_batch(
 ) -> tuple[dict[str, Array], Array]:
     scenario, steps, rates = env.scenario, [], np.zeros(())
     repeats = scenario.dynamics == "static" and getattr(policy, "one_shot", False)
-    (seen, _), state = env.reset(seed=seeds), None
+    (seen, _), state, earned = env.reset(seed=seeds), None, 0.0
     for step in range(scenario.episode_steps):
         if step == 0 or not repeats:
             action, state = policy.predict(seen, state=state, deterministic=True)
         seen, reward, _, _, info = env.step(action)
-        steps.append({name: x for name, x in info.items() if name[0] != "_"} | {"reward": reward})
         report((step + 1) / scenario.episode_steps)
+        earned = earned + reward
+        if scenario.agent_clusters:  # only the finished clustering counts
+            if step + 1 < scenario.episode_steps:
+                continue
+            reward = earned
+        steps.append({name: x for name, x in info.items() if name[0] != "_"} | {"reward": reward})
         outcome = simulator_of(env).outcome(slice(None))
         cap = outcome.demand_bps if scenario.queued else np.inf
-        rates = rates + np.minimum(outcome.rate_bps, cap) / scenario.episode_steps
+        rates = rates + np.minimum(outcome.rate_bps, cap)
     table = {name: np.array([step[name] for step in steps]) for name in steps[0]}
     means = {name: x.mean(axis=0) for name, x in table.items()}
     means["all_met"] = 1.0 * (table["unmet_bps"] == 0).all(axis=0)
@@ -53,7 +58,7 @@ def _play_batch(
         waited = (table["delay_s"] * table["delivered_bits"]).mean(axis=0)
         means["delay_s"] = waited / np.maximum(means["delivered_bits"], 1e-300)
         means["dropped_share"] = means["dropped_bits"] / np.maximum(means["arrived_bits"], 1e-300)
-    return means, rates
+    return means, rates / len(steps)
 
 
 def play(
@@ -79,14 +84,20 @@ def play(
 
 
 def decision_time(task: Task, name: str, seeds: Sequence[int]) -> float:
-    """The median time of ``predict`` on one observation, each from another network."""
-    env = task.make()
+    """The median time of ``predict`` on one observation, each from another network.
+
+    On the Clustering id, it is the time to place all of a network's users.
+    """
+    env, scenario = task.make(), task.scenario()
     policy, times = make_policy(name, env), []
     for seed in [seeds[0], *seeds[:_TIMED_DECISIONS]]:  # the first call warms up
         seen, _ = env.reset(seed=seed)
-        began = time.perf_counter()
-        policy.predict(seen, deterministic=True)
-        times.append(time.perf_counter() - began)
+        times.append(0.0)
+        for _ in range(scenario.n_users if scenario.agent_clusters else 1):
+            began = time.perf_counter()
+            action, _ = policy.predict(seen, deterministic=True)
+            times[-1] += time.perf_counter() - began
+            seen = env.step(action)[0]
     return statistics.median(times[1:])
 
 

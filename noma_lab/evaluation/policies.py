@@ -11,10 +11,11 @@ from agents import runs
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_callable, require, unknown
 from noma_gym.config import parse_value, split_assignment
+from noma_gym.envs import scenario_of
 
 HELP = (
     "a baseline (with options: robust@fade_margin_db=3), pretrained, untrained, a run folder, "
-    "or module:factory"
+    "an SB3 .zip (which is unpickled, so trust it first), or module:factory"
 )
 _LEARNED = (*runs.SHIPPED, "untrained")
 
@@ -46,6 +47,17 @@ def is_run(name: str) -> bool:
     return name.partition("@")[0] not in (*baselines.NAMES, *_LEARNED) and Path(name).is_dir()
 
 
+def is_model(name: str) -> bool:
+    return name.lower().endswith(".zip") and Path(name).is_file()
+
+
+def _untrained(env: Any) -> Any:
+    from agents.placing_policy import PlacingPolicy
+
+    kind = PlacingPolicy if scenario_of(env).agent_clusters else agents.ClusterPolicy
+    return kind(env.observation_space, env.action_space, lambda _: 0.0)
+
+
 def make_policy(name: str, env: Any) -> Any:
     """``env`` is a single env; only ``clairvoyant`` needs the very env that it will play."""
     base, *options = name.split("@")
@@ -54,11 +66,16 @@ def make_policy(name: str, env: Any) -> Any:
         return baselines.make(base, env, **values)
     if name in _LEARNED or is_run(name):
         require("torch", "A learned policy", "train").set_num_threads(1)
-        if name == "untrained":
-            return agents.ClusterPolicy(env.observation_space, env.action_space, lambda _: 0.0)
-        return agents.load(name, env)
+        return _untrained(env) if name == "untrained" else agents.load(name, env)
+    if is_model(name):
+        require("torch", "A learned policy", "train").set_num_threads(1)
+        return require("agents.sb3_models", "An SB3 model", "train").load_model(
+            Path(name), scenario_of(env)
+        )
     if ":" in name:
         return _EachAlone(name, as_callable(name)(env))
+    if name.lower().endswith(".zip"):
+        raise InputError(f"{name} does not exist. Give the file that model.save wrote.")
     if len(Path(name).parts) > 1:
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
     raise unknown("policy or run folder", name, [*baselines.NAMES, *_LEARNED])

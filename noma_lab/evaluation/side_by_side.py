@@ -26,6 +26,8 @@ class Entry(NamedTuple):
 
 def references(task: Task) -> tuple[str, str]:
     """The policies at 0% and at 100% of the headroom."""
+    if task.scenario().agent_clusters:
+        return "rank", "search"
     return "equal", "clairvoyant" if task.scenario().dynamics == "mobile" else "optimal"
 
 

@@ -23,7 +23,7 @@ class Cell(NamedTuple):
     training: dict[str, int] | None  # its seed and steps
     seeds: range
     files: dict[str, bytes]  # the scenario's files, by field
-    run_files: dict[str, bytes]  # the policy's, if it is a run folder
+    run_files: dict[str, bytes]  # the policy's, if it is a run folder or a model
 
     def recipe(self) -> dict[str, Any]:
         """Everything that the result depends on."""
@@ -59,7 +59,9 @@ def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
         if cell.training:
             options: dict[str, Any] = cell.training | task.fields
             agents.train(run, task.env_id, algo=policy, progress=False, **options)
-        evaluation = evaluate(task, str(run) if run.exists() else policy, cell.seeds)
+        if run.exists():
+            policy = str(run / runs.MODEL if runs.MODEL in cell.run_files else run)
+        evaluation = evaluate(task, policy, cell.seeds)
         if not cell.training:
             return evaluation, {}
         # The run should name the caller's files, not this worker's copies.

@@ -124,6 +124,25 @@ def experiments(task: Task, seeds: range) -> list[Experiment]:
             [partial(_crossover, task, intercept, seeds) for intercept in _INTERCEPTS_DB],
             log_x=True,
         ),
+        Experiment(
+            "cluster_formation",
+            "Clustering rules, each with its optimal allocation",
+            "SIC error ε",
+            [
+                partial(
+                    _measure,
+                    task.changed(clustering=rule, sic_error=e),
+                    "optimal",
+                    seeds,
+                    "",
+                    rule,
+                    e,
+                )
+                for rule in ("rank", "isolate", "search")
+                for e in (1e-13, 1e-9, 1e-7, 1e-5, 1e-3)
+            ],
+            log_x=True,
+        ),
         *(_sweep(task, name, seeds, errors) for name in _SWEEPS),
         Experiment(
             "convergence",

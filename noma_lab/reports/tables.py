@@ -74,9 +74,10 @@ def caption(result: dict[str, Any]) -> str:
         "traffic": "optimal, which is best for one step only and so can be beaten",
         "live": "optimal, which trusts the report, looks one step ahead, and so can be beaten",
     }[result["scenario"]["dynamics"]]
+    headroom = "rank to search" if result["optimum"] == "search" else f"equal to {optimum}"
     return (
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
-        f"{result['seed']} to {last}. Headroom runs from equal to {optimum}. Gain and P(better) "
+        f"{result['seed']} to {last}. Headroom runs from {headroom}. Gain and P(better) "
         f"are against {result['against']}. Brackets are 95% paired bootstrap intervals."
     )
 

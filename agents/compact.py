@@ -1,0 +1,57 @@
+"""``Compact`` for SB3's vector envs, and a policy trained through it on the env's own spaces."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from noma_gym.arrays import Array
+from noma_gym.interface import Tilts
+
+
+class CompactVecEnv(VecEnvWrapper):
+    """The observations and actions of ``noma_gym.wrappers.Compact``, for a whole batch at once."""
+
+    def __init__(self, venv: VecEnv, tilts: Tilts) -> None:
+        super().__init__(venv, tilts.observation_space, tilts.action_space)
+        self._tilts = tilts
+
+    def reset(self) -> Array:
+        self._features = self._tilts.read(np.asarray(self.venv.reset()))
+        return self._features.summary
+
+    def step_async(self, actions: Array) -> None:
+        self.venv.step_async(self._tilts.expand(self._features, actions, (self.num_envs,)))
+
+    def step_wait(self) -> Any:
+        seen, reward, done, infos = self.venv.step_wait()
+        if done[0]:  # these envs end together
+            last = self._tilts.read(np.array([info["terminal_observation"] for info in infos]))
+            for info, summary in zip(infos, last.summary, strict=True):
+                info["terminal_observation"] = summary
+        self._features = self._tilts.read(np.asarray(seen))
+        return self._features.summary, reward, done, infos
+
+
+class ThroughCompact:
+    """Has SB3's ``predict``, on the env's own observations and actions."""
+
+    one_shot = True  # the summary holds no feedback, so a static network gets one action
+
+    def __init__(self, policy: Any, tilts: Tilts) -> None:
+        self.policy, self._tilts = policy, tilts
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Array, Any]:
+        flat = np.atleast_1d(observation)
+        features = self._tilts.read(flat.reshape(-1, flat.shape[-1]))
+        small, state = self.policy.predict(features.summary, state, episode_start, deterministic)
+        return self._tilts.expand(features, small, (len(small),)).reshape(
+            *flat.shape[:-1], -1
+        ), state

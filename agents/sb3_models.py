@@ -1,0 +1,91 @@
+"""Plays a user's own SB3 model. Opening one unpickles it, which can run any code."""
+
+import inspect
+import pickle
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.utils import ConstantSchedule
+
+from agents.compact import ThroughCompact
+from agents.layout import layout_of
+from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
+from agents.policies import ClusterPolicy
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.envs import own_spaces, same_space
+from noma_gym.interface import Tilts, open_clusters
+
+_ANY_SIZE = (ClusterPolicy, ClusterSacPolicy, ClusterTd3Policy)
+
+
+class _Masked:
+    """Hands sb3-contrib's maskable policies the mask that the observation holds."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy = policy
+
+    def predict(self, observation: Array, *args: Any, **options: Any) -> tuple[Array, Any]:
+        masks = open_clusters(observation, int(self._policy.action_space.n))
+        return self._policy.predict(observation, *args, action_masks=masks, **options)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Could not deserialize")  # a schedule is not needed
+            data, parameters, _ = load_from_zip_file(path, device="cpu")
+        if not data or "policy_class" not in data:
+            raise ValueError("it names no policy that can be imported")
+        return data, parameters["policy"]
+    except (ValueError, KeyError, RuntimeError, EOFError, pickle.UnpicklingError) as error:
+        raise InputError(
+            f"{path} is not an SB3 model ({error}). Save it with model.save."
+        ) from error
+
+
+def _fits(found: tuple[Any, Any], wanted: tuple[Any, Any]) -> bool:
+    return all(map(same_space, found, wanted))
+
+
+def load_model(path: Path, scenario: Scenario) -> Any:
+    """The policy of any SB3 algorithm's ``.zip``, on the env's own observations and actions."""
+    data, weights = _read(path)
+    kind, found = data["policy_class"], (data["observation_space"], data["action_space"])
+    original = data.get("_last_original_obs")
+    if original is not None and not np.array_equal(original, data["_last_obs"]):
+        warnings.warn(
+            f"{path} was trained under VecNormalize, whose statistics it does not hold. If that "
+            "normalised observations, these scores are wrong: pass a module:factory instead.",
+            stacklevel=2,
+        )
+    own, tilts = own_spaces(scenario), None
+    if not scenario.agent_clusters:
+        compact = Tilts(scenario, discrete=isinstance(found[1], spaces.Discrete))
+        if _fits(found, (compact.observation_space, compact.action_space)):
+            tilts = compact
+        elif kind in _ANY_SIZE and layout_of(*found).like(layout_of(*own)):
+            found = own
+    if tilts is None and not _fits(found, own):
+        raise InputError(
+            f"{path} was trained on other spaces than this env's, or Compact's: observations "
+            f"{found[0].shape} and actions {found[1]}. Give its own --env and --set."
+        )
+    options = dict(data["policy_kwargs"])
+    if issubclass(kind, ActorCriticPolicy):
+        options["use_sde"] = data["use_sde"]
+    with torch.random.fork_rng(devices=[]):
+        policy = kind(*found, ConstantSchedule(0), **options)
+    policy.load_state_dict(weights)
+    policy.set_training_mode(False)
+    if tilts is not None:
+        return ThroughCompact(policy, tilts)
+    maskable = "action_masks" in inspect.signature(policy.predict).parameters
+    return _Masked(policy) if maskable else policy

@@ -1,0 +1,83 @@
+"""The Clustering id's baselines. Each plans a whole clustering, and then places users by it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import check_count
+from noma_gym.clustering import isolate_labels, rank_labels
+from noma_gym.config import Scenario
+from noma_gym.interface import Unplaced, most_clusters, read_placement
+from noma_gym.simulation import make_search
+
+
+class Placer:
+    one_shot = False
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,  # noqa: ARG002
+        deterministic: bool = False,  # noqa: ARG002
+    ) -> tuple[Array, Any]:
+        """The action for one observation, or for each of a batch."""
+        flat = np.atleast_1d(observation)
+        networks = (read_placement(one, self.scenario) for one in flat.reshape(-1, flat.shape[-1]))
+        return np.array([self.cluster_for(network) for network in networks]).reshape(
+            flat.shape[:-1]
+        ), state
+
+    def cluster_for(self, network: Unplaced) -> int:
+        raise NotImplementedError
+
+
+class _ByRule(Placer):
+    rule: Any
+
+    def cluster_for(self, network: Unplaced) -> int:
+        peers = np.flatnonzero(network.cell == network.cell[network.turn])
+        labels = self.rule(network.rx_dbm[peers], self.scenario.cluster_size, None)
+        return labels[network.turn - peers[0]]
+
+
+class Rank(_ByRule):
+    rule = staticmethod(rank_labels)
+
+
+class Isolate(_ByRule):
+    rule = staticmethod(isolate_labels)
+
+
+class Search(Placer):
+    """It keeps each network's plan until the last user is placed, so it searches once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._search = make_search(scenario)
+        self._plans: dict[bytes, Array] = {}
+
+    def cluster_for(self, network: Unplaced) -> int:
+        key = b"".join(
+            table.tobytes() for table in (network.cell, network.rx_dbm, network.demand_bps)
+        )
+        if (slot := self._plans.pop(key, None)) is None:
+            slot = self._search.best(network.rx_dbm, network.demand_bps, network.cell, least_gain=0)
+        if network.turn < len(slot) - 1:
+            self._plans[key] = slot
+        return slot[network.turn] - slot[network.cell == network.cell[network.turn]].min()
+
+
+class RandomPlace(Placer):
+    def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
+        super().__init__(scenario)
+        check_count("seed", seed, 2**128, least=0)
+        self._rng = np.random.default_rng(seed)
+
+    def cluster_for(self, _network: Unplaced) -> int:
+        return int(self._rng.integers(most_clusters(self.scenario)))

@@ -1,0 +1,79 @@
+"""The simulator of the Clustering id: the agent places users, and the quick rule allocates."""
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.interface import (
+    checked_choice,
+    describe_placement,
+    most_clusters,
+    open_clusters,
+    place,
+    placement_spaces,
+)
+from noma_gym.simulation.quick_rule import quick_action
+from noma_gym.simulation.simulator import Simulator, Transition
+
+
+class PlacingSimulator(Simulator):
+    """Users not yet placed are pencilled in, so that every step has a whole clustering to score.
+
+    A step's reward is the change in that score, so an episode's add up to the gain on ``rank``.
+    """
+
+    def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
+        super().__init__(scenario, batch, threads)
+        self.observation_space, self.action_space = placement_spaces(scenario)
+        self._choices = most_clusters(scenario)
+        self._members, self._worth = np.zeros((batch, self._choices), np.int64), np.zeros(batch)
+        self._seen = np.zeros((batch, *self.observation_space.shape), np.float32)
+
+    def begin(self, replay: dict[str, Array]) -> Array:
+        super().begin(replay)
+        return self._assess().observation
+
+    def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
+        return checked_choice(action, batch_shape, self._choices).reshape(self.batch)
+
+    def step(self, action: Array) -> Transition:
+        turn, before = self._steps_so_far(), self._worth
+        if turn == self.scenario.n_users:
+            raise ResetNeeded("Every user is placed. Call reset() first.")
+        state = (self.world.present, self.ranking, self._members)
+        self.workers.run(place, action, turn, self.scenario.cluster_size, *state)
+        self.lay_out()
+        self.steps = turn + 1
+        transition = self._assess()
+        return transition._replace(reward=transition.reward - before)
+
+    def flags(self) -> tuple[bool, bool]:
+        return self._steps_so_far() == self.scenario.n_users, False
+
+    def score(self, action: Array) -> Array:  # noqa: ARG002
+        raise InputError("The Clustering id's actions are discrete, so they have no gradient.")
+
+    def action_masks(self) -> Array:
+        self._steps_so_far()
+        return open_clusters(self._seen, self._choices)
+
+    def _assess(self) -> Transition:
+        self._played.play(quick_action(self.scenario, self.present))
+        totals = self._played.solution.totals.copy()
+        self._worth, self._seen[:] = self._reward(totals), 0.0
+        state = (self.world.present, self.ranking, self._seen)
+        self.workers.run(describe_placement, self.steps, self.scenario.cluster_size, *state)
+        return Transition(self._seen.copy(), self._worth, totals)
+
+
+def make_simulator(scenario: Scenario, batch: int = 1, threads: int = 1) -> Simulator:
+    return (PlacingSimulator if scenario.agent_clusters else Simulator)(scenario, batch, threads)
+
+
+def action_masks_of(simulator: Simulator) -> Array:
+    if not isinstance(simulator, PlacingSimulator):
+        raise InputError("Only the Clustering id has action masks: every allocation is allowed.")
+    return simulator.action_masks()

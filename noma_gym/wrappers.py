@@ -1,0 +1,87 @@
+"""Wrappers that let stock algorithms learn with their default settings."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import RecordConstructorArgs
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.envs import check_unwrapped_spaces, has_wrapper, scenario_of, simulator_of
+from noma_gym.interface import Features, Tilts
+from noma_gym.simulation import equal_split_is_fair
+
+__all__ = ["Compact", "RelativeReward"]
+
+
+def _single(env: Any, wrapper: str) -> Scenario:
+    if not isinstance(env, gym.Env):
+        raise InputError(
+            f"{wrapper} wraps one env from gym.make. For many, pass it as wrapper_class to SB3's "
+            "make_vec_env, or in wrappers to gym.make_vec with vectorization_mode='sync'."
+        )
+    return scenario_of(env)
+
+
+class RelativeReward(gym.Wrapper, RecordConstructorArgs):
+    """The reward less what the equal split would have earned in the same step.
+
+    Networks differ far more than policies do, and this takes that noise out of the reward.
+    ``info`` is unchanged. It refuses queues and a ``reward_function``, where it would mislead.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        if not equal_split_is_fair(_single(env, "RelativeReward")):
+            raise InputError(
+                "The equal split is no fair baseline with queues, a reward_function or "
+                "clustering='agent'. Leave RelativeReward out."
+            )
+        RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        equal = simulator_of(self.env).equal_reward().item()
+        seen, reward, terminated, truncated, info = self.env.step(action)
+        return seen, float(reward) - equal, terminated, truncated, info
+
+
+class Compact(gym.Wrapper, RecordConstructorArgs):
+    """A small observation and a handful of actions, whatever the network's size.
+
+    Each action entry tilts all the logits by one feature of a cluster or a station, and zero is
+    the equal split. With ``discrete``, the action picks one of a few such rules. The reward is the
+    gain over the equal split where that is a fair baseline, and a static episode has one step.
+    """
+
+    def __init__(self, env: gym.Env, discrete: bool = False) -> None:
+        scenario = _single(env, "Compact")
+        RecordConstructorArgs.__init__(self, discrete=discrete)
+        gym.Wrapper.__init__(self, env)
+        self._tilts = Tilts(scenario, discrete)
+        self._features: Features | None = None
+        self.observation_space = self._tilts.observation_space
+        self.action_space = self._tilts.action_space
+        check_unwrapped_spaces(env, "Compact")
+        self._subtracts = equal_split_is_fair(scenario) and not has_wrapper(env, RelativeReward)
+
+    def _summary(self, seen: Array) -> Array:
+        self._features = self._tilts.read(seen[None])
+        return self._features.summary[0].copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        seen, info = self.env.reset(seed=seed, options=options)
+        return self._summary(seen), info
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if self._features is None:
+            raise ResetNeeded("There is no episode yet. Call reset() first.")
+        whole, simulator = self._tilts.expand(self._features, action, ())[0], simulator_of(self.env)
+        equal = simulator.equal_reward().item() if self._subtracts else 0.0
+        seen, reward, terminated, truncated, info = self.env.step(whole)
+        if simulator.scenario.dynamics == "static":  # the summary would be the same again
+            return self._features.summary[0].copy(), float(reward) - equal, True, False, info
+        return self._summary(seen), float(reward) - equal, terminated, truncated, info
