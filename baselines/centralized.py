@@ -10,6 +10,7 @@ bound, which exponential cones can hold. Each round maximises that bound on the 
 tight only nearby, so the round then goes on in the same direction while the env's score rises.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,40 @@ from noma_gym.slave import LN2, ORTHOGONAL, TOTAL_SCORE, Allocation, Clusters
 
 _SETTLED = 1e-5  # stop when a round improves the score by less than this part of it
 _STEP_LENGTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
+_REACH = 1e3  # a round may scale a share by this much at most, which keeps the program well scaled
+# The solver's first try is quick. If it stalls, the others trade speed for accuracy and caution.
+_TRIES: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_enable": False},
+    {"max_step_fraction": 0.8},
+    {"max_step_fraction": 0.5, "equilibrate_enable": False},
+)
+
+
+def _solved(cost: Array, matrix: Any, limits: Array, n_cones: int) -> Array | None:
+    """The minimiser, under linear rows and then exponential cones, or None if Clarabel fails."""
+    from scipy import sparse
+
+    clarabel = require("clarabel", "The centralized baseline", "centralized")
+    cones = [
+        clarabel.NonnegativeConeT(len(limits) - 3 * n_cones),
+        *[clarabel.ExponentialConeT()] * n_cones,
+    ]
+    quadratic = sparse.csc_matrix((len(cost), len(cost)))
+    for changes in _TRIES:
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.min_switch_step_length = False, 1e-3
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-6
+        for name, value in changes.items():
+            setattr(settings, name, value)
+        answer = clarabel.DefaultSolver(quadratic, cost, matrix, limits, cones, settings).solve()
+        if answer.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+            return np.array(answer.x)
+    warnings.warn(
+        f"centralized stopped early on a network: its solver ended with {answer.status}. Its score "
+        "there may be below the method's.",
+        stacklevel=1,
+    )
+    return None
 
 
 class _Program:
@@ -81,7 +116,6 @@ class _Program:
         """The shares that maximise the bound, or None if the solver fails."""
         from scipy import sparse
 
-        clarabel = require("clarabel", "The centralized baseline", "centralized")
         z, n = np.append(self.theta, self.omega), len(self.omega)
 
         def relative(matrix: Any) -> tuple[Any, Array]:
@@ -99,27 +133,19 @@ class _Program:
             ([-gap, None, None], -self.least_gap / gap_now),
             ([-rate, -one, -one], -self.demand / theta),
             ([None, None, -one], np.zeros(n)),
-            ([-sparse.identity(len(z)), None, None], np.full(len(z), -1e-3)),
+            ([-sparse.identity(len(z)), None, None], np.full(len(z), -1 / _REACH)),
+            ([sparse.identity(len(z)), None, None], np.full(len(z), _REACH)),
         ]
         cones = sparse.bmat([[None, -one, zero], [-band, None, None], [-signal, None, None]], "csr")
         cones = cones[np.arange(3 * n).reshape(3, n).T.ravel()]
         matrix = sparse.vstack([sparse.bmat([row for row, _ in rows]), cones], "csc")
         limits = np.concatenate([limit for _, limit in rows])
         cost = np.concatenate([-(theta @ rate), -theta, self.penalty * theta])
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.iterative_refinement_enable = False, False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-6
-        answer = clarabel.DefaultSolver(
-            sparse.csc_matrix((len(cost), len(cost))),
-            cost,
-            matrix,
-            np.append(limits, np.zeros(3 * n)),
-            [clarabel.NonnegativeConeT(len(limits)), *[clarabel.ExponentialConeT()] * n],
-            settings,
-        ).solve()
-        z = z * np.array(answer.x[: len(z)])
-        if not (np.isfinite(z) & (z > 0)).all():
+        limits = np.append(limits, np.zeros(3 * n))
+        answer = _solved(cost / np.abs(cost).max(), matrix, limits, n)
+        if answer is None:
             return None
+        z = z * answer[: len(z)].clip(min=1 / _REACH)
         theta, omega = np.split(z, [len(self.theta)])
         sums = (
             np.bincount(self.band_slot, theta, self.width),

@@ -1,22 +1,28 @@
 """``optimal``: the best allocation for the env's own slave and score."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from baselines.bands import Bands
 from baselines.policy import Baseline
-from baselines.problem import Problem, best_of, problem_of
+from baselines.problem import Problem, problem_of
 from baselines.search.levels import search_levels, search_steps
+from baselines.search.overload import climb_from_each
 from baselines.search.splits import best_splits
 from baselines.search.wmmse import wmmse_levels
+from baselines.subgradient import by_subgradient
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.interface import Observation
-from noma_gym.slave import DELIVERY, TOTAL_SCORE, UNMET, Allocation
+from noma_gym.slave import DELIVERY, RATE, TOTAL_SCORE, UNMET, Allocation
 
 _STRICT_PENALTY = 300.0  # so far above any cluster's gain that no demand is given up by choice
+_TOKEN_DEMAND = 1e-3  # bit/s/Hz of the whole band
 # A short search over levels skips the extras that would take longer than it does: under _QUICK
 # steps each cell's exact split, and under _THOROUGH the levels of the other baselines.
 _QUICK, _THOROUGH = 100, 1000
+_Option: TypeAlias = tuple[Array, Allocation]  # the stations' levels, and the splits under them
 
 
 def _optimise_splits(problem: Problem, shield: bool = False) -> Allocation:
@@ -43,17 +49,88 @@ def best_at_levels(problem: Problem, level: Array, shield: bool) -> Allocation:
     return problem.with_levels(_splits_at(problem, level, shield), level)
 
 
-def optimise(problem: Problem, shield: bool, steps: int = 0) -> Allocation:
-    """The best allocation. On a shared band, the search over levels takes ``steps``."""
+def _search(problem: Problem, shield: bool, steps: int) -> list[_Option]:
     if not problem.radio.shared:
-        return _optimise_splits(problem, shield)
+        return [(problem.occupied(), _optimise_splits(problem, shield))]
     rivals = [1.0 * problem.occupied(), wmmse_levels(problem)] if steps >= _THOROUGH else []
     found, climbed = search_levels(problem, steps, rivals[-1] if rivals else None)
-    options = [(found, climbed)]
-    if steps >= _QUICK:
-        options += [(level, _splits_at(problem, level, shield)) for level in (found, *rivals)]
-    scores = [problem.at_levels(level).score(shares, shield) for level, shares in options]
-    return best_of([problem.with_levels(shares, level) for level, shares in options], scores)
+    levels = [found, *rivals] if steps >= _QUICK else []
+    return [(found, climbed), *((level, _splits_at(problem, level, shield)) for level in levels)]
+
+
+def _best_of(problem: Problem, shield: bool, options: list[_Option]) -> tuple[Allocation, Array]:
+    """Each network's first option with the highest score, and every option's totals."""
+    totals = np.array(
+        [problem.at_levels(level).totals(shares, shield) for level, shares in options]
+    )
+    winner = totals[..., TOTAL_SCORE].argmax(axis=0)
+    whole = np.array([problem.with_levels(shares, level) for level, shares in options])
+    return Allocation(
+        *np.ascontiguousarray(whole[winner, :, np.arange(len(winner))].swapaxes(0, 1))
+    ), totals
+
+
+def optimise(problem: Problem, shield: bool, steps: int = 0) -> Allocation:
+    """A good allocation, quickly. On a shared band, the search over levels takes ``steps``."""
+    options = _search(problem, shield, steps)
+    return _best_of(problem, shield, options)[0] if problem.radio.shared else options[0][1]
+
+
+def _unusual(problem: Problem) -> Array:
+    """Whether each network's values have cliffs even where its demands are met."""
+    radio, clusters = problem
+    asks_nothing = np.count_nonzero(clusters.demand_bps, axis=(1, 2)) < clusters.size.sum(axis=1)
+    return asks_nothing | radio.hybrid | radio.best_surplus | (radio.unmet_penalty < 1)
+
+
+def _harder(problem: Problem) -> Problem:
+    """With signals 3 dB weaker and demands 15% larger, a search settles on other choices."""
+    clusters, weaker = problem.clusters, problem.clusters.inverse_rx * 10**0.3
+    changed = {
+        "inverse_rx": weaker,
+        "inverse_effective_rx": weaker,
+        "demand_bps": clusters.demand_bps * 1.15,
+    }
+    return problem._replace(clusters=clusters._replace(**changed))
+
+
+def _all_served(problem: Problem) -> Problem:
+    """A token demand and a strict penalty, so that no member is dropped for the shield to mend."""
+    radio, clusters = problem
+    member = np.arange(clusters.user.shape[1])[:, None] < clusters.size[:, None]
+    demand = np.maximum(clusters.demand_bps, member * _TOKEN_DEMAND * radio.bandwidth_hz)
+    strict = radio._replace(unmet_penalty=_STRICT_PENALTY / _TOKEN_DEMAND / 100)
+    return Problem(strict, clusters._replace(demand_bps=demand))
+
+
+def _one_winner(problem: Problem) -> Allocation:
+    """The shielded equal split's powers, with the band to the cluster that makes most of it."""
+    shares, used = problem.shielded(problem.equal_split()), problem.clusters.size > 0
+    rate = problem.solve(shares._replace(bandwidth_share=1.0 * used)).slot[:, RATE] * used
+    return shares._replace(bandwidth_share=1.0 * (rate == rate.max(axis=1, keepdims=True)))
+
+
+def optimise_frozen(problem: Problem, shield: bool, steps: int) -> Allocation:
+    """``optimise``, and a further search where the network is overloaded or unusual."""
+    options, full = _search(problem, shield, steps), problem.occupied()
+    best, totals = _best_of(problem, shield, [*options, (full, problem.equal_split())])
+    winner = totals[..., TOTAL_SCORE].argmax(axis=0)
+    # A demand that the search gives up, though the equal split meets them all, is a choice.
+    missed = (totals[winner, np.arange(len(winner)), UNMET] > 0) & (totals[-1, :, UNMET] > 0)
+    unsure = np.flatnonzero(missed | (winner == len(options)) | _unusual(problem))
+    if len(unsure) and (steps >= _THOROUGH or not problem.radio.shared):
+        hard = problem.networks(unsure)
+        starts = [
+            Allocation(*(share[unsure] for share in best)),
+            hard.equal_split(),
+            hard.by_demand(),
+        ]
+        starts += [by_subgradient(hard), optimise(_harder(hard), shield, steps)]
+        if shield and not problem.radio.shared:
+            starts += [best_splits(_all_served(hard)), _one_winner(hard)]
+        for share, improved in zip(best, climb_from_each(hard, shield, starts), strict=True):
+            share[unsure] = improved
+    return best
 
 
 class Optimal(Baseline):
@@ -62,4 +139,5 @@ class Optimal(Baseline):
         self._steps = search_steps(scenario, steps)
 
     def allocate(self, seen: Observation) -> Allocation:
-        return optimise(problem_of(seen, self.scenario), self.scenario.shield, self._steps)
+        search = optimise_frozen if self.scenario.dynamics == "static" else optimise
+        return search(problem_of(seen, self.scenario), self.scenario.shield, self._steps)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.policy import warn_if_stale
 from noma_gym.arrays import Array
 from noma_gym.checks import check_count
 from noma_gym.clustering import isolate_labels, rank_labels
@@ -27,6 +28,7 @@ class Placer:
         deterministic: bool = False,  # noqa: ARG002
     ) -> tuple[Array, Any]:
         """The action for one observation, or for each of a batch."""
+        warn_if_stale(self.scenario)
         flat = np.atleast_1d(observation)
         networks = (read_placement(one, self.scenario) for one in flat.reshape(-1, flat.shape[-1]))
         return np.array([self.cluster_for(network) for network in networks]).reshape(

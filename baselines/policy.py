@@ -1,5 +1,6 @@
 """What every baseline shares: SB3's ``predict``."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,17 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
+from noma_gym.envs import is_replaced
 from noma_gym.interface import Observation, decode_observation, encode_action
 from noma_gym.slave import Allocation
+
+
+def warn_if_stale(scenario: Scenario) -> None:
+    if is_replaced(scenario):
+        warnings.warn(
+            "This baseline plans for a scenario that its env has since changed. Make it again.",
+            stacklevel=3,
+        )
 
 
 class Baseline:
@@ -27,6 +37,7 @@ class Baseline:
         deterministic: bool = False,  # noqa: ARG002
     ) -> tuple[Array, Any]:
         """The action for one observation, or for each of a batch."""
+        warn_if_stale(self.scenario)
         flat = np.atleast_1d(observation)
         seen = decode_observation(flat.reshape(-1, flat.shape[-1]), self.scenario)
         return self.act(seen).reshape(*flat.shape[:-1], -1), state

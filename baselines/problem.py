@@ -6,17 +6,8 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.interface import STATION_POWERS, Observation, Repair, protect
-from noma_gym.slave import (
-    TOTAL_SCORE,
-    Allocation,
-    Clusters,
-    Radio,
-    Solution,
-    cell_keys,
-    radio_of,
-    solve_slaves,
-)
+from noma_gym.interface import STATION_POWERS, Observation, Repair, allocate, protect
+from noma_gym.slave import Allocation, Clusters, Radio, Solution, cell_keys, radio_of, solve_slaves
 from noma_gym.world import Levelled, apply_levels
 
 # Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
@@ -38,13 +29,27 @@ class Problem(NamedTuple):
 
     def at_levels(self, level: Array) -> "Problem":
         """What the slaves face on a shared band, where stations send at ``level`` (B, S)."""
+        if not self.radio.shared:
+            return self
         levelled = Levelled.empty(self.clusters)
         levelled.station_level[:] = level * self.occupied()
         apply_levels(0, len(level), self.clusters, levelled)
         return Problem(self.radio, levelled.clusters)
 
+    def decoded(self, action: Array) -> tuple[Array, Allocation]:
+        """The levels (B, S) and the splits that actions over the padded slots ask for."""
+        clusters = self.clusters
+        level, shares = (
+            np.zeros(clusters.cross_gain.shape[:2]),
+            Allocation.empty(*clusters.size.shape),
+        )
+        allocate(0, len(action), action, clusters.n_slots, clusters.cell, level, shares)
+        return level, shares
+
     def with_levels(self, shares: Allocation, level: Array) -> Allocation:
         """Shares of each cell's power, as shares of its station's full power."""
+        if not self.radio.shared:
+            return shares
         own_level = np.take_along_axis(level, self.clusters.cell, axis=1)
         return Allocation(shares.bandwidth_share, shares.power_share * own_level)
 
@@ -54,14 +59,13 @@ class Problem(NamedTuple):
             np.zeros(self.clusters.cross_gain.shape[:2], bool),
             self.clusters.size.nonzero(),
         )
-        found[b, self.clusters.cell[b, c]] = True
+        if self.radio.shared:
+            found[b, self.clusters.cell[b, c]] = True
         return found
 
-    def score(self, allocation: Allocation, shield: bool) -> Array:
-        """What the env would give each network, in bit/s."""
-        return self.solve(self.shielded(allocation) if shield else allocation).totals[
-            :, TOTAL_SCORE
-        ]
+    def totals(self, allocation: Allocation, shield: bool) -> Array:
+        """What the env would report of each network."""
+        return self.solve(self.shielded(allocation) if shield else allocation).totals
 
     def solve(self, allocation: Allocation) -> Solution:
         solution = Solution.empty(self.clusters)
@@ -74,17 +78,23 @@ class Problem(NamedTuple):
         protect(0, len(repair.blend), self.radio, self.clusters, repaired, repair)
         return repaired
 
+    def by_demand(self) -> Allocation:
+        """The ``proportional`` baseline's shares."""
+        asked, band = (
+            self.clusters.demand_bps.sum(axis=1) + (self.clusters.size > 0) * 1e-9,
+            self._bands(),
+        )
+        total = np.bincount(band.ravel(), asked.ravel())[band]
+        return self.equal_split()._replace(bandwidth_share=asked / np.maximum(total, 1e-300))
+
+    def _bands(self) -> Array:
+        return cell_keys(self.clusters.cell * self.radio.shared)
+
     def equal_split(self) -> Allocation:
         used, cell = self.clusters.size > 0, cell_keys(self.clusters.cell)
         peers = np.bincount(cell.ravel(), used.ravel())[cell]
-        count = self.clusters.n_slots[:, None]
+        count = peers if self.radio.shared else self.clusters.n_slots[:, None]
         return Allocation(used / np.maximum(count, 1), used / np.maximum(peers, 1))
-
-
-def best_of(options: list[Allocation], scores: list[Array]) -> Allocation:
-    """For each network, the first option with the highest score."""
-    winner, network = np.argmax(scores, axis=0), np.arange(len(scores[0]))
-    return Allocation(*(np.array(shares)[winner, network] for shares in zip(*options, strict=True)))
 
 
 def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) -> Problem:

@@ -6,7 +6,7 @@ cluster the least bandwidth that meets its demands, and the rest to the best uti
 On a shared band it runs in each cell, at full power.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,7 @@ from noma_gym.slave import (
     solve_network,
 )
 
+_ROUNDS, _STEP, _POWER_STEPS = 10, 0.005, 200  # the paper's
 _MOST_CHANGE = 0.1  # the safeguard: a step moves a share by about this part of itself at most
 _SETTLED = 1e-5  # a power split that moves less than this has converged
 
@@ -119,6 +120,34 @@ def _round(
         solve_network(b, radio, clusters, shares, solution)
 
 
+def _run(
+    problem: Problem,
+    shares: Allocation,
+    rounds: int = _ROUNDS,
+    step: float = _STEP,
+    power_steps: int = _POWER_STEPS,
+) -> tuple[Allocation, Array, Array]:
+    """The best iterates, and the totals and step counts (rounds + 1, batch, ...) of all."""
+    solution, repair = problem.solve(shares), Repair.empty(*problem)
+    best, best_totals = Allocation(*(x.copy() for x in shares)), solution.totals.copy()
+    totals, steps = [solution.totals.copy()], np.zeros((rounds + 1, len(best_totals)), int)
+    for k in range(1, rounds + 1):
+        _round(*problem, step, power_steps, shares, solution, repair, steps[k])
+        now = solution.totals.copy()
+        met, was_met = now[:, UNMET] == 0, best_totals[:, UNMET] == 0
+        higher = now[:, TOTAL_SCORE] > best_totals[:, TOTAL_SCORE]
+        better = np.where(met == was_met, higher, met)
+        for kept, latest in zip((*best, best_totals), (*shares, now), strict=True):
+            kept[better] = latest[better]
+        totals.append(now)
+    return best, np.array(totals), steps
+
+
+def by_subgradient(whole: Problem, *settings: Any) -> Allocation:
+    bands = Bands(whole)
+    return bands.merge(_run(bands.problem, bands.problem.equal_split(), *settings)[0])
+
+
 class Subgradient(Baseline):
     """Returns the best iterate: one that meets every demand if there is one.
 
@@ -129,9 +158,9 @@ class Subgradient(Baseline):
         self,
         scenario: Scenario,
         *,
-        step: float = 0.005,
-        rounds: int = 10,
-        power_steps: int = 200,
+        step: float = _STEP,
+        rounds: int = _ROUNDS,
+        power_steps: int = _POWER_STEPS,
         online: bool = False,
     ) -> None:
         super().__init__(scenario)
@@ -140,44 +169,26 @@ class Subgradient(Baseline):
         self._power_steps = whole(0, 10**6)("power_steps", power_steps)
         self.one_shot = not flag("online", online)
 
-    def _run(
-        self, problem: Problem, shares: Allocation, rounds: int
-    ) -> tuple[Allocation, Array, Array]:
-        """The best iterates, and the totals and step counts (rounds + 1, batch, ...) of all."""
-        solution, repair = problem.solve(shares), Repair.empty(*problem)
-        best, best_totals = Allocation(*(x.copy() for x in shares)), solution.totals.copy()
-        totals, steps = [solution.totals.copy()], np.zeros((rounds + 1, len(best_totals)), int)
-        for k in range(1, rounds + 1):
-            _round(*problem, self._step, self._power_steps, shares, solution, repair, steps[k])
-            now = solution.totals.copy()
-            met, was_met = now[:, UNMET] == 0, best_totals[:, UNMET] == 0
-            higher = now[:, TOTAL_SCORE] > best_totals[:, TOTAL_SCORE]
-            better = np.where(met == was_met, higher, met)
-            for kept, latest in zip((*best, best_totals), (*shares, now), strict=True):
-                kept[better] = latest[better]
-            totals.append(now)
-        return best, np.array(totals), steps
-
     def allocate(self, seen: Observation) -> Allocation:
         whole = problem_of(seen, self.scenario)
-        bands = Bands(whole)
         if self.one_shot:
-            return bands.merge(
-                self._run(bands.problem, bands.problem.equal_split(), self._rounds)[0]
-            )
+            return by_subgradient(whole, self._rounds, self._step, self._power_steps)
+        bands = Bands(whole)
         shares = whole.equal_split()
         for share, last in zip(shares, (seen.bandwidth_share, seen.power_share), strict=True):
             np.copyto(share[:, : last.shape[1]], last, where=seen.mask)
         # The last allocation's own score would be marked down by the margin, so take the new one.
         shares = bands.split(shares)
-        self._run(bands.problem, shares, 1)
+        _run(bands.problem, shares, 1, self._step, self._power_steps)
         return bands.merge(shares)
 
     def trace(self, observation: ArrayLike) -> Trace:
         """How the algorithm converges on one observation's network."""
         seen = decode_observation(np.reshape(observation, (1, -1)), self.scenario)
         problem = Bands(problem_of(seen, self.scenario)).problem
-        _, totals, steps = self._run(problem, problem.equal_split(), self._rounds)
+        _, totals, steps = _run(
+            problem, problem.equal_split(), self._rounds, self._step, self._power_steps
+        )
         score, sum_rate, unmet = totals.sum(axis=1)[:, [TOTAL_SCORE, TOTAL_RATE, UNMET]].T
         # On a shared band each station is its own primary master, and tells no one.
         messages = 0 if self.scenario.shared else 2 * int(seen.mask.sum()) * self._rounds

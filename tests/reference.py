@@ -7,7 +7,9 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from noma_gym.config.presets import PRESETS
+import baselines
+from noma_gym.config import PRESETS
+from noma_gym.envs import simulator_of
 
 ROOT = Path(__file__).parents[1]
 CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
@@ -48,3 +50,19 @@ def replay(network, **fields):
 
 def zeros(env):
     return np.zeros(env.action_space.shape, np.float32)
+
+
+def step(env, seen, name, **options):
+    return env.step(baselines.make(name, env, **options).predict(seen)[0])[4]
+
+
+def climb(env, start, rounds=300):
+    """The best scores that a random search finds from each of a batch of actions."""
+    rng, action, simulator = np.random.default_rng(0), start.astype(float), simulator_of(env)
+    best = simulator.score(action)
+    for _ in range(rounds):
+        noise = rng.normal(size=action.shape) * (rng.random(action.shape) < 0.3)
+        trial = np.clip(action + noise * 10 ** rng.uniform(-3, 0, (len(action), 1)), -1, 1)
+        better = (score := simulator.score(trial)) > best
+        action[better], best[better] = trial[better], score[better]
+    return action, best

@@ -5,17 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import IDS, NETWORKS, SMALL, replay, zeros
+from reference import IDS, NETWORKS, SMALL, climb, replay, step, zeros
 
 import baselines
 import noma_gym
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_lab.evaluation.episodes import play
-
-
-def step(env, seen, name, **options):
-    return env.step(baselines.make(name, env, **options).predict(seen)[0])[4]
 
 
 def share_of_best_known(network, name):
@@ -66,61 +62,20 @@ def test_subgradient_recovers_traces_and_runs_online():
 
 
 def test_the_papers_bare_step_would_zero_a_clusters_power():
-    env, _ = replay(NETWORKS[16])
-    out = env.unwrapped.outcome()
-    rx, power = out.rx_power_dbm[out.cell == 0], out.power_share[out.cell == 0]
+    """Equation 17 on the env's own prices, beside our safeguarded step on the same network."""
+    env, seen = replay(NETWORKS[16], episode_steps=1000)
+    slots = noma_gym.decode_observation(seen, env.unwrapped.scenario)
+    macro, power = slots.mask & (slots.cell == 0), slots.power_share.copy()
     for _ in range(200):
-        price = 1 / (power + 10 ** ((-174 - rx) / 10) * 2e5)  # Lemma 3's λ for a lone user
-        power = power + 0.005 * (price - price.mean())
-        if power.min() <= 0:
+        price = slots.power_price[macro] / 20e6
+        power[macro] += 0.005 * (price - price.mean())
+        if power[macro].min() <= 0:
             break
-    assert power.min() <= 0
-    assert step(*replay(NETWORKS[16]), "subgradient", step=1e3)["unmet_bps"] == 0
-
-
-def test_the_bound_is_above_the_stored_rates_and_tight():
-    gaps = []
-    for network in NETWORKS:
-        env, seen = replay(network)
-        bound = baselines.upper_bound(seen, env)
-        assert bound.certified == (network["sic_error"] == 0)
-        assert bound.sum_rate_bps >= network["best_known_sum_rate_bps"]
-        gaps.append(bound.sum_rate_bps / step(env, seen, "optimal")["score_bps"] - 1)
-    assert min(gaps) >= 0 and np.median(gaps) <= 0.005
-
-
-def climb(env, start, rounds=300):
-    """The best scores that a random search finds from each of a batch of actions."""
-    rng, action, simulator = np.random.default_rng(0), start.astype(float), simulator_of(env)
-    best = simulator.score(action)
-    for _ in range(rounds):
-        noise = rng.normal(size=action.shape) * (rng.random(action.shape) < 0.3)
-        trial = np.clip(action + noise * 10 ** rng.uniform(-3, 0, (len(action), 1)), -1, 1)
-        better = (score := simulator.score(trial)) > best
-        action[better], best[better] = trial[better], score[better]
-    return action, best
-
-
-@settings(max_examples=40)
-@given(
-    st.integers(0, 2**31),
-    st.sampled_from([0, 1e-7, 1e-5, 1e-2]),
-    st.sampled_from([1, 2, 4]),
-    st.sampled_from([{}, {"access": "hybrid"}, {"surplus": "best"}, {"sensitivity_dbm": -70}]),
-)
-def test_no_feasible_allocation_beats_the_bound(seed, error, size, options):
-    env = gym.make_vec(SMALL, 16, sic_error=error, cluster_size=size, shield=True, **options)
-    seen, _ = env.reset(seed=[seed] * 16)
-    starts = np.random.default_rng(seed).uniform(-0.5, 0.5, env.action_space.shape)
-    starts[0] = baselines.make("optimal", env).predict(seen[0])[0]
-    info = env.step(climb(env, starts, 100)[0])[4]
-    bound = baselines.upper_bound(seen[0], env).sum_rate_bps
-    assert (info["score_bps"][info["unmet_bps"] == 0] <= bound).all()
-
-
-def test_the_bound_spots_impossible_demands():
-    env = gym.make(SMALL, demand_bps=5e7)
-    assert baselines.upper_bound(env.reset(seed=0)[0], env).sum_rate_bps == -np.inf
+        seen = env.step(noma_gym.encode_action(slots.mask * 1.0, power, slots))[0]
+        slots = noma_gym.decode_observation(seen, env.unwrapped.scenario)
+    bare = power[macro].min()
+    step(env, replay(NETWORKS[16])[1], "subgradient", rounds=1)
+    assert bare <= 0 < env.unwrapped.outcome().power_share.min()
 
 
 @pytest.mark.parametrize(
@@ -239,3 +194,58 @@ def test_mistakes_are_named():
         baselines.make("equal", gym.make("Pendulum-v1"))
     with pytest.raises(noma_gym.InputError, match="normalise"):
         baselines.make("optimal", env).predict(env.reset()[0] * 9)
+
+
+wide = st.fixed_dictionaries(
+    {
+        "n_users": st.sampled_from([3, 12, 40]),
+        "n_small_cells": st.sampled_from([0, 2, 6]),
+        "cluster_size": st.sampled_from([1, 2, 5]),
+        "sic_error": st.sampled_from([0, 1e-5, 1e-2, 1]),
+        "demand_bps": st.sampled_from([0, (1e6, 2e6), (5e6, 2e7), (1e6, 2e8)]),
+        "sensitivity_dbm": st.sampled_from([-90, -90, -65]),
+        "objective": st.sampled_from(["sum_rate", "sum_rate", "proportional_fair"]),
+        "access": st.sampled_from(["noma", "noma", "hybrid"]),
+        "surplus": st.sampled_from(["strongest", "strongest", "best"]),
+        "unmet_penalty": st.sampled_from([0, 5, 5, 50]),
+        "spectrum": st.sampled_from(["dedicated", "dedicated", "shared"]),
+        "shield": st.booleans(),
+    }
+)
+
+
+@pytest.mark.filterwarnings("ignore:centralized stopped early")
+@settings(max_examples=40)
+@given(wide, st.integers(0, 2**31))
+def test_optimal_loses_to_no_baseline_on_a_static_network(fields, seed):
+    env = gym.make("NomaHetNet-v0", episode_steps=99, **fields)
+    seen, _ = env.reset(seed=seed)
+    best = step(env, seen, "optimal")
+    rivals = ["random", "equal", "proportional", "subgradient", "centralized", "robust"]
+    for name in rivals + ["uncoordinated", "wmmse"] * (fields["spectrum"] == "shared"):
+        slack = 1e-3 * max(abs(best["score_bps"]), best["sum_rate_bps"])
+        assert step(env, seen, name)["score_bps"] <= best["score_bps"] + slack, name
+
+
+@pytest.mark.parametrize("fields", [{"n_users": 250}, {"demand_bps": (3e6, 5e6)}])
+def test_optimal_beats_the_equal_split_when_overloaded_and_shielded(fields):
+    task = Task("NomaHetNet-v0", fields | {"shield": True, "episode_steps": 1})
+    equal, best = (play(task, name, range(4))[0]["score_bps"] for name in ("equal", "optimal"))
+    assert (best > equal).all()
+
+
+def test_centralized_converges_and_says_when_its_solver_does_not(monkeypatch):
+    env = gym.make("NomaHetNet-PerfectSIC-v0", n_users=400, demand_bps=(2.5e5, 5e5))
+    seen, _ = env.reset(seed=0)
+    assert (
+        step(env, seen, "centralized")["score_bps"]
+        > 0.9997 * step(env, seen, "optimal")["score_bps"]
+    )
+    monkeypatch.setattr("baselines.centralized._TRIES", ({"max_iter": 1},))
+    with pytest.warns(UserWarning, match="MaxIterations"):
+        step(env, seen, "centralized")
+
+
+def test_fairs_headroom_is_smaller_than_plain_omas_lead():
+    best = mean_score("NomaHetNet-Fair-v0", "optimal", episode_steps=1)
+    assert mean_score("NomaHetNet-Fair-v0", "equal", cluster_size=1, episode_steps=1) > 1.03 * best

@@ -3,15 +3,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from reference import LIVE, REUSE, REUSE_NETWORKS, SMALL
+from reference import LIVE, REUSE, REUSE_NETWORKS, SMALL, step
 
-import baselines
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play
-
-
-def step(env, seen, name, **options):
-    return env.step(baselines.make(name, env, **options).predict(seen)[0])[4]
 
 
 @pytest.mark.parametrize("shield", [False, True])

@@ -1,27 +1,23 @@
 """Climbs the score's exact gradient in all entries of an action at once, levels included."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.problem import Problem
+from baselines.search.adam import adam_step
 from noma_gym.arrays import Array
 from noma_gym.compiled import kernel, routine
 from noma_gym.interface import (
     Prices,
     Repair,
     allocate_network,
-    clipped,
     network_level_gradient,
     network_split_gradient,
     set_levels,
 )
 from noma_gym.slave import TOTAL_SCORE, Allocation, Clusters, Radio, Solution, solve_network
 from noma_gym.world import Levelled, interfere
-
-_MOMENTUM, _MEMORY = 0.8, 0.95  # Adam's, but shorter: slopes change abruptly at each demand's edge
-_FLAT_BPS = 1e3  # a slope under this, for a whole unit of an entry, is no reason to move
 
 
 class _Tables(NamedTuple):
@@ -48,17 +44,6 @@ def _score_and_gradient(b: int, radio: Radio, formed: Clusters, t: _Tables) -> f
     return t.solution.totals[b, TOTAL_SCORE]
 
 
-@routine
-def _adam_step(b: int, step: int, stride: float, t: _Tables) -> None:
-    young = 1.0 / (1.0 - _MEMORY ** (step + 1))
-    for j in range(len(t.mean)):
-        slope = t.gradient[b, j]
-        t.mean[j] += (1.0 - _MOMENTUM) * (slope - t.mean[j])
-        t.square[j] += (1.0 - _MEMORY) * (slope * slope - t.square[j])
-        move = stride * t.mean[j] / (math.sqrt(young * t.square[j]) + _FLAT_BPS)
-        t.action[b, j] = clipped(t.action[b, j] + move)
-
-
 @kernel
 def _climb(
     radio: Radio, formed: Clusters, starts: Array, strides: Array, t: _Tables, best: Array
@@ -74,7 +59,7 @@ def _climb(
                     score = reached
                     for j in range(len(start)):
                         best[b, j] = t.action[b, j]
-                _adam_step(b, step, stride, t)
+                adam_step(step, stride, t.gradient[b], t.mean, t.square, t.action[b])
 
 
 def climb(problem: Problem, starts: Array, strides: Array) -> Array:

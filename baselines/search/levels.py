@@ -7,7 +7,7 @@ from baselines.search.climb import climb
 from noma_gym.arrays import Array
 from noma_gym.checks import whole
 from noma_gym.config import Scenario
-from noma_gym.interface import LEVEL_SCALE_DB, LOGIT_SCALE, allocate
+from noma_gym.interface import LEVEL_SCALE_DB, LOGIT_SCALE
 from noma_gym.slave import DELIVERY, Allocation
 
 _STATIC_STEPS, _DYNAMIC_STEPS = 3000, 400  # a frozen network is decided once, a live one each step
@@ -52,6 +52,4 @@ def search_levels(
         action = climb(
             problem, action[:, None], np.geomspace(*_LAST_STRIDES, steps - count * scouting)
         )
-    level, shares = np.zeros(clusters.cross_gain.shape[:2]), Allocation.empty(*clusters.size.shape)
-    allocate(0, len(action), action, clusters.n_slots, clusters.cell, level, shares)
-    return level, shares
+    return problem.decoded(action)

@@ -50,6 +50,7 @@ _POLISH_ROUNDS = 5  # shrinks a stencil to about 2% of its width
 _MOST_CYCLES = 20  # a guard; most networks stop after one or two
 _TRIALS = 4  # other starts; each costs about as much as the first
 _MOST_CHOICES = 16  # a guard on the rounds of step 2
+_MOST_WORK = 5000  # rounds × clusters: in a large network, what a round changes matters less
 _WORTH_A_TRIAL = 2e-4  # the least gain that earns more work
 _BAN = 3.0  # what a banned candidate loses: more than any candidate can gain
 _DECIDED = 0.99  # the weight on one number of members that counts as a choice
@@ -72,6 +73,11 @@ class _Search(NamedTuple):
     floor: Array  # (C,) working space
     trial: Array  # a point
     offers: Array  # (2, C) working space of the exchange
+
+
+@routine
+def _rounds(n_slots: int, most: int) -> int:
+    return min(max(_MOST_WORK // n_slots, 2), most)
 
 
 @routine
@@ -167,7 +173,7 @@ def _start(
     b: int, radio: Radio, clusters: Clusters, search: _Search, count: int, scale: float, at: Array
 ) -> float:
     n, cell, wide = clusters.n_slots[b], clusters.cell[b], search.wide
-    for _ in range(_MOST_CHOICES):
+    for _ in range(_rounds(n, _MOST_CHOICES)):
         for c in range(n):
             wide.state[BAND_PRICE, c], wide.state[STATION_PRICE, c] = scale, 0.0
         mix(wide, count, cell, n, _SURVEY_SPREAD * scale / n, _SURVEY_GAP * scale)
@@ -298,7 +304,7 @@ def _optimise(radio: Radio, clusters: Clusters, out: Allocation) -> None:
             if reached > score:
                 _copy(rival, best)
                 score = reached
-        for cycle in range(_MOST_CYCLES):
+        for cycle in range(_rounds(n, _MOST_CYCLES)):
             before = score
             score = _polish(b, radio, clusters, search, scale, _POLISH_ROUNDS, best, score)
             score += exchange(

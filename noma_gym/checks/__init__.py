@@ -17,6 +17,7 @@ from noma_gym.checks.limits import (
     MAX_USERS,
     MIN_RX_DBM,
     check_count,
+    check_memory,
 )
 from noma_gym.checks.validators import (
     as_array,
@@ -47,6 +48,7 @@ __all__ = [
     "as_array",
     "as_callable",
     "check_count",
+    "check_memory",
     "checked",
     "choice",
     "exit_code_of",

@@ -21,3 +21,11 @@ def check_count(name: str, value: object, most: int, least: int = 1) -> None:
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     if not least <= value.__index__() <= most:
         raise InputError(f"{name} must be from {least:,} to {most:,}, not {value}.")
+
+
+def check_memory(what: str, needed_bytes: float) -> None:
+    if needed_bytes > MAX_MEMORY_BYTES:
+        raise InputError(
+            f"{what} need about {needed_bytes / 2**30:,.0f} GiB, and the limit is "
+            f"{MAX_MEMORY_BYTES >> 30}. Use fewer envs, users or cells."
+        )

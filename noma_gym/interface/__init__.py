@@ -9,6 +9,7 @@ from noma_gym.interface.action import (
     LEAST_RATIO,
     LEVEL_SCALE_DB,
     LOGIT_SCALE,
+    action_for,
     action_length,
     action_space,
     allocate,
@@ -47,7 +48,7 @@ from noma_gym.interface.observation_layout import (
     observation_space,
     row_width,
 )
-from noma_gym.interface.observation_reader import Observation, decode_observation
+from noma_gym.interface.observation_reader import Observation, decode_observation, has_true_counts
 from noma_gym.interface.observation_writer import describe, report_network
 from noma_gym.interface.placement import (
     CLUSTER_ROW,
@@ -92,6 +93,7 @@ __all__ = [
     "Repair",
     "Tilts",
     "Unplaced",
+    "action_for",
     "action_length",
     "action_space",
     "allocate",
@@ -105,6 +107,7 @@ __all__ = [
     "describe_placement",
     "encode_action",
     "find_floors",
+    "has_true_counts",
     "least_shares",
     "level_gradient",
     "lift",

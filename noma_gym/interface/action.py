@@ -172,6 +172,16 @@ def _level_entries(power: Array, cell: Array, n_levels: int) -> Array:
     return 1 + 10 * np.log10(level) / LEVEL_SCALE_DB
 
 
+def action_for(shares: Allocation, cell: Array, mask: Array, n_levels: int) -> Array:
+    """``encode_action`` for shares that need no check."""
+    (bandwidth, power), keys = (share * mask for share in shares), cell_keys(cell)
+    band = keys if n_levels else cell_keys(0 * cell)
+    parts = [_logits(bandwidth, band, mask), _logits(power, keys, mask)]
+    if n_levels:
+        parts.append(_level_entries(power, cell, n_levels))
+    return np.concatenate(parts, axis=-1).astype(np.float32)
+
+
 def encode_action(
     bandwidth_share: ArrayLike, power_share: ArrayLike, observation: Observation
 ) -> Array:
@@ -183,11 +193,7 @@ def encode_action(
     On a shared band, the sum of a cell's power shares is its level, and a sum above one means
     full power. Levels are then raised together until the largest is one.
     """
-    mask, n_levels, cell = observation.mask, _n_levels(observation), cell_keys(observation.cell)
+    mask = observation.mask
     bandwidth = _checked_shares("bandwidth_share", bandwidth_share, mask)
     power = _checked_shares("power_share", power_share, mask)
-    band = cell if n_levels else cell_keys(0 * observation.cell)
-    parts = [_logits(bandwidth, band, mask), _logits(power, cell, mask)]
-    if n_levels:
-        parts.append(_level_entries(power, observation.cell, n_levels))
-    return np.concatenate(parts, axis=-1).astype(np.float32)
+    return action_for(Allocation(bandwidth, power), observation.cell, mask, _n_levels(observation))

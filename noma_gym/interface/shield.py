@@ -33,6 +33,7 @@ from noma_gym.world import DB_PER_NEPER
 _ROOM = 1 - 1e-9  # floors may fill this much of a budget
 _BLENDS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)  # tried in turn, so that the power moves little
 _LEVEL_GRID_DB, _SINR_GRID_DB = 0.25, 1.0  # see _round_for_planning
+_FEW_CLUSTERS, _HALVINGS = 64, 40  # with more, a bisection finds where to start turning them away
 _FRUGAL_ROUNDS = 10  # each about halves the error of the frugal split
 _TYPICAL_EFFICIENCY = 16.0  # bit/s/Hz, for a first guess at a cluster's need
 _LEAST_SAVING = 1e-12  # keeps a cluster that gains nothing from power above zero
@@ -86,17 +87,33 @@ def _total(share: Array, first: int, end: int, counted: Array) -> float:
 
 
 @routine
+def _total_up_to(need: Array, first: int, end: int, most: float) -> float:
+    total = 0.0
+    for c in range(first, end):
+        total += need[c] if need[c] <= most else 0.0
+    return total
+
+
+@routine
 def _admit_cheapest(need: Array, first: int, end: int) -> None:
     """Zero the largest needs until the rest fit in a budget of one."""
+    low, high = 0.0, 1.0  # of the largest need that can stay; an unreachable one is above it
+    if end - first > _FEW_CLUSTERS and _total_up_to(need, first, end, high) > _ROOM:
+        for _ in range(_HALVINGS):
+            middle = 0.5 * (low + high)
+            low, high = (
+                (low, middle) if _total_up_to(need, first, end, middle) > _ROOM else (middle, high)
+            )
     for c in range(first, end):
-        need[c] = need[c] if need[c] < UNREACHABLE else 0.0
+        need[c] = need[c] if need[c] <= high else 0.0
     total = _total(need, first, end, need)
     while total > _ROOM:
-        largest = first
+        largest = 0.0
         for c in range(first, end):
-            largest = c if need[c] > need[largest] else largest
-        total -= need[largest]
-        need[largest] = 0.0
+            largest = max(largest, need[c])
+        for c in range(first, end):
+            if need[c] == largest and total > _ROOM:
+                total, need[c] = total - largest, 0.0
 
 
 @routine

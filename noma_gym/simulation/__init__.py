@@ -3,6 +3,7 @@
 Offers ``Simulator``, which every env wraps, and the per-user ``Outcome`` of a step.
 """
 
+from noma_gym.simulation.attempt import Attempt
 from noma_gym.simulation.outcome import Outcome
 from noma_gym.simulation.placing import action_masks_of, make_simulator
 from noma_gym.simulation.simulator import (
@@ -13,6 +14,7 @@ from noma_gym.simulation.simulator import (
 )
 
 __all__ = [
+    "Attempt",
     "Outcome",
     "Simulator",
     "action_masks_of",

@@ -6,7 +6,6 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.compiled import Stage, Workers, kernel
-from noma_gym.config import Scenario
 from noma_gym.interface import (
     Prices,
     Repair,
@@ -16,15 +15,7 @@ from noma_gym.interface import (
     report_network,
     split_gradient,
 )
-from noma_gym.slave import (
-    Allocation,
-    Clusters,
-    Radio,
-    Solution,
-    radio_of,
-    solve_network,
-    solve_slaves,
-)
+from noma_gym.slave import Allocation, Clusters, Radio, Solution, solve_network, solve_slaves
 from noma_gym.world import Levelled, apply_levels
 
 _REPORTED, _PRESENT = range(2)
@@ -55,19 +46,19 @@ class Attempt:
     """
 
     def __init__(
-        self, scenario: Scenario, reported: Clusters, present: Clusters, workers: Workers
+        self, radio: Radio, shield: bool, reported: Clusters, present: Clusters, workers: Workers
     ) -> None:
-        batch, self._shield = len(reported.n_slots), scenario.shield or scenario.agent_clusters
-        self._radio, self._workers = radio_of(scenario), workers
+        batch, slots = reported.size.shape
+        self._radio, self._shield, self._workers = radio, shield, workers
         self._formed, self._known, self.served = (reported, present), reported, present
         self._station_level = np.zeros((batch, 0))
-        if scenario.shared:
+        if radio.shared:
             known = served = Levelled.empty(reported)
             if present is not reported:
                 served = Levelled.empty(present)._replace(station_level=known.station_level)
             self._levelled, self._station_level = (known, served), known.station_level
             self._known, self.served = known.clusters, served.clusters
-        self.allocation = Allocation.empty(batch, scenario.n_slots)
+        self.allocation = Allocation.empty(batch, slots)
         self.solution = Solution.empty(reported)
         self._repair = Repair.empty(self._radio, self._known)
 

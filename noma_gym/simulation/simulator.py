@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from noma_gym.arrays import Array
 from noma_gym.checks import (
     MAX_BATCH,
-    MAX_MEMORY_BYTES,
     MAX_THREADS,
     InputError,
     as_callable,
     check_count,
+    check_memory,
 )
 from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup, rule_of
 from noma_gym.compiled import Workers, key_of, next_episode, padded
@@ -69,11 +69,7 @@ class Simulator:
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
         check_count("The number of envs", batch, MAX_BATCH)
         check_count("threads", threads, MAX_THREADS)
-        if (needed := batch * bytes_per_network(scenario)) > MAX_MEMORY_BYTES:
-            raise InputError(
-                f"{batch:,} networks of this size need about {needed / 2**30:,.0f} GiB, and the "
-                f"limit is {MAX_MEMORY_BYTES >> 30}. Use fewer envs, users or cells."
-            )
+        check_memory(f"{batch:,} networks of this size", batch * bytes_per_network(scenario))
         s = self.scenario = scenario
         self.batch, self.workers = batch, Workers(batch, threads)
         self.observation_space, self.action_space = observation_space(s), action_space(s)
@@ -91,7 +87,7 @@ class Simulator:
         if self.world.reported is not self.world.present:
             self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
 
-        self._played = Attempt(s, self.reported, self.present, self.workers)
+        self._played = self._new_attempt()
         self._outcome = Outcome.empty(batch, s.n_users)
         self._scales, self._scaled = member_scales(s), np.zeros((batch, padded(s.n_users)))
         self._rows = np.zeros((batch, s.n_slots, row_width(s)), np.float32)
@@ -107,6 +103,10 @@ class Simulator:
             check_count("A seed", seed, 2**128, least=0)
         for b, seed in given.items():
             self._seed_keys[b], self._episodes[b] = key_of(seed), 0
+
+    def carry_on_from(self, other: "Simulator") -> None:
+        """Take over another's sequence of episodes."""
+        self._seed_keys[:], self._episodes[:] = other._seed_keys, other._episodes
 
     def reset(
         self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
@@ -219,7 +219,11 @@ class Simulator:
     @cached_property
     def _trial(self) -> Attempt:
         """For actions that are only scored, so that they leave the last step's tables alone."""
-        return Attempt(self.scenario, self.reported, self.present, self.workers)
+        return self._new_attempt()
+
+    def _new_attempt(self) -> Attempt:
+        shield = self.scenario.shield or self.scenario.agent_clusters  # the quick rule needs it
+        return Attempt(radio_of(self.scenario), shield, self.reported, self.present, self.workers)
 
     def _steps_so_far(self) -> int:
         if self.steps is None:

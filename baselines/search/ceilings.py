@@ -1,0 +1,105 @@
+"""Upper bounds on a cluster's sum rate over a box of shares (θ, ϖ), where it meets its demands.
+
+Boxes are given by their corners ``low`` and ``high``, each (boxes, 2). Rates are in bit/s/Hz of the
+whole band, and -inf stands for a box with no feasible point.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.problem import Problem
+from noma_gym.arrays import Array
+from noma_gym.compiled import LANES, column, constant, kernel, load, pack, padded, scratch
+from noma_gym.slave import RATE, SERVED_FRACTION, Allocation, Clusters, Radio, block_at, overload
+
+
+def copies_of(problem: Problem, slot: Array) -> Problem:
+    """A network whose clusters are copies of the given slots."""
+    source, n = problem.clusters, len(slot)
+    copies = Clusters.empty(1, source.user.shape[1], n)
+    copies.n_slots[0], copies.size[0, :n] = n, source.size[0, slot]
+    copies.inverse_rx[0, :, :n] = source.inverse_rx[0][:, slot]
+    copies.demand_bps[0, :, :n] = source.demand_bps[0][:, slot]
+    return Problem(problem.radio, copies)
+
+
+def as_row(x: Array) -> Array:
+    return np.pad(x, (0, padded(len(x)) - len(x)), constant_values=1.0)[None]
+
+
+@kernel
+def _least_totals(radio: Radio, clusters: Clusters, shares: Allocation, out: Array) -> None:
+    target, least = scratch(), scratch()
+    for c in range(0, clusters.n_slots[0], LANES):
+        block, rows = block_at(clusters, 0, c), column(out, c)
+        theta, varpi = (
+            constant(load(shares.bandwidth_share[0], c)),
+            constant(load(shares.power_share[0], c)),
+        )
+        overload(block, radio, block.size, theta, varpi, pack(1.0), target, least, False)
+        for i in range(block.depth):
+            rows[i] = least[i]
+
+
+class _Corner(NamedTuple):
+    shares: Allocation
+    value: Array  # (boxes,)
+    rates: Array  # (K, boxes)
+    totals: Array  # (K, boxes) the sums S_i of the first powers, over ϖ
+
+
+def _corner(copies: Problem, point: Array) -> _Corner:
+    n, shares = len(point), Allocation(as_row(point[:, 0]), as_row(point[:, 1]))
+    solved, band = copies.solve(shares), copies.radio.bandwidth_hz
+    value = np.where(
+        solved.slot[0, SERVED_FRACTION, :n] == 1, solved.slot[0, RATE, :n] / band, -np.inf
+    )
+    totals = solved.power_share[0, :, :n].cumsum(axis=0) / np.maximum(point[:, 1], 1e-30)
+    return _Corner(shares, value, solved.rate_bps[0, :, :n] / band, totals)
+
+
+def _with_sic_error(copies: Problem, low: Array, high: Array, top: _Corner) -> Array:
+    """The first member's rate rises with both shares. Another's is set by its demand or gap."""
+    (radio, clusters), n, bottom = copies, len(low), _corner(copies, low)
+    least = np.zeros(clusters.inverse_rx.shape[1:])
+    _least_totals(radio, clusters, top.shares, least)
+    (theta, most_power), inverse_rx = high.T, clusters.inverse_rx[0, 1:, :n]
+    fewest = np.maximum(
+        least[:, :n] / most_power, np.where(bottom.value > -np.inf, bottom.totals, 0)
+    )
+    gap = np.minimum(radio.sensitivity_mw * inverse_rx / np.maximum(low[:, 1], 1e-30), 1.0)
+    floor = (
+        radio.sic_error * (1 - top.totals[1:]).clip(min=0)
+        + theta * radio.noise_mw * inverse_rx / most_power
+    )
+    sinr = np.maximum(
+        *((stronger + gap) / (stronger + floor) for stronger in (fewest[:-1], top.totals[:-1]))
+    )
+    rates = np.maximum(
+        theta * np.log2(1 + sinr), clusters.demand_bps[0, 1:, :n] / radio.bandwidth_hz
+    )
+    member = np.arange(1, len(least))[:, None] < clusters.size[0, :n]
+    return np.where(top.value > -np.inf, top.rates[0] + (rates * member).sum(axis=0), -np.inf)
+
+
+def ceilings(problem: Problem, slot: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """For the cluster in each ``slot``: its value at the top corner, and a ceiling over the box."""
+    copies, n = copies_of(problem, slot), len(slot)
+    value = ceiling = np.full(n, -np.inf)
+    if problem.radio.hybrid:  # orthogonal rates rise with both shares
+        value = ceiling = _corner(copies, high).value
+        copies = copies._replace(radio=copies.radio._replace(hybrid=False))
+    size, demand = copies.clusters.size[0, :n], copies.clusters.demand_bps[0, :, :n]
+    while True:
+        top = _corner(copies, high)
+        rising = copies.radio.sic_error == 0 or low is high
+        value = np.maximum(value, top.value)
+        ceiling = np.maximum(
+            ceiling, top.value if rising else _with_sic_error(copies, low, high, top)
+        )
+        # A last member that asks for nothing can be dropped with every demand still met.
+        droppable = (size > 1) & (demand[size.astype(int) - 1, np.arange(n)] == 0)
+        if not droppable.any():
+            return value, ceiling
+        size -= droppable
