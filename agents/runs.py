@@ -99,3 +99,10 @@ def pretrained_folder(env_id: str | None, shield: bool, name: str = "pretrained"
             f"shield={shield}. {fix}, or train your own."
         )
     return folder
+
+
+def progress_note(folder: Path) -> str:
+    """Says so if a run stopped before its end; otherwise empty."""
+    planned, curve = read_config(folder).steps, read_curve(folder)
+    done = curve[-1]["steps"] if curve else 0
+    return f" (unfinished: {done:,} of {planned:,} steps)" if done < planned else ""

@@ -5,6 +5,7 @@ import dataclasses
 import math
 import os
 import shlex
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,13 +21,20 @@ from tqdm import tqdm
 
 import baselines
 from agents import checkpoints, runs
-from agents.algorithms import chosen_policy, default_settings, make_model, tilts_of
+from agents.algorithms import chosen_policy, default_settings, fit_in_memory, make_model, tilts_of
 from agents.compact import CompactVecEnv, ThroughCompact
 from agents.learners import ascend_score, imitate
 from agents.runs import RunConfig
 from agents.vec_env import NomaVecEnv
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, first_training_seed, seeds_for_validation
+from noma_gym.config import (
+    DEFAULT_ID,
+    MAX_SEED,
+    Task,
+    first_training_seed,
+    points_note,
+    seeds_for_validation,
+)
 from noma_gym.envs import simulator_of
 from noma_gym.simulation import equal_split_is_fair
 
@@ -157,6 +165,7 @@ def _new_config(task: Task, **flags: Any) -> RunConfig:
     settings = default_settings(algo, policy, scenario)
     while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > _SLOTS_PER_BATCH:
         settings["n_envs"] //= 2
+    fit_in_memory(settings, scenario, policy)
     return RunConfig(
         env=task.env_id,
         scenario=task.resolved(),
@@ -181,11 +190,13 @@ def train(
     **fields: Any,
 ) -> Path:
     """Train into the new folder ``out``. Other keywords are scenario fields."""
-    folder, task = Path(out), Task(env_id, fields)
+    folder, task = Path(out), Task(env_id, fields).on_points("train")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
     flags = {"algo": algo, "policy": policy, "steps": steps, "seed": seed, "warm_start": warm_start}
     config, began = _new_config(task, **flags), time.perf_counter()
+    if progress and (note := points_note(task.scenario())):
+        print(note, file=sys.stderr)
     with _one_thread():
         trainer = _Trainer(config, task)
         if warm_start is not None:

@@ -24,7 +24,8 @@ def ship(root: Path) -> None:
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
-        if config.scenario == Task(config.env, {"shield": shield}).resolved():
+        plain = config.scenario == Task(config.env, {"shield": shield}).resolved()
+        if plain and config.policy in ("cluster", "local") and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = max(point["reward"] for point in runs.read_curve(path.parent))
             best[target] = max(best.get(target, (reward, path.parent)), (reward, path.parent))

@@ -13,6 +13,9 @@ from PIL import Image
 from reference import POWDER, SMALL, zeros
 from scipy import stats
 
+from baselines.dynamic import tuned_options
+from noma_gym.config import Task
+from noma_lab.commands.compare import on_unseen_points
 from noma_lab.evaluation.statistics import summarise
 from noma_lab.jobs import backends
 
@@ -134,7 +137,9 @@ def test_watch_saves_a_gif(cli):
 
 
 def test_tune_picks_its_best_line(cli):
-    *lines, best = cli(f"tune robust --env {SMALL} --set dynamics=mobile --episodes 2").splitlines()
+    printed = cli(f"tune robust --env {SMALL} --set dynamics=mobile --episodes 2").splitlines()
+    *lines, best = (line for line in printed if "robust@" in line)
+    assert lines[0].endswith("robust@fade_margin_db=3@demand_margin=0.15")  # the default is tried
     scores = {line.split()[-1]: float(line.split()[0]) for line in lines}
     assert scores[best.split()[-1]] == max(scores.values()) > min(scores.values())
 
@@ -160,7 +165,7 @@ def test_reproduce_draws_every_experiment(cli):
 
 def test_a_sweep_matches_plain_commands_and_skips_finished_cells(cli, tmp_path):
     np.savetxt("p.csv", np.random.default_rng(0).uniform(-80, -40, (30, 3)), delimiter=",")
-    common = "--set rx_power_file=p.csv --set n_users=12"
+    common = "--set rx_power_file=p.csv --set n_users=9"
     sweep = f"sweep {common} --policies equal --episodes 4 --out s"
     sweep += " --algos gradient --seeds 5 --steps 256"
     assert "3 cells, 0 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6]")
@@ -189,3 +194,72 @@ def test_a_killed_worker_is_replaced(tmp_path):
         0: "a",
         1: "b",
     }
+
+
+@pytest.mark.parametrize(
+    ("runs_each", "networks", "run_spread"), [(3, 30, 2), (2, 30, 2), (5, 30, 0.3), (1, 5, 0)]
+)
+def test_intervals_keep_their_coverage(monkeypatch, runs_each, networks, run_spread):
+    monkeypatch.setattr("noma_lab.evaluation.statistics.RESAMPLES", 60)
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(200):
+        base = rng.normal(100, 20, (1, networks))
+        own = base + 1 + rng.normal(0, run_spread, (runs_each, 1)) + rng.normal(0, 2, (1, networks))
+        found = summarise(own, base, base + 4, base)
+        truth = {"gain_bps": 1, "headroom_closed": 0.25}
+        covered.append([found[f"{k}_low"] <= v <= found[f"{k}_high"] for k, v in truth.items()])
+    assert ((np.mean(covered, axis=0) >= 0.9) & (np.mean(covered, axis=0) < 1)).all()
+
+
+def test_an_unfinished_run_is_labelled_and_not_pooled(cli):
+    for seed, out in enumerate(["done", "cut"]):
+        cli(f"train --env {SMALL} --algo gradient --steps 256 --seed {seed} --out {out}")
+    curve = json.loads(Path("cut/curve.json").read_text())
+    Path("cut/curve.json").write_text(json.dumps(curve | {"curve": curve["curve"][:1]}))
+    cli(f"compare --env {SMALL} --episodes 2 --out o --policies done,cut")
+    assert list(rows("o")) == ["done", "cut (unfinished: 0 of 256 steps)"]
+
+
+def test_runs_on_a_file_are_tested_on_places_that_they_never_saw(cli):
+    """A drive along a road, whose powers name each point."""
+    along = np.linspace(0, 30, 320)
+    np.savetxt("p.csv", np.c_[-40 - along, -110 + along], delimiter=",")
+    common = "--set rx_power_file=p.csv --set n_users=20"
+    assert "220 of 320, in the places for training" in cli(
+        f"train {common} --algo gradient --steps 64 --out run"
+    )
+    printed = cli(f"compare {common} --policies equal,run --episodes 2 --out o")
+    assert (
+        "100 of 320, in the places held back" in printed
+        and "held back" in Path("o/report.html").read_text()
+    )
+    visited = []
+    for stored in ("run/config.json", "o/results.json"):
+        env = gym.make_vec("NomaHetNet-v0", 200, **json.loads(Path(stored).read_text())["scenario"])
+        env.reset(seed=0)
+        visited.append(np.unique([env.outcome(b).rx_power_dbm for b in range(200)]))
+    nearest = np.abs(visited[1][:, None] - visited[0]).min(axis=1) / (along[1] - along[0])
+    assert len(visited[1]) == 100 and nearest.min() > 0.99 and np.median(nearest) > 4
+
+    assert "none held back" in cli(
+        f"train {common} --set points=all --algo gradient --steps 0 --out old"
+    )
+    with pytest.warns(UserWarning, match="old was trained on these test points"):
+        on_unseen_points(Task(fields={"rx_power_file": "p.csv"}), ["old", "run"])
+    assert "set n_users to 100 or less" in cli(
+        f"train {common} --set n_users=200 --steps 0 --out many"
+    )
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("name", "env"),
+    [("robust", "Mobile"), ("max_weight", "Traffic"), ("robust", "Live"), ("max_weight", "Live")],
+)
+def test_tune_returns_the_shipped_defaults(cli, name, env):
+    env_id = f"NomaHetNet-{env}-v0"
+    best = cli(f"tune {name} --env {env_id}").split("Best: ")[1].split()[0]
+    found = {
+        key: float(value) for key, value in (option.split("=") for option in best.split("@")[1:])
+    }
+    assert found.items() <= tuned_options(name, Task(env_id).scenario()).items()

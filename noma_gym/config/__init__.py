@@ -4,7 +4,7 @@ Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, fr
 scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
-from noma_gym.config.presets import preset, register_envs
+from noma_gym.config.presets import PRESETS, preset, register_envs
 from noma_gym.config.scenario import FILE_FIELDS, SURVEY_FIELDS, Scenario, make_scenario
 from noma_gym.config.seed_ranges import (
     MAX_SEED,
@@ -18,6 +18,7 @@ from noma_gym.config.task import (
     add_task_arguments,
     parse_field,
     parse_value,
+    points_note,
     split_assignment,
     task_from,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "DEFAULT_ID",
     "FILE_FIELDS",
     "MAX_SEED",
+    "PRESETS",
     "SURVEY_FIELDS",
     "Scenario",
     "Task",
@@ -34,6 +36,7 @@ __all__ = [
     "make_scenario",
     "parse_field",
     "parse_value",
+    "points_note",
     "preset",
     "register_envs",
     "seeds_for_testing",

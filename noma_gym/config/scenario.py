@@ -27,7 +27,11 @@ from noma_gym.files import Survey, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
-SURVEY_FIELDS = (*FILE_FIELDS, "macro_column")  # all that concern files; each defaults to None
+SURVEY_FIELDS = (
+    *FILE_FIELDS,
+    "macro_column",
+    "points",
+)  # all that concern files; each defaults to None
 
 
 class _Default(int):
@@ -80,6 +84,7 @@ class Scenario:
     macro_column: str | int | None = checked(None, optional(name_or_place))
     sites_file: str | None = checked(None, optional(path))
     users_file: str | None = checked(None, optional(path))
+    points: str | None = checked(None, optional(choice("all", "train", "test")))
 
     dynamics: str = checked("static", choice("static", "mobile", "traffic", "live"))
     step_s: float = checked(0.01, number(1e-6, 1e3))
@@ -121,6 +126,9 @@ class Scenario:
             "rx_power_file already holds the powers: drop sites_file, users_file and channel.": (
                 table and (self.sites_file or self.users_file or self.channel)
             ),
+            "points chooses among a file's points: give rx_power_file or users_file too.": (
+                self.points in ("train", "test") and not (table or self.users_file)
+            ),
             "macro_column names a column of rx_power_file: give that file too.": (
                 self.macro_column is not None and not table
             ),
@@ -154,15 +162,16 @@ class Scenario:
                 raise InputError(message)
 
     def _counts_from_files(self, given: set[str]) -> dict[str, int]:
-        counts, rows, is_macro = {}, self.survey.n_points, self.survey.is_macro
-        if rows is not None:
-            file = self.rx_power_file or self.users_file
+        counts, is_macro = {}, self.survey.is_macro
+        if self.survey.n_points is not None:
+            file, rows = self.rx_power_file or self.users_file, len(self.survey.rows(self.points))
+            kind = f"{self.points} " if self.points in ("train", "test") else ""
             if "n_users" not in given:
                 counts["n_users"] = rows if self.users_file else min(rows, self.n_users)
                 check_count(f"The users in {file}", counts["n_users"], MAX_USERS)
             elif self.n_users > rows:
                 raise InputError(
-                    f"{file} has {rows} points, too few for n_users={self.n_users}. "
+                    f"{file} has {rows} {kind}points, too few for n_users={self.n_users}. "
                     f"Set n_users to {rows} or less."
                 )
         if is_macro is not None:

@@ -34,6 +34,19 @@ class Task:
     def scenario(self) -> Scenario:
         return make_scenario(**preset(self.env_id) | self.fields)
 
+    def on_points(self, points: str) -> "Task":
+        """The task on a file's ``"train"`` or ``"test"`` points.
+
+        It is unchanged if it names its points already, or has too few to hold any back.
+        """
+        scenario = self.scenario()
+        if scenario.survey.n_points is None or scenario.points is not None:
+            return self
+        enough = (
+            min(len(scenario.survey.rows(part)) for part in ("train", "test")) >= scenario.n_users
+        )
+        return self.changed(points=points) if enough else self
+
     def make(self, render_mode: str | None = None) -> Any:
         preset(self.env_id)  # refuses an id that is not ours
         return gym.make(self.env_id, render_mode=render_mode, **self.fields)
@@ -61,6 +74,21 @@ class Task:
             text = json.dumps(value, ensure_ascii=False)
             lines.append(f"# {name} is not set" if value is None else f"{name} = {text}")
         return "\n".join(lines) + "\n"
+
+
+def points_note(scenario: Scenario) -> str:
+    """A sentence on which of a file's points are used; empty where there is no such file."""
+    if (total := scenario.survey.n_points) is None:
+        return ""
+    if scenario.points in ("train", "test"):
+        kind = "for training" if scenario.points == "train" else "held back from training"
+        used = len(scenario.survey.rows(scenario.points))
+        return f"Points: {used:,} of {total:,}, in the places {kind}."
+    spare = len(scenario.survey.rows("test"))
+    fix = f" To hold places back, set n_users to {spare:,} or less." * (
+        0 < spare < scenario.n_users
+    )
+    return f"Points: all {total:,}, with none held back from training.{fix}"
 
 
 def read_toml(path: str) -> dict[str, Any]:

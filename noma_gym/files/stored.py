@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from noma_gym.checks import InputError
+from noma_gym.checks import MAX_MEMORY_BYTES, InputError
 from noma_gym.files.text import decode, read_bytes
 
 
@@ -47,7 +47,7 @@ def check_version(path: object, found: object, newest: int) -> None:
 
 def read_json(path: Path, newest: int) -> dict[str, Any]:
     try:
-        content = json.loads(decode(str(path), read_bytes(str(path))))
+        content = json.loads(decode(str(path), read_bytes(str(path), MAX_MEMORY_BYTES)))
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
     version = content.pop("format_version", None) if isinstance(content, dict) else None

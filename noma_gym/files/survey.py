@@ -2,11 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.checks import MAX_SMALL_CELLS, InputError, check_count
+from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, check_count
+from noma_gym.files.places import held_back
 from noma_gym.files.positions import Positions, read_positions
 from noma_gym.files.power_table import read_power_table
 from noma_gym.files.text import read_bytes
@@ -32,6 +34,20 @@ class Survey:
     def n_points(self) -> int | None:
         points = self.user_xy if self.rx_dbm is None else self.rx_dbm
         return None if points is None else len(points)
+
+    @cached_property
+    def _is_test(self) -> Array:
+        if self.user_xy is not None:
+            return held_back(self.user_xy)
+        assert self.rx_dbm is not None
+        # Without positions, points that hear the stations alike are taken to be neighbours.
+        return held_back(np.maximum(self.rx_dbm, self.rx_dbm[self.rx_dbm > MIN_RX_DBM].min()))
+
+    def rows(self, points: str | None) -> Array:
+        """The points for ``"train"``, for ``"test"``, or else all."""
+        if points in ("train", "test"):
+            return np.flatnonzero(self._is_test == (points == "test"))
+        return np.arange(self.n_points or 0)
 
 
 def _metres_from(centre: Array, points: Array, in_degrees: bool) -> Array:

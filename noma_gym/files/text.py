@@ -14,14 +14,14 @@ _MARKS = (
 )
 
 
-def read_bytes(path: str) -> bytes:
+def read_bytes(path: str, most: int = MAX_FILE_BYTES) -> bytes:
     try:
         if not os.path.isfile(path):
             cause = "is not a regular file" if os.path.exists(path) else "does not exist"
             raise InputError(f"{path} {cause}. Check the path.")
-        if os.path.getsize(path) > MAX_FILE_BYTES:
+        if os.path.getsize(path) > most:
             raise InputError(
-                f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Use fewer rows."
+                f"{path} is larger than the limit of {most >> 20} MiB. Use fewer rows."
             )
         return Path(path).read_bytes()
     except OSError as error:

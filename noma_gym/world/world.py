@@ -33,6 +33,7 @@ class World:
         self.present = self.reported = self.new_links()
         self.keys = np.zeros(batch, np.uint64)  # of each network's episode
         self.has_positions = True
+        self._points = scenario.survey.rows(scenario.points)
         self.tick = 0  # steps since the networks were drawn
 
         self.parts: list[Part] = []
@@ -81,7 +82,7 @@ class World:
             network.station_xy[:] = scenario.survey.station_xy.T
         if scenario.survey.n_points is not None:
             for b in range(self.batch):
-                self._sample_points(b, scenario.survey.n_points)
+                self._sample_points(b)
         if scenario.channel is not None:
             for b in range(self.batch):
                 self._call_channel(b, as_callable(scenario.channel))
@@ -93,9 +94,10 @@ class World:
             network.demand_bps[:, :users] = replay["demand_bps"]
         self.has_positions = scenario.rx_power_file is None and "rx_power_dbm" not in replay
 
-    def _sample_points(self, b: int, n_points: int) -> None:
+    def _sample_points(self, b: int) -> None:
         survey, network, users = self.scenario.survey, self.network, self.scenario.n_users
-        rows = np.sort(generator(self.keys[b], ROWS_STREAM).choice(n_points, users, replace=False))
+        rng = generator(self.keys[b], ROWS_STREAM)
+        rows = self._points[np.sort(rng.choice(len(self._points), users, replace=False))]
         if survey.rx_dbm is not None:
             network.rx_dbm[b, :, :users] = survey.rx_dbm[rows].T
         if survey.user_xy is not None:

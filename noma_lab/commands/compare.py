@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -66,13 +67,31 @@ def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], 
     return names, arguments.against or names[0]
 
 
+def on_unseen_points(task: Task, names: list[str], trains: bool = False) -> Task:
+    """The task on its file's test points, if a run has held those back or is going to."""
+    digests = set(task.scenario().survey.sha256.values())
+    configs = {name: runs.read_config(Path(name)) for name in names if policies.is_run(name)}
+    used = {
+        name: c.scenario["points"]
+        for name, c in configs.items()
+        if digests & set(c.file_sha256.values())
+    }
+    task = task.on_points("test") if trains or "train" in used.values() else task
+    for name, points in used.items():
+        if task.scenario().points == "test" and points != "train":
+            warnings.warn(
+                f"{name} was trained on these test points, so its score flatters it.", stacklevel=1
+            )
+    return task
+
+
 def _grouped(names: list[str]) -> dict[str, list[str]]:
-    """Labels and their policies. Runs that differ only in their training seed share a label."""
+    """Labels and their policies. Finished runs that differ only in their seed share a label."""
     groups: dict[str, list[str]] = {}
     seen = set()
     for name in names:
         key = name
-        if policies.is_run(name):
+        if policies.is_run(name) and not runs.progress_note(Path(name)):
             config = runs.read_config(Path(name))
             recipe = dataclasses.replace(config, seed=0, command="", versions={})
             shared = json.dumps(dataclasses.asdict(recipe), sort_keys=True)
@@ -80,7 +99,7 @@ def _grouped(names: list[str]) -> dict[str, list[str]]:
             seen.add((shared, config.seed))
         groups.setdefault(key, []).append(name)
     return {
-        group[0] + (f" (+{len(group) - 1} seeds)" if group[1:] else ""): group
+        policies.label_of(group[0]) + (f" (+{len(group) - 1} seeds)" if group[1:] else ""): group
         for group in groups.values()
     }
 
@@ -107,7 +126,7 @@ def compare(task: Task, names: list[str], seeds: range, against: str) -> dict[st
 def run(arguments: argparse.Namespace) -> None:
     task = task_from(arguments)
     names, against = policy_names(arguments, task)
-    seeds = chosen_seeds(arguments, task)
+    seeds, task = chosen_seeds(arguments, task), on_unseen_points(task, names)
     folder = output_folder(arguments, "results.json", "results.csv", "report.html", "table.tex")
     result = compare(task, names, seeds, against)
     publish(folder, arguments.command_line, {"": result}, result)

@@ -9,6 +9,7 @@ from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
 from noma_lab.commands.compare import listed
 from noma_lab.jobs import backends
+from noma_lab.jobs.backends import Failed
 from noma_lab.paper import cluster_studies, network_studies
 from noma_lab.paper.points import Experiment, Point, call
 from noma_lab.reports.saving import add_output_arguments, output_folder, write_csv
@@ -73,6 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
     owners = [experiment for experiment in chosen for _ in experiment.jobs]
     jobs, found = [job for experiment in chosen for job in experiment.jobs], {}
     for index, points in backends.run_locally(call, jobs, arguments.workers):
+        if isinstance(points, Failed):
+            raise ChildProcessError(f"A point of {owners[index].name} failed: {points.reason}.")
         found[index] = points
         own = [i for i, owner in enumerate(owners) if owner is owners[index]]
         if all(i in found for i in own):

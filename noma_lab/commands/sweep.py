@@ -19,10 +19,17 @@ from noma_gym.config import (
     task_from,
 )
 from noma_gym.files import read_bytes
-from noma_lab.commands.compare import add_evaluation_arguments, chosen_seeds, listed, policy_names
+from noma_lab.commands.compare import (
+    add_evaluation_arguments,
+    chosen_seeds,
+    listed,
+    on_unseen_points,
+    policy_names,
+)
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.jobs import backends, cells
+from noma_lab.jobs.backends import Failed
 from noma_lab.jobs.cells import Cell
 from noma_lab.reports.page import publish
 
@@ -96,7 +103,12 @@ def _entry(root: Path, label: str, group: list[Cell]) -> Entry:
     trained = [cell.folder(root) for cell in group if cell.training]
     evaluations = [cells.stored_evaluation(root, cell) for cell in group]
     sources = [str(folder) for folder in trained] or [label]
-    return Entry(label, sources, evaluations, [runs.read_curve(folder) for folder in trained])
+    return Entry(
+        label if trained else policies.label_of(label),
+        sources,
+        evaluations,
+        [runs.read_curve(folder) for folder in trained],
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -108,6 +120,7 @@ def run(arguments: argparse.Namespace) -> None:
     seeds, trainings = chosen_seeds(arguments, base), _trainings(arguments)
     cells_each = len(names) + sum(map(len, trainings.values()))
     tasks = _settings(base, arguments.grid, cells_each)
+    tasks = {title: on_unseen_points(task, names, bool(trainings)) for title, task in tasks.items()}
     plan = {title: _cells_of(task, names, trainings, seeds) for title, task in tasks.items()}
 
     every = [(title, cell) for title, rows in plan.items() for row in rows.values() for cell in row]
@@ -119,16 +132,26 @@ def run(arguments: argparse.Namespace) -> None:
         finished = backends.run_on_ray(cells.compute, jobs, arguments.ray)
     else:
         finished = backends.run_locally(cells.compute, jobs, arguments.workers)
+    failures = []
     for count, (index, result) in enumerate(finished, done + 1):
         title, cell = todo[index]
-        cells.store(root, cell, *result)
         seed = f" seed {cell.training['seed']}" if cell.training else ""
-        print(f"[{count}/{len(every)}] {cell.policy}{seed} {title}", file=sys.stderr, flush=True)
+        name = f"{cell.policy}{seed} {title}".strip()
+        if isinstance(result, Failed):
+            failures.append(f"{name}: {result.reason}")
+            name += " failed"
+        else:
+            cells.store(root, cell, *result)
+        print(f"[{count}/{len(every)}] {name}", file=sys.stderr, flush=True)
+    if failures:
+        raise ChildProcessError(
+            f"{len(failures)} of the cells failed, and the others are saved. {'; '.join(failures)}."
+        )
 
     results = {}
     for title, rows in plan.items():
         entries = {label: _entry(root, label, group) for label, group in rows.items()}
         shown = [entries[label] for label in [*names, *trainings]]
         yardsticks = [entries[name] for name in references(tasks[title])]
-        results[title] = comparison(tasks[title], seeds, shown, yardsticks, against)
+        results[title] = comparison(tasks[title], seeds, shown, yardsticks, entries[against].label)
     publish(root, arguments.command_line, results, {"settings": results})

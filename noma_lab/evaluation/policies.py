@@ -47,6 +47,10 @@ def is_run(name: str) -> bool:
     return name.partition("@")[0] not in (*baselines.NAMES, *_LEARNED) and Path(name).is_dir()
 
 
+def label_of(name: str) -> str:
+    return name + runs.progress_note(Path(name)) if is_run(name) else name
+
+
 def is_model(name: str) -> bool:
     return name.lower().endswith(".zip") and Path(name).is_file()
 

@@ -1,6 +1,6 @@
-"""Paired bootstrap statistics. A policy's scores are an array (training runs, networks)."""
+"""Paired statistics and their intervals. A policy's scores are an array (runs, networks)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,21 +38,47 @@ _STATISTICS: dict[str, Callable[[Array, Array, Array, Array], float]] = {
 }
 
 
+def _all(tables: Sequence[Array]) -> Array:
+    return np.array([statistic(*tables) for statistic in _STATISTICS.values()])
+
+
+def _over_networks(tables: Sequence[Array]) -> Array:
+    """How far below and above each statistic a paired bootstrap of the networks reaches."""
+    from scipy import stats
+
+    rng, n = np.random.default_rng(0), tables[0].shape[1]
+    chosen = (rng.integers(n, size=n) for _ in range(RESAMPLES))
+    draws = [_all([table[:, networks] for table in tables]) for networks in chosen]
+    reach = np.abs(np.quantile(draws, [0.025, 0.975], axis=0) - _all(tables))
+    # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
+    return reach * stats.t.ppf(0.975, n - 1) / stats.norm.ppf(0.975) * np.sqrt(n / max(n - 1, 1))
+
+
+def _over_runs(tables: Sequence[Array], runs: Array) -> Array:
+    """The half-width of Student's interval over one policy's ``runs``, by leaving each out."""
+    from scipy import stats
+
+    count = len(runs)
+    if count == 1:
+        return np.zeros(len(_STATISTICS))
+    without = [
+        _all([np.delete(t, r, axis=0) if t is runs else t for t in tables]) for r in range(count)
+    ]
+    return stats.t.ppf(0.975, count - 1) * np.sqrt((count - 1) * np.var(without, axis=0))
+
+
 def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, Any]:
     """Each statistic with its 95% interval (``_low``, ``_high``); None where it is undefined.
 
-    A resample draws the networks once for all policies, and each policy's runs on their own.
+    Networks and training runs are independent sources of error, so their widths add in squares.
     """
-    rng, tables, draws = np.random.default_rng(0), (own, equal, best, other), []
-    for _ in range(RESAMPLES):
-        networks = rng.integers(own.shape[1], size=own.shape[1])
-        drawn = {id(t): t[rng.integers(len(t), size=len(t))][:, networks] for t in tables}
-        draws.append(
-            [statistic(*(drawn[id(t)] for t in tables)) for statistic in _STATISTICS.values()]
-        )
-    ends = np.quantile(draws, [0.025, 0.975], axis=0).T
+    tables = (own, equal, best, other)
+    by_runs = sum(_over_runs(tables, runs) ** 2 for runs in {id(t): t for t in tables}.values())
+    below, above = np.sqrt(_over_networks(tables) ** 2 + by_runs)
     summary: dict[str, Any] = {}
-    for (name, statistic), (low, high) in zip(_STATISTICS.items(), ends, strict=True):
-        found = {name: statistic(*tables), f"{name}_low": low, f"{name}_high": high}
+    for name, value, down, up in zip(_STATISTICS, _all(tables), below, above, strict=True):
+        ends = np.array([value - down, value + up])
+        low, high = ends.clip(0, 1) if name == "probability_of_improvement" else ends
+        found = {name: value, f"{name}_low": low, f"{name}_high": high}
         summary |= {key: float(x) if np.isfinite(x) else None for key, x in found.items()}
     return summary

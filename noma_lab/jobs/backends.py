@@ -1,4 +1,6 @@
-"""Runs jobs in local processes or on Ray. Both retry a job whose worker dies."""
+"""Runs jobs in local processes or on Ray. A job that fails comes back as ``Failed``, and no other
+is held up by it. Both retry a job whose worker dies.
+"""
 
 import multiprocessing
 import os
@@ -7,12 +9,16 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from typing import Any, NamedTuple
 
 from noma_gym.checks import InputError, require
 
 _RETRIES = 3
-_KEEP_DYING = "Workers keep dying. Check the memory, and run the command again."
+_KEEPS_DYING = "its worker keeps dying. Check the memory"
+
+
+class Failed(NamedTuple):
+    reason: str
 
 
 def default_workers() -> int:
@@ -32,30 +38,45 @@ def _follow_parent() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
+def _in_one_pool(
+    function: Callable[[Any], Any], waiting: dict[int, Any], workers: int
+) -> Iterator[tuple[int, Any]]:
+    """Take jobs out of ``waiting`` as they finish, until none is left or a worker dies."""
+    others, context = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(workers, len(waiting)), context, _follow_parent)
+    try:
+        futures = {pool.submit(function, job): index for index, job in waiting.items()}
+        for future in as_completed(futures):
+            try:
+                result = future.result()
+            except (InputError, MemoryError) as error:
+                result = Failed(str(error).removesuffix(".") or "it ran out of memory")
+            del waiting[futures[future]]
+            yield futures[future], result
+    except BrokenProcessPool:
+        return
+    finally:
+        if waiting:
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+        pool.shutdown(cancel_futures=True)
+
+
 def run_locally(
     function: Callable[[Any], Any], jobs: list[Any], workers: int
 ) -> Iterator[tuple[int, Any]]:
     """Yield each job's index and result as it finishes."""
-    waiting, deaths = dict(enumerate(jobs)), 0
+    waiting = dict(enumerate(jobs))
     while waiting:
-        others = set(multiprocessing.active_children())
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(min(workers, len(waiting)), context, _follow_parent)
-        try:
-            futures = {pool.submit(function, job): index for index, job in waiting.items()}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-                del waiting[futures[future]]
-                deaths = 0
-        except BrokenProcessPool:
-            deaths += 1
-            if deaths > _RETRIES:
-                raise ChildProcessError(_KEEP_DYING) from None
-        finally:
-            if waiting:
-                for process in set(multiprocessing.active_children()) - others:
-                    process.kill()
-            pool.shutdown(cancel_futures=True)
+        yield from _in_one_pool(function, waiting, workers)
+        # A death breaks the whole pool. Jobs start in order, so it was one of the first left.
+        for index in list(waiting)[:workers]:
+            alone = {index: waiting.pop(index)}
+            for _ in range(_RETRIES):
+                if alone:
+                    yield from _in_one_pool(function, alone, 1)
+            if alone:
+                yield index, Failed(_KEEPS_DYING)
 
 
 def run_on_ray(
@@ -75,10 +96,14 @@ def run_on_ray(
         waiting = {remote.remote(job): index for index, job in enumerate(jobs)}
         while waiting:
             (done,), _ = ray.wait(list(waiting))
-            yield waiting.pop(done), ray.get(done)
-    except ray.exceptions.RayTaskError as error:
-        raise error.cause from None
-    except ray.exceptions.RayError as error:
-        raise ChildProcessError(f"{_KEEP_DYING} ({type(error).__name__})") from error
+            try:
+                result = ray.get(done)
+            except ray.exceptions.RayTaskError as error:
+                if not isinstance(error.cause, InputError):
+                    raise error.cause from None
+                result = Failed(str(error.cause).removesuffix("."))
+            except ray.exceptions.RayError as error:
+                result = Failed(f"{_KEEPS_DYING} ({type(error).__name__})")
+            yield waiting.pop(done), result
     finally:
         ray.shutdown()

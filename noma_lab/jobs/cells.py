@@ -58,6 +58,8 @@ def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
         task = cell.task.changed(**{name: str(Path(scratch, name)) for name in cell.files})
         if cell.training:
             options: dict[str, Any] = cell.training | task.fields
+            if options.get("points") == "test":
+                options["points"] = "train"
             agents.train(run, task.env_id, algo=policy, progress=False, **options)
         if run.exists():
             policy = str(run / runs.MODEL if runs.MODEL in cell.run_files else run)

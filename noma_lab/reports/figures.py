@@ -85,7 +85,8 @@ def _quality_against_time(rows: list[dict[str, Any]]) -> Figure:
     named = []
     for i, row in enumerate(rows):
         x, low, high = row["decision_s"] * 1e3, row["score_bps_low"], row["score_bps_high"]
-        axes.plot([x, x], [low / 1e6, high / 1e6], color=colour(i), linewidth=1)
+        if low is not None:  # one network gives no interval
+            axes.plot([x, x], [low / 1e6, high / 1e6], color=colour(i), linewidth=1)
         (dot,) = axes.plot(x, row["score_bps"] / 1e6, MARKERS[i % len(MARKERS)], color=colour(i))
         named.append((dot, row["policy"]))
     _log_x(axes)

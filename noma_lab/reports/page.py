@@ -78,9 +78,9 @@ def publish(
         for row in result["results"]
     ]
     write_csv(folder / "results.csv", RESULTS_FORMAT, rows)
-    for title, result in results.items():
-        print(f"{title}\n{tables.as_text(result)}\n".lstrip("\n"))
     latex = (tables.as_latex(result, title) for title, result in results.items())
     write_text(folder / "table.tex", "\n".join(latex))
     write_text(folder / "report.html", _page(folder, command, results))
+    for title, result in results.items():
+        print(f"{title}\n{tables.as_text(result)}\n".lstrip("\n"))
     print(f"Saved {folder / 'report.html'}, with results.json, results.csv and table.tex.")

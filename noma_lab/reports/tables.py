@@ -78,8 +78,10 @@ def caption(result: dict[str, Any]) -> str:
     return (
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
         f"{result['seed']} to {last}. Headroom runs from {headroom}. Gain and P(better) "
-        f"are against {result['against']}. Brackets are 95% paired bootstrap intervals."
-    )
+        f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
+        "where a row has several, training seeds. "
+        f"{result['points']}"
+    ).strip()
 
 
 def as_text(result: dict[str, Any]) -> str:
