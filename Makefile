@@ -28,7 +28,7 @@ lint: $(VENV)/.installed
 # RLlib pins gymnasium 1.2.2, so this venv also tests the oldest supported version.
 .venv-all/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-all
-	.venv-all/bin/python -m pip install --quiet -e ".[dev]" "ray[rllib]" rl_zoo3 \
+	.venv-all/bin/python -m pip install --quiet -e ".[dev]" "ray[rllib]" rl_zoo3 torchrl \
 		gymnasium==1.2.2 $(shell grep '^torch==' constraints.txt)
 	touch $@
 

@@ -1,5 +1,6 @@
 """Each algorithm's settings, and the SB3 model that they describe."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
 from agents.placing_policy import PlacingPolicy
 from agents.policies import ClusterPolicy
 from agents.runs import RunConfig
-from noma_gym.checks import InputError, unknown
+from noma_gym.checks import InputError, check_memory, unknown
 from noma_gym.config import Scenario
+from noma_gym.envs import own_spaces
 from noma_gym.interface import Tilts
 
 # Gradient training keeps its policy in a PPO model, so that PPO.load opens its runs.
@@ -27,6 +29,10 @@ _CLASSES: dict[str, Any] = {
 }
 _CLUSTER_POLICIES = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}
 _NEIGHBOURS = 4  # that a station of the local policy talks to
+_BUFFER_BYTES = 2**31
+# Floats that a training pass keeps: for each slot, and for each slot and station; and for each
+# input of an MLP, counting its targets, gradients and optimiser.
+_ACTIVATIONS, _PER_STATION, _MLP_COPIES = 2000, 16, 5000
 
 
 def _stock_settings(algo: str, scenario: Scenario) -> dict[str, Any]:
@@ -155,3 +161,25 @@ def make_model(config: RunConfig, env: VecEnv) -> Any:
         device="cpu",
         **options,
     )
+
+
+def fit_in_memory(settings: dict[str, Any], scenario: Scenario, policy: str) -> None:
+    """Shorten a replay buffer that would be too large, or refuse what cannot fit."""
+    model, (seen, acts) = settings["model"], own_spaces(scenario)
+    entries = 20 if policy == "compact" else math.prod(seen.shape) + math.prod(acts.shape or ())
+    kept = settings["n_envs"] * model.get("n_steps", 5)
+    if "buffer_size" in model:  # which holds each observation twice
+        least = settings["n_envs"] + model.get("batch_size", 256)
+        model["buffer_size"] = max(min(model["buffer_size"], _BUFFER_BYTES // (8 * entries)), least)
+        kept = 2 * model["buffer_size"]
+    working = model.get("batch_size", kept) * (entries * 4 if policy != "compact" else 0)
+    if policy in ("cluster", "local") and not scenario.agent_clusters:
+        per_slot = _ACTIVATIONS + _PER_STATION * scenario.n_stations * (
+            scenario.cluster_size if scenario.shared else 1
+        )
+        working = (
+            max(model.get("batch_size", kept), settings["n_envs"]) * scenario.n_slots * per_slot
+        )
+    elif policy == "mlp":
+        working += _MLP_COPIES * entries
+    check_memory("The learner's buffer and batches", 4 * (kept * entries + working))

@@ -13,7 +13,9 @@ from stable_baselines3.common.utils import ConstantSchedule
 from agents import runs
 from agents.algorithms import policy_class, tilts_of
 from agents.compact import ThroughCompact
+from agents.runs import RunConfig
 from noma_gym.checks import InputError
+from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, own_spaces, scenario_of
 from noma_gym.wrappers import Compact
 
@@ -24,6 +26,24 @@ def _read_weights(path: Path) -> dict[str, torch.Tensor]:
             return {name: torch.from_numpy(arrays[name]) for name in arrays.files}
     except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
+
+
+def _check_fit(run: str, config: RunConfig, scenario: Scenario) -> None:
+    """Weights of the right shape can still read another layout, so compare the fields."""
+    trained = config.scenario
+    if (trained["clustering"] == "agent") != scenario.agent_clusters:
+        raise InputError(f"{run} was trained on {config.env}, whose actions are of another kind.")
+    names = ["spectrum", "cluster_size", "dynamics"] + ["deadline_steps"] * scenario.queued
+    if config.policy == "mlp":
+        names += ["n_users", "n_small_cells"]
+    elif config.policy == "compact":  # the shield sets how far its tilts reach
+        names = ["spectrum", "shield"]
+    elif scenario.agent_clusters:
+        names = []
+    if wanted := [f"{n}={trained[n]}" for n in names if trained[n] != getattr(scenario, n)]:
+        raise InputError(
+            f"The weights of {run} do not fit this env. They need {', '.join(wanted)}."
+        )
 
 
 def load(run: str | os.PathLike[str], env: Any) -> Any:
@@ -41,8 +61,7 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
         warnings.warn(problem, stacklevel=2)
     if config.scenario["shield"] and not scenario.shield:
         warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
-    if (config.scenario["clustering"] == "agent") != scenario.agent_clusters:
-        raise InputError(f"{run} was trained on {config.env}, whose actions are of another kind.")
+    _check_fit(str(run), config, scenario)
     tilts = tilts_of(config, scenario)
     both_spaces = (tilts.observation_space, tilts.action_space) if tilts else own_spaces(scenario)
     through_compact = tilts is not None and has_wrapper(env, Compact)
@@ -55,14 +74,8 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     try:
         policy.load_state_dict(_read_weights(folder / runs.WEIGHTS))
     except RuntimeError as error:
-        names = ["spectrum", "cluster_size", "dynamics", "deadline_steps"]
-        names += ["n_users", "n_small_cells"] if config.policy == "mlp" else []
-        wanted = [
-            f"{n}={config.scenario[n]}" for n in names if config.scenario[n] != getattr(scenario, n)
-        ]
         raise InputError(
-            f"The weights of {run} do not fit this env. They need "
-            f"{', '.join(wanted) or 'the scenario in their config.json'}."
+            f"The weights of {run} do not fit their config.json. Restore both."
         ) from error
     policy.set_training_mode(False)
     return policy if tilts is None or through_compact else ThroughCompact(policy, tilts)

@@ -8,7 +8,9 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
+from agents.guards import check_observations, drop_unused_options
 from agents.heads import ActionHead, Slots, ValueHead, action_mask, as_action
+from agents.layout import layout_of
 from agents.policies import MaskedGaussian, network_for
 
 
@@ -26,6 +28,9 @@ class _Actor(BasePolicy):
         super().__init__(*both_spaces, squash_output=True)
         self.network, self.log_std_init = network_for(*both_spaces, **shape), log_std
         self.mean, self.spread = ActionHead(self.network.width), ActionHead(self.network.width)
+
+    def reset_noise(self, batch_size: int = 1) -> None:
+        """SAC calls this under ``use_sde``, of which the policy has warned."""
 
     def _centre(self, slots: Slots) -> Tensor:
         return _centred(self.mean(slots), slots)
@@ -72,15 +77,30 @@ class _ClusterParts(BasePolicy):
     def __init__(
         self,
         *args: Any,
-        width: int,
-        depth: int,
+        width: int = 48,
+        depth: int = 2,
         neighbours: int | None = None,
         log_std_init: float | None = None,
         **kwargs: Any,
     ) -> None:
         self.shape = {"width": width, "depth": depth, "neighbours": neighbours}
         self.actor_log_std = log_std_init
+        drop_unused_options(kwargs)
+        if isinstance(self, SACPolicy) and log_std_init is None:
+            self.actor_log_std = -3.0
         super().__init__(*args, **kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return (
+            super()._get_constructor_parameters()
+            | self.shape
+            | {"log_std_init": self.actor_log_std}
+        )
+
+    def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
+        tensor, is_batch = super().obs_to_tensor(observation)
+        check_observations(tensor, layout_of(self.observation_space, self.action_space))
+        return tensor, is_batch
 
     def make_actor(self, features_extractor: Any = None) -> Any:  # noqa: ARG002
         both = (self.observation_space, self.action_space)

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.distributions import Normal
 
 from agents.cluster_network import ClusterNetwork
+from agents.guards import check_observations, drop_unused_options
 from agents.heads import ActionHead, Slots, ValueHead, action_mask, as_action
 from agents.layout import layout_of
 from agents.station_network import StationNetwork
@@ -63,6 +64,7 @@ class ClusterPolicy(ActorCriticPolicy):
     ) -> None:
         self.shape = {"width": width, "depth": depth, "neighbours": neighbours}
         self.has_queue_critic = queue_critic
+        drop_unused_options(kwargs)
         super().__init__(*args, log_std_init=log_std_init, **kwargs)  # type: ignore[misc]
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -86,12 +88,18 @@ class ClusterPolicy(ActorCriticPolicy):
             | {"queue_critic": self.has_queue_critic}
         )
 
+    def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
+        tensor, is_batch = super().obs_to_tensor(observation)
+        check_observations(tensor, self.network.layout)
+        return tensor, is_batch
+
     def _distribution(self, slots: Slots) -> MaskedGaussian:
         per_slot = self.log_std[:2].expand(1, slots.mask.shape[1], 2)
         log_std = as_action(per_slot, self.log_std[-1].expand(1, slots.levels.shape[1]))
         return MaskedGaussian(self.action_head(slots).tanh(), log_std, action_mask(slots))
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        check_observations(obs, self.network.layout)
         slots = self.network(obs)
         distribution = self._distribution(slots)
         actions = distribution.get_actions(deterministic)

@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 ``VecEnv``."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,13 +11,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import make_scenario, preset
-from noma_gym.envs import Viewer
-from noma_gym.simulation import action_masks_of, make_simulator
+from noma_gym.config import preset
+from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
+from noma_gym.simulation import action_masks_of
 from noma_gym.world import REPLAY_OPTIONS
 
 
-class NomaVecEnv(VecEnv):
+class NomaVecEnv(Simulated, VecEnv):
     """``num_envs`` envs of one id in one simulator. Other keywords are those of ``gym.make``.
 
     After ``seed(s)``, env i plays the episodes of a single env with seed s + i. So runs whose
@@ -32,18 +33,20 @@ class NomaVecEnv(VecEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self.scenario = make_scenario(**preset(env_id) | fields)
+        self._simulate(preset(env_id) | fields, num_envs, threads)
         self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
         self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
-        self._simulator = simulator = make_simulator(self.scenario, num_envs, threads)
-        super().__init__(num_envs, simulator.observation_space, simulator.action_space)
+        self._returns, self._began = np.zeros(num_envs), time.time()
+        super().__init__(num_envs, self._simulator.observation_space, self._simulator.action_space)
+        self.metadata = dict(RENDER_METADATA)
 
     def reset(self) -> Array:
         first = self._options[0]
         for other in self._options[1:]:
             if not all(np.array_equal(first.get(n, ()), other.get(n, ())) for n in REPLAY_OPTIONS):
                 raise InputError("These envs share their reset options. Use make_vec_env instead.")
-        observation = self._simulator.reset(self._seeds, first)
+        observation = self._next_episode(self._seeds, first)
+        self._returns[:] = 0.0
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -60,15 +63,34 @@ class NomaVecEnv(VecEnv):
         for name, column in zip(names, metrics.T.tolist(), strict=True):
             for info, value in zip(infos, column, strict=True):
                 info[name] = value
+        self._returns += reward
+        if self.render_mode == "human":
+            self.render()
         if terminated or truncated:
-            for info, last in zip(infos, seen, strict=True):
+            seconds = round(time.time() - self._began, 6)
+            for info, last, total in zip(infos, seen, self._returns.tolist(), strict=True):
                 info["terminal_observation"] = last
-            seen = simulator.reset()
+                info["episode"] = {"r": total, "l": simulator.steps, "t": seconds}  # as Monitor's
+            seen, self._returns[:] = self._next_episode(), 0.0
         done = np.full(self.num_envs, terminated or truncated)
         return seen, reward.astype(np.float32), done, infos
 
     def action_masks(self) -> Array:
         return action_masks_of(self._simulator)
+
+    def render(self, mode: str | None = None) -> Any:
+        """All envs' frames as one picture, all their text, or a window on the first env."""
+        if mode not in (None, self.render_mode):
+            raise InputError(
+                f"These envs render as {self.render_mode!r}. Pass render_mode={mode!r}."
+            )
+        if self.render_mode == "ansi":
+            return "\n".join(self._viewer.render(self._simulator, b) for b in range(self.num_envs))
+        return (
+            super().render()
+            if self.render_mode == "rgb_array"
+            else self._viewer.render(self._simulator)
+        )
 
     def get_images(self) -> Sequence[Array | None]:
         return [self._viewer.render(self._simulator, b) for b in range(self.num_envs)]
@@ -81,16 +103,21 @@ class NomaVecEnv(VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:  # noqa: ARG002
-        raise InputError(f"These envs share one fixed scenario. Pass {attr_name} when making them.")
+        raise InputError(
+            f"These envs share one scenario. To change it, call change_scenario({attr_name}=...)."
+        )
 
     def env_method(
-        self, method_name: str, *_args: Any, indices: VecEnvIndices = None, **_kwargs: Any
+        self, method_name: str, *_args: Any, indices: VecEnvIndices = None, **fields: Any
     ) -> list[Any]:
+        if method_name == "change_scenario" and indices is None:
+            self.change_scenario(**fields)
+            return [None] * self.num_envs
         if method_name == "action_masks":
             return list(self.action_masks()[list(self._get_indices(indices))])
         if method_name != "outcome":
             raise AttributeError(
-                f"These envs offer 'outcome' and 'action_masks', not {method_name!r}."
+                f"These envs offer outcome, action_masks and change_scenario, not {method_name!r}."
             )
         return [self._simulator.outcome(b) for b in self._get_indices(indices)]
 

@@ -9,7 +9,13 @@ from gymnasium.utils import RecordConstructorArgs
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import check_unwrapped_spaces, has_wrapper, scenario_of, simulator_of
+from noma_gym.envs import (
+    check_unwrapped_spaces,
+    has_wrapper,
+    is_replaced,
+    scenario_of,
+    simulator_of,
+)
 from noma_gym.interface import Features, Tilts
 from noma_gym.simulation import equal_split_is_fair
 
@@ -56,15 +62,22 @@ class Compact(gym.Wrapper, RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env, discrete: bool = False) -> None:
-        scenario = _single(env, "Compact")
+        _single(env, "Compact")
         RecordConstructorArgs.__init__(self, discrete=discrete)
         gym.Wrapper.__init__(self, env)
-        self._tilts = Tilts(scenario, discrete)
+        self._discrete = discrete
+        self._follow_scenario()
         self._features: Features | None = None
         self.observation_space = self._tilts.observation_space
         self.action_space = self._tilts.action_space
         check_unwrapped_spaces(env, "Compact")
-        self._subtracts = equal_split_is_fair(scenario) and not has_wrapper(env, RelativeReward)
+
+    def _follow_scenario(self) -> None:
+        scenario = scenario_of(self.env)
+        self._tilts = Tilts(scenario, self._discrete)
+        self._subtracts = equal_split_is_fair(scenario) and not has_wrapper(
+            self.env, RelativeReward
+        )
 
     def _summary(self, seen: Array) -> Array:
         self._features = self._tilts.read(seen[None])
@@ -74,6 +87,8 @@ class Compact(gym.Wrapper, RecordConstructorArgs):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         seen, info = self.env.reset(seed=seed, options=options)
+        if is_replaced(self._tilts.scenario):
+            self._follow_scenario()
         return self._summary(seen), info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:

@@ -28,7 +28,8 @@ def cli(capsys, tmp_path, monkeypatch):
         out, err = capsys.readouterr()
         assert (code != 0) == fails, err
         if fails:
-            assert len(err.splitlines()) <= 2, err
+            said = [line for line in err.splitlines() if not line.startswith("Compiling")]
+            assert len(said) <= 2, err
         return err if fails else out + err
 
     return run

@@ -1,5 +1,9 @@
-import dataclasses
+"""The docs name all that is public. ``.importlinter`` holds the layers."""
 
+import dataclasses
+import re
+
+import pytest
 from reference import ROOT
 
 import agents
@@ -7,10 +11,21 @@ import baselines
 import noma_gym
 
 
-def test_every_public_name_and_field_is_documented():
+def code_names():
+    """Every whole name inside backticks in the docs, and every dotted pair of them."""
     docs = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    for package in (noma_gym, baselines, agents):
-        for name in package.__all__:
-            assert getattr(package, name) is not None and name in docs, name
-    for field in dataclasses.fields(noma_gym.Scenario):
-        assert f"`{field.name}`" in docs, field.name
+    code = " ".join(re.findall(r"`([^`]+)`", re.sub(r"(?s)```.*?```", "", docs)))
+    return set(re.findall(r"\w+", code)) | set(re.findall(r"(?=\b(\w+\.\w+))", code))
+
+
+@pytest.mark.parametrize("package", [baselines, agents, noma_gym.wrappers])
+def test_public_names_are_documented_with_their_package(package):
+    short = package.__name__.rpartition(".")[2]
+    assert {f"{short}.{name}" for name in package.__all__} - code_names() == set()
+    assert all(getattr(package, name) is not None for name in package.__all__)
+
+
+def test_every_name_field_and_baseline_is_documented():
+    fields = [field.name for field in dataclasses.fields(noma_gym.Scenario)]
+    assert {*noma_gym.__all__, *fields, *baselines.NAMES} - code_names() == set()
+    assert "allocat" not in code_names()  # a part of a name does not count

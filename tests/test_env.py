@@ -59,8 +59,12 @@ def test_the_sb3_env_plays_the_single_envs_episodes(env_id):
     np.testing.assert_equal(native.reset(), singles.reset())
     for action in actions((3, *native.action_space.shape), 8):
         ours, theirs = native.step(action), singles.step(action)
-        for info in theirs[3]:
-            info.pop("episode", None)
+        for info, expected in zip(ours[3], theirs[3], strict=True):
+            if "episode" in expected:
+                found, logged = info.pop("episode"), expected.pop("episode")
+                assert (found["r"], found["l"]) == pytest.approx(
+                    (logged["r"], logged["l"]), abs=1e-5
+                )
         np.testing.assert_equal(ours, theirs)
 
 

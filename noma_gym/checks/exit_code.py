@@ -5,19 +5,29 @@ import warnings
 from collections.abc import Callable
 
 from noma_gym.checks.errors import InputError
+from noma_gym.compiled import on_first_compile
+
+_COMPILING = (
+    "Compiling for this processor, which can take a minute or two. Later runs start at once."
+)
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def exit_code_of(action: Callable[[], object]) -> int:
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"warning: {message}", file=sys.stderr
-        )
+    for output in (sys.stdout, sys.stderr):  # a name that the console cannot show must not stop us
+        if hasattr(output, "reconfigure"):
+            output.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(), on_first_compile(lambda: _say(_COMPILING)):
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         try:
             action()
         except (InputError, ModuleNotFoundError, OSError) as error:
-            print(f"error: {error}", file=sys.stderr)
+            _say(f"error: {error}")
             return 2
         except KeyboardInterrupt as stop:
-            print(f"Interrupted. {stop}".strip(), file=sys.stderr)
+            _say(f"Interrupted. {stop}".strip())
             return 130
     return 0

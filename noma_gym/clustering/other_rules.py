@@ -21,7 +21,8 @@ from noma_gym.slave import efficiency, radio_of
 from noma_gym.world import Links
 
 Rule: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
-MAX_EXACT_CANDIDATES = 100_000
+MAX_EXACT_CANDIDATES, MAX_EXACT_SECONDS = 100_000, 20.0
+MAX_MATCHED = 1000  # clusters in a cell: an assignment problem takes their square in memory
 
 
 def rank_labels(rx_dbm: Array, size: int, _rng: np.random.Generator) -> Array:
@@ -58,8 +59,16 @@ def matching_labels(
 
     labels = rank_labels(rx_dbm, size, rng)
     width = labels.max() + 1
+    if width > MAX_MATCHED and width < len(rx_dbm) and weights is not gain_ratio:
+        raise InputError(
+            f"A cell has {width:,} clusters, and matching_weights handles {MAX_MATCHED:,}. Use "
+            "fewer users or more cells, or leave matching_weights out."
+        )
     for first in range(width, len(rx_dbm), width):
         stronger, weaker = rx_dbm[first - width : first], rx_dbm[first : first + width]
+        if width > MAX_MATCHED:  # by the rearrangement inequality, the weakest joins the strongest
+            labels[first : first + width] = labels[first - width :][: len(weaker)][::-1]
+            continue
         advice = "Return one finite weight for each (stronger, weaker) pair."
         edges = weights(stronger[:, None], weaker[None, :])
         edges = as_array("matching_weights' result", edges, (width, len(weaker)), advice)
@@ -105,8 +114,14 @@ def exact_labels(rx_dbm: Array, size: int, _rng: np.random.Generator, scenario: 
         -utility,
         constraints=optimize.LinearConstraint(cover, once, once),
         integrality=np.ones(len(members)),
-        options={"mip_rel_gap": 1e-9, "presolve": False},
+        options={"mip_rel_gap": 1e-9, "presolve": False, "time_limit": MAX_EXACT_SECONDS},
     )
+    if not result.success:
+        raise InputError(
+            f"clustering='exact' did not solve a cell of {users} users within "
+            f"{MAX_EXACT_SECONDS:g} s ({result.message}). Use fewer users, or "
+            "clustering='matching'."
+        )
     labels = np.zeros(users, int)
     for label, chosen in enumerate(np.flatnonzero(result.x > 0.5)):
         labels[members[chosen]] = label

@@ -13,17 +13,64 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 _LAYER = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+# numba's cache index takes no lock, so two kinds of processor on one home must not share a name.
+_PROCESSOR = (
+    f"{numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()} "
+    f"{numba.config.CPU_FEATURES or numba.core.codegen.get_host_cpu_features()}"
+).encode()
+
+if numba.config.DISABLE_JIT:
+    raise ImportError(
+        "noma-gym cannot run with NUMBA_DISABLE_JIT, since its eight-lane numbers exist only in "
+        "compiled code. Unset it. To step through the model, use examples/numpy_model.py."
+    )
+
+
+class _ForgivingCache(FunctionCache):
+    """A damaged file or a full disk costs a compile, and nothing else."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*arguments)
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._waiting = [announce]
+
+    def on_start(self, _event: Any) -> None:
+        if self._waiting:
+            self._waiting.pop()()
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def on_first_compile(announce: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
+    """Within this block, call ``announce`` the first time that a kernel is not in the cache."""
+    return event.install_listener("numba:compile", _FirstCompile(announce))
 
 
 @functools.cache
 def _digest(module_name: str) -> str:
     """Hash a module's source, and whatever it has imported that numba can compile into it."""
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(inspect.getfile(module)).read_bytes() + _LAYER)
+    digest = hashlib.sha256(Path(inspect.getfile(module)).read_bytes() + _LAYER + _PROCESSOR)
     for name, value in vars(module).items():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
             digest.update(value.py_func.__qualname__.encode())  # it ends in its module's digest
@@ -47,7 +94,7 @@ def _compile(function: F, *, entry: bool, **options: bool) -> F:
     )(function)
     if entry:
         with contextlib.suppress(RuntimeError):  # nowhere writable: compile in each process
-            dispatcher.enable_caching()
+            dispatcher._cache = _ForgivingCache(function)
     return cast(F, dispatcher)
 
 

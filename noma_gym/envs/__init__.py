@@ -12,17 +12,21 @@ from noma_gym.envs.lookup import (
     scenario_of,
     simulator_of,
 )
-from noma_gym.envs.render_modes import Viewer
+from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
+from noma_gym.envs.simulated import Simulated, is_replaced
 from noma_gym.envs.single import NomaEnv
 from noma_gym.envs.vector import NomaVectorEnv
 
 __all__ = [
+    "RENDER_METADATA",
     "NomaEnv",
     "NomaVectorEnv",
+    "Simulated",
     "Viewer",
     "check_unwrapped_spaces",
     "has_wrapper",
     "id_of",
+    "is_replaced",
     "own_spaces",
     "same_space",
     "scenario_of",

@@ -18,7 +18,7 @@ def scenario_of(env: Any) -> Scenario:
     if isinstance(env, Scenario):
         return env
     inner = getattr(env, "unwrapped", env)
-    if "scenario" in vars(inner):
+    if hasattr(type(inner), "change_scenario"):
         return inner.scenario
     try:
         return (env.get_attr if hasattr(env, "get_attr") else inner.call)("scenario")[0]

@@ -8,8 +8,8 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError, require
-from noma_gym.config import preset
+from noma_gym.checks import InputError, check_memory, require
+from noma_gym.config import Scenario, preset
 from noma_gym.envs.render_modes import RENDER_METADATA
 from noma_gym.envs.single import NomaEnv
 from noma_gym.interface import (
@@ -48,7 +48,7 @@ class NomaParallelEnv(ParallelEnv):
         if self._env.scenario.agent_clusters:
             raise InputError("The Clustering id has one agent. Use gym.make, or an allocation id.")
         self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
-        self.scenario, self.render_mode = self._env.scenario, render_mode
+        self.render_mode = render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
         self.possible_agents = [BANDWIDTH_AGENT] * (not self.scenario.shared) + self._stations
         self.agents: list[str] = []
@@ -57,10 +57,12 @@ class NomaParallelEnv(ParallelEnv):
         self.state_space = whole = observation_space(self.scenario)
         low, high = whole.low.reshape(slots, -1), whole.high.reshape(slots, -1)
         self._rows = np.zeros_like(low)
-        self.observation_spaces = {
-            name: spaces.Box(low[: self._most].ravel(), high[: self._most].ravel())
-            for name in self._stations
-        }
+        # A caller holds two steps' observations at once, and each has room for every user.
+        check_memory(
+            "The stations' observations", 2 * len(self._stations) * low[: self._most].nbytes
+        )
+        local = spaces.Box(low[: self._most].ravel(), high[: self._most].ravel())
+        self.observation_spaces = dict.fromkeys(self._stations, local)
         if self.scenario.shared:
             self._lengths = dict.fromkeys(self._stations, 2 * self._most + 1)
         else:
@@ -68,6 +70,13 @@ class NomaParallelEnv(ParallelEnv):
             self.observation_spaces = {BANDWIDTH_AGENT: reports} | self.observation_spaces
             self._lengths = {BANDWIDTH_AGENT: slots} | dict.fromkeys(self._stations, self._most)
         self.action_spaces = {name: spaces.Box(-1, 1, (n,)) for name, n in self._lengths.items()}
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._env.scenario
+
+    def change_scenario(self, **fields: Any) -> None:
+        self._env.change_scenario(**fields)
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]

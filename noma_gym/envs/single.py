@@ -6,29 +6,33 @@ import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.config import make_scenario
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
-from noma_gym.simulation import Outcome, action_masks_of, make_simulator
+from noma_gym.envs.simulated import SeededByGenerator, Simulated
+from noma_gym.envs.time_limit import lengthened
+from noma_gym.simulation import Outcome, action_masks_of
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
-class NomaEnv(gym.Env[Array, Array]):
+class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
     """Choose each cluster's bandwidth and power. Keywords are the fields of ``Scenario``."""
 
     metadata = dict(RENDER_METADATA)
 
     def __init__(self, render_mode: str | None = None, **fields: Any) -> None:
-        self.scenario = make_scenario(**fields)
+        for name in fields.keys() & {"frameskip", "from_pixels"}:  # TorchRL retries on these words
+            raise TypeError(f"NomaEnv got an unexpected keyword argument {name!r}")
+        self._simulate(lengthened(fields))
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self._simulator = make_simulator(self.scenario)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Draw the next network. ``options`` may replay ``rx_power_dbm`` and ``demand_bps``."""
-        observation = self._simulator.reset(None if seed is None else [seed], options)[0]
+        """Start an episode. ``options`` may hold ``rx_power_dbm``, ``demand_bps`` and ``cell``."""
+        observation = self._next_episode(self._seeds(None if seed is None else [seed], 1), options)[
+            0
+        ]
         super().reset(seed=None if seed is None else int(seed))
         if self.render_mode == "human":
             self.render()

@@ -4,22 +4,31 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError, check_count
-from noma_gym.config import make_scenario
+from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
-from noma_gym.simulation import Outcome, action_masks_of, make_simulator
+from noma_gym.envs.simulated import SeededByGenerator, Simulated
+from noma_gym.envs.time_limit import lengthened
+from noma_gym.simulation import Outcome, action_masks_of
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
-class NomaVectorEnv(VectorEnv):
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", mode, [known.value for known in AutoresetMode]) from None
+
+
+class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
     """Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed.
 
-    All episodes have one length, so the envs reset together, on the step after they end.
+    All episodes have one length, so the envs reset together: by default on the step after they end.
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -30,13 +39,15 @@ class NomaVectorEnv(VectorEnv):
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         threads: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **fields: Any,
     ) -> None:
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 10**9)
-        self.scenario = make_scenario(**fields)
+        self._simulate(lengthened(fields), num_envs, threads)
+        self._autoreset = _autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._autoreset}
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self._simulator = make_simulator(self.scenario, num_envs, threads)
         self.num_envs, self._limit, self._over = num_envs, max_episode_steps, False
         self.single_observation_space = self._simulator.observation_space
         self.single_action_space = self._simulator.action_space
@@ -56,11 +67,16 @@ class NomaVectorEnv(VectorEnv):
         if isinstance(seed, int | np.integer):
             first, seed = int(seed), range(seed, seed + self.num_envs)
             super().reset(seed=first)
-        observation, self._over = self._simulator.reset(seed, options), False
+        observation, self._over = (
+            self._next_episode(self._seeds(seed, self.num_envs), options),
+            False,
+        )
         return observation, {}
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, n = self._simulator, self.num_envs
+        if self._over and self._autoreset == AutoresetMode.DISABLED:
+            raise ResetNeeded("The episodes are over, and autoreset is disabled. Call reset().")
         if self._over:
             return self.reset()[0], np.zeros(n), np.zeros(n, bool), np.zeros(n, bool), {}
         seen, reward, metrics = simulator.step(simulator.checked(actions, (n,)))
@@ -72,6 +88,11 @@ class NomaVectorEnv(VectorEnv):
         info.update(zip(["_" + name for name in info], masks, strict=True))
         if self.render_mode == "human":
             self.render()
+        if self._over and self._autoreset == AutoresetMode.SAME_STEP:
+            last = np.fromiter(seen, object, n)
+            info = {"final_obs": last, "final_info": info}
+            info |= {"_" + name: np.ones(n, bool) for name in info}
+            seen = self.reset()[0]
         return seen, reward, np.full(n, terminated), np.full(n, truncated), info
 
     def outcome(self, index: int) -> Outcome:

@@ -17,6 +17,7 @@ from noma_gym.interface.observation_layout import (
     DBM_CENTRE,
     DBM_SCALE,
     LOG_SCALE,
+    MASK_COLUMN,
     MEMBERS_COLUMN,
     MPS_SCALE,
     POWER_COLUMN,
@@ -48,6 +49,15 @@ class Observation(NamedTuple):
     extra: dict[str, Array]  # the member fields that a dynamic env or a shared band adds
 
 
+def has_true_counts(rows: Array) -> bool:
+    """Whether rows (..., slots, width) hold masks, cells and sizes that an env could write."""
+    counts = rows[..., [MASK_COLUMN, CELL_COLUMN, SIZE_COLUMN]] * (1.0, CELL_SCALE, SIZE_SCALE)
+    return bool(
+        np.abs(counts - np.rint(counts)).max() < 1e-4
+        and (counts[..., 0] == (counts[..., 2] > 0)).all()
+    )
+
+
 def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observation:
     """Turn an observation, or a batch of them, back into physical units."""
     slots, width, depth = scenario.n_slots, row_width(scenario), scenario.cluster_size
@@ -60,7 +70,13 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
     # Compiled code indexes by these counts, so an altered observation must not pass.
     size = np.rint(rows[..., SIZE_COLUMN] * SIZE_SCALE).astype(np.int64)
     cell = np.rint(rows[..., CELL_COLUMN] * CELL_SCALE).astype(np.int64)
-    if size.min() < 0 or size.max() > depth or cell.min() < 0 or cell.max() >= scenario.n_stations:
+    if (
+        not has_true_counts(rows)
+        or size.min() < 0
+        or size.max() > depth
+        or cell.min() < 0
+        or cell.max() >= scenario.n_stations
+    ):
         raise InputError(f"The observation is out of range. {advice} Do not normalise it.")
     mask, present = size > 0, np.arange(depth) < size[..., None]
 

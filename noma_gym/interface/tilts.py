@@ -121,7 +121,7 @@ class Tilts:
     def __init__(self, scenario: Scenario, discrete: bool) -> None:
         if scenario.agent_clusters:
             raise InputError("Compact is for the allocation ids. Use the Clustering id as it is.")
-        self._scenario, self._reach, self._menu = scenario, _reach(scenario), _menu(scenario)
+        self.scenario, self._reach, self._menu = scenario, _reach(scenario), _menu(scenario)
         entries, self._discrete = len(self._reach), flag("discrete", discrete)
         self.observation_space = spaces.Box(
             -_BOUND, _BOUND, (9 if scenario.shared else 6,), np.float32
@@ -131,7 +131,7 @@ class Tilts:
             self.action_space = spaces.Discrete(len(self._menu))
 
     def read(self, observations: Array) -> Features:
-        return _features(decode_observation(observations, self._scenario), self._scenario)
+        return _features(decode_observation(observations, self.scenario), self.scenario)
 
     def expand(self, features: Features, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """The env's actions (B, entries) for small ones of this ``batch_shape``."""
@@ -144,7 +144,7 @@ class Tilts:
             (tilt[:, :3] * features.for_bandwidth).sum(axis=1) / LOGIT_SCALE,
             (tilt[:, 3:6] * features.for_power).sum(axis=1) / LOGIT_SCALE,
         ]
-        if self._scenario.shared:
+        if self.scenario.shared:
             parts.append(
                 (tilt[:, 6:] * features.for_level).sum(axis=1) * DB_PER_NEPER / LEVEL_SCALE_DB
             )

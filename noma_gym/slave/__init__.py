@@ -13,6 +13,7 @@ from noma_gym.slave.feasibility import (
     gap_total,
     least_share,
     members_that_fit,
+    overload,
     total_demand,
 )
 from noma_gym.slave.noise_prices import least_bandwidth_by_noise, score_by_noise
@@ -84,6 +85,7 @@ __all__ = [
     "least_bandwidth_by_noise",
     "least_share",
     "members_that_fit",
+    "overload",
     "radio_of",
     "score_by_noise",
     "shortfall",

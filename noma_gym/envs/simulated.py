@@ -1,0 +1,82 @@
+"""What the single, vector and SB3 envs share: a simulator, and its scenario."""
+
+import weakref
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario, make_scenario
+from noma_gym.envs.lookup import own_spaces
+from noma_gym.simulation import Simulator, make_simulator
+
+_REPLACED: "weakref.WeakValueDictionary[int, Scenario]" = weakref.WeakValueDictionary()
+
+
+def is_replaced(scenario: Scenario) -> bool:
+    """Whether the env that this very object came from has since changed its scenario."""
+    return _REPLACED.get(id(scenario)) is scenario
+
+
+class Simulated:
+    def _simulate(self, fields: dict[str, Any], batch: int = 1, threads: int = 1) -> None:
+        self._simulator = make_simulator(make_scenario(**fields), batch, threads)
+        self._fields, self._threads = fields, threads
+        self._next_simulator: Simulator | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._simulator.scenario
+
+    @scenario.setter
+    def scenario(self, _: Scenario) -> None:
+        raise InputError("An env's scenario cannot be assigned. Call change_scenario(field=value).")
+
+    def change_scenario(self, **fields: Any) -> None:
+        """Change these fields from the next episode on, as for a curriculum.
+
+        The spaces must stay as they are. The seeded sequence of episodes carries on.
+        """
+        scenario = make_scenario(**self._fields | fields)
+        if own_spaces(scenario) != own_spaces(self.scenario):
+            raise InputError(
+                f"Changing {', '.join(fields)} would change the env's spaces. Make a new env; "
+                "ClusterPolicy's weights serve any number of users and cells."
+            )
+        self._next_simulator = make_simulator(scenario, self._simulator.batch, self._threads)
+        self._fields = self._fields | fields
+
+    def _next_episode(
+        self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
+    ) -> Array:
+        if (changed := self._next_simulator) is None:
+            return self._simulator.reset(seeds, options)
+        changed.carry_on_from(self._simulator)
+        seen = changed.reset(seeds, options)
+        self._simulator.workers.close()
+        _REPLACED[id(self.scenario)] = self.scenario
+        self._simulator, self._next_simulator = changed, None
+        return seen
+
+
+class SeededByGenerator:
+    """Lets an assignment to ``np_random`` fix the episodes, as it does in Gymnasium's own envs."""
+
+    _np_random: Any
+    _generator_assigned = False
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._generator_assigned = generator, -1, True
+
+    def _seeds(self, seeds: Sequence[int | None] | None, count: int) -> Sequence[int | None] | None:
+        if seeds is None and self._generator_assigned:
+            return self._np_random.integers(2**63, size=count).tolist()
+        self._generator_assigned = False
+        return seeds
