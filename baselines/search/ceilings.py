@@ -45,7 +45,6 @@ def _least_totals(radio: Radio, clusters: Clusters, shares: Allocation, out: Arr
 class _Corner(NamedTuple):
     shares: Allocation
     value: Array  # (boxes,)
-    rates: Array  # (K, boxes)
     totals: Array  # (K, boxes) the sums S_i of the first powers, over ϖ
 
 
@@ -56,31 +55,29 @@ def _corner(copies: Problem, point: Array) -> _Corner:
         solved.slot[0, SERVED_FRACTION, :n] == 1, solved.slot[0, RATE, :n] / band, -np.inf
     )
     totals = solved.power_share[0, :, :n].cumsum(axis=0) / np.maximum(point[:, 1], 1e-30)
-    return _Corner(shares, value, solved.rate_bps[0, :, :n] / band, totals)
+    return _Corner(shares, value, totals)
 
 
 def _with_sic_error(copies: Problem, low: Array, high: Array, top: _Corner) -> Array:
-    """The first member's rate rises with both shares. Another's is set by its demand or gap."""
+    """The top corner's value, and what each S_i could add by being as small as the box allows."""
     (radio, clusters), n, bottom = copies, len(low), _corner(copies, low)
     least = np.zeros(clusters.inverse_rx.shape[1:])
     _least_totals(radio, clusters, top.shares, least)
-    (theta, most_power), inverse_rx = high.T, clusters.inverse_rx[0, 1:, :n]
-    fewest = np.maximum(
-        least[:, :n] / most_power, np.where(bottom.value > -np.inf, bottom.totals, 0)
+    (theta, power), epsilon = high.T, radio.sic_error
+    fewest = np.maximum(least[:, :n] / power, np.where(bottom.value > -np.inf, bottom.totals, 0))
+    rho = theta * radio.noise_mw * clusters.inverse_rx[0, :, :n] / power
+    next_floor = epsilon * (1 - top.totals[1:]).clip(min=0) + rho[1:]
+
+    def term(totals: Array) -> Array:
+        """All of the sum rate that depends on S_i: its own signal, and the next member's noise."""
+        return np.log2(
+            (totals[:-1] * (1 - epsilon) + epsilon + rho[:-1]) / (totals[:-1] + next_floor)
+        )
+
+    has_next = np.arange(1, len(least))[:, None] < clusters.size[0, :n]
+    return top.value + theta * (has_next * np.maximum(term(fewest) - term(top.totals), 0)).sum(
+        axis=0
     )
-    gap = np.minimum(radio.sensitivity_mw * inverse_rx / np.maximum(low[:, 1], 1e-30), 1.0)
-    floor = (
-        radio.sic_error * (1 - top.totals[1:]).clip(min=0)
-        + theta * radio.noise_mw * inverse_rx / most_power
-    )
-    sinr = np.maximum(
-        *((stronger + gap) / (stronger + floor) for stronger in (fewest[:-1], top.totals[:-1]))
-    )
-    rates = np.maximum(
-        theta * np.log2(1 + sinr), clusters.demand_bps[0, 1:, :n] / radio.bandwidth_hz
-    )
-    member = np.arange(1, len(least))[:, None] < clusters.size[0, :n]
-    return np.where(top.value > -np.inf, top.rates[0] + (rates * member).sum(axis=0), -np.inf)
 
 
 def ceilings(problem: Problem, slot: Array, low: Array, high: Array) -> tuple[Array, Array]:
