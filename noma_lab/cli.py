@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from agents import command as train
 from noma_gym import __version__
 from noma_gym.checks import exit_code_of
-from noma_lab.commands import bench, compare, reproduce, scenario, sweep, tune, watch
+from noma_lab.commands import bench, compare, inspect, reproduce, scenario, sweep, tune, watch
 
 _COMMANDS: dict[str, Any] = {
     "train": train,
@@ -19,6 +19,7 @@ _COMMANDS: dict[str, Any] = {
     "reproduce": reproduce,
     "bench": bench,
     "scenario": scenario,
+    "inspect": inspect,
 }
 
 

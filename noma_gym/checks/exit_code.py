@@ -1,5 +1,6 @@
 """How every command ends: bad input in a line or two, never a traceback."""
 
+import functools
 import sys
 import warnings
 from collections.abc import Callable
@@ -21,7 +22,8 @@ def exit_code_of(action: Callable[[], object]) -> int:
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), on_first_compile(lambda: _say(_COMPILING)):
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        say_once = functools.cache(_say)
+        warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
         try:
             action()
         except (InputError, ModuleNotFoundError, OSError) as error:

@@ -99,3 +99,20 @@ def as_array(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Arra
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}. {advice}")
     return array.astype(np.float64, order="C")
+
+
+def names_or_places(name: str, value: Any) -> tuple[str | int, ...]:
+    """One column or several: a list, or text with commas between them."""
+    parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    parts = list(parts) if isinstance(parts, list | tuple | range | np.ndarray) else [parts]
+    if not parts or "" in parts or len(set(parts)) < len(parts):
+        raise InputError(f"{name} must name each column once, not {value!r}.")
+    return tuple(name_or_place(name, part) for part in parts)
+
+
+def number_or_text(name: str, value: Any) -> float | str:
+    return value if isinstance(value, str) else number(-1e300, 1e300)(name, value)
+
+
+def any_text(_name: str, value: Any) -> str:
+    return str(value)

@@ -10,6 +10,7 @@ from noma_gym.checks import (
     MAX_SMALL_CELLS,
     MAX_USERS,
     InputError,
+    any_text,
     check_count,
     checked,
     choice,
@@ -17,21 +18,36 @@ from noma_gym.checks import (
     function,
     interval,
     name_or_place,
+    names_or_places,
     number,
+    number_or_text,
     optional,
     path,
     unknown,
     whole,
 )
-from noma_gym.files import Survey, read_survey
+from noma_gym.files import UNITS, Stated, Survey, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
-SURVEY_FIELDS = (
-    *FILE_FIELDS,
+_HOW_TO_READ = (
     "macro_column",
-    "points",
-)  # all that concern files; each defaults to None
+    "station_columns",
+    "cell_columns",
+    "point_columns",
+    "station_axis",
+    "array_name",
+    "power_unit",
+    "subcarriers",
+    "not_heard",
+)
+SURVEY_FIELDS = (*FILE_FIELDS, *_HOW_TO_READ, "points")  # all that concern files; None by default
+Columns: TypeAlias = tuple[str | int, ...] | None
+_SUBCARRIER_HZ = 15e3 / 0.9  # LTE's spacing, with its guard bands: 1,200 in 20 MHz
+
+
+def _unit(name: str, value: Any) -> str:
+    return choice(*UNITS)(name, value.lower() if isinstance(value, str) else value)
 
 
 class _Default(int):
@@ -82,6 +98,14 @@ class Scenario:
 
     rx_power_file: str | None = checked(None, optional(path))
     macro_column: str | int | None = checked(None, optional(name_or_place))
+    station_columns: Columns = checked(None, optional(names_or_places))
+    cell_columns: Columns = checked(None, optional(names_or_places))
+    point_columns: Columns = checked(None, optional(names_or_places))
+    station_axis: int | None = checked(None, optional(whole(0, 2)))
+    array_name: str | None = checked(None, optional(any_text))
+    power_unit: str | None = checked(None, optional(_unit))
+    subcarriers: int | None = checked(None, optional(whole(1, 10**7)))
+    not_heard: float | str | None = checked(None, optional(number_or_text))
     sites_file: str | None = checked(None, optional(path))
     users_file: str | None = checked(None, optional(path))
     points: str | None = checked(None, optional(choice("all", "train", "test")))
@@ -113,15 +137,19 @@ class Scenario:
         for field in dataclasses.fields(self):
             state[field.name] = field.metadata["check"](field.name, state[field.name])
         self._check_combinations()
-        state["_survey"] = read_survey(
-            self.rx_power_file, self.macro_column, self.sites_file, self.users_file, self.area_m
-        )
+        paths = {name: state[name] for name in FILE_FIELDS if state[name] is not None}
+        stated = {field.name: state[field.name] for field in dataclasses.fields(Stated)}
+        stated["subcarriers"] = self.subcarriers or self.bandwidth_hz / _SUBCARRIER_HZ
+        state["_survey"] = read_survey(paths, Stated(**stated), self.area_m)
         state.update(self._counts_from_files(given))
         if self.agent_clusters:
             state["episode_steps"] = self.n_users  # it places one at each step
 
     def _check_combinations(self) -> None:
         table = self.rx_power_file
+        for name in _HOW_TO_READ:
+            if getattr(self, name) is not None and not table:
+                raise InputError(f"{name} says how to read rx_power_file: give that file too.")
         conflicts = {
             "rx_power_file already holds the powers: drop sites_file, users_file and channel.": (
                 table and (self.sites_file or self.users_file or self.channel)
@@ -129,8 +157,8 @@ class Scenario:
             "points chooses among a file's points: give rx_power_file or users_file too.": (
                 self.points in ("train", "test") and not (table or self.users_file)
             ),
-            "macro_column names a column of rx_power_file: give that file too.": (
-                self.macro_column is not None and not table
+            "subcarriers is only used with power_unit='rsrp': set that too.": (
+                self.subcarriers and self.power_unit != "rsrp"
             ),
             "Moving users need the built-in channel: drop rx_power_file and channel, or use a "
             "static env.": self.moving and (table or self.channel),

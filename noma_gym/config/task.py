@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import json
 import os
+import re
 import sys
 from typing import Any
 
@@ -21,6 +22,7 @@ else:
 
 SCENARIO_FORMAT = 1
 DEFAULT_ID = "NomaHetNet-v0"
+_BACKSLASHES = "In double quotes a backslash is an escape: use forward slashes, or single quotes."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,8 +78,12 @@ class Task:
         return "\n".join(lines) + "\n"
 
 
-def points_note(scenario: Scenario) -> str:
-    """A sentence on which of a file's points are used; empty where there is no such file."""
+def files_note(scenario: Scenario) -> str:
+    """One line on what the files hold, and which of their points are used; empty without files."""
+    return f"{scenario.survey.summary()} {_points_note(scenario)}".strip()
+
+
+def _points_note(scenario: Scenario) -> str:
     if (total := scenario.survey.n_points) is None:
         return ""
     if scenario.points in ("train", "test"):
@@ -93,13 +99,17 @@ def points_note(scenario: Scenario) -> str:
 
 def read_toml(path: str) -> dict[str, Any]:
     """A scenario file's entries. Its relative paths start from its own folder."""
+    text = decode(path, read_bytes(path))
     try:
-        entries = tomllib.loads(decode(path, read_bytes(path)))
+        entries = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Write field = value.") from error
+        fix = _BACKSLASHES if re.search(r'"[^"\n]*\\', text) else "Write field = value."
+        raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
     check_version(path, entries.pop("format_version", SCENARIO_FORMAT), SCENARIO_FORMAT)
     for name in FILE_FIELDS:
         if isinstance(entries.get(name), str):
+            if re.search(r"[\x00-\x1f]", entries[name]):
+                raise InputError(f"{path}: {name} reads as {entries[name]!r}. {_BACKSLASHES}")
             entries[name] = os.path.join(os.path.dirname(path), os.path.expanduser(entries[name]))
     return entries
 

@@ -1,42 +1,37 @@
 """``sites_file`` and ``users_file``: positions, with an optional tier, power or demand."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, InputError
+from noma_gym.files.position_headers import Meaning, in_base_unit, in_bytes, looks_like, meaning_of
+from noma_gym.files.reading import Notes
 from noma_gym.files.table import Table, clean, is_missing, make_table, read_rows, words
 
-_NAMES = {
-    "x": ("x", "easting", "east"),
-    "y": ("y", "northing", "north"),
-    "lat": ("lat", "latitude"),
-    "lon": ("lon", "lng", "long", "longitude"),
-    "tier": ("tier",),
-    "power": ("power", "txpower"),
-    "demand": ("demand",),
-}
-_FILLERS = frozenset(
-    "pos position coord coordinate gps utm site user ue tx transmit in wgs84 deg degrees dd".split()
+_TIERS = dict.fromkeys(("macro", "mbs", "uma", "rma"), True) | dict.fromkeys(
+    ("small", "sbs", "micro", "pico", "femto", "metro", "umi"), False
 )
-_METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3}
-_BPS = {
-    prefix + unit: factor
-    for prefix, factor in {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}.items()
-    for unit in ("bps", "bits")
-}
-_UNITS = {"x": _METRES, "y": _METRES, "demand": {"": 1.0, **_BPS}, "power": {"": 1.0, "dbm": 1.0}}
-_OTHER_UNITS = frozenset("w mw kw dbw watt watts db ft feet mi cm mm".split())
-_TIERS = {"macro": True, "mbs": True} | dict.fromkeys(
-    ("small", "sbs", "micro", "pico", "femto"), False
-)
+_EARTH_RADIUS_M = 6_371_008.8
+
+
+def _tier(cell: str) -> bool | None:
+    """Whether a cell names a macro; None if it names no tier. No tier is a small cell."""
+    return (
+        False
+        if is_missing(cell)
+        else _TIERS.get(
+            re.sub("(cell|site|bs)$", "", "".join(words(cell))) or "", _TIERS.get(clean(cell))
+        )
+    )
 
 
 @dataclass(frozen=True)
 class Positions:
     table: Table
-    columns: dict[str, tuple[int, str]]  # meaning -> (index, unit)
+    columns: dict[str, tuple[int, Meaning]]  # by quantity
 
     @property
     def in_degrees(self) -> bool:
@@ -44,14 +39,12 @@ class Positions:
 
     def _numbers(self, meaning: str, least: float, most: float, advice: str) -> Array:
         """A column in its base unit. Only optional columns may hold NaN."""
-        index, unit = self.columns[meaning]
-        units, table = _UNITS.get(meaning, {"": 1.0}), self.table
-        if unit not in units:
-            known = ", ".join(filter(None, units)) or "degrees"
-            raise table.error(None, index, f"the unit {unit!r} is not supported. Use {known}.")
-        groups = meaning in ("x", "y", "demand")
-        found = np.array([table.number(row, index, groups=groups) for row in table.rows])
-        found *= units[unit]
+        (index, named), table = self.columns[meaning], self.table
+        groups = meaning in ("x", "y", "demand") or named.unit == "mw"
+        given = np.array([table.number(row, index, groups=groups) for row in table.rows])
+        if (found := in_base_unit(given, named, table.header[index])) is None:
+            problem = f"the unit {named.unit!r} is not supported. Use m or km, dBm or W, and bit/s."
+            raise table.error(None, index, problem)
         allowed = (found >= least) & (found <= most)
         if meaning in ("power", "demand"):
             allowed |= np.isnan(found)
@@ -81,14 +74,14 @@ class Positions:
     def power_dbm(self) -> Array | None:
         if "power" not in self.columns:
             return None
-        return self._numbers("power", -50, 100, "Give the transmit power in dBm.")
+        return self._numbers("power", -50, 100, "Give the transmit power, with its unit.")
 
     def demand_bps(self) -> Array | None:
         if "demand" not in self.columns:
             return None
         demand = self._numbers("demand", 0, MAX_DEMAND_BPS / 100, "Give a rate in bit/s.")
-        index, unit = self.columns["demand"]
-        if not unit and 0 < np.nan_to_num(demand).max() < 1e4:
+        index, named = self.columns["demand"]
+        if not named.unit and 0 < np.nan_to_num(demand).max() < 1e4:
             raise self.table.error(
                 None,
                 index,
@@ -103,40 +96,80 @@ class Positions:
         for i, row in enumerate(self.table.rows if "tier" in self.columns else []):
             index = self.columns["tier"][0]
             cell = row.cells[index]
-            tier = "small" if is_missing(cell) else "".join(words(cell)).removesuffix("cell")
-            if tier not in _TIERS:
+            if (tier := _tier(cell)) is None:
                 raise self.table.error(row, index, f"{cell!r} is no tier. Write macro or small.")
-            flags[i] = _TIERS[tier]
+            flags[i] = tier
         return flags
 
 
-def _meaning(name: str) -> tuple[str, str] | None:
-    first, *rest = [word for word in words(name) if word not in _FILLERS] or [""]
-    unit = "".join(rest)
-    for meaning, names in _NAMES.items():
-        if first in names and (unit in _UNITS.get(meaning, [""]) or unit in _OTHER_UNITS):
-            return meaning, unit
-    return None
-
-
-def read_positions(path: str, raw: bytes) -> Positions:
-    delimiter, rows = read_rows(path, raw)
+def _find_header(notes: Notes, raw: bytes) -> Table:
+    delimiter, rows = read_rows(notes, raw)
     for at, row in enumerate(rows[:100]):
-        header = [row.cells[0].removeprefix("#"), *row.cells[1:]]
-        found = {meaning[0] for meaning in map(_meaning, header) if meaning}
+        found = {meaning.quantity for meaning in map(meaning_of, row.cells) if meaning}
         if {"x", "y"} <= found or {"lat", "lon"} <= found:
-            table = make_table(path, delimiter, row.cells, rows[at + 1 :])
-            break
-    else:
-        raise InputError(
-            f"{path} has no header that names the coordinates. Name two columns x and y "
-            "(metres), or lat and lon (degrees)."
+            return make_table(notes, delimiter, row.cells, rows[at + 1 :])
+    raise InputError(
+        f"{notes.path} has no header that names the coordinates. Name two columns x and y "
+        "(metres), or lat and lon (degrees)."
+    )
+
+
+def _usable(table: Table, index: int, meaning: Meaning) -> bool:
+    """A column under a looser name must show by its unit or its values what it is."""
+    if meaning.quantity == "tier":
+        return meaning.plain or all(_tier(cell) is not None for cell in table.cells(index))
+    return meaning.plain or bool(meaning.unit)
+
+
+def read_positions(notes: Notes, raw: bytes, optional: tuple[str, ...]) -> Positions:
+    """The coordinates, and those of the ``optional`` quantities that the file has."""
+    table, columns = _find_header(notes, raw), {}
+    named = [
+        (j, m) for j, m in enumerate(map(meaning_of, table.header)) if m and _usable(table, j, m)
+    ]
+    for quantity in ("x", "y", "lat", "lon", *optional):
+        # Of several spellings the plainest wins, as power does over cell_power or eirp.
+        found = sorted(
+            (not m.plain, len(words(table.header[j])) - len(words(m.unit)), j, m)
+            for j, m in named
+            if m.quantity == quantity
         )
-    columns: dict[str, tuple[int, str]] = {}
+        if found[1:] and found[0][:2] == found[1][:2] and found[0][3].plain:
+            twin = clean(table.header[found[0][2]])
+            raise table.error(None, found[1][2], f"it repeats column {twin!r}. Remove one.")
+        if found:
+            columns[quantity] = found[0][2:]
+    positions = Positions(table, columns)
+    for unused in ("x", "y") if positions.in_degrees else ("lat", "lon"):
+        columns.pop(unused, None)
+    _note_columns(positions, optional, notes)
+    return positions
+
+
+def _note_columns(positions: Positions, optional: tuple[str, ...], notes: Notes) -> None:
+    table, used = positions.table, dict(positions.columns.values())
+    examples = {"tier": "tier, with macro or small", "power": "power_dbm", "demand": "demand_mbps"}
     for index, name in enumerate(table.header):
-        if meaning := _meaning(name):
-            if meaning[0] in columns:
-                twin = clean(table.header[columns[meaning[0]][0]])
-                raise table.error(None, index, f"it repeats column {twin!r}. Remove one.")
-            columns[meaning[0]] = index, meaning[1]
-    return Positions(table, columns)
+        if index in used:
+            unit = f" in {used[index].unit}" * bool(used[index].unit)
+            notes.found.append(f"{used[index].quantity} from {table.title(index)}{unit}")
+            if in_bytes(name):
+                notes.doubts.append(
+                    f"{table.path}: {table.title(index)} was read as bytes a second. For bits, "
+                    "write Mb/s."
+                )
+            continue
+        notes.ignored.append(f"{table.title(index)}: not a quantity that this file gives")
+        for quantity in (q for q in optional if looks_like(q, name)):
+            notes.doubts.append(
+                f"{table.path}: {table.title(index)} looks like a {quantity}, but was not used. To "
+                f"use it, make it the only column named {examples[quantity]}."
+            )
+
+
+def metres_from(centre: Array, points: Array, in_degrees: bool) -> Array:
+    offset = points - centre
+    if not in_degrees:
+        return offset
+    offset[:, 0] = ((offset[:, 0] + 180) % 360 - 180) * np.cos(np.radians(centre[1]))
+    return np.radians(offset) * _EARTH_RADIUS_M

@@ -1,20 +1,25 @@
 """A scenario's files, read and placed on one map."""
 
 import hashlib
+import os
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, check_count
 from noma_gym.files.places import held_back
-from noma_gym.files.positions import Positions, read_positions
-from noma_gym.files.power_table import read_power_table
+from noma_gym.files.positions import Positions, metres_from, read_positions
+from noma_gym.files.powers import Powers, read_powers
+from noma_gym.files.reading import Notes, Stated, count_of
 from noma_gym.files.text import read_bytes
+from noma_gym.files.units import UNITS
 
-_EARTH_RADIUS_M = 6_371_008.8
 _FARTHEST_M = 100e3  # from the middle of the network
+_LATEST: dict[Any, "Survey"] = {}  # a command builds its scenario many times, but parses it once
 
 
 @dataclass
@@ -23,25 +28,50 @@ class Survey:
 
     extent_m: tuple[float, float]
     sha256: dict[str, str] = field(default_factory=dict)  # by scenario field
-    rx_dbm: Array | None = None  # (points, stations)
+    powers: Powers | None = None
     is_macro: Array | None = None
     station_xy: Array | None = None  # (stations, 2), inside the extent
     station_power_dbm: Array | None = None
     user_xy: Array | None = None
     demand_bps: Array | None = None
+    notes: tuple[Notes, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle holds a dense table in place of ``powers``."""
+        from scipy import sparse
+
+        if (dense := state.pop("rx_dbm", None)) is not None:
+            heard = sparse.csr_array(np.where(dense > MIN_RX_DBM, dense, 0))
+            state["powers"] = Powers(heard, state["is_macro"], [""] * dense.shape[1], "dbm", None)
+        vars(self).update(state)
 
     @property
     def n_points(self) -> int | None:
-        points = self.user_xy if self.rx_dbm is None else self.rx_dbm
-        return None if points is None else len(points)
+        if self.powers is not None:
+            return self.powers.heard_dbm.shape[0]
+        return None if self.user_xy is None else len(self.user_xy)
+
+    @property
+    def rx_dbm(self) -> Array | None:
+        return None if self.powers is None else self.rx_dbm_at(np.arange(self.n_points or 0))
+
+    def rx_dbm_at(self, points: Array) -> Array:
+        """(points, stations), with ``MIN_RX_DBM`` for "not heard"."""
+        assert self.powers is not None
+        heard = self.powers.heard_dbm[points].tocoo()
+        dense = np.full(heard.shape, MIN_RX_DBM)
+        dense[heard.row, heard.col] = heard.data
+        return dense
 
     @cached_property
     def _is_test(self) -> Array:
-        if self.user_xy is not None:
-            return held_back(self.user_xy)
-        assert self.rx_dbm is not None
+        if self.powers is None or self.powers.point_xy is not None:
+            xy: Any = self.user_xy if self.powers is None else self.powers.point_xy
+            return held_back(xy - xy.mean(axis=0))
         # Without positions, points that hear the stations alike are taken to be neighbours.
-        return held_back(np.maximum(self.rx_dbm, self.rx_dbm[self.rx_dbm > MIN_RX_DBM].min()))
+        above_weakest = self.powers.heard_dbm.copy()
+        above_weakest.data -= above_weakest.data.min()
+        return held_back(above_weakest)
 
     def rows(self, points: str | None) -> Array:
         """The points for ``"train"``, for ``"test"``, or else all."""
@@ -49,13 +79,25 @@ class Survey:
             return np.flatnonzero(self._is_test == (points == "test"))
         return np.arange(self.n_points or 0)
 
-
-def _metres_from(centre: Array, points: Array, in_degrees: bool) -> Array:
-    offset = points - centre
-    if not in_degrees:
-        return offset
-    offset[:, 0] = ((offset[:, 0] + 180) % 360 - 180) * np.cos(np.radians(centre[1]))
-    return np.radians(offset) * _EARTH_RADIUS_M
+    def summary(self) -> str:
+        """One line on what was read; empty without files."""
+        parts = []
+        if self.powers is not None:
+            dbm, unit = self.powers.heard_dbm, UNITS[self.powers.unit]
+            parts.append(
+                f"{count_of(dbm.shape[0], 'point')} by {count_of(dbm.shape[1], 'station')}, "
+                f"{dbm.data.min():.0f} to {dbm.data.max():.0f} dBm, read as {unit}"
+            )
+        if self.station_xy is not None:
+            parts.append(count_of(len(self.station_xy), "site"))
+        if self.is_macro is not None:
+            parts.append(count_of(int(self.is_macro.sum()), "macro"))
+        if self.user_xy is not None:
+            parts.append(count_of(len(self.user_xy), "user"))
+        if doubts := sum(len(notes.doubts) for notes in self.notes):
+            parts.append(count_of(doubts, "warning"))
+        files = " and ".join(os.path.basename(notes.path) for notes in self.notes)
+        return f"Read {files}: {'; '.join(parts)}." if parts else ""
 
 
 def _on_one_map(files: list[Positions]) -> list[Array]:
@@ -68,11 +110,11 @@ def _on_one_map(files: list[Positions]) -> list[Array]:
         )
     given = [file.coordinates() for file in files]
     centre = np.quantile(given[0], 0.5, axis=0, method="lower")
-    placed = [_metres_from(centre, points, first.in_degrees) for points in given]
+    placed = [metres_from(centre, points, first.in_degrees) for points in given]
     for file, points, metres in zip(files, given, placed, strict=True):
         distance = np.hypot(*metres.T)
         for i in np.flatnonzero(distance > _FARTHEST_M)[:1]:
-            swapped = _metres_from(centre, points[[i], ::-1], first.in_degrees)
+            swapped = metres_from(centre, points[[i], ::-1], first.in_degrees)
             near = np.hypot(*swapped[0]) <= _FARTHEST_M
             raise file.table.error(
                 file.table.rows[i],
@@ -83,35 +125,44 @@ def _on_one_map(files: list[Positions]) -> list[Array]:
     return placed
 
 
-def read_survey(
-    rx_power_file: str | None,
-    macro_column: str | int | None,
-    sites_file: str | None,
-    users_file: str | None,
-    area_m: float,
-) -> Survey:
-    survey = Survey((area_m, area_m))
+def _place(survey: Survey, files: dict[str, Positions], area_m: float) -> None:
+    placed = dict(zip(files, _on_one_map(list(files.values())), strict=True))
+    every = np.concatenate(list(placed.values()))
+    extent = np.maximum(np.ptp(every, axis=0), area_m)
+    corner = (every.min(axis=0) + every.max(axis=0) - extent) / 2
+    survey.extent_m = float(extent[0]), float(extent[1])
+    if sites := files.get("sites_file"):
+        check_count(f"The sites in {sites.table.path}", len(sites.table.rows), MAX_SMALL_CELLS)
+        survey.station_xy, survey.is_macro = placed["sites_file"] - corner, sites.is_macro()
+        survey.station_power_dbm = sites.power_dbm()
+    if users := files.get("users_file"):
+        survey.user_xy, survey.demand_bps = placed["users_file"] - corner, users.demand_bps()
 
-    def fetch(name: str, path: str) -> bytes:
-        raw = read_bytes(path)
-        survey.sha256[name] = hashlib.sha256(raw).hexdigest()
-        return raw
 
-    if rx_power_file is not None:
-        raw = fetch("rx_power_file", rx_power_file)
-        survey.rx_dbm, survey.is_macro = read_power_table(rx_power_file, raw, macro_column)
-    named = {"sites_file": sites_file, "users_file": users_file}
-    files = [read_positions(p, fetch(name, p)) for name, p in named.items() if p is not None]
-    if files:
-        placed = _on_one_map(files)
-        every = np.concatenate(placed)
-        extent = np.maximum(np.ptp(every, axis=0), area_m)
-        corner = (every.min(axis=0) + every.max(axis=0) - extent) / 2
-        survey.extent_m = float(extent[0]), float(extent[1])
-        if sites_file is not None:
-            check_count(f"The sites in {sites_file}", len(placed[0]), MAX_SMALL_CELLS)
-            survey.station_xy, survey.is_macro = placed[0] - corner, files[0].is_macro()
-            survey.station_power_dbm = files[0].power_dbm()
-        if users_file is not None:
-            survey.user_xy, survey.demand_bps = placed[-1] - corner, files[-1].demand_bps()
+def _parsed(paths: dict[str, str], raws: dict[str, bytes], stated: Stated, area_m: float) -> Survey:
+    notes = {name: Notes(path) for name, path in paths.items()}
+    survey = Survey((area_m, area_m), notes=tuple(notes.values()))
+    if "rx_power_file" in paths:
+        survey.powers = read_powers(notes["rx_power_file"], raws["rx_power_file"], stated)
+        survey.is_macro = survey.powers.is_macro
+    else:
+        optional = {"sites_file": ("tier", "power"), "users_file": ("demand",)}
+        _place(survey, {x: read_positions(notes[x], raws[x], optional[x]) for x in paths}, area_m)
+    return survey
+
+
+def read_survey(paths: dict[str, str], stated: Stated, area_m: float) -> Survey:
+    """What the files in ``paths``, by scenario field, hold. Each doubt about them is a warning."""
+    if not paths:
+        return Survey((area_m, area_m))
+    raws = {name: read_bytes(path) for name, path in paths.items()}
+    digests = {name: hashlib.sha256(raw).hexdigest() for name, raw in raws.items()}
+    key = (*paths.items(), *digests.values(), stated, area_m)
+    if (survey := _LATEST.get(key)) is None:
+        survey = _parsed(paths, raws, stated, area_m)
+        survey.sha256 = digests
+        _LATEST.clear()
+        _LATEST[key] = survey
+    for doubt in (doubt for notes in survey.notes for doubt in notes.doubts):
+        warnings.warn(doubt, stacklevel=1)
     return survey

@@ -8,17 +8,25 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
-from noma_gym.checks import InputError
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, unknown
+from noma_gym.files.reading import Notes, few
 from noma_gym.files.text import decode
+from noma_gym.files.workbook import is_workbook, sheet_cells
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?")  # needs none of the slow work on dialects
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # Cells of a row of units. Other units are not skipped, since they would change the values.
 _UNIT = re.compile(r"[\[(]?(|-+|dbm|m|deg|degrees|°|bps|bit/s)[\])]?")
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+_SAMPLE_CHARACTERS = 2**21  # enough for 200 rows of the widest table
 
 
 def clean(cell: str) -> str:
@@ -35,7 +43,7 @@ def words(name: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_without_unit(cell)) is not None
+    return bool(_PLAIN.fullmatch(cell) or _NUMBER.fullmatch(_without_unit(cell)))
 
 
 def is_missing(cell: str) -> bool:
@@ -46,8 +54,7 @@ def _without_unit(cell: str) -> str:
     return clean(cell).removesuffix("dbm").removesuffix("°").strip()
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     line: int
     cells: list[str]
 
@@ -59,13 +66,30 @@ class Table:
     header: list[str]  # empty names where the file has none
     rows: list[Row]
 
+    def title(self, column: int) -> str:
+        name = self.header[column].strip()
+        return f"column {name!r}" if name else f"column {column + 1}"
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def numbers(self, column: int, blank: str | None = None) -> Array:
+        """A column in which any mark is decimal. Each distinct cell is parsed once."""
+        known: dict[str, float] = {}
+        found = np.empty(len(self.rows))
+        for i, row in enumerate(self.rows):
+            if (cell := row.cells[column]) not in known:
+                is_blank = blank is not None and clean(cell) == clean(blank)
+                known[cell] = math.nan if is_blank else self.number(row, column, groups=False)
+            found[i] = known[cell]
+        return found
+
     def error(self, row: Row | None, column: int | None, problem: str) -> InputError:
         place = [self.path]
         if row is not None:
             place.append(f"line {row.line}")
         if column is not None:
-            name = self.header[column].strip()
-            place.append(f"column {name!r}" if name else f"column {column + 1}")
+            place.append(self.title(column))
         return InputError(f"{', '.join(place)}: {problem}")
 
     @cached_property
@@ -101,6 +125,8 @@ class Table:
     def number(self, row: Row, column: int, *, groups: bool = True) -> float:
         """A cell's value, or NaN where it is empty. Without ``groups``, any mark is decimal."""
         cell = row.cells[column]
+        if not groups and _PLAIN.fullmatch(cell):
+            return float(cell)
         text = _without_unit(cell)
         if text in _MISSING:
             return math.nan
@@ -135,11 +161,16 @@ def _evidence(text: str, delimiter: str) -> tuple[bool, int, float]:
     return splits and numbers > 0, clean_split and delimiter != " ", numbers / max(len(cells), 1)
 
 
-def read_rows(path: str, raw: bytes) -> tuple[str, list[Row]]:
-    """The delimiter and the rows that are not blank."""
+def read_rows(notes: Notes, raw: bytes, sheet: str | None = None) -> tuple[str, list[Row]]:
+    """The delimiter and the rows that are not blank, of a text file or a workbook."""
+    if is_workbook(raw):
+        rows = (Row(line, cells) for line, cells in enumerate(sheet_cells(notes, raw, sheet), 1))
+        return ",", [row for row in rows if any(map(clean, row.cells))]
+    path = notes.path
     text = decode(path, raw)
     try:
-        delimiter = max(",;\t| ", key=lambda mark: _evidence(text, mark))
+        start = text[: text.find("\n", _SAMPLE_CHARACTERS) + 1 or None]
+        delimiter = max(",;\t| ", key=lambda mark: _evidence(start, mark))
         if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
             delimiter = declared[1]
         return delimiter, _split(text, delimiter)
@@ -147,8 +178,9 @@ def read_rows(path: str, raw: bytes) -> tuple[str, list[Row]]:
         raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
 
 
-def make_table(path: str, delimiter: str, header: list[str] | None, body: list[Row]) -> Table:
+def make_table(notes: Notes, delimiter: str, header: list[str] | None, body: list[Row]) -> Table:
     """Drop units, comments, notes and repeated headers, and check that the other rows line up."""
+    path = notes.path
     rows = [
         row
         for row in body
@@ -165,6 +197,10 @@ def make_table(path: str, delimiter: str, header: list[str] | None, body: list[R
         rows.pop(0)
     while len(rows) > 1 and is_note(rows[-1]):
         rows.pop()
+    if len(rows) < len(body):
+        kept = {row.line for row in rows}
+        lines = few([row.line for row in body if row.line not in kept])
+        notes.ignored.append(f"lines {lines}: units, comments, totals or a repeated header")
     if not rows:
         raise InputError(f"{path} has no rows of numbers. Give one row for each point.")
     width = len(rows[0].cells)
@@ -185,3 +221,21 @@ def make_table(path: str, delimiter: str, header: list[str] | None, body: list[R
                 "row one cell for each column, and use semicolons between decimal commas.",
             )
     return table
+
+
+def column_index(path: str, field: str, wanted: str | int, header: list[str]) -> int:
+    """The column that a field names. A number is a header if there is one such, or else a place."""
+    matches = [i for i, name in enumerate(header) if clean(name) == clean(str(wanted))]
+    if len(matches) > 1:
+        raise InputError(
+            f"{path} has several columns named {wanted!r}. Give {field} by place, from 0."
+        )
+    if matches:
+        return matches[0]
+    if isinstance(wanted, int) and wanted < len(header):
+        return wanted
+    if isinstance(wanted, int) or not any(header):
+        raise InputError(
+            f"{path} has no column {wanted!r}. Give {field} from 0 to {len(header) - 1}."
+        )
+    raise unknown(f"{field} in {path}:", wanted, [name.strip() for name in header])

@@ -8,19 +8,58 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, MAX_RX_DBM, MIN_RX_DBM, InputError, as_array
 from noma_gym.config import Scenario
+from noma_gym.files import LOUDEST_DBM
 
 REPLAY_OPTIONS = ("rx_power_dbm", "demand_bps", "cell")
+_ENOUGH = 4  # values of one station that are all positive, to show another unit in its column alone
+_UNHEARD = "Check the unit, and write NaN or -inf for a station that is not heard."
 
 
-def checked_powers(name: str, value: Any, scenario: Scenario, gain_db: Any = 0.0) -> Array:
-    shape = (scenario.n_users, scenario.n_stations)
+def _sized(name: str, value: Any, scenario: Scenario) -> Array:
     advice = "It is users by stations: set n_users and n_small_cells to match."
-    power = np.fmax(as_array(name, value, shape, advice) + gain_db, MIN_RX_DBM)
-    if power.max() > MAX_RX_DBM:
-        raise InputError(f"{name} gives a received power of {power.max():g} dBm. Check its unit.")
-    for user in np.flatnonzero(power.max(axis=1) == MIN_RX_DBM)[:1]:
+    return as_array(name, value, (scenario.n_users, scenario.n_stations), advice)
+
+
+def _heard(name: str, dbm: Array) -> Array:
+    dbm = np.fmax(dbm, MIN_RX_DBM)
+    for user in np.flatnonzero(dbm.max(axis=1) == MIN_RX_DBM)[:1]:
         raise InputError(f"In {name}, user {user} hears no station. Give it one finite power.")
-    return power
+    return dbm
+
+
+def _check_decibels(name: str, table: Array, wanted: str) -> None:
+    """Refuse what can only be linear values or path losses, or has zero for "not heard"."""
+    given = table > MIN_RX_DBM
+    has_negative = (given & (table < 0)).any(axis=0)
+    if not has_negative.any() or (~has_negative & (given.sum(axis=0) >= _ENOUGH)).any():
+        linear = table[given].max(initial=0) <= 1
+        fix = "linear values: take 10 log10" if linear else "path losses: subtract them"
+        raise InputError(
+            f"{name} must hold {wanted}, but a station has none below zero. They look like {fix}."
+        )
+    if np.sum(table == 0) > 1:
+        raise InputError(f"{name} holds zeros, which are no plausible {wanted}. {_UNHEARD}")
+
+
+def _checked_powers(value: Any, scenario: Scenario) -> Array:
+    dbm = _heard("rx_power_dbm", _sized("rx_power_dbm", value, scenario))
+    _check_decibels("rx_power_dbm", dbm, "received powers in dBm")
+    if dbm.max() > LOUDEST_DBM:
+        raise InputError(
+            f"rx_power_dbm holds {dbm.max():g}, which is no plausible power in dBm. {_UNHEARD}"
+        )
+    return dbm
+
+
+def channel_powers(gain_db: Any, scenario: Scenario, sent_dbm: Array) -> Array:
+    """The received powers (users, stations) for what a ``channel`` function returned."""
+    name = "the channel's result"
+    gain_db = _sized(name, gain_db, scenario)
+    dbm = _heard(name, gain_db + sent_dbm)
+    _check_decibels(name, gain_db, "path gains in dB")
+    if dbm.max() > MAX_RX_DBM:
+        raise InputError(f"{name} gives a received power of {dbm.max():g} dBm. {_UNHEARD}")
+    return dbm
 
 
 def _checked_cells(value: Any, rx_dbm: Array | None, scenario: Scenario) -> Array:
@@ -43,7 +82,7 @@ def checked_replay(scenario: Scenario, options: Mapping[str, Any] | None) -> dic
     if "rx_power_dbm" in replay:
         if scenario.moving:
             raise InputError("Moving users need positions. Replay rx_power_dbm in a static env.")
-        replay["rx_power_dbm"] = checked_powers("rx_power_dbm", replay["rx_power_dbm"], scenario)
+        replay["rx_power_dbm"] = _checked_powers(replay["rx_power_dbm"], scenario)
     if "demand_bps" in replay:
         advice = "Give one demand for each user."
         demand = as_array("demand_bps", replay["demand_bps"], (scenario.n_users,), advice)

@@ -13,7 +13,7 @@ from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.part import Part
 from noma_gym.world.placement import drop
 from noma_gym.world.propagation import propagate, terrain_of
-from noma_gym.world.replay import checked_powers
+from noma_gym.world.replay import channel_powers
 from noma_gym.world.tables import Links, Network
 
 
@@ -98,8 +98,8 @@ class World:
         survey, network, users = self.scenario.survey, self.network, self.scenario.n_users
         rng = generator(self.keys[b], ROWS_STREAM)
         rows = self._points[np.sort(rng.choice(len(self._points), users, replace=False))]
-        if survey.rx_dbm is not None:
-            network.rx_dbm[b, :, :users] = survey.rx_dbm[rows].T
+        if survey.powers is not None:
+            network.rx_dbm[b, :, :users] = survey.rx_dbm_at(rows).T
         if survey.user_xy is not None:
             network.user_xy[b, :, :users] = survey.user_xy[rows].T
         if survey.demand_bps is not None:
@@ -110,5 +110,5 @@ class World:
         network, users = self.network, self.scenario.n_users
         rng = generator(self.keys[b], SHADOWING_STREAM)
         gain = model(network.user_xy[b, :, :users].T.copy(), network.station_xy[b].T.copy(), rng)
-        power = checked_powers("the channel's result", gain, self.scenario, self.terrain.power_dbm)
+        power = channel_powers(gain, self.scenario, self.terrain.power_dbm)
         network.rx_dbm[b, :, :users] = power.T

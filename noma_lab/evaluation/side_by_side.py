@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.config import Task, points_note
+from noma_gym.config import Task, files_note
 from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.statistics import summarise
 
@@ -56,7 +56,7 @@ def comparison(
         "env": task.env_id,
         "scenario": task.resolved(),
         "file_sha256": task.scenario().survey.sha256,
-        "points": points_note(task.scenario()),
+        "files": files_note(task.scenario()),
         "seed": seeds[0],
         "episodes": len(seeds),
         "against": against,

@@ -80,7 +80,7 @@ def caption(result: dict[str, Any]) -> str:
         f"{result['seed']} to {last}. Headroom runs from {headroom}. Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
         "where a row has several, training seeds. "
-        f"{result['points']}"
+        f"{result['files']}"
     ).strip()
 
 

@@ -1,0 +1,173 @@
+"""Powers in ``.npy``, ``.npz`` and ``.mat`` files: tables, and radio maps."""
+
+import io
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, unknown
+from noma_gym.files.reading import Notes, Readings, Stated, count_of, few
+from noma_gym.files.table import column_index
+from noma_gym.files.workbook import check_unpacked_size, members_of
+
+_NOT_AN_ARRAY = (
+    ValueError,
+    EOFError,
+    OSError,
+    TypeError,
+    IndexError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def _npy(raw: bytes) -> Array:
+    stream = io.BytesIO(raw)
+    first_version = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = getattr(np.lib.format, f"read_array_header_{1 if first_version else 2}_0")
+    shape, _, dtype = read_header(stream)
+    if dtype.kind not in "fiu":
+        return np.zeros(0, object)
+    if math.prod(shape) > len(raw):
+        raise ValueError(f"its header says {dtype} with shape {shape}")
+    return np.load(io.BytesIO(raw), allow_pickle=False)
+
+
+def _npz(path: str, raw: bytes) -> dict[str, Array]:
+    check_unpacked_size(path, sum(member.file_size for member in members_of(raw)))
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        return {name.removesuffix(".npy"): _npy(archive.read(name)) for name in names}
+
+
+def _with_fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:  # a struct
+        for field in value.dtype.names:
+            yield from _with_fields(f"{name}.{field}", value[field].item())
+    elif isinstance(value, np.ndarray):
+        yield name, value
+
+
+def _mat(path: str, raw: bytes) -> dict[str, Array]:
+    from scipy.io import loadmat, matlab, whosmat
+
+    try:
+        check_unpacked_size(
+            path, sum(8 * math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(raw)))
+        )
+        variables = loadmat(io.BytesIO(raw))
+    except NotImplementedError:
+        raise InputError(
+            f"{path} is in MATLAB's HDF5 format. Save it with save(..., '-v7')."
+        ) from None
+    except matlab.MatReadError as error:
+        raise ValueError(error) from error
+    return dict(pair for name, value in variables.items() for pair in _with_fields(name, value))
+
+
+def is_array_file(path: str, raw: bytes) -> bool:
+    if raw.startswith((np.lib.format.MAGIC_PREFIX, b"MATLAB ")):
+        return True
+    in_zip = raw.startswith(b"PK") and any(m.filename.endswith(".npy") for m in members_of(raw))
+    return in_zip or path.lower().endswith((".npy", ".npz", ".mat"))
+
+
+def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
+    path = notes.path
+    try:
+        if raw.startswith(b"PK"):
+            arrays = _npz(path, raw)
+        elif raw.startswith(b"MATLAB ") or path.lower().endswith(".mat"):
+            arrays = _mat(path, raw)
+        else:
+            arrays = {name or "": _npy(raw)}
+    except InputError:
+        raise
+    except _NOT_AN_ARRAY as error:
+        raise InputError(f"{path} is not a table of numbers: {error}. Save it again.") from error
+    tables = [
+        key for key, x in arrays.items() if x.dtype.kind in "fiu" and x.ndim in (2, 3) and x.size
+    ]
+    if name is None:
+        tables = [
+            key for key in tables if min(arrays[key].shape[:2]) > 1 or arrays[key].ndim > 2
+        ] or tables
+        if len(tables) > 1:
+            raise InputError(f"{path} holds the tables {few(tables)}. Choose one with array_name.")
+    elif name not in arrays:
+        raise unknown(f"array_name in {path}:", name, arrays)
+    if not tables or name not in (None, *tables):
+        raise InputError(
+            f"{path} is not a table of numbers. Save a real array, points by stations or (station, "
+            "y, x)."
+        )
+    name = tables[0] if name is None else name
+    notes.ignored += [f"array {key!r}: {name!r} was read" for key in arrays if key != name]
+    return arrays[name].astype(np.float64)
+
+
+def _station_axis(notes: Notes, shape: tuple[int, ...], stated: int | None) -> int:
+    if stated is not None:
+        if stated >= len(shape):
+            raise InputError(f"{notes.path} has shape {shape}, so station_axis cannot be {stated}.")
+        return stated
+    if len(shape) == 2:
+        return 1
+    if shape[2] < min(shape[:2]):
+        raise InputError(
+            f"{notes.path} has shape {shape}, which could be (y, x, station). Set station_axis=2 "
+            "if so, or station_axis=0 for (station, y, x)."
+        )
+    if shape[0] >= min(shape[1:]):
+        notes.doubts.append(
+            f"{notes.path}: {shape} was read as (station, y, x). Set station_axis to be sure."
+        )
+    return 0
+
+
+def doubt_orientation(notes: Notes, points: int, stations: int) -> None:
+    if stations > points > 1 or stations > 8 * points:
+        notes.doubts.append(
+            f"{notes.path} looks transposed: it was read as {count_of(points, 'point')} by "
+            f"{stations:,} stations. Set station_axis=0 if stations are its rows, or "
+            "station_axis=1 to confirm."
+        )
+
+
+def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
+    array = _chosen_array(notes, raw, stated.array_name)
+    axis = _station_axis(notes, array.shape, stated.station_axis)
+    array = np.moveaxis(array, axis, -1)
+    grid, table = array.shape[:-1], array.reshape(-1, array.shape[-1])
+    if array.ndim == 2 and stated.station_axis is None and stated.station_columns is None:
+        doubt_orientation(notes, *table.shape)
+    kept = list(range(table.shape[1]))
+    if stated.station_columns is not None:
+        kept = [
+            column_index(notes.path, "station_columns", x, [""] * len(kept))
+            for x in stated.station_columns
+        ]
+    table = table[:, kept]
+    point, station = np.nonzero(~np.isnan(table))
+
+    def locate_point(p: int) -> str:
+        if len(grid) == 2:
+            return "map cell ({}, {})".format(*divmod(p, grid[1]))
+        return f"{'row' if axis else 'column'} {p + 1}"
+
+    notes.found.append("a radio map" if len(grid) == 2 else "a table of points by stations")
+    return Readings(
+        point,
+        station,
+        table[point, station],
+        n_points=len(table),
+        stations=[""] * len(kept),
+        locate=lambda i: f"{locate_point(point[i])}, station {kept[station[i]]}",
+        locate_point=locate_point,
+        point_xy=np.indices(grid)[::-1].reshape(2, -1).T * 1.0 if len(grid) == 2 else None,
+    )

@@ -1,0 +1,118 @@
+"""Finds where the header ends and the data begin, in a table of powers."""
+
+import re
+from collections import Counter
+
+from noma_gym.checks import InputError
+from noma_gym.files.headers import is_label
+from noma_gym.files.reading import Notes, Stated, count_of
+from noma_gym.files.table import Row, Table, clean, is_missing, is_number, make_table, read_rows
+
+NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
+_UNIT = re.compile(r"[\[(]?(|-+|dbm|dbw|mw|w|db|m|s|deg|degrees|°)[\])]?")
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(
+        all(clean(cell) == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1)
+    )
+
+
+def _is_whole(cell: str) -> bool:
+    return (
+        re.fullmatch(r"\d[\d.]*(e\+?\d+)?", cell) is not None
+        and cell.count(".") < 2
+        and float(cell).is_integer()
+    )
+
+
+def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> bool:
+    """Whether a row that holds numbers is a header all the same, as a pivot's cell numbers are."""
+    cells, marker = (
+        [clean(cell) for cell in row.cells],
+        clean(f"{stated.not_heard}").removesuffix(".0"),
+    )
+    if not below or any(is_number(cell) and not _is_whole(cell) for cell in cells):
+        return False
+    numbers = [cell for cell in cells if is_number(cell) and cell != marker]
+    columns = list(zip(*([clean(cell) for cell in other.cells] for other in below), strict=False))
+    pairs = list(zip(cells, columns, strict=False))
+    if not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
+        return False
+    if any(
+        not is_number(top) and not is_missing(top) and any(map(is_number, rest))
+        for top, rest in pairs
+    ):
+        return True  # a name above numbers
+    if stated.station_columns:
+        return {clean(str(name)) for name in stated.station_columns} <= set(cells)
+    if any(is_label(cell) and cell not in rest for cell, rest in pairs if not is_number(cell)):
+        return True
+    under = [cell for top, rest in pairs if top in numbers for cell in rest if is_number(cell)]
+    if stated.power_unit != "loss_db":  # only a loss is a positive whole number, or else an id
+        return len(numbers) > 1 and not all(map(str.isdigit, under)) and all(map(bool, cells[1:]))
+    if len(numbers) > 1 and (
+        not all(map(str.isdigit, under)) or numbers == sorted(numbers, key=float)
+    ):
+        raise InputError(
+            f"{path}, line {row.line}: these could be cell numbers or path losses. Set "
+            "station_columns to the numbers if they are a header, or else to places from 0."
+        )
+    return False
+
+
+def _names_an_index(cells: list[str], above: list[str]) -> bool:
+    """pandas writes the name of a pivot's index alone, under the header."""
+    return (
+        len(cells) == len(above) > 1
+        and not any(map(clean, cells[1:]))
+        and all(map(clean, above[1:]))
+    )
+
+
+def _units_under(header: list[str], above: list[list[str]]) -> list[str]:
+    """The cells of a last row of units, where they are not dBm."""
+    last = [clean(cell).strip("[]()") for cell in above[-1]]
+    is_units = len(last) == len(header) and all(map(_UNIT.fullmatch, last))
+    return [unit * (unit in ("mw", "w", "dbw")) for unit in last] if is_units else []
+
+
+def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
+    (delimiter, rows), path = read_rows(notes, raw, stated.array_name), notes.path
+    if not rows:
+        raise InputError(f"{path} is empty. Give one row of dBm values for each point.")
+    widths = Counter(len(row.cells) for row in rows)
+    width = max(widths, key=lambda w: (widths[w], w))
+
+    def is_data(row: Row) -> bool:
+        filled = [cell for cell in row.cells if clean(cell)]
+        if filled[0].lstrip().startswith("# ") or (len(filled) > 1 and counts_up(filled)):
+            return False
+        if any(NEGATIVE.match(clean(cell)) for cell in filled):
+            return True
+        if len(row.cells) >= width and all(is_number(c) or is_missing(c) for c in filled):
+            return True
+        return 2 * len(filled) > width and 2 * sum(map(is_number, filled)) > len(filled)
+
+    first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
+    if rows[first:] and _heads_by_number(path, rows[first], rows[first + 1 : first + 200], stated):
+        first += 1 + _names_an_index(rows[first + 1].cells, rows[first].cells)
+    above = [row.cells for row in rows[:first] if 2 * sum(map(bool, row.cells)) >= width]
+    above = [cells for cells in above if len(cells) >= width - 1 and len(cells) >= min(width, 2)]
+    # The header is the last row above the data, unless that row only gives units.
+    named = [cells for cells in above if not all(map(_UNIT.fullmatch, map(clean, cells)))]
+    header = named[-1] if named else None
+    if header:
+        header = [header[0].removeprefix("# "), *header[1:]]
+    if first > 1 and _names_an_index(rows[first - 1].cells, rows[first - 2].cells):
+        header = [rows[first - 1].cells[0], *rows[first - 2].cells[1:]]
+    if header and (units := _units_under(header, above)):
+        header = [
+            f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)
+        ]
+    if first > bool(header):
+        notes.ignored.append(
+            f"{count_of(first - bool(header), 'line')} above the data: titles or units"
+        )
+    return make_table(notes, delimiter, header, rows[first:])

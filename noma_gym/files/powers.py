@@ -1,0 +1,122 @@
+"""``rx_power_file``: from a file of any shape and unit to received powers in dBm."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_gym.arrays import Array
+from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, unknown
+from noma_gym.files.positions import metres_from
+from noma_gym.files.power_arrays import is_array_file, read_array
+from noma_gym.files.power_table import read_table
+from noma_gym.files.reading import Notes, Readings, Stated, count_of, few
+from noma_gym.files.table import clean
+from noma_gym.files.units import check_plausible, doubt_markers, to_dbm
+
+
+class Powers(NamedTuple):
+    heard_dbm: Any  # a SciPy CSR array (points, stations), since a long log is mostly "not heard"
+    is_macro: Array
+    stations: list[str]
+    unit: str
+    point_xy: Array | None  # in metres, or in a map's cells
+
+
+def _macro_index(notes: Notes, macro_column: str | int, names: list[str]) -> int:
+    path = notes.path
+    matches = [i for i, name in enumerate(names) if clean(name) == clean(str(macro_column))]
+    if isinstance(macro_column, int):
+        if macro_column < len(names):
+            if matches and matches != [macro_column]:
+                notes.doubts.append(
+                    f"{path}: macro_column={macro_column} was read as a place, which is station "
+                    f"{names[macro_column]!r}. For the station so named, set it to {matches[0]}."
+                )
+            return macro_column
+        if not matches:
+            raise InputError(
+                f"{path} has {len(names)} stations, so macro_column cannot be {macro_column}. "
+                "Count them from 0, or give the column's name."
+            )
+    if len(matches) > 1:
+        raise InputError(f"{path} has several columns named {macro_column!r}. Rename one.")
+    if not matches:
+        if not any(names):
+            raise InputError(f"{path} has no header. Give macro_column as a number, from 0.")
+        raise unknown(f"macro_column in {path}:", macro_column, [n.strip() for n in names])
+    return matches[0]
+
+
+def _merged(readings: Readings, dbm: Array, notes: Notes) -> Any:
+    """The heard powers as a sparse table. A point that reports a cell again gets the mean in dB."""
+    from scipy import sparse
+
+    shape, at = (readings.n_points, len(readings.stations)), (readings.point, readings.station)
+    table, reports = (sparse.csr_array((x, at), shape) for x in (dbm, np.ones(len(dbm))))
+    if repeats := len(dbm) - table.nnz:
+        table.data /= reports.data
+        notes.doubts.append(
+            f"{notes.path}: {count_of(repeats, 'value')} repeat a cell at a point, and were "
+            "averaged in dB. If they are other points or cells, set point_columns or cell_columns."
+        )
+    return table
+
+
+def _in_metres(readings: Readings) -> Array | None:
+    xy = readings.point_xy
+    return xy if xy is None or not readings.in_degrees else metres_from(xy[0], xy, in_degrees=True)
+
+
+def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
+    path = notes.path
+    readings = (read_array if is_array_file(path, raw) else read_table)(notes, raw, stated)
+    if not 1 <= len(readings.stations) <= MAX_SMALL_CELLS:
+        raise InputError(
+            f"{path} has {len(readings.stations):,} stations, and needs 1 to {MAX_SMALL_CELLS:,}. "
+            "Set station_axis if it is transposed, or choose some with station_columns."
+        )
+    is_macro, unit = (
+        np.zeros(len(readings.stations), bool),
+        stated.power_unit or readings.unit or "dbm",
+    )
+    if stated.macro_column is not None:
+        is_macro[_macro_index(notes, stated.macro_column, readings.stations)] = True
+    sent_dbm = np.where(is_macro, stated.macro_power_dbm, stated.small_power_dbm)[readings.station]
+    dbm = to_dbm(readings.value, unit, sent_dbm, stated.subcarriers)
+
+    heard, locate = (
+        np.flatnonzero((dbm > MIN_RX_DBM) & (readings.value != stated.not_heard)),
+        readings.locate,
+    )
+    readings = readings._replace(
+        point=readings.point[heard],
+        station=readings.station[heard],
+        value=readings.value[heard],
+        locate=lambda i: locate(heard[i]),
+    )
+    if not len(heard):
+        raise InputError(f"{path}: every point hears no station. Check power_unit and not_heard.")
+    check_plausible(path, readings, dbm[heard], unit)
+    if stated.not_heard is None:
+        doubt_markers(readings.value, dbm[heard], notes)
+    table = _merged(readings, dbm[heard], notes)
+
+    hears = np.diff(table.indptr) > 0
+    if len(deaf := np.flatnonzero(~hears)):
+        places = few([readings.locate_point(p) for p in deaf[:6]]) + " and others" * (len(deaf) > 6)
+        notes.doubts.append(
+            f"{path}: dropped {count_of(len(deaf), 'point')} where no station is heard: {places}."
+        )
+    if table.nnz == hears.sum() and len(is_macro) > 1:
+        notes.found.append("each point hears only one station, so nothing interferes")
+    xy = _in_metres(readings)
+    return Powers(
+        table[hears], is_macro, readings.stations, unit, None if xy is None else xy[hears]
+    )
+
+
+def strongest_station(powers: Powers) -> Array:
+    """For each point."""
+    above_silence = powers.heard_dbm.copy()
+    above_silence.data -= MIN_RX_DBM
+    return np.ravel(above_silence.argmax(axis=1))

@@ -1,0 +1,61 @@
+"""What the user says about a file of powers, and what a reader has to say back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from noma_gym.arrays import Array
+
+Name: TypeAlias = str | int  # a column's header, or its place from 0
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The scenario's fields that bear on ``rx_power_file``. ``None`` leaves a thing to the file."""
+
+    station_columns: tuple[Name, ...] | None
+    cell_columns: tuple[Name, ...] | None
+    point_columns: tuple[Name, ...] | None
+    not_heard: float | str | None
+    power_unit: str | None
+    subcarriers: float
+    station_axis: int | None
+    array_name: str | None
+    macro_column: Name | None
+    macro_power_dbm: float
+    small_power_dbm: float
+
+
+@dataclass
+class Notes:
+    """Sentences about one file."""
+
+    path: str
+    found: list[str] = field(default_factory=list)  # what was read
+    ignored: list[str] = field(default_factory=list)  # what was not, and why
+    doubts: list[str] = field(default_factory=list)  # guesses that could be wrong
+
+
+class Readings(NamedTuple):
+    """Values in the file's own unit, whatever its shape: one for each point and station given."""
+
+    point: Array
+    station: Array
+    value: Array
+    n_points: int
+    stations: list[str]  # their names; empty where the file has none
+    locate: Callable[[int], str]  # where in the file a value stands
+    locate_point: Callable[[int], str]
+    unit: str | None = None  # as the header has it
+    point_xy: Array | None = None  # (points, 2)
+    in_degrees: bool = False
+
+
+def few(names: Sequence[object], most: int = 6) -> str:
+    """The first of many names, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
