@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agents import runs
 from noma_gym.checks import InputError, require
-from noma_gym.config import FILE_FIELDS, add_task_arguments, task_from
+from noma_gym.config import FILE_FIELDS, Task, add_task_arguments, task_from
 
 _CHOICES = ("algo", "policy", "seed", "warm_start")
 
@@ -23,12 +23,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--steps", type=int, help=f"env steps (default: {runs.DEFAULT_STEPS})")
     parser.add_argument("--seed", type=int, help="default: 0")
     parser.add_argument("--warm-start", metavar="BASELINE", help="imitate this baseline first")
+    parser.add_argument(
+        "--from",
+        dest="start_from",
+        metavar="RUN",
+        help="start from this run's weights, or pretrained",
+    )
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", action="store_true", help="continue the run in --out")
 
 
 def _resume(arguments: argparse.Namespace, folder: Path) -> None:
     config = runs.read_config(folder)
+    if arguments.start_from not in (None, config.settings.get("from")):
+        raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
     for name in ("env", *_CHOICES):
         if getattr(arguments, name) not in (None, getattr(config, name)):
             raise InputError(
@@ -41,6 +49,16 @@ def _resume(arguments: argparse.Namespace, folder: Path) -> None:
     training.resume(folder, task_from(arguments, config.task), arguments.steps)
 
 
+def _base_task(start_from: str | None) -> Task | None:
+    """The id of the run to start from, and those of its fields that its weights depend on."""
+    if start_from is None or start_from in runs.SHIPPED:
+        return None
+    source = runs.read_config(Path(start_from))
+    usual = Task(source.env).resolved()
+    kept = ("spectrum", "cluster_size", "dynamics", "deadline_steps", "shield")
+    return Task(source.env, {n: source.scenario[n] for n in kept if source.scenario[n] != usual[n]})
+
+
 def run(arguments: argparse.Namespace) -> None:
     folder = arguments.out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
     if arguments.resume:
@@ -48,8 +66,12 @@ def run(arguments: argparse.Namespace) -> None:
             raise InputError("--resume needs the run's folder: give --out.")
         _resume(arguments, folder)
     else:
-        task = task_from(arguments)
-        given = {n: v for n in (*_CHOICES, "steps") if (v := getattr(arguments, n)) is not None}
+        task = task_from(arguments, _base_task(arguments.start_from))
+        given = {
+            n: v
+            for n in (*_CHOICES, "steps", "start_from")
+            if (v := getattr(arguments, n)) is not None
+        }
         training = require("agents.training", "Training", "train")
         training.train(folder, task.env_id, **given, **task.fields)
     best = max(runs.read_curve(folder), key=lambda point: point["reward"])

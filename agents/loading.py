@@ -20,7 +20,7 @@ from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, own_spaces
 from noma_gym.wrappers import Compact
 
 
-def _read_weights(path: Path) -> dict[str, torch.Tensor]:
+def read_weights(path: Path) -> dict[str, torch.Tensor]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             return {name: torch.from_numpy(arrays[name]) for name in arrays.files}
@@ -28,7 +28,7 @@ def _read_weights(path: Path) -> dict[str, torch.Tensor]:
         raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
 
 
-def _check_fit(run: str, config: RunConfig, scenario: Scenario) -> None:
+def check_fit(run: str, config: RunConfig, scenario: Scenario) -> None:
     """Weights of the right shape can still read another layout, so compare the fields."""
     trained = config.scenario
     if (trained["clustering"] == "agent") != scenario.agent_clusters:
@@ -53,15 +53,13 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     shared band's ids also have ``"pretrained-local"`` and ``"pretrained-ppo"``.
     """
     scenario = scenario_of(env)
-    folder = Path(run)
-    if run in runs.SHIPPED:
-        folder = runs.pretrained_folder(id_of(env), scenario.shield, str(run))
+    folder = runs.folder_of(run, id_of(env), scenario.shield)
     config = runs.read_config(folder)
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
     if config.scenario["shield"] and not scenario.shield:
         warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
-    _check_fit(str(run), config, scenario)
+    check_fit(str(run), config, scenario)
     tilts = tilts_of(config, scenario)
     both_spaces = (tilts.observation_space, tilts.action_space) if tilts else own_spaces(scenario)
     through_compact = tilts is not None and has_wrapper(env, Compact)
@@ -72,7 +70,7 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
             *both_spaces, ConstantSchedule(0), **config.settings["network"]
         )
     try:
-        policy.load_state_dict(_read_weights(folder / runs.WEIGHTS))
+        policy.load_state_dict(read_weights(folder / runs.WEIGHTS))
     except RuntimeError as error:
         raise InputError(
             f"The weights of {run} do not fit their config.json. Restore both."

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import importlib.metadata
+import os
 import platform
 from pathlib import Path
 from typing import Any
@@ -106,3 +107,7 @@ def progress_note(folder: Path) -> str:
     planned, curve = read_config(folder).steps, read_curve(folder)
     done = curve[-1]["steps"] if curve else 0
     return f" (unfinished: {done:,} of {planned:,} steps)" if done < planned else ""
+
+
+def folder_of(run: str | os.PathLike[str], env_id: str | None, shield: bool) -> Path:
+    return pretrained_folder(env_id, shield, str(run)) if run in SHIPPED else Path(run)

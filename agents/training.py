@@ -8,6 +8,7 @@ import shlex
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from agents import checkpoints, runs
 from agents.algorithms import chosen_policy, default_settings, fit_in_memory, make_model, tilts_of
 from agents.compact import CompactVecEnv, ThroughCompact
 from agents.learners import ascend_score, imitate
+from agents.loading import check_fit, read_weights
 from agents.runs import RunConfig
 from agents.vec_env import NomaVecEnv
 from noma_gym.checks import InputError, check_count
@@ -31,8 +33,8 @@ from noma_gym.config import (
     DEFAULT_ID,
     MAX_SEED,
     Task,
+    files_note,
     first_training_seed,
-    points_note,
     seeds_for_validation,
 )
 from noma_gym.envs import simulator_of
@@ -40,6 +42,7 @@ from noma_gym.simulation import equal_split_is_fair
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
+_FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
 _SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
 
 
@@ -145,14 +148,43 @@ def _command(task: Task, **flags: object) -> str:
     words = ["noma-gym", "train", "--env", task.env_id]
     resolved = task.resolved()
     for name in task.fields:
-        words += ["--set", f"{name}={resolved[name]}"]
+        value = resolved[name]
+        text = ",".join(map(str, value)) if isinstance(value, list) else value
+        words += ["--set", f"{name}={text}"]
     for name, value in flags.items():
         words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
     return shlex.join(words)
 
 
-def _new_config(task: Task, **flags: Any) -> RunConfig:
-    scenario, algo = task.scenario(), flags["algo"]
+def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
+    """The config of the run to start from, whose algorithm and policy fill in the ``flags``."""
+    scenario = task.scenario()
+    source = runs.read_config(runs.folder_of(start_from, task.env_id, scenario.shield))
+    check_fit(start_from, source, scenario)
+    flags["algo"], flags["policy"] = flags["algo"] or source.algo, flags["policy"] or source.policy
+    same_weights = flags["algo"] == source.algo or {flags["algo"], source.algo} <= {
+        "ppo",
+        "a2c",
+        "gradient",
+    }
+    if flags["policy"] != source.policy or not same_weights or flags["warm_start"]:
+        raise InputError(
+            f"{start_from} holds a {source.policy} policy for {source.algo}. To start from it, "
+            "leave out --algo, --policy and --warm-start."
+        )
+    same_file = set(source.file_sha256.values()) & set(scenario.survey.sha256.values())
+    if same_file and scenario.points == "train" != source.scenario["points"]:
+        warnings.warn(
+            f"{start_from} has seen this file's test points, so scores there will flatter.",
+            stacklevel=1,
+        )
+    return source
+
+
+def _new_config(task: Task, start_from: str | None, **flags: Any) -> RunConfig:
+    source = None if start_from is None else _inherit(start_from, task, flags)
+    scenario = task.scenario()
+    algo = flags["algo"] = flags["algo"] or "ppo"
     policy = flags["policy"] = chosen_policy(algo, flags["policy"], scenario)
     check_count("steps", flags["steps"], 10**12, least=0)
     check_count("seed", flags["seed"], MAX_SEED, least=0)
@@ -165,13 +197,16 @@ def _new_config(task: Task, **flags: Any) -> RunConfig:
     settings = default_settings(algo, policy, scenario)
     while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > _SLOTS_PER_BATCH:
         settings["n_envs"] //= 2
+    if source is not None:
+        settings |= {"network": source.settings["network"], "from": start_from}
+        settings["learning_rate"] *= _FURTHER_RATE
     fit_in_memory(settings, scenario, policy)
     return RunConfig(
         env=task.env_id,
         scenario=task.resolved(),
         file_sha256=scenario.survey.sha256,
         settings=settings,
-        command=_command(task, **flags),
+        command=_command(task, **flags, **{"from": start_from}),
         versions=runs.versions(),
         **flags,
     )
@@ -181,24 +216,33 @@ def train(
     out: str | os.PathLike[str],
     env_id: str = DEFAULT_ID,
     *,
-    algo: str = "ppo",
+    algo: str | None = None,
     policy: str | None = None,
     steps: int = runs.DEFAULT_STEPS,
     seed: int = 0,
     warm_start: str | None = None,
+    start_from: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **fields: Any,
 ) -> Path:
-    """Train into the new folder ``out``. Other keywords are scenario fields."""
+    """Train into the new folder ``out``. Other keywords are scenario fields.
+
+    ``algo`` is ``"ppo"`` by default. With ``start_from``, a run folder or ``"pretrained"``,
+    training starts from those weights, with their algorithm.
+    """
     folder, task = Path(out), Task(env_id, fields).on_points("train")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
     flags = {"algo": algo, "policy": policy, "steps": steps, "seed": seed, "warm_start": warm_start}
-    config, began = _new_config(task, **flags), time.perf_counter()
-    if progress and (note := points_note(task.scenario())):
+    source = None if start_from is None else os.fspath(start_from)
+    config, began = _new_config(task, source, **flags), time.perf_counter()
+    if progress and (note := files_note(task.scenario())):
         print(note, file=sys.stderr)
     with _one_thread():
         trainer = _Trainer(config, task)
+        if source is not None:
+            origin = runs.folder_of(source, env_id, config.scenario["shield"])
+            trainer.model.policy.load_state_dict(read_weights(origin / runs.WEIGHTS))
         if warm_start is not None:
             trainer.reseed(0)
             imitate(trainer.model, trainer.env, warm_start)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -166,3 +167,21 @@ def test_pretrained_weights_carry_over_to_400_users():
         score("NomaHetNet-PerfectSIC-v0", name, **fields) for name in ("pretrained", "optimal")
     ]
     assert found[0] > 0.97 * found[1]
+
+
+def test_training_goes_on_from_another_runs_weights(cli):
+    cli(f"train --env {SMALL} --set shield=true --from pretrained --steps 0 --out first")
+    cli("train --from first --set n_users=20 --steps 128 --out second")
+    with (
+        np.load("first/weights.npz") as first,
+        np.load(runs.pretrained_folder(SMALL, True) / runs.WEIGHTS) as shipped,
+    ):
+        np.testing.assert_equal(dict(first), dict(shipped))
+    config, curve = runs.read_config(Path("second")), runs.read_curve(Path("second"))
+    assert (config.env, config.algo, config.scenario["shield"]) == (SMALL, "gradient", True)
+    assert config.command.endswith("--from first") and curve[-1]["reward"] != curve[0]["reward"]
+    assert score(SMALL, "second", shield=True, n_users=20) > score(SMALL, "equal", n_users=20)
+    assert "cluster_size=3" in cli(
+        "train --from first --set cluster_size=5 --out third", fails=True
+    )
+    assert "leave out --algo" in cli("train --from first --algo sac --out third", fails=True)
