@@ -7,8 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium as gym
+import numpy as np
 import pytest
-from reference import ROOT
+from reference import REUSE, ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -123,3 +125,32 @@ def test_an_install_outside_the_checkout(tmp_path, source):
     run(command, "train", "--steps", "2048", "--out", "run", cwd=tmp_path)
     flags = "compare --policies equal,pretrained,run --episodes 3 --out b"
     assert "pretrained" in run(command, *flags.split(), cwd=tmp_path)
+
+
+@pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore")
+def test_sionnas_channel_is_38901_and_follows_the_seed(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    import sionna_38901
+
+    rng, turn = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    ring = 15 * np.c_[np.cos(turn), np.sin(turn)]  # so near that every link is in line of sight
+    for model, height_m, at_1_m, slope in [
+        (sionna_38901.uma, 25, 28, 22),
+        (sionna_38901.umi, 10, 32.4, 21),
+    ]:
+        gain = np.array([model(ring, np.zeros((1, 2)), rng) for _ in range(150)])
+        loss = at_1_m + slope * np.log10(np.hypot(15, height_m - 1.5)) + 20 * np.log10(2)
+        assert (gain.mean(), gain.std()) == pytest.approx((-loss, 4), abs=0.8)  # its table 7.4.1-1
+    env = gym.make(REUSE, channel="sionna_38901:urban")
+    first, other, again = (env.reset(seed=seed)[0] for seed in (0, 1, 0))
+    assert (first == again).all() and (first != other).any()
+
+
+@pytest.mark.heavy
+def test_sionnas_map_of_munich_runs(tmp_path):
+    run(sys.executable, ROOT / "examples/sionna_munich.py", "munich.npy", cwd=tmp_path)
+    outdoors = (np.load(tmp_path / "munich.npy") > 1e-28).any(axis=0).sum()
+    flags = f"--env {REUSE} --set rx_power_file=munich.npy --set power_unit=w --set macro_column=0"
+    printed = run(*f"noma-gym compare {flags} --policies equal --episodes 2".split(), cwd=tmp_path)
+    assert outdoors > 2000 and f"{outdoors:,} points by 11 stations" in printed
