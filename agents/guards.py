@@ -9,7 +9,7 @@ from agents.layout import Layout
 from noma_gym.checks import InputError
 from noma_gym.interface import BANDWIDTH_COLUMN, has_true_counts
 
-_MLP_OPTIONS = ("net_arch", "activation_fn", "use_sde")
+_MLP_OPTIONS = ("net_arch", "activation_fn", "use_sde", "features_extractor_class")
 
 
 def check_observations(observations: Any, layout: Layout) -> None:
@@ -28,8 +28,8 @@ def check_observations(observations: Any, layout: Layout) -> None:
 def drop_unused_options(options: dict[str, Any]) -> None:
     """Warn of SB3's options for its own MLP, which would otherwise be ignored in silence."""
     for name in _MLP_OPTIONS:
-        # SB3's own save lists them all, beside the features extractor.
-        if options.pop(name, None) and "features_extractor_class" not in options:
+        # A policy's own save lists them all, and only there is the schedule given by name.
+        if options.pop(name, None) and "lr_schedule" not in options:
             warnings.warn(
                 f"This policy has its own network, so {name} has no effect. Set width and depth in "
                 "policy_kwargs, or use MlpPolicy.",

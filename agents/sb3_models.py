@@ -37,7 +37,7 @@ class _Masked:
         return self._policy.predict(observation, *args, action_masks=masks, **options)
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _read(path: Path) -> tuple[dict[str, Any], Any]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Could not deserialize")  # a schedule is not needed

@@ -8,7 +8,6 @@ import shlex
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -20,30 +19,21 @@ from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from tqdm import tqdm
 
-import baselines
 from agents import checkpoints, runs
-from agents.algorithms import chosen_policy, default_settings, fit_in_memory, make_model, tilts_of
+from agents.algorithms import make_model, tilts_of
 from agents.compact import CompactVecEnv, ThroughCompact
 from agents.learners import ascend_score, imitate
-from agents.loading import check_fit, read_weights
+from agents.loading import read_weights
+from agents.new_run import SLOTS_PER_BATCH, new_config
 from agents.runs import RunConfig
 from agents.vec_env import NomaVecEnv
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import (
-    DEFAULT_ID,
-    MAX_SEED,
-    Task,
-    files_note,
-    first_training_seed,
-    seeds_for_validation,
-)
+from noma_gym.config import DEFAULT_ID, Task, files_note, first_training_seed, seeds_for_validation
 from noma_gym.envs import simulator_of
 from noma_gym.simulation import equal_split_is_fair
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
-_FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
-_SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
 
 
 class _AboveEqual(VecEnvWrapper):
@@ -78,7 +68,7 @@ class _Trainer:
         short = task.changed(episode_steps=settings["episode_steps"])
         self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
         static = scenario.dynamics == "static" and not scenario.agent_clusters
-        networks = min(512 if static else 64, max(_SLOTS_PER_BATCH // scenario.n_slots, 4))
+        networks = min(512 if static else 64, max(SLOTS_PER_BATCH // scenario.n_slots, 4))
         self.validation = (short if static else task).make_vec(networks)
         relative = config.algo != "gradient" and equal_split_is_fair(scenario)
         env, tilts = _AboveEqual(self.env) if relative else self.env, tilts_of(config, scenario)
@@ -144,74 +134,6 @@ class _Trainer:
             model.logger.close()
 
 
-def _command(task: Task, **flags: object) -> str:
-    words = ["noma-gym", "train", "--env", task.env_id]
-    resolved = task.resolved()
-    for name in task.fields:
-        value = resolved[name]
-        text = ",".join(map(str, value)) if isinstance(value, list) else value
-        words += ["--set", f"{name}={text}"]
-    for name, value in flags.items():
-        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
-    return shlex.join(words)
-
-
-def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
-    """The config of the run to start from, whose algorithm and policy fill in the ``flags``."""
-    scenario = task.scenario()
-    source = runs.read_config(runs.folder_of(start_from, task.env_id, scenario.shield))
-    check_fit(start_from, source, scenario)
-    flags["algo"], flags["policy"] = flags["algo"] or source.algo, flags["policy"] or source.policy
-    same_weights = flags["algo"] == source.algo or {flags["algo"], source.algo} <= {
-        "ppo",
-        "a2c",
-        "gradient",
-    }
-    if flags["policy"] != source.policy or not same_weights or flags["warm_start"]:
-        raise InputError(
-            f"{start_from} holds a {source.policy} policy for {source.algo}. To start from it, "
-            "leave out --algo, --policy and --warm-start."
-        )
-    same_file = set(source.file_sha256.values()) & set(scenario.survey.sha256.values())
-    if same_file and scenario.points == "train" != source.scenario["points"]:
-        warnings.warn(
-            f"{start_from} has seen this file's test points, so scores there will flatter.",
-            stacklevel=1,
-        )
-    return source
-
-
-def _new_config(task: Task, start_from: str | None, **flags: Any) -> RunConfig:
-    source = None if start_from is None else _inherit(start_from, task, flags)
-    scenario = task.scenario()
-    algo = flags["algo"] = flags["algo"] or "ppo"
-    policy = flags["policy"] = chosen_policy(algo, flags["policy"], scenario)
-    check_count("steps", flags["steps"], 10**12, least=0)
-    check_count("seed", flags["seed"], MAX_SEED, least=0)
-    if algo == "gradient" and scenario.reward_function is not None:
-        raise InputError("A reward_function has no gradient here. Use another algorithm.")
-    if flags["warm_start"] is not None:
-        if policy == "compact" or scenario.agent_clusters:
-            raise InputError("A warm start imitates the env's own logits. Leave it out here.")
-        baselines.make(flags["warm_start"], task.make())
-    settings = default_settings(algo, policy, scenario)
-    while settings["n_envs"] > 4 and settings["n_envs"] * scenario.n_slots > _SLOTS_PER_BATCH:
-        settings["n_envs"] //= 2
-    if source is not None:
-        settings |= {"network": source.settings["network"], "from": start_from}
-        settings["learning_rate"] *= _FURTHER_RATE
-    fit_in_memory(settings, scenario, policy)
-    return RunConfig(
-        env=task.env_id,
-        scenario=task.resolved(),
-        file_sha256=scenario.survey.sha256,
-        settings=settings,
-        command=_command(task, **flags, **{"from": start_from}),
-        versions=runs.versions(),
-        **flags,
-    )
-
-
 def train(
     out: str | os.PathLike[str],
     env_id: str = DEFAULT_ID,
@@ -235,7 +157,7 @@ def train(
         raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
     flags = {"algo": algo, "policy": policy, "steps": steps, "seed": seed, "warm_start": warm_start}
     source = None if start_from is None else os.fspath(start_from)
-    config, began = _new_config(task, source, **flags), time.perf_counter()
+    config, began = new_config(task, source, **flags), time.perf_counter()
     if progress and (note := files_note(task.scenario())):
         print(note, file=sys.stderr)
     with _one_thread():

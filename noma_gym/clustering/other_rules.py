@@ -35,7 +35,7 @@ def isolate_labels(rx_dbm: Array, size: int, rng: np.random.Generator) -> Array:
     Residual interference caps a user's rate, and it is least where few others share the cluster.
     """
     few = (len(rx_dbm) - 1) % size + 1
-    rest = 1 + rank_labels(rx_dbm[few:], size, rng) if few < len(rx_dbm) else []
+    rest = 1 + rank_labels(rx_dbm[few:], size, rng) if few < len(rx_dbm) else np.zeros(0)
     return np.concatenate([np.zeros(few), rest]).astype(int)
 
 

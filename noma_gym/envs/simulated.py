@@ -65,6 +65,7 @@ class SeededByGenerator:
     """Lets an assignment to ``np_random`` fix the episodes, as it does in Gymnasium's own envs."""
 
     _np_random: Any
+    _np_random_seed: int | None
     _generator_assigned = False
 
     @property

@@ -98,7 +98,7 @@ def is_carrier(name: str) -> bool:
     return bool(_CARRIERS & set(letters(name)))
 
 
-def measure_of(name: str) -> set[str]:
+def measure_of(name: str) -> frozenset[str]:
     """The words that call it a received power."""
     return _MEASURES & set(letters(name)) - {"db", "ss"}
 

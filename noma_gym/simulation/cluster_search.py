@@ -1,7 +1,7 @@
 """Local search over one network's clusterings, on the score that the quick rule earns."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,7 +25,9 @@ class ClusterSearch:
         self, scenario: Scenario, simulator: type["Simulator"], network_bytes: int
     ) -> None:
         # The probe only replays networks, so it needs none of their sources.
-        sources = dict.fromkeys(["channel", "matching_weights", "reward_function", *SURVEY_FIELDS])
+        sources: dict[str, Any] = dict.fromkeys(
+            ["channel", "matching_weights", "reward_function", *SURVEY_FIELDS]
+        )
         plain = dataclasses.replace(
             scenario,
             clustering="rank",

@@ -191,7 +191,7 @@ class Simulator:
     def score_and_gradient(
         self, action: Array, bit_worth: Array | None = None
     ) -> tuple[Array, Array]:
-        """With queues, ``bit_worth`` (B, U) can give a delivered bit another worth than one."""
+        """``bit_worth`` (B, U) can give a delivered bit another worth than one."""
         weight = self.present.weight
         try:
             if bit_worth is not None:
@@ -292,14 +292,6 @@ class Simulator:
             if not isinstance(reward, numbers.Real) or not math.isfinite(reward):
                 raise InputError(f"reward_function returned {reward!r}. Return a finite number.")
         return np.array(rewards, np.float64)
-
-
-def equal_split_is_fair(scenario: Scenario) -> bool:
-    """Whether its score can be taken from the reward without changing the best policy.
-
-    With queues it depends on past actions, and a ``reward_function`` is on another scale.
-    """
-    return not (scenario.queued or scenario.reward_function or scenario.agent_clusters)
 
 
 def make_search(scenario: Scenario) -> ClusterSearch:

@@ -47,14 +47,15 @@ def _table(figure: Figure, survey: Survey, powers: Powers) -> None:
 def _sites(figure: Figure, survey: Survey) -> None:
     axes = figure.subplots()
     if survey.user_xy is not None:
-        axes.scatter(*survey.user_xy.T, s=10, color="grey", label="users")
+        axes.scatter(survey.user_xy[:, 0], survey.user_xy[:, 1], s=10, color="grey", label="users")
     if survey.station_xy is not None and survey.is_macro is not None:
         for label, chosen, size in (
             ("macros", survey.is_macro, 160),
             ("small cells", ~survey.is_macro, 60),
         ):
             if chosen.any():
-                axes.scatter(*survey.station_xy[chosen].T, s=size, marker="^", label=label)
+                x, y = survey.station_xy[chosen].T
+                axes.scatter(x, y, s=size, marker="^", label=label)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
 
