@@ -55,12 +55,21 @@ def _fits(found: tuple[Any, Any], wanted: tuple[Any, Any]) -> bool:
     return all(map(same_space, found, wanted))
 
 
+def _was_normalised(data: dict[str, Any]) -> bool:
+    """Whether the model's last observation shows the mark of VecNormalize."""
+    last, space = data.get("_last_obs"), data["observation_space"]
+    if last is None or not isinstance(space, spaces.Box):
+        return False
+    if "buffer_size" in data:  # off-policy algorithms keep an original with or without it
+        return bool(np.any((last < space.low) | (last > space.high)))
+    return data.get("_last_original_obs") is not None
+
+
 def load_model(path: Path, scenario: Scenario) -> Any:
     """The policy of any SB3 algorithm's ``.zip``, on the env's own observations and actions."""
     data, weights = _read(path)
     kind, found = data["policy_class"], (data["observation_space"], data["action_space"])
-    original = data.get("_last_original_obs")
-    if original is not None and not np.array_equal(original, data["_last_obs"]):
+    if _was_normalised(data):
         warnings.warn(
             f"{path} was trained under VecNormalize, whose statistics it does not hold. If that "
             "normalised observations, these scores are wrong: pass a module:factory instead.",

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -101,7 +102,8 @@ def test_a_warm_start_imitates(tmp_path):
 def test_a_stopped_run_loads_and_resumes_exactly(cli, tmp_path, stop):
     flags = f"--env {SMALL} --algo gradient --steps 20000 --seed 3 --out"
     command = [sys.executable, str(ROOT / "train.py"), *flags.split(), "cut"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         while len(runs.read_curve(tmp_path / "cut")) < 2 and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)

@@ -67,14 +67,14 @@ def test_the_papers_bare_step_would_zero_a_clusters_power():
     slots = noma_gym.decode_observation(seen, env.unwrapped.scenario)
     macro, power = slots.mask & (slots.cell == 0), slots.power_share.copy()
     for _ in range(200):
-        price = slots.power_price[macro] / 20e6
+        price = (slots.power_price / (20e6 / slots.mask.sum()))[macro]  # Lemma 3's λ
         power[macro] += 0.005 * (price - price.mean())
         if power[macro].min() <= 0:
             break
         seen = env.step(noma_gym.encode_action(slots.mask * 1.0, power, slots))[0]
         slots = noma_gym.decode_observation(seen, env.unwrapped.scenario)
     bare = power[macro].min()
-    step(env, replay(NETWORKS[16])[1], "subgradient", rounds=1)
+    step(env, replay(NETWORKS[16])[1], "subgradient", rounds=1, step=1.0)
     assert bare <= 0 < env.unwrapped.outcome().power_share.min()
 
 

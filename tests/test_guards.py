@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -20,6 +21,7 @@ import agents
 import baselines
 from agents import runs
 from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
+from agents.sb3_models import load_model
 from noma_gym.checks import InputError
 from noma_gym.wrappers import Compact
 
@@ -243,3 +245,14 @@ def test_a_name_that_the_console_cannot_show_does_not_stop_compare(tmp_path):
     assert done.returncode == 0 and "rule_ε" in (tmp_path / "o/report.html").read_text(
         encoding="utf-8"
     )
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+def test_a_zip_trained_on_normalised_observations_is_flagged(cli, algorithm):
+    small = {"n_steps": 64} if algorithm is sb3.PPO else {"buffer_size": 100}
+    algorithm("MlpPolicy", make_vec_env(SMALL), seed=0, **small).learn(8).save("plain")
+    algorithm("MlpPolicy", VecNormalize(make_vec_env(SMALL)), seed=0, **small).learn(8).save("norm")
+    scenario = gym.make(SMALL).unwrapped.scenario
+    load_model(Path("plain.zip"), scenario)
+    with pytest.warns(UserWarning, match="VecNormalize"):
+        load_model(Path("norm.zip"), scenario)

@@ -44,19 +44,19 @@ def _all(tables: Sequence[Array]) -> Array:
 
 def _over_networks(tables: Sequence[Array]) -> Array:
     """How far below and above each statistic a paired bootstrap of the networks reaches."""
-    from scipy import stats
+    from scipy import special
 
     rng, n = np.random.default_rng(0), tables[0].shape[1]
     chosen = (rng.integers(n, size=n) for _ in range(RESAMPLES))
     draws = [_all([table[:, networks] for table in tables]) for networks in chosen]
     reach = np.abs(np.quantile(draws, [0.025, 0.975], axis=0) - _all(tables))
     # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
-    return reach * stats.t.ppf(0.975, n - 1) / stats.norm.ppf(0.975) * np.sqrt(n / max(n - 1, 1))
+    return reach * special.stdtrit(n - 1, 0.975) / special.ndtri(0.975) * np.sqrt(n / max(n - 1, 1))
 
 
 def _over_runs(tables: Sequence[Array], runs: Array) -> Array:
     """The half-width of Student's interval over one policy's ``runs``, by leaving each out."""
-    from scipy import stats
+    from scipy import special
 
     count = len(runs)
     if count == 1:
@@ -64,7 +64,7 @@ def _over_runs(tables: Sequence[Array], runs: Array) -> Array:
     without = [
         _all([np.delete(t, r, axis=0) if t is runs else t for t in tables]) for r in range(count)
     ]
-    return stats.t.ppf(0.975, count - 1) * np.sqrt((count - 1) * np.var(without, axis=0))
+    return special.stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * np.var(without, axis=0))
 
 
 def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, Any]:

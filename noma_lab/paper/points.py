@@ -19,10 +19,10 @@ class Point(NamedTuple):
 
     def half_width(self) -> float:
         """Of the mean's 95% interval."""
-        from scipy import stats
+        from scipy import special
 
         n = len(self.samples)
-        return float(stats.t.ppf(0.975, n - 1) * np.std(self.samples, ddof=1) / np.sqrt(n))
+        return float(special.stdtrit(n - 1, 0.975) * np.std(self.samples, ddof=1) / np.sqrt(n))
 
 
 class Experiment(NamedTuple):
