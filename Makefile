@@ -101,7 +101,7 @@ transfer-results: $(VENV)/.installed
 	mkdir -p $T; test -f $T/munich.npy || $(BIN)/python examples/sionna_munich.py $T/munich.npy
 	$(call transfer,munich,8192,--set rx_power_file=$T/munich.npy --set power_unit=w --set macro_column=0)
 	$(call transfer,powder,8192,--set rx_power_file=$(POWDER))
-	$(call transfer,38901,2048,--set channel=examples.sionna_38901:urban)
+	$(call transfer,38901,1024,--set channel=examples.sionna_38901:urban)
 
 pretrained: results
 	$(BIN)/python -m noma_lab.ship results
