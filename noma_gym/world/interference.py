@@ -88,32 +88,45 @@ def couple_clusters(
 
 
 @routine
+def _move_up(members: Array, i: int, c: int) -> None:
+    members[i - 1, c], members[i, c] = members[i, c], members[i - 1, c]
+
+
+@routine
 def interfere(b: int, formed: Clusters, out: Levelled) -> None:
     """Fill ``out.clusters`` for the levels in ``out.station_level``."""
-    level, rise, origin, new = out.station_level[b], out.noise_rise[b], out.origin[b], out.clusters
-    n, depth, effective = formed.n_slots[b], len(rise), new.inverse_effective_rx[b]
-    for i in range(depth):
+    level, rise, new = out.station_level[b], out.noise_rise[b], out.clusters
+    n, effective = formed.n_slots[b], new.inverse_effective_rx[b]
+    width = -(-n // LANES) * LANES
+    for c in range(width):
+        new.level[b, c] = level[formed.cell[b, c]] if c < n else 1.0
+    for i in range(len(rise)):
         for c in range(0, n, LANES):
             total = pack(1.0)
             for s in range(len(level)):
                 total += level[s] * load(formed.cross_gain[b, s, i], c)
+            inverse = load(formed.inverse_rx[b, i], c) * (pack(1.0) / load(new.level[b], c))
             store(rise[i], c, total)
-    for c in range(-(-n // LANES) * LANES):
-        new.level[b, c] = level[formed.cell[b, c]] if c < n else 1.0
-        scale, size = 1.0 / new.level[b, c], int(formed.size[b, c])
-        for member in range(depth):  # an insertion sort, by SINR
-            i, own = member, formed.inverse_rx[b, member, c] * scale * rise[member, c]
-            while member < size and i > 0 and effective[i - 1, c] > own:
-                effective[i, c], origin[i, c] = effective[i - 1, c], origin[i - 1, c]
+            store(effective[i], c, inverse * total)
+            store(new.inverse_rx[b, i], c, inverse)
+            store(new.demand_bps[b, i], c, load(formed.demand_bps[b, i], c))
+            store(new.urgent_bps[b, i], c, load(formed.urgent_bps[b, i], c))
+            store(new.weight[b, i], c, load(formed.weight[b, i], c))
+        user, formed_user, origin = new.user[b, i], formed.user[b, i], out.origin[b, i]
+        for c in range(width):
+            user[c], origin[c] = formed_user[c], i
+    for c in range(n):  # an insertion sort by SINR; most clusters keep their order
+        for member in range(1, int(formed.size[b, c])):
+            i = member
+            while i > 0 and effective[i - 1, c] > effective[i, c]:
+                _move_up(effective, i, c)
+                _move_up(out.origin[b], i, c)
+                _move_up(new.user[b], i, c)
+                _move_up(new.inverse_rx[b], i, c)
+                _move_up(new.demand_bps[b], i, c)
+                _move_up(new.urgent_bps[b], i, c)
+                _move_up(new.weight[b], i, c)
                 i -= 1
-            effective[i, c], origin[i, c] = own, member
-        for i in range(depth):
-            row = origin[i, c]
-            new.user[b, i, c] = formed.user[b, row, c]
-            new.inverse_rx[b, i, c] = formed.inverse_rx[b, row, c] * scale
-            new.demand_bps[b, i, c] = formed.demand_bps[b, row, c]
-            new.urgent_bps[b, i, c] = formed.urgent_bps[b, row, c]
-            new.weight[b, i, c] = formed.weight[b, row, c]
 
 
 @kernel
