@@ -141,7 +141,7 @@ def test_tune_picks_its_best_line(cli):
     *lines, best = (line for line in printed if "robust@" in line)
     assert lines[0].endswith("robust@fade_margin_db=3@demand_margin=0.15")  # the default is tried
     scores = {line.split()[-1]: float(line.split()[0]) for line in lines}
-    assert scores[best.split()[-1]] == max(scores.values()) > min(scores.values())
+    assert 1.001 * scores[best.split()[-1]] >= max(scores.values()) > 1.001 * min(scores.values())
 
 
 def test_bench_reports_every_measure(cli):

@@ -13,13 +13,14 @@ _GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
         "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
     },
     "max_weight": {
-        "urgency": (0, 0.3, 1, 2, 5, 15, 50),
+        "urgency": (0, 0.3, 1, 2, 5, 15, 50, 200),
         "exponent": (0, 0.125, 0.25, 0.5, 1),
         "age_gain": (0, 0.1, 0.3, 1),
         "fade_margin_db": (0, 1, 2, 4),
     },
     "uncoordinated": {"macro_level_db": (0, -1, -2, -3, -4, -5, -6, -8, -10, -15, -20, -30)},
 }
+_LEAST_GAIN = 1e-3  # a smaller part of the score is within the noise of so few episodes
 _DECISIONS = 800  # that a trial makes by default: on as many frozen networks, or 8 episodes
 
 
@@ -57,5 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
     while best != start:
         start = best
         for option, values in grid.items():
-            best = max([best, *(best | {option: value} for value in values)], key=score)
+            to_beat = score(best) + _LEAST_GAIN * abs(score(best))
+            rival = max((best | {option: value} for value in values), key=score)
+            if score(rival) > to_beat:
+                best = rival
     print(f"Best: {name_of(best)}")
