@@ -79,8 +79,8 @@ def optimise(problem: Problem, shield: bool, steps: int = 0) -> Allocation:
 def _unusual(problem: Problem) -> Array:
     """Whether each network's values have cliffs even where its demands are met."""
     radio, clusters = problem
-    asks_nothing = np.count_nonzero(clusters.demand_bps, axis=(1, 2)) < clusters.size.sum(axis=1)
-    return asks_nothing | radio.hybrid | radio.best_surplus | (radio.unmet_penalty < 1)
+    asks_nothing = (clusters.demand_bps > 0).sum(axis=(1, 2)) < clusters.size.sum(axis=1)
+    return asks_nothing | bool(radio.hybrid or radio.best_surplus or radio.unmet_penalty < 1)
 
 
 def _harder(problem: Problem) -> Problem:
@@ -110,9 +110,22 @@ def _one_winner(problem: Problem) -> Allocation:
     return shares._replace(bandwidth_share=1.0 * (rate == rate.max(axis=1, keepdims=True)))
 
 
+def _plainly_good(problem: Problem, shield: bool, shares: Allocation) -> bool:
+    """The common case on dedicated bands, checked quickly: no network needs a further search."""
+    own, equal = problem.totals(shares, shield), problem.totals(problem.equal_split(), shield)
+    doubt = (own[:, UNMET] > 0) | (own[:, TOTAL_SCORE] < equal[:, TOTAL_SCORE]) | _unusual(problem)
+    return not doubt.any()
+
+
 def optimise_frozen(problem: Problem, shield: bool, steps: int) -> Allocation:
     """``optimise``, and a further search where the network is overloaded or unusual."""
-    options, full = _search(problem, shield, steps), problem.occupied()
+    if problem.radio.shared:
+        options = _search(problem, shield, steps)
+    elif _plainly_good(problem, shield, shares := _optimise_splits(problem, shield)):
+        return shares
+    else:
+        options = [(problem.occupied(), shares)]
+    full = problem.occupied()
     best, totals = _best_of(problem, shield, [*options, (full, problem.equal_split())])
     winner = totals[..., TOTAL_SCORE].argmax(axis=0)
     # A demand that the search gives up, though the equal split meets them all, is a choice.
