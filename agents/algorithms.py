@@ -9,9 +9,10 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents import runs
+from agents.muon import Muon
 from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
 from agents.placing_policy import PlacingPolicy
-from agents.policies import ClusterPolicy
+from agents.policies import ClusterPolicy, NeedPolicy, known_radio
 from agents.runs import RunConfig
 from noma_gym.checks import InputError, check_memory, unknown
 from noma_gym.config import Scenario
@@ -82,9 +83,11 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
     elif algo == "gradient":
         model |= {"n_steps": 2, "batch_size": 2}
         # On a known network, noise keeps an unshielded policy a margin away from the edge of
-        # feasibility. With queues, it keeps the policy from fitting one step too closely.
+        # feasibility, unless it learns that margin itself. With queues, it keeps the policy from
+        # fitting one step too closely.
+        learns_margin = policy != "mlp" and not scenario.shared
         noise = {
-            "static": 0.0 if scenario.shield else 0.01,
+            "static": 0.0 if scenario.shield or learns_margin else 0.01,
             "mobile": 0.0,
             "traffic": 0.03,
             "live": 0.0,
@@ -102,8 +105,17 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         elif algo == "ppo":  # this network costs more for each sample, so it updates more often
             settings |= {"n_envs": 64, "learning_rate": 1.5e-3}
             model |= {"batch_size": 64}
+    if algo in ("ppo", "gradient") and policy != "mlp":
+        settings["optimizer"] = "muon"
+        if scenario.dynamics == "static" and not scenario.shared:
+            # PPO's noise is many times the margin that the needs would be met by.
+            network = {"width": 32, "needs_first": algo == "gradient"}
+            settings |= {"n_envs": 32 if algo == "gradient" else 256, "learning_rate": 5e-3}
+            if algo == "ppo":
+                model |= {"n_steps": 2, "batch_size": 128}
+                network["log_std_init"] = -2.3
     if algo != "td3":
-        network["log_std_init"] = -3.0
+        network.setdefault("log_std_init", -3.0)
     # Short episodes show the learner more networks. An MLP reads the feedback, so needs them whole.
     short = {"static": 1, "mobile": 4, "traffic": 40, "live": 20}[scenario.dynamics]
     steps = min(short, scenario.episode_steps) if policy != "mlp" else scenario.episode_steps
@@ -144,11 +156,22 @@ def policy_class(config: RunConfig) -> Any:
         return _CLASSES[config.algo].policy_aliases["MlpPolicy"]
     if config.scenario["clustering"] == "agent":
         return PlacingPolicy
+    if "needs_first" in config.settings["network"]:
+        return NeedPolicy
     return _CLUSTER_POLICIES.get(config.algo, ClusterPolicy)
 
 
-def make_model(config: RunConfig, env: VecEnv) -> Any:
+def policy_options(config: RunConfig, scenario: Scenario) -> dict[str, Any]:
+    """The keywords of the run's policy, when it plays ``scenario``."""
+    radio = {"radio": known_radio(scenario)} if policy_class(config) is NeedPolicy else {}
+    return config.settings["network"] | radio
+
+
+def make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
     settings, options = config.settings, dict(config.settings["model"])
+    policy = policy_options(config, scenario)
+    if settings.get("optimizer") == "muon":
+        policy["optimizer_class"] = Muon
     if config.algo == "td3":
         zeros = np.zeros(env.action_space.shape or ())
         options["action_noise"] = NormalActionNoise(zeros, zeros + settings["noise"])
@@ -156,7 +179,7 @@ def make_model(config: RunConfig, env: VecEnv) -> Any:
         policy_class(config),
         env,
         learning_rate=settings["learning_rate"],
-        policy_kwargs=dict(settings["network"]),
+        policy_kwargs=policy,
         seed=config.seed,
         device="cpu",
         **options,

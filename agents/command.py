@@ -29,6 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RUN",
         help="start from this run's weights, or pretrained",
     )
+    parser.add_argument(
+        "--mix",
+        action="store_true",
+        help="with gradient: also train on 12 to 1,000 users, at other loads",
+    )
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", action="store_true", help="continue the run in --out")
 
@@ -37,6 +42,8 @@ def _resume(arguments: argparse.Namespace, folder: Path) -> None:
     config = runs.read_config(folder)
     if arguments.start_from not in (None, config.settings.get("from")):
         raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
+    if arguments.mix and not config.settings.get("mix"):
+        raise InputError("The run has no mix. To add one, start a new run with --from.")
     for name in ("env", *_CHOICES):
         if getattr(arguments, name) not in (None, getattr(config, name)):
             raise InputError(
@@ -73,6 +80,6 @@ def run(arguments: argparse.Namespace) -> None:
             if (v := getattr(arguments, n)) is not None
         }
         training = require("agents.training", "Training", "train")
-        training.train(folder, task.env_id, **given, **task.fields)
+        training.train(folder, task.env_id, mix=arguments.mix, **given, **task.fields)
     best = max(runs.read_curve(folder), key=lambda point: point["reward"])
     print(f"Saved {folder}: best validation reward {best['reward']:.4f} at step {best['steps']:,}.")

@@ -1,10 +1,11 @@
 """Ways to improve a policy besides SB3's own: the score's gradient, and imitation."""
 
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor
 
@@ -20,32 +21,45 @@ from noma_gym.slave import cell_keys
 _DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
 
 
-def _descend(policy: BasePolicy, optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
+def _descend(optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
     optimizer.zero_grad()
     loss.backward()
-    torch.nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
+    torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], 1.0, foreach=True)
     optimizer.step()
 
 
-def ascend_score(model: Any, steps: int, noise: float) -> None:
-    """Follow the exact gradient of each step's score for about ``steps`` env steps."""
-    env, policy, critic = model.get_env(), model.policy, None
-    simulator = simulator_of(env)
+def _lessons(model: Any, env: NomaVecEnv, noise: float) -> Iterator[Tensor]:
+    """The loss on each of the env's steps in turn."""
+    policy, simulator, critic = model.policy, simulator_of(env), None
     if getattr(policy, "has_queue_critic", False):
         critic = QueueCritic(policy.queue_head, simulator, model.gamma)
-    update_learning_rate(policy.optimizer, model.lr_schedule(1))
     seen = env.reset()
-    for _ in range(0, steps, env.num_envs):
+    while True:
         if critic is None:
             action = policy._predict(torch.as_tensor(seen), deterministic=True)
         else:
-            slots = policy.network(torch.as_tensor(seen))
-            action = policy.action_head(slots).tanh()
+            action, slots = policy.decide(torch.as_tensor(seen))
         action = action + noise * torch.randn_like(action)
         bit_worth, loss = (None, 0.0) if critic is None else critic.judge(slots.hidden, action)
-        _descend(policy, policy.optimizer, loss - Score.apply(action, simulator, bit_worth).mean())
-        seen = env.step(action.detach().numpy())[0]
-        model.num_timesteps += env.num_envs
+        yield loss - Score.apply(action, simulator, bit_worth).mean()
+        # The last step of an episode teaches nothing more, so a bandit is only reset.
+        bandit = env.scenario.episode_steps == 1
+        seen = env.reset() if bandit else env.step(action.detach().numpy())[0]
+
+
+def ascend_score(model: Any, envs: Sequence[NomaVecEnv], steps: int, noise: float) -> None:
+    """Follow the exact gradient of each step's score for about ``steps`` env steps.
+
+    The first of the ``envs`` has every second batch, and the others take turns at the rest.
+    """
+    policy, end = model.policy, model.num_timesteps + steps
+    update_learning_rate(policy.optimizer, model.lr_schedule(1))
+    own, *others = [(_lessons(model, env, noise), env.num_envs) for env in envs]
+    turns = itertools.cycle([turn for other in others for turn in (other, own)] or [own])
+    while model.num_timesteps < end:
+        lessons, count = next(turns)
+        _descend(policy.optimizer, next(lessons))
+        model.num_timesteps += count
 
 
 def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]:
@@ -80,6 +94,6 @@ def imitate(model: Any, env: NomaVecEnv, teacher_name: str) -> None:
         update_learning_rate(optimizer, 3e-3 * (1 - update / _IMITATION_UPDATES))
         batch = torch.randint(len(states), (_IMITATION_BATCH,))
         error = policy._predict(states[batch], deterministic=True) - targets[batch]
-        _descend(policy, optimizer, (error.square() * masks[batch]).sum(1).mean())
+        _descend(optimizer, (error.square() * masks[batch]).sum(1).mean())
     if hasattr(policy, "actor_target"):
         policy.actor_target.load_state_dict(policy.actor.state_dict())

@@ -11,7 +11,7 @@ import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import runs
-from agents.algorithms import policy_class, tilts_of
+from agents.algorithms import policy_class, policy_options, tilts_of
 from agents.compact import ThroughCompact
 from agents.runs import RunConfig
 from noma_gym.checks import InputError
@@ -67,7 +67,7 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
         check_unwrapped_spaces(env, str(run))
     with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
         policy = policy_class(config)(
-            *both_spaces, ConstantSchedule(0), **config.settings["network"]
+            *both_spaces, ConstantSchedule(0), **policy_options(config, scenario)
         )
     try:
         policy.load_state_dict(read_weights(folder / runs.WEIGHTS))

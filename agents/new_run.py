@@ -10,7 +10,7 @@ from agents.algorithms import chosen_policy, default_settings, fit_in_memory
 from agents.loading import check_fit
 from agents.runs import RunConfig
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import MAX_SEED, Task
+from noma_gym.config import MAX_SEED, Scenario, Task
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
 SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
@@ -53,7 +53,17 @@ def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
     return source
 
 
-def new_config(task: Task, start_from: str | None, **flags: Any) -> RunConfig:
+def _check_mix(algo: str, policy: str, scenario: Scenario) -> None:
+    if algo != "gradient" or policy == "mlp":
+        raise InputError(
+            "--mix needs --algo gradient and the cluster or local policy, since SB3's buffers and "
+            "an MLP have one size."
+        )
+    if scenario.survey.n_points is not None:
+        raise InputError("--mix draws up to 1,000 users, not a file's. Leave out one of the two.")
+
+
+def new_config(task: Task, start_from: str | None, mix: bool, **flags: Any) -> RunConfig:
     source = None if start_from is None else _inherit(start_from, task, flags)
     scenario = task.scenario()
     algo = flags["algo"] = flags["algo"] or "ppo"
@@ -72,13 +82,16 @@ def new_config(task: Task, start_from: str | None, **flags: Any) -> RunConfig:
     if source is not None:
         settings |= {"network": source.settings["network"], "from": start_from}
         settings["learning_rate"] *= _FURTHER_RATE
+    if mix:
+        _check_mix(algo, policy, scenario)
+        settings["mix"] = True
     fit_in_memory(settings, scenario, policy)
     return RunConfig(
         env=task.env_id,
         scenario=task.resolved(),
         file_sha256=scenario.survey.sha256,
         settings=settings,
-        command=_command(task, **flags, **{"from": start_from}),
+        command=_command(task, **flags, **{"from": start_from}) + " --mix" * mix,
         versions=runs.versions(),
         **flags,
     )

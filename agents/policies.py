@@ -14,8 +14,11 @@ from agents.cluster_network import ClusterNetwork
 from agents.guards import check_observations, drop_unused_options
 from agents.heads import ActionHead, Slots, ValueHead, action_mask, as_action
 from agents.layout import layout_of
+from agents.need_network import NeedNetwork
 from agents.station_network import StationNetwork
 from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.slave import radio_of
 
 
 def network_for(
@@ -62,14 +65,13 @@ class ClusterPolicy(ActorCriticPolicy):
         log_std_init: float = -3.0,
         **kwargs: Any,
     ) -> None:
-        self.shape = {"width": width, "depth": depth, "neighbours": neighbours}
+        self.shape: dict[str, Any] = {"width": width, "depth": depth, "neighbours": neighbours}
         self.has_queue_critic = queue_critic
         drop_unused_options(kwargs)
         super().__init__(*args, log_std_init=log_std_init, **kwargs)  # type: ignore[misc]
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = network_for(self.observation_space, self.action_space, **self.shape)
-        self.action_head = ActionHead(self.network.width)
+        self._build_actor()
         self.value_head = ValueHead(self.network.width)
         if self.has_queue_critic:
             width, members = self.network.width, self.network.layout.cluster_size
@@ -80,6 +82,15 @@ class ClusterPolicy(ActorCriticPolicy):
         self.log_std = nn.Parameter(torch.full((kinds,), float(self.log_std_init)))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _build_actor(self) -> None:
+        self.network: Any = network_for(self.observation_space, self.action_space, **self.shape)
+        self.action_head = ActionHead(self.network.width)
+
+    def decide(self, observations: Tensor) -> tuple[Tensor, Slots]:
+        """The mean actions (B, actions) for observations (B, length), and what led to them."""
+        slots = self.network(observations)
+        return self.action_head(slots).tanh(), slots
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return (
@@ -93,25 +104,56 @@ class ClusterPolicy(ActorCriticPolicy):
         check_observations(tensor, self.network.layout)
         return tensor, is_batch
 
-    def _distribution(self, slots: Slots) -> MaskedGaussian:
+    def _distribution(self, mean: Tensor, slots: Slots) -> MaskedGaussian:
         per_slot = self.log_std[:2].expand(1, slots.mask.shape[1], 2)
         log_std = as_action(per_slot, self.log_std[-1].expand(1, slots.levels.shape[1]))
-        return MaskedGaussian(self.action_head(slots).tanh(), log_std, action_mask(slots))
+        return MaskedGaussian(mean, log_std, action_mask(slots))
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         check_observations(obs, self.network.layout)
-        slots = self.network(obs)
-        distribution = self._distribution(slots)
+        mean, slots = self.decide(obs)
+        distribution = self._distribution(mean, slots)
         actions = distribution.get_actions(deterministic)
         return actions, self.value_head(slots), distribution.log_prob(actions)
 
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        return self.decide(observation)[0] if deterministic else super()._predict(observation)
+
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        slots = self.network(obs)
-        distribution = self._distribution(slots)
+        mean, slots = self.decide(obs)
+        distribution = self._distribution(mean, slots)
         return self.value_head(slots), distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(self, obs: Any) -> MaskedGaussian:
-        return self._distribution(self.network(obs))
+        return self._distribution(*self.decide(obs))
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self.value_head(self.network(obs))
+        return self.value_head(self.decide(obs)[1])
+
+
+def known_radio(scenario: Scenario) -> dict[str, float]:
+    """What ``NeedPolicy`` is told of the scenario that it plays. The baselines know it too."""
+    radio = radio_of(scenario)._asdict()
+    return {n: radio[n] for n in ("bandwidth_hz", "noise_mw", "sensitivity_mw", "sic_error")}
+
+
+class NeedPolicy(ClusterPolicy):
+    """``ClusterPolicy`` on ``NeedNetwork``. It needs the radio, which SB3's spaces do not hold."""
+
+    def __init__(
+        self, *args: Any, radio: dict[str, float], needs_first: bool, **kwargs: Any
+    ) -> None:
+        self.knowledge: dict[str, Any] = {"radio": radio, "needs_first": needs_first}
+        super().__init__(*args, **kwargs)
+
+    def _build_actor(self) -> None:
+        layout, width = layout_of(self.observation_space, self.action_space), self.shape["width"]
+        self.network = NeedNetwork(layout, width, **self.knowledge)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self.knowledge
+
+    def decide(self, observations: Tensor) -> tuple[Tensor, Slots]:
+        seen = self.network.survey(observations)
+        hidden, no_levels = self.network.describe(seen), seen.mask[:, 0, :0]
+        return self.network.decide(seen, hidden), Slots(hidden, seen.mask.mT, no_levels, no_levels)

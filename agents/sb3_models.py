@@ -16,14 +16,14 @@ from stable_baselines3.common.utils import ConstantSchedule
 from agents.compact import ThroughCompact
 from agents.layout import layout_of
 from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
-from agents.policies import ClusterPolicy
+from agents.policies import ClusterPolicy, NeedPolicy, known_radio
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import own_spaces, same_space
 from noma_gym.interface import Tilts, open_clusters
 
-_ANY_SIZE = (ClusterPolicy, ClusterSacPolicy, ClusterTd3Policy)
+_ANY_SIZE = (ClusterPolicy, NeedPolicy, ClusterSacPolicy, ClusterTd3Policy)
 
 
 class _Masked:
@@ -88,6 +88,8 @@ def load_model(path: Path, scenario: Scenario) -> Any:
             f"{found[0].shape} and actions {found[1]}. Give its own --env and --set."
         )
     options = dict(data["policy_kwargs"])
+    if kind is NeedPolicy:
+        options["radio"] = known_radio(scenario)
     if issubclass(kind, ActorCriticPolicy):
         options["use_sde"] = data["use_sde"]
     with torch.random.fork_rng(devices=[]):

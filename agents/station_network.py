@@ -41,14 +41,14 @@ class Measured(NamedTuple):
     """What the observation says, once for all rounds. Powers are over the noise."""
 
     mask: Tensor  # (B, C, 1)
-    present: Tensor  # (B, C, K) whether there is a member
     serves: Tensor  # (B, S, C) whether the slot is the station's
-    occupied: Tensor  # (B, S)
+    occupied: Tensor  # (B, S, 1)
     talks_to: Tensor  # (B, S, S)
-    log_own: Tensor  # (B, C, K) from the serving station at full power
-    others: Tensor  # (B, C K, S) from the stations that the member's own talks to
-    noise: Tensor  # (B, C K, 1) with what is assumed of the rest
-    demand: Tensor  # (B, C, K) in bit/s/Hz of the whole band
+    own: Tensor  # (B, C, K) from the serving station at full power; 0 where there is no member
+    others: Tensor  # (B, S, C K) from the stations that the member's own talks to
+    noise: Tensor  # (B, 1, C K) with what is assumed of the rest
+    demand: Tensor  # (B, C, K) in nat/s/Hz of the whole band
+    gap: Tensor  # (B, C, 1) the power share that the sensitivity gaps need, roughly
     features: Tensor  # (B, C, features)
 
 
@@ -57,7 +57,16 @@ class Talks(NamedTuple):
 
     clusters: Tensor  # (B, C, width)
     stations: Tensor  # (B, S, width)
-    entries: Tensor  # (B, S) of the action, before the tanh
+    entries: Tensor  # (B, S, 1) of the action, before the tanh
+
+
+def _linear(inputs: int, outputs: int) -> nn.Linear:
+    """A layer that needs no bias of its own. Each operation saved shortens a decision."""
+    return nn.Linear(inputs, outputs, bias=False)
+
+
+def _mean_over(weights: Tensor) -> Tensor:
+    return weights / weights.sum(2, keepdim=True).clamp(min=1)
 
 
 class _Listen(nn.Module):
@@ -65,38 +74,22 @@ class _Listen(nn.Module):
 
     def __init__(self, cluster_size: int, width: int) -> None:
         super().__init__()
-        self.physics, self.own = nn.Linear(3 * cluster_size + 10, width), nn.Linear(width, width)
-        self.station, self.out = nn.Linear(width, width, bias=False), nn.Linear(width, width)
+        self.own = nn.Linear(2 * cluster_size + 8 + width, width)
+        self.station, self.out = _linear(width, width), _linear(width, width)
 
-    def forward(self, seen: Measured, talks: Talks, log_level: Tensor, noise: Tensor) -> Tensor:
-        in_cell, present = seen.serves.transpose(1, 2), seen.present
-        own_level = in_cell @ log_level[..., None]
-        log_rx = seen.log_own + own_level
-        efficiency = softplus(log_rx - noise.view_as(log_rx).log()) * (present / math.log(2))
-        airtime = seen.demand / (efficiency + 0.05)
-        gap = (
-            torch.exp((_SENSITIVITY_DBM - _NOISE_DBM) * _NEPERS_PER_DB - log_rx.clamp(min=-9))
-            * present
-        )
-        needs = torch.stack([airtime.sum(2), gap.sum(2), seen.mask[..., 0]], 2)
-        log_needs, log_cell = (needs + 1e-3).log(), (in_cell @ (seen.serves @ needs) + 1e-3).log()
-        best = efficiency.amax(2, keepdim=True)
-        lead = best - in_cell @ (best.transpose(1, 2) * seen.serves).amax(2, keepdim=True)
-        members = [efficiency / 4, (airtime + 1e-2).log() / 2 + 1.5, (log_rx - 8) * (present / 5)]
-        whole = [
-            log_needs[..., :2] / 2 + 1,
-            log_cell / 2,
-            best / 4,
-            lead / 2,
-            lead.exp(),
-            own_level / 3,
-        ]
-        physics = torch.cat([*members, *whole, log_cell[..., :1].exp().clamp(max=2)], 2)
-        mixed = (
-            self.physics(physics)
-            + self.own(talks.clusters)
-            + in_cell @ self.station(talks.stations)
-        )
+    def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
+        serves, in_cell = seen.serves, seen.serves.mT
+        own_level = in_cell @ level + 1e-9
+        nats = (1 + seen.own * own_level / noise.view_as(seen.own)).log()
+        airtime = seen.demand / (nats + 0.035)
+        of_cluster = airtime.sum(2, keepdim=True)
+        of_cell = in_cell @ (serves @ of_cluster)
+        best = nats.amax(2, keepdim=True)
+        lead = best - in_cell @ (best.mT * serves).amax(2, keepdim=True)
+        shares = torch.cat([airtime, of_cluster, of_cell, own_level, seen.gap / own_level], 2)
+        physics = torch.cat([nats, best, lead, (shares + 3e-3).log() + 2], 2) / 2.5
+        heard = [physics, lead.exp(), of_cell.clamp(max=2), talks.clusters]
+        mixed = self.own(torch.cat(heard, 2)) + in_cell @ self.station(talks.stations)
         return talks.clusters + self.out(silu(mixed))
 
 
@@ -105,11 +98,11 @@ class _Round(nn.Module):
         super().__init__()
         self.listen = _Listen(cluster_size, width)
         self.complaint = nn.Linear(width, cluster_size * message)
-        self.merit = nn.Linear(width, 1, bias=False)
-        self.weigh = nn.Linear((4 if central else 3) * width + message, width)
-        self.out, self.move = nn.Linear(width, width), nn.Linear(width, 1)
+        self.merit = _linear(width, 1)
+        self.weigh = nn.Linear(3 * width + message, width)
+        self.everyone = _linear(width, width) if central else None
+        self.out, self.move = _linear(width, width), _linear(width, 1)
         nn.init.zeros_(self.move.weight)
-        nn.init.zeros_(self.move.bias)
 
 
 class StationNetwork(nn.Module):
@@ -130,115 +123,99 @@ class StationNetwork(nn.Module):
         self.embed = nn.Linear(k * (layout.member_fields + 1) + 2 * reads_action, width)
         self.rounds = nn.ModuleList(_Round(k, width, self.message, central) for _ in range(depth))
         self.last = _Listen(k, width)
-        self.peers, self.rivals = nn.Linear(width, width, bias=False), nn.Linear(width, width)
-        self.settle = nn.Linear(width, width)
+        self.peers, self.rivals = _linear(width, width), nn.Linear(width, width)
+        self.settle = _linear(width, width)
 
     def measure(self, observation: Tensor) -> Measured:
-        k, own_fields, stations = (
-            self.layout.cluster_size,
-            self.layout.member_fields,
-            self.layout.stations,
-        )
+        k, own_fields = self.layout.cluster_size, self.layout.member_fields
         rows = observation.float().unflatten(1, (-1, self.layout.row_width))
         mask = (rows[..., MASK_COLUMN, None] > 0.5).float()
-        present = (
-            torch.arange(k, device=rows.device) < rows[..., SIZE_COLUMN, None] * SIZE_SCALE
-        ) * mask
+        size = rows[..., SIZE_COLUMN, None] * SIZE_SCALE
+        present = (torch.arange(k, device=rows.device) < size) * mask
         cell = (rows[..., CELL_COLUMN, None] * CELL_SCALE).round()
-        in_cell = (cell == torch.arange(stations, device=rows.device)) * mask
-        serves = in_cell.transpose(1, 2)
+        in_cell = (cell == torch.arange(self.layout.stations, device=rows.device)) * mask
+        serves = in_cell.mT
         members = rows[..., MEMBERS_COLUMN:].unflatten(2, (-1, k)) * present[:, :, None]
 
-        def log_gain(scaled_dbm: Tensor) -> Tensor:
-            return (
+        def gain(scaled_dbm: Tensor) -> Tensor:
+            return torch.exp(
                 scaled_dbm * (DBM_SCALE * _NEPERS_PER_DB)
                 + (DBM_CENTRE - _NOISE_DBM) * _NEPERS_PER_DB
             )
 
-        others = log_gain(members[:, :, own_fields:].transpose(2, 3)).exp()
-        others = others * present[..., None] * (1 - in_cell[:, :, None])
-        occupied = serves.amax(2)
-        talks_to, noise = occupied[..., None] * occupied[:, None], torch.ones_like(present)
+        interferes = (1 - in_cell[..., None]) * present[:, :, None]
+        others = (gain(members[:, :, own_fields:]) * interferes).transpose(1, 2)  # (B, S, C, K)
+        occupied = serves.amax(2, keepdim=True)
+        talks_to, noise = occupied * occupied.mT, torch.ones_like(present)
         if self.neighbours is not None:
-            talks_to = self._loudest(others, serves) * occupied[..., None]
-            heard = (in_cell @ talks_to)[:, :, None]
-            noise, others = 1 + _UNHEARD_LEVEL * (others * (1 - heard)).sum(3), others * heard
+            talks_to = self._loudest(others, serves) * occupied
+            heard = (talks_to.mT @ serves)[..., None]
+            noise, others = 1 + _UNHEARD_LEVEL * (others * (1 - heard)).sum(1), others * heard
+        own = gain(members[:, :, 0])
+        gaps = present * 10 ** ((_SENSITIVITY_DBM - _NOISE_DBM) / 10) / own.clamp(min=1e-4)
         return Measured(
             mask,
-            present,
             serves,
             occupied,
             talks_to,
-            log_own=log_gain(members[:, :, 0]),
-            others=others.flatten(1, 2),
-            noise=noise.flatten(1)[..., None],
-            demand=(torch.exp(members[:, :, 1] * math.log(2)) - 1) / _BAND_MHZ,
+            own=own * present,
+            others=others.flatten(2),
+            noise=noise.flatten(1)[:, None],
+            demand=(2 ** members[:, :, 1] - 1) * (math.log(2) / _BAND_MHZ),
+            gap=gaps.sum(2, keepdim=True),
             features=torch.cat([present, members[:, :, :own_fields].flatten(2)], 2),
         )
 
     def _loudest(self, others: Tensor, serves: Tensor) -> Tensor:
         """For each station, the neighbours that make most of its users' interference."""
-        blame = serves @ (others / (1 + others.sum(3, keepdim=True))).sum(2)
+        blame = serves @ (others / (1 + others.sum(1, keepdim=True))).sum(3).mT
         chosen = blame.topk(min(self.neighbours or 0, blame.shape[2]), dim=2).indices
         return torch.zeros_like(blame).scatter(2, chosen, 1.0) * (blame > 0)
 
     def begin(self, seen: Measured, features: Tensor) -> Talks:
-        stations = seen.occupied[..., None].expand(-1, -1, self.width) * 0
-        return Talks(self.embed(features), stations, seen.occupied * 0)
+        entries = seen.occupied * 0
+        return Talks(self.embed(features), entries.expand(-1, -1, self.width), entries)
 
-    def log_level(self, seen: Measured, talks: Talks) -> Tensor:
-        """What each station means to send, in nepers. A silent station's is very low."""
-        entries = talks.entries.tanh() + (seen.occupied - 1) * 3
+    def level(self, seen: Measured, talks: Talks) -> Tensor:
+        """The part of its power that each station means to send (B, S, 1)."""
+        level = torch.exp(talks.entries.tanh() * (LEVEL_SCALE_DB * _NEPERS_PER_DB)) * seen.occupied
         if self.neighbours is None:  # only a centre knows which station is the loudest
-            entries = entries - entries.amax(1, keepdim=True)
-        return entries * (LEVEL_SCALE_DB * _NEPERS_PER_DB)
+            return level / level.amax(1, keepdim=True).clamp(min=1e-9)
+        return level
+
+    def first_level(self, seen: Measured, talks: Talks) -> Tensor:
+        """Before any message, a lone station takes every other to be at full power."""
+        return self.level(seen, talks) if self.neighbours is None else talks.entries * 0 + 1
 
     def complain(
-        self, step: Any, seen: Measured, talks: Talks, log_level: Tensor
+        self, step: Any, seen: Measured, talks: Talks, level: Tensor
     ) -> tuple[Talks, Tensor]:
         """Returns the sum of the complaints (B, S, message) that each station is sent."""
-        heard = seen.others * log_level.exp()[:, None]
-        noise = seen.noise + heard.sum(2, keepdim=True)
-        clusters = step.listen(seen, talks, log_level, noise)
-        now, if_louder = step.complaint(clusters).view(*noise.shape[:2], -1).chunk(2, 2)
+        noise = seen.noise + level.mT @ seen.others
+        clusters = step.listen(seen, talks, level, noise)
+        now, if_louder = step.complaint(clusters).view(-1, noise.shape[2], self.message).chunk(2, 2)
         # The second half tells a quiet station what harm it would do at full power.
-        blame, threat = heard / noise, seen.others / (noise + seen.others)
-        sent = torch.cat([blame.transpose(1, 2) @ now, threat.transpose(1, 2) @ if_louder], 2)
-        return talks._replace(clusters=clusters), sent / 4
+        blame, threat = seen.others * level / noise, seen.others / (noise + seen.others)
+        return talks._replace(clusters=clusters), torch.cat([blame @ now, threat @ if_louder], 2)
 
     def respond(self, step: Any, seen: Measured, talks: Talks, complaints: Tensor) -> Talks:
-        serves, occupied = seen.serves, seen.occupied[..., None]
-        attention = (2 * step.merit(talks.clusters).transpose(1, 2) + (serves - 1) * _FAR).softmax(
-            2
-        )
-        mean = serves / serves.sum(2, keepdim=True).clamp(min=1)
-        heard = [
-            talks.stations,
-            mean @ talks.clusters,
-            attention @ talks.clusters,
-            complaints.asinh(),
-        ]
-        if self.neighbours is None:
-            everyone = (heard[2] * occupied).sum(1, keepdim=True) / occupied.sum(
-                1, keepdim=True
-            ).clamp(min=1)
-            heard.append(everyone.expand_as(talks.stations))
-        stations = talks.stations + step.out(silu(step.weigh(torch.cat(heard, 2))))
-        move = _LEVEL_STRIDE * step.move(stations) * occupied
-        return Talks(talks.clusters, stations, talks.entries + move[..., 0])
+        serves = seen.serves
+        favourite = (step.merit(talks.clusters).mT + (serves - 1) * _FAR).softmax(2)
+        favoured = favourite @ talks.clusters
+        heard = [talks.stations, _mean_over(serves) @ talks.clusters, favoured]
+        mixed = step.weigh(torch.cat([*heard, (complaints / 4).asinh()], 2))
+        if step.everyone is not None:
+            mixed = mixed + step.everyone(_mean_over(seen.occupied.mT) @ favoured)
+        stations = talks.stations + step.out(silu(mixed))
+        move = step.move(stations) * (_LEVEL_STRIDE * seen.occupied)
+        return Talks(talks.clusters, stations, talks.entries + move)
 
-    def conclude(self, seen: Measured, talks: Talks, log_level: Tensor) -> Slots:
+    def conclude(self, seen: Measured, talks: Talks, level: Tensor) -> Slots:
         """With the levels fixed, each cell settles its own splits."""
-        noise = seen.noise + seen.others @ log_level.exp()[..., None]
-        clusters = self.last(seen, talks, log_level, noise)
-        mean = seen.serves / seen.serves.sum(2, keepdim=True).clamp(min=1)
-        peers = seen.serves.transpose(1, 2) @ self.peers(mean @ clusters)
+        clusters = self.last(seen, talks, level, seen.noise + level.mT @ seen.others)
+        peers = seen.serves.mT @ self.peers(_mean_over(seen.serves) @ clusters)
         clusters = clusters + self.settle(silu(self.rivals(clusters) + peers))
-        return Slots(clusters, seen.mask, talks.entries, seen.occupied)
-
-    def first_log_level(self, seen: Measured, talks: Talks) -> Tensor:
-        """Before any message, a lone station takes every other to be at full power."""
-        return self.log_level(seen, talks) if self.neighbours is None else talks.entries * 0
+        return Slots(clusters, seen.mask, talks.entries[..., 0], seen.occupied[..., 0])
 
     def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:
         """A critic passes the ``action`` that it is to judge, and the talks start from there."""
@@ -247,12 +224,12 @@ class StationNetwork(nn.Module):
             talks = self.begin(seen, seen.features)
         else:
             splits, entries = action.split([2 * seen.mask.shape[1], self.layout.stations], 1)
-            splits = splits.unflatten(1, (2, -1)).transpose(1, 2)
+            splits = splits.unflatten(1, (2, -1)).mT
             talks = self.begin(seen, torch.cat([seen.features, 10 * splits], 2))
-            talks = talks._replace(entries=entries * seen.occupied)
-        log_level = self.first_log_level(seen, talks)
+            talks = talks._replace(entries=entries[..., None] * seen.occupied)
+        level = self.first_level(seen, talks)
         for step in self.rounds:
-            talks, complaints = self.complain(step, seen, talks, log_level)
+            talks, complaints = self.complain(step, seen, talks, level)
             talks = self.respond(step, seen, talks, complaints)
-            log_level = self.log_level(seen, talks)
-        return self.conclude(seen, talks, log_level)
+            level = self.level(seen, talks)
+        return self.conclude(seen, talks, level)

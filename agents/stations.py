@@ -22,7 +22,7 @@ class _Station:
         self._seen = self._network.measure(torch.as_tensor(observation)[None])
         self._talks = self._network.begin(self._seen, self._seen.features)
         self.neighbours: list[int] = self._seen.talks_to[0, index].nonzero()[:, 0].tolist()
-        self.known_levels = self._network.first_log_level(self._seen, self._talks)  # (1, S)
+        self.known_levels = self._network.first_level(self._seen, self._talks)  # (1, S, 1)
 
     def complain(self, step: nn.Module) -> dict[int, Tensor]:
         self._talks, sent = self._network.complain(step, self._seen, self._talks, self.known_levels)
@@ -30,10 +30,10 @@ class _Station:
 
     def respond(self, step: nn.Module, complaints: list[Tensor]) -> float:
         """Move the level, and return it for those who complained."""
-        inbox = torch.zeros(*self.known_levels.shape, self._network.message)
+        inbox = torch.zeros(*self.known_levels.shape[:2], self._network.message)
         inbox[0, self._index] += sum(complaints)
         self._talks = self._network.respond(step, self._seen, self._talks, inbox)
-        level = self._network.log_level(self._seen, self._talks)[0, self._index]
+        level = self._network.level(self._seen, self._talks)[0, self._index]
         self.known_levels[0, self._index] = level
         return level.item()
 

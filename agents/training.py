@@ -24,6 +24,7 @@ from agents.algorithms import make_model, tilts_of
 from agents.compact import CompactVecEnv, ThroughCompact
 from agents.learners import ascend_score, imitate
 from agents.loading import read_weights
+from agents.mix import mixed_tasks
 from agents.new_run import SLOTS_PER_BATCH, new_config
 from agents.runs import RunConfig
 from agents.vec_env import NomaVecEnv
@@ -65,14 +66,14 @@ def _one_thread() -> Iterator[None]:
 class _Trainer:
     def __init__(self, config: RunConfig, task: Task) -> None:
         self.config, settings, scenario = config, config.settings, task.scenario()
-        short = task.changed(episode_steps=settings["episode_steps"])
+        short = self.short = task.changed(episode_steps=settings["episode_steps"])
         self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
         static = scenario.dynamics == "static" and not scenario.agent_clusters
         networks = min(512 if static else 64, max(SLOTS_PER_BATCH // scenario.n_slots, 4))
         self.validation = (short if static else task).make_vec(networks)
         relative = config.algo != "gradient" and equal_split_is_fair(scenario)
         env, tilts = _AboveEqual(self.env) if relative else self.env, tilts_of(config, scenario)
-        self.model = make_model(config, CompactVecEnv(env, tilts) if tilts else env)
+        self.model = make_model(config, scenario, CompactVecEnv(env, tilts) if tilts else env)
         self.player = ThroughCompact(self.model, tilts) if tilts else self.model
         slow_to_validate = scenario.agent_clusters or (scenario.shared and not static)
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
@@ -84,6 +85,16 @@ class _Trainer:
         set_random_seed(int(np.random.SeedSequence(first).generate_state(1)[0]))
         self.env.seed(first)
         self.model.set_env(self.model.get_env(), force_reset=True)
+
+    def envs_for(self, stage: int) -> list[NomaVecEnv]:
+        """The run's own envs and, with a mix, the other sizes, on the seeds that follow theirs."""
+        envs, first = [self.env], first_training_seed(self.config.seed, stage)
+        if self.config.settings.get("mix"):
+            for task, count in mixed_tasks(self.short, self.env.num_envs, first):
+                first += envs[-1].num_envs
+                envs.append(NomaVecEnv(task.env_id, count, **task.fields))
+                envs[-1].seed(first)
+        return envs
 
     def validate(self, seconds: float) -> None:
         env, rewards, over = self.validation, [], False
@@ -109,7 +120,7 @@ class _Trainer:
             )
         self.reseed(done + 1)
         if config.algo == "gradient":
-            ascend_score(model, steps, config.settings["noise"])
+            ascend_score(model, self.envs_for(done + 1), steps, config.settings["noise"])
         else:
             model.learn(steps, reset_num_timesteps=False, log_interval=None)
         self.validate(self.curve[-1]["seconds"] + time.perf_counter() - began)
@@ -144,6 +155,7 @@ def train(
     seed: int = 0,
     warm_start: str | None = None,
     start_from: str | os.PathLike[str] | None = None,
+    mix: bool = False,
     progress: bool = True,
     **fields: Any,
 ) -> Path:
@@ -157,7 +169,7 @@ def train(
         raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
     flags = {"algo": algo, "policy": policy, "steps": steps, "seed": seed, "warm_start": warm_start}
     source = None if start_from is None else os.fspath(start_from)
-    config, began = new_config(task, source, **flags), time.perf_counter()
+    config, began = new_config(task, source, mix, **flags), time.perf_counter()
     if progress and (note := files_note(task.scenario())):
         print(note, file=sys.stderr)
     with _one_thread():
