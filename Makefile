@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 STAMP := $(shell $(PYTHON) -c "import time; print(time.strftime('%Y%m%d-%H%M%S'))")
 
-.PHONY: demo test test-all lint pretrained results dedicated-results shared-results stock-results
+.PHONY: demo docs test test-all lint pretrained results dedicated-results shared-results stock-results
 .PHONY: clustering-results transfer-results
 
 $(VENV)/.installed: pyproject.toml constraints.txt
@@ -19,6 +19,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed
 	$(BIN)/python -m pytest -n 2
+
+docs: $(VENV)/.installed
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -100,7 +100,7 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
     if scenario.shared and policy != "mlp":
         network |= {"depth": 3} | ({"neighbours": _NEIGHBOURS} if policy == "local" else {})
         if algo == "gradient":
-            settings |= {"n_envs": 32}
+            settings |= {"n_envs": 32, "learning_rate": 1e-3 if queues else 3e-3}
             network |= {"queue_critic": True} if queues else {}
         elif algo == "ppo":  # this network costs more for each sample, so it updates more often
             settings |= {"n_envs": 64, "learning_rate": 1.5e-3}
@@ -110,10 +110,11 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         if scenario.dynamics == "static" and not scenario.shared:
             # PPO's noise is many times the margin that the needs would be met by.
             network = {"width": 32, "needs_first": algo == "gradient"}
-            settings |= {"n_envs": 32 if algo == "gradient" else 256, "learning_rate": 5e-3}
+            settings |= {"n_envs": 32, "learning_rate": 1e-2}
             if algo == "ppo":
+                settings |= {"n_envs": 256, "learning_rate": 5e-3}
                 model |= {"n_steps": 2, "batch_size": 128}
-                network["log_std_init"] = -2.3
+                network["log_std_init"] = -2.3 if scenario.shield else -3.0
     if algo != "td3":
         network.setdefault("log_std_init", -3.0)
     # Short episodes show the learner more networks. An MLP reads the feedback, so needs them whole.

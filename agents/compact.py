@@ -1,9 +1,8 @@
-"""``Compact`` for SB3's vector envs, and a policy trained through it on the env's own spaces."""
+"""``Compact`` for SB3's vector envs."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from noma_gym.arrays import Array
@@ -32,26 +31,3 @@ class CompactVecEnv(VecEnvWrapper):
                 info["terminal_observation"] = summary
         self._features = self._tilts.read(np.asarray(seen))
         return self._features.summary, reward, done, infos
-
-
-class ThroughCompact:
-    """Has SB3's ``predict``, on the env's own observations and actions."""
-
-    one_shot = True  # the summary holds no feedback, so a static network gets one action
-
-    def __init__(self, policy: Any, tilts: Tilts) -> None:
-        self.policy, self._tilts = policy, tilts
-
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Array, Any]:
-        flat = np.atleast_1d(observation)
-        features = self._tilts.read(flat.reshape(-1, flat.shape[-1]))
-        small, state = self.policy.predict(features.summary, state, episode_start, deterministic)
-        return self._tilts.expand(features, small, (len(small),)).reshape(
-            *flat.shape[:-1], -1
-        ), state

@@ -4,12 +4,22 @@ import contextlib
 import logging
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
 from torch import Tensor, nn
+
+from agents.loading import load
+from agents.onnx_models import load_onnx, record_of
+from agents.through_compact import ThroughCompact
+from noma_gym.checks import InputError, require
+from noma_gym.config import Task, seeds_for_validation
+from noma_gym.files import replacing
+
+_TOLERANCE, _CHECKED_NETWORKS = 1e-3, 8
 
 
 class _Deterministic(nn.Module):
@@ -31,15 +41,15 @@ def _exporting() -> Iterator[None]:
     log.setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", (FutureWarning, DeprecationWarning))  # type: ignore[arg-type]
+            for category in (FutureWarning, DeprecationWarning):
+                warnings.simplefilter("ignore", category)
             yield
     finally:
         distribution.set_default_validate_args(checked)
         log.setLevel(level)
 
 
-def as_onnx(policy: Any) -> Any:
-    """An ``onnx.ModelProto`` from ``observations`` (batch, length) to ``actions``."""
+def _graph_of(policy: Any) -> Any:
     example = torch.as_tensor(np.stack([policy.observation_space.high] * 3))
     with _exporting():
         program = torch.onnx.export(
@@ -57,3 +67,27 @@ def as_onnx(policy: Any) -> Any:
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info):
         del part.metadata_props[:]  # stack traces, which name the user's folders
     return model
+
+
+def export(run: str, task: Task, path: Path) -> float:
+    """Write ``run`` for the task's spaces and radio, once the file is seen to act as it does.
+
+    Returns the largest difference between their actions.
+    """
+    require("onnxscript", "Exporting", "onnx")
+    env, scenario = task.make_vec(_CHECKED_NETWORKS), task.scenario()
+    player = load(run, env)
+    model = _graph_of(player.policy if isinstance(player, ThroughCompact) else player)
+    key, value = record_of(scenario)
+    model.metadata_props.add(key=key, value=value)
+    seen, _ = env.reset(seed=seeds_for_validation(_CHECKED_NETWORKS))
+    with replacing(path) as draft:
+        draft.write_bytes(model.SerializeToString())
+        found = load_onnx(draft, scenario).predict(seen)[0]
+        difference = float(np.abs(found - player.predict(seen, deterministic=True)[0]).max())
+        if not difference <= _TOLERANCE:
+            raise InputError(
+                f"The exported actions differ from those of {run} by {difference:.2g}, so nothing "
+                "was saved. Install the versions in constraints.txt, and try again."
+            )
+    return difference

@@ -33,7 +33,7 @@ def _lessons(model: Any, env: NomaVecEnv, noise: float) -> Iterator[Tensor]:
     policy, simulator, critic = model.policy, simulator_of(env), None
     if getattr(policy, "has_queue_critic", False):
         critic = QueueCritic(policy.queue_head, simulator, model.gamma)
-    seen = env.reset()
+    seen: Any = env.reset()
     while True:
         if critic is None:
             action = policy._predict(torch.as_tensor(seen), deterministic=True)

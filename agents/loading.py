@@ -12,8 +12,8 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import runs
 from agents.algorithms import policy_class, policy_options, tilts_of
-from agents.compact import ThroughCompact
 from agents.runs import RunConfig
+from agents.through_compact import ThroughCompact
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, own_spaces, scenario_of
@@ -47,10 +47,17 @@ def check_fit(run: str, config: RunConfig, scenario: Scenario) -> None:
 
 
 def load(run: str | os.PathLike[str], env: Any) -> Any:
-    """The best policy of a run folder, sized for ``env``. It has SB3's ``predict``.
+    """The best policy of a run, sized for an env. Nothing is unpickled.
 
-    ``"pretrained"`` picks the shipped weights for the env's id and its ``shield``. The
-    shared band's ids also have ``"pretrained-local"`` and ``"pretrained-ppo"``.
+    Args:
+        run: A run folder, or ``"pretrained"`` for the weights shipped for the env's id and its
+            ``shield``. The shared band's ids also have ``"pretrained-local"`` and
+            ``"pretrained-ppo"``.
+        env: Any wrapped or vector env of this package.
+
+    Returns:
+        An object whose ``predict(observation, deterministic=True)`` maps (..., length) to
+            ``(action, state)``, with actions (..., actions).
     """
     scenario = scenario_of(env)
     folder = runs.folder_of(run, id_of(env), scenario.shield)

@@ -14,12 +14,7 @@ from torch.nn.functional import silu
 
 from agents.layout import Layout
 from agents.needs import Members, Needs
-from noma_gym.interface import (
-    BANDWIDTH_COLUMN,
-    CELL_SCALE,
-    LOGIT_SCALE,
-    MEMBERS_COLUMN,
-)
+from noma_gym.interface import BANDWIDTH_COLUMN, CELL_SCALE, LOGIT_SCALE, MEMBERS_COLUMN
 
 _TYPICAL_NATS = 12.0  # a second and Hz, for a first guess at a cluster's bandwidth
 _WINNERS_BAND = 0.25  # at which clusters' strongest users are compared
@@ -29,7 +24,7 @@ _LEAST_SHARE = math.exp(-2 * _TOP * LOGIT_SCALE)
 _FIRST_MARGINS = (0.02, 1.0)  # over the least bandwidth, and over the power that the gaps need
 _GAP_ALLOWANCE = 4.0  # a cluster's gaps may claim about this many equal shares of power
 # Rough centres and spreads of the logs among the features, in the order of ``survey``.
-_LOG_CENTRES, _LOG_SPREADS = (0, -2.5, -0.5, 1, -4, -4), (0.5, 0.5, 0.7, 1.5, 4, 3)
+_LOG_CENTRES, _LOG_SPREADS = (0, 2, 1, -4, -4), (0.5, 0.7, 1.5, 4, 3)
 
 
 class Survey(NamedTuple):
@@ -54,6 +49,7 @@ class NeedNetwork(nn.Module):
     bandwidth logits share out only what is left.
     """
 
+    columns: Tensor  # picks all but the feedback from a row
     stations: Tensor
     centres: Tensor
     spreads: Tensor
@@ -80,34 +76,35 @@ class NeedNetwork(nn.Module):
         }
         for name, value in constants.items():
             self.register_buffer(name, value.float()[:, None], persistent=False)
+        read = [*range(BANDWIDTH_COLUMN), *range(MEMBERS_COLUMN, layout.row_width)]
+        self.register_buffer("columns", torch.eye(layout.row_width)[read], persistent=False)
 
     def survey(self, observation: Tensor) -> Survey:
         k = self.layout.cluster_size
-        table = observation.float().unflatten(1, (-1, self.layout.row_width)).mT
-        mask, cell, size, _, rx, demand = table.split(
-            [1, 1, 1, MEMBERS_COLUMN - BANDWIDTH_COLUMN, k, k], 1
-        )
+        rows = observation.float().unflatten(1, (-1, self.layout.row_width))
+        mask, cell, size, rx, demand = (self.columns @ rows.mT).split([1, 1, 1, k, k], 1)
         serves, members = (cell == self.stations) * mask, self.needs.members(size, rx, demand)
         in_cell = serves.mT
-        peers, asked = _cell_sum(mask, in_cell, serves), members.from_here[:, :1] + 1e-12
+        peers, asked = _cell_sum(mask, in_cell, serves), members.from_here[:, :1].clamp(min=1e-12)
         noise = asked * (self.needs.noise_over_sensitivity / _TYPICAL_NATS)
-        need = self.needs.rough(members, (members.gap * peers).reciprocal(), noise)
 
         # The spare band should go to the best of each cell, in proportion to its SINR.
-        floor = members.sic_error + members.gap * (_WINNERS_BAND * self.needs.noise_over_sensitivity)
+        floor = members.sic_error + members.gap * (
+            _WINNERS_BAND * self.needs.noise_over_sensitivity
+        )
         sinr = mask / floor[:, :1].clamp(min=1e-15)
         of_best = sinr / sinr.amax(2, keepdim=True)
-        of_cell_best = (sinr / ((serves * sinr).amax(2, keepdim=True).mT @ serves + 1e-12)).square()
+        cell_best = (serves * sinr).amax(2, keepdim=True).mT @ serves
+        of_cell_best = (sinr / cell_best.clamp(min=1e-12)).square()
         in_own_cell = of_cell_best.square()
         in_own_cell = in_own_cell / _cell_sum(in_own_cell, in_cell, serves)
         spare = of_best * in_own_cell
         spare = spare / spare.sum(2, keepdim=True)
 
-        load = need.sum(2, keepdim=True) * mask
+        load = asked.sum(2, keepdim=True)
         ratios = [
-            need * peers / _cell_sum(need, in_cell, serves),
-            need / asked,
-            load,
+            asked * (mask.sum(2, keepdim=True) / load),
+            load * mask,
             peers,
             members.gaps_so_far.amax(1, keepdim=True) * peers,
             of_best,
@@ -135,11 +132,11 @@ class NeedNetwork(nn.Module):
         gaps = seen.members.gaps_so_far
         affordable = gaps * (seen.peers + _GAP_ALLOWANCE) < _GAP_ALLOWANCE
         least = (gaps * affordable).amax(1, keepdim=True) * (1 + power_margin)
-        spare = (1 - least @ seen.in_cell).clamp(min=1e-3) / (power @ seen.in_cell + 1e-12)
+        spare = (1 - least @ seen.in_cell).clamp(min=1e-3) / (power @ seen.in_cell).clamp(min=1e-12)
         power = (least + power * (spare @ seen.serves)).clamp(_LEAST_SHARE, 1.0)
 
         least = self.needs.least_bandwidth(seen.members, power, seen.noise) * (1 + band_margin)
         band = band * mask * power ** (LOGIT_SCALE * self.follows_power)
         spare = (1 - least.sum(2, keepdim=True)).clamp(min=1e-3) / band.sum(2, keepdim=True)
         band = (least + band * spare).clamp(_LEAST_SHARE, 1.0)
-        return ((torch.cat([band, power], 1).log() / LOGIT_SCALE + _TOP) * mask).flatten(1)
+        return (torch.cat([band, power], 1).log() / LOGIT_SCALE + _TOP).flatten(1)

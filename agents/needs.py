@@ -45,9 +45,9 @@ class Needs(nn.Module):
         place = torch.arange(float(cluster_size))[:, None]
         constants = {
             "place": place,
-            "onward": 1.0 * (place.T >= place),
-            "beyond": 1.0 * (place.T > place) * (place > 0),
-            "doubling": 2 ** (place - place.T) * (place.T <= place) * (place.T > 0),
+            "onward": 1.0 * (place <= place.T),
+            "beyond": 1.0 * (place < place.T) * (place > 0),
+            "doubling": 2 ** (place - place.T) * (place >= place.T) * (place.T > 0),
             "points": torch.tensor([1, _SECOND_POINT]).view(2, 1, 1, 1),
         }
         for name, value in constants.items():
@@ -77,7 +77,9 @@ class Needs(nn.Module):
         ``room`` is each member's power over its gap, and ``noise`` that of a guessed share over the
         sensitivity. An absent member has infinite room, and so needs nothing.
         """
-        by_noise = members.from_here / ((members.sic_error + noise / room).reciprocal() + 1.01).log()
+        by_noise = (
+            members.from_here / ((members.sic_error + noise / room).reciprocal() + 1.01).log()
+        )
         by_gap = members.after_gap / room.log().clamp(min=math.log(2))
         return torch.maximum(by_noise, by_gap).amax(1, keepdim=True).clamp(1e-9, 1.0)
 

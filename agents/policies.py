@@ -52,7 +52,17 @@ class MaskedGaussian(DiagGaussianDistribution):
 class ClusterPolicy(ActorCriticPolicy):
     """Use it like ``"MlpPolicy"``: ``PPO(ClusterPolicy, env)``. Untrained, it splits equally.
 
-    No parameter's shape depends on the number of users or cells.
+    It maps observations (batch, length) to actions (batch, actions). No parameter's shape depends
+    on the number of users or cells. Its options go in SB3's ``policy_kwargs``.
+
+    Args:
+        *args: The spaces and the learning-rate schedule, which SB3 passes.
+        width: The numbers that describe each cluster.
+        depth: The rounds of pooling or, on a shared band, of talks between stations.
+        neighbours: On a shared band, how many others a station talks to; ``None`` for all.
+        queue_critic: Whether it has the head that values queues in gradient training.
+        log_std_init: The log of the first exploration noise, in units of an action's entry.
+        **kwargs: Those of SB3's ``ActorCriticPolicy``.
     """
 
     def __init__(

@@ -13,10 +13,10 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule
 
-from agents.compact import ThroughCompact
 from agents.layout import layout_of
 from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
 from agents.policies import ClusterPolicy, NeedPolicy, known_radio
+from agents.through_compact import ThroughCompact
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario

@@ -31,9 +31,13 @@ class Score(torch.autograd.Function):
 
 
 def differentiable_score(env: Any, action: Tensor) -> Tensor:
-    """The score that ``env.step(action)`` would earn now, on the reward's scale.
+    """The score that ``env.step(action)`` would earn now, with its exact gradient.
 
-    ``env`` is a single env or a native vector env, and does not move. The gradient is exact,
-    and passes through the shield.
+    Args:
+        env: A single env or a native vector env. It does not move.
+        action: (actions,) or (envs, actions), from -1 to 1.
+
+    Returns:
+        The score over 1e8 bit/s, shaped () or (envs,). The gradient passes through the shield.
     """
     return Score.apply(action, simulator_of(env), None)

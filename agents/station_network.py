@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu, softplus
+from torch.nn.functional import silu
 
 from agents.heads import Slots
 from agents.layout import Layout
@@ -79,7 +79,7 @@ class _Listen(nn.Module):
 
     def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
         serves, in_cell = seen.serves, seen.serves.mT
-        own_level = in_cell @ level + 1e-9
+        own_level = (in_cell @ level).clamp(min=1e-9)
         nats = (1 + seen.own * own_level / noise.view_as(seen.own)).log()
         airtime = seen.demand / (nats + 0.035)
         of_cluster = airtime.sum(2, keepdim=True)

@@ -47,6 +47,9 @@ class Stations:
     """Plays a ``local`` policy on ``noma_gym.parallel_env``: ``env.step(stations.act(seen))``.
 
     ``messages`` and ``numbers`` count what the stations sent each other for the last action.
+
+    Args:
+        policy: From ``load``, and trained with ``--policy local``.
     """
 
     def __init__(self, policy: Any) -> None:
@@ -59,7 +62,14 @@ class Stations:
 
     @torch.no_grad()
     def act(self, observations: dict[str, Array]) -> dict[str, Array]:
-        """Each agent's action, from each agent's observation."""
+        """Let the stations talk, and decide.
+
+        Args:
+            observations: Each station's own (length,), by agent name, as the env gives them.
+
+        Returns:
+            Each station's action (2 × slots + 1,), by agent name.
+        """
         network: Any = self._policy.network
         names = [f"station_{s}" for s in range(network.layout.stations)]
         stations = [_Station(self._policy, s, observations[name]) for s, name in enumerate(names)]

@@ -14,19 +14,20 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import configure
+from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from tqdm import tqdm
 
 from agents import checkpoints, runs
 from agents.algorithms import make_model, tilts_of
-from agents.compact import CompactVecEnv, ThroughCompact
+from agents.compact import CompactVecEnv
 from agents.learners import ascend_score, imitate
 from agents.loading import read_weights
 from agents.mix import mixed_tasks
 from agents.new_run import SLOTS_PER_BATCH, new_config
 from agents.runs import RunConfig
+from agents.through_compact import ThroughCompact
 from agents.vec_env import NomaVecEnv
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import DEFAULT_ID, Task, files_note, first_training_seed, seeds_for_validation
@@ -34,6 +35,7 @@ from noma_gym.envs import simulator_of
 from noma_gym.simulation import equal_split_is_fair
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
+STATIC_NETWORKS = 512  # that a run is validated on
 _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
 
 
@@ -69,7 +71,9 @@ class _Trainer:
         short = self.short = task.changed(episode_steps=settings["episode_steps"])
         self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
         static = scenario.dynamics == "static" and not scenario.agent_clusters
-        networks = min(512 if static else 64, max(SLOTS_PER_BATCH // scenario.n_slots, 4))
+        networks = min(
+            STATIC_NETWORKS if static else 64, max(SLOTS_PER_BATCH // scenario.n_slots, 4)
+        )
         self.validation = (short if static else task).make_vec(networks)
         relative = config.algo != "gradient" and equal_split_is_fair(scenario)
         env, tilts = _AboveEqual(self.env) if relative else self.env, tilts_of(config, scenario)
@@ -159,10 +163,23 @@ def train(
     progress: bool = True,
     **fields: Any,
 ) -> Path:
-    """Train into the new folder ``out``. Other keywords are scenario fields.
+    """Train an agent, as ``noma-gym train`` does.
 
-    ``algo`` is ``"ppo"`` by default. With ``start_from``, a run folder or ``"pretrained"``,
-    training starts from those weights, with their algorithm.
+    Args:
+        out: The run folder, which must be new or empty.
+        env_id: A registered id.
+        algo: ``"ppo"`` (the default), ``"gradient"``, ``"a2c"``, ``"sac"``, ``"td3"`` or ``"dqn"``.
+        policy: ``"cluster"`` (the default), ``"mlp"``, ``"compact"`` or ``"local"``.
+        steps: Env steps, rounded up to whole batches.
+        seed: The run's seed. Its networks are apart from every test's and validation's.
+        warm_start: A baseline to imitate first.
+        start_from: A run folder or ``"pretrained"``, whose weights and algorithm to start from.
+        mix: With ``"gradient"``, whether to train on 12 to 1,000 users, at other loads, too.
+        progress: Whether to show a progress bar.
+        **fields: Fields of ``Scenario``.
+
+    Returns:
+        The run folder, for ``load``.
     """
     folder, task = Path(out), Task(env_id, fields).on_points("train")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -220,3 +237,17 @@ def resume(folder: Path, task: Task, steps: int | None, progress: bool = True) -
         trainer.curve = checkpoints.restore(folder, trainer.model)
         runs.write_config(folder, config)
         trainer.finish(folder, progress)
+
+
+def seconds_to_reach(task: Task, algo: str, steps: int, reward: float) -> float:
+    """How long a run of ``steps`` takes to validate at ``reward``. Nothing is saved."""
+    flags = {"algo": algo, "policy": None, "steps": steps, "seed": 0, "warm_start": None}
+    with _one_thread():
+        trainer = _Trainer(new_config(task, None, False, **flags), task)
+        trainer.model.set_logger(Logger(None, []))
+        trainer.validate(0.0)
+        while trainer.curve[-1]["reward"] < reward:
+            if trainer.model.num_timesteps >= steps:
+                raise RuntimeError(f"{algo} did not reach a reward of {reward} in {steps} steps.")
+            trainer.learn_stage()
+    return trainer.curve[-1]["seconds"]

@@ -18,10 +18,18 @@ from noma_gym.world import REPLAY_OPTIONS
 
 
 class NomaVecEnv(Simulated, VecEnv):
-    """``num_envs`` envs of one id in one simulator. Other keywords are those of ``gym.make``.
+    """Stable-Baselines3's ``VecEnv``, with all its envs in one simulator.
 
-    After ``seed(s)``, env i plays the episodes of a single env with seed s + i. So runs whose
-    seeds are closer than ``num_envs`` share networks: spread them.
+    Observations are (envs, length), and actions (envs, actions). After ``seed(s)``, env i plays
+    the episodes of a single env with seed s + i. So runs whose seeds are closer than ``num_envs``
+    share networks: spread them.
+
+    Args:
+        env_id: A registered id.
+        num_envs: The networks in the batch.
+        threads: How many threads share the batch.
+        render_mode: As for ``gym.make``.
+        **fields: Fields of ``Scenario``.
     """
 
     def __init__(

@@ -36,10 +36,21 @@ _PLACERS: dict[str, Any] = {
     "search": Search,
 }
 NAMES = tuple(_CLASSES | _PLACERS)
+"""The names that ``make`` takes."""
 
 
 def make(name: str, env: Any, **options: Any) -> Any:
-    """The baseline ``name`` for any wrapped or vector env. See ``docs/baselines.md``."""
+    """An analytical policy.
+
+    Args:
+        name: One of ``NAMES``.
+        env: Any wrapped or vector env of this package, whose scenario the policy plans for.
+        **options: The baseline's own, such as ``steps=60`` for ``optimal``.
+
+    Returns:
+        An object whose ``predict(observation)`` maps (..., length) to ``(action, state)``, with
+            actions (..., actions).
+    """
     if name not in NAMES:
         raise unknown("baseline", name, NAMES)
     scenario = scenario_of(env)

@@ -31,8 +31,15 @@ _NARROWEST = 1e-9  # and so is a box this small
 
 
 class UpperBound(NamedTuple):
-    sum_rate_bps: float  # -inf where the bound shows that no allocation meets every demand
-    certified: bool  # always true: the bound is proved, up to rounding
+    """What ``upper_bound`` returns.
+
+    Attributes:
+        sum_rate_bps: The bound; -inf where it shows that no allocation meets every demand.
+        certified: Always true: the bound is proved, up to rounding.
+    """
+
+    sum_rate_bps: float
+    certified: bool
 
 
 @kernel
@@ -104,7 +111,15 @@ def _best_responses(problem: Problem, nu: float, mu: Array, tolerance: Array) ->
 
 
 def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
-    """Bound the sum rate, on one observation's network, of allocations that meet every demand."""
+    """Bound the sum rate of any allocation that meets every demand.
+
+    Args:
+        observation: (length,) of the one network to bound.
+        env: Its env, which must be static, with dedicated bands and the sum-rate score.
+
+    Returns:
+        The bound, in bit/s.
+    """
     scenario = scenario_of(env)
     check_unwrapped_spaces(env, "upper_bound")
     if scenario.dynamics != "static" or scenario.objective != "sum_rate" or scenario.agent_clusters:

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from baselines.policy import warn_if_stale
+from baselines.policy import Planner
 from noma_gym.arrays import Array
 from noma_gym.checks import check_count
 from noma_gym.clustering import isolate_labels, rank_labels
@@ -14,26 +13,10 @@ from noma_gym.interface import Unplaced, most_clusters, read_placement
 from noma_gym.simulation import make_search
 
 
-class Placer:
-    one_shot = False
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,  # noqa: ARG002
-        deterministic: bool = False,  # noqa: ARG002
-    ) -> tuple[Array, Any]:
-        """The action for one observation, or for each of a batch."""
-        warn_if_stale(self.scenario)
-        flat = np.atleast_1d(observation)
-        networks = (read_placement(one, self.scenario) for one in flat.reshape(-1, flat.shape[-1]))
-        return np.array([self.cluster_for(network) for network in networks]).reshape(
-            flat.shape[:-1]
-        ), state
+class Placer(Planner):
+    def actions_for(self, observations: Array) -> Array:
+        networks = (read_placement(one, self.scenario) for one in observations)
+        return np.array([self.cluster_for(network) for network in networks])
 
     def cluster_for(self, network: Unplaced) -> int:
         raise NotImplementedError

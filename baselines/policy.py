@@ -13,18 +13,8 @@ from noma_gym.interface import Observation, decode_observation, encode_action
 from noma_gym.slave import Allocation
 
 
-def warn_if_stale(scenario: Scenario) -> None:
-    if is_replaced(scenario):
-        warnings.warn(
-            "This baseline plans for a scenario that its env has since changed. Make it again.",
-            stacklevel=3,
-        )
-
-
-class Baseline:
+class Planner:
     """A policy that decides from the observation and the scenario alone."""
-
-    one_shot = True  # it ignores the slave's feedback, so a static network gets one action
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -37,10 +27,26 @@ class Baseline:
         deterministic: bool = False,  # noqa: ARG002
     ) -> tuple[Array, Any]:
         """The action for one observation, or for each of a batch."""
-        warn_if_stale(self.scenario)
+        if is_replaced(self.scenario):
+            warnings.warn(
+                "This baseline plans for a scenario that its env has since changed. Make it again.",
+                stacklevel=2,
+            )
         flat = np.atleast_1d(observation)
-        seen = decode_observation(flat.reshape(-1, flat.shape[-1]), self.scenario)
-        return self.act(seen).reshape(*flat.shape[:-1], -1), state
+        actions = self.actions_for(flat.reshape(-1, flat.shape[-1]))
+        return actions.reshape(flat.shape[:-1] + actions.shape[1:]), state
+
+    def actions_for(self, observations: Array) -> Array:
+        raise NotImplementedError
+
+
+class Baseline(Planner):
+    """A planner of allocations."""
+
+    one_shot = True  # it ignores the slave's feedback, so a static network gets one action
+
+    def actions_for(self, observations: Array) -> Array:
+        return self.act(decode_observation(observations, self.scenario))
 
     def act(self, seen: Observation) -> Array:
         bandwidth, power = (share[:, : seen.mask.shape[1]] for share in self.allocate(seen))

@@ -31,7 +31,15 @@ __all__ = [
 
 
 def parallel_env(env_id: str = "NomaHetNet-v0", **keywords: Any) -> Any:
-    """The PettingZoo face of an id. Takes the keywords of ``gym.make``."""
+    """The PettingZoo face of an id, with an agent for each station. Needs the ``multiagent`` extra.
+
+    Args:
+        env_id: A registered id, other than Clustering.
+        **keywords: ``render_mode``, and fields of ``Scenario``, as for ``gym.make``.
+
+    Returns:
+        A ``ParallelEnv``. Its agents share the reward.
+    """
     from noma_gym.envs.multi_agent import NomaParallelEnv
 
     return NomaParallelEnv(env_id, **keywords)

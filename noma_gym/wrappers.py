@@ -36,6 +36,9 @@ class RelativeReward(gym.Wrapper, RecordConstructorArgs):
 
     Networks differ far more than policies do, and this takes that noise out of the reward.
     ``info`` is unchanged. It refuses queues and a ``reward_function``, where it would mislead.
+
+    Args:
+        env: One env from ``gym.make``.
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -57,8 +60,13 @@ class Compact(gym.Wrapper, RecordConstructorArgs):
     """A small observation and a handful of actions, whatever the network's size.
 
     Each action entry tilts all the logits by one feature of a cluster or a station, and zero is
-    the equal split. With ``discrete``, the action picks one of a few such rules. The reward is the
-    gain over the equal split where that is a fair baseline, and a static episode has one step.
+    the equal split. The reward is the gain over the equal split, over 1e8 bit/s, where that is a
+    fair baseline. A static episode has one step.
+
+    Args:
+        env: One env from ``gym.make``. Observations and actions become (6,), or (9,) on a shared
+            band.
+        discrete: Whether the action picks one of 18 fixed rules instead (36 on a shared band).
     """
 
     def __init__(self, env: gym.Env, discrete: bool = False) -> None:

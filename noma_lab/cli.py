@@ -8,11 +8,22 @@ from typing import Any, NoReturn
 from agents import command as train
 from noma_gym import __version__
 from noma_gym.checks import exit_code_of
-from noma_lab.commands import bench, compare, inspect, reproduce, scenario, sweep, tune, watch
+from noma_lab.commands import (
+    bench,
+    compare,
+    export,
+    inspect,
+    reproduce,
+    scenario,
+    sweep,
+    tune,
+    watch,
+)
 
 _COMMANDS: dict[str, Any] = {
     "train": train,
     "compare": compare,
+    "export": export,
     "sweep": sweep,
     "tune": tune,
     "watch": watch,

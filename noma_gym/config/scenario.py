@@ -56,7 +56,73 @@ class _Default(int):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """The keywords of ``gym.make``. ``docs/environments.md`` describes each field."""
+    """A problem's settings, which are the keywords of ``gym.make``. It cannot be changed once made.
+
+    A name ends in its unit. A pair (low, high) is drawn uniformly for each user, and one number
+    fixes it. A function may be given as ``"module:function"``.
+
+    Args:
+        n_users: The users in a network.
+        n_small_cells: The stations beside the macro.
+        area_m: The side of the square that holds them.
+        demand_bps: A pair: each user's least rate, or with queues its mean arrivals.
+        episode_steps: An episode's length.
+        bandwidth_hz: The whole band.
+        spectrum: ``"dedicated"`` to each cluster, or ``"shared"`` by all cells.
+        noise_dbm_per_hz: The noise density.
+        ici_over_noise_db: Constant interference from other cells, or ``None``.
+        macro_power_dbm: The macro's full power.
+        small_power_dbm: A small cell's full power.
+        macro_bias: β, the linear weight of the macro's power when users choose a station.
+        path_loss_intercept_db: The path loss at 1 km.
+        path_loss_exponent: Its slope.
+        macro_min_distance_m: The least distance that path loss counts, to the macro.
+        small_min_distance_m: The same to a small cell.
+        shadowing_db: The standard deviation of shadowing.
+        channel: ``f(user_xy, station_xy, rng)``, from metres to gains in dB (users, stations).
+        cluster_size: K, the most users in a cluster. 1 is orthogonal access.
+        clustering: A rule's name, or ``f(rx_power_dbm, cluster_size, rng)`` for one cell's labels.
+        matching_weights: ``f(stronger_dbm, weaker_dbm)``, the edges of ``clustering="matching"``.
+        sic_error: ε, the part of cancelled interference that remains.
+        sensitivity_dbm: The gap in received power that cancellation needs.
+        surplus: Who keeps a cluster's spare power: ``"strongest"`` or ``"best"``.
+        access: ``"noma"``, or ``"hybrid"`` to let a cluster divide its band instead.
+        shield: Whether the env repairs actions that would miss a demand.
+        objective: ``"sum_rate"`` or ``"proportional_fair"``.
+        unmet_penalty: What each bit/s of missed demand costs, in bit/s of score.
+        reward_function: ``f(outcome)``, a reward of your own.
+        rx_power_file: Measured powers, in place of the channel model.
+        macro_column: Which of that file's stations is the macro.
+        station_columns: Its columns of powers.
+        cell_columns: Its columns of cell ids.
+        point_columns: Its columns that tell one point from another.
+        station_axis: The axis of its array that holds the stations.
+        array_name: Its array or sheet.
+        power_unit: Its unit, such as ``"dbm"`` or ``"rsrp"``.
+        subcarriers: How many share the power, for ``"rsrp"``.
+        not_heard: Its number or word for a station that is not heard.
+        sites_file: The stations' positions.
+        users_file: The users' positions.
+        points: Which of a file's places are used: ``"all"``, ``"train"`` or ``"test"``.
+        dynamics: ``"static"``, ``"mobile"``, ``"traffic"``, or ``"live"`` for both.
+        step_s: A step's length.
+        speed_mps: A pair: each user's cruising speed.
+        velocity_spread: The deviation of its velocity, as a part of that speed.
+        velocity_memory_s: How long a deviation lasts.
+        shadowing_distance_m: The distance over which shadowing decorrelates.
+        fading: Whether moving users' links fade.
+        carrier_hz: The carrier, which sets the Doppler shift.
+        handover_hysteresis_db: The lead that a new station needs.
+        demand_drift: The spread of the log of a moving user's demand.
+        demand_memory_s: How long a drift lasts.
+        report_delay: Steps between a measurement and the action based on it.
+        duty_cycle: The part of the time that a user has arrivals.
+        burst_steps: A burst's mean length.
+        buffer_bits: The size of a user's queue.
+        deadline_steps: How long a bit may wait.
+        delay_penalty: The cost, in bits, of a bit that waits a step.
+        drop_penalty: The cost, in bits, of a bit that is dropped.
+    """
 
     n_users: int = checked(_Default(100), whole(1, MAX_USERS))
     n_small_cells: int = checked(_Default(10), whole(0, MAX_SMALL_CELLS))

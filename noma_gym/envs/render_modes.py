@@ -7,6 +7,7 @@ import numpy as np
 
 from noma_gym.checks import require, unknown
 from noma_gym.config import Scenario
+from noma_gym.envs.notebook import Notebook
 from noma_gym.simulation import Outcome, Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
@@ -47,6 +48,10 @@ class Viewer:
             raise unknown("render_mode", mode, RENDER_METADATA["render_modes"])
         self._mode = mode
         self._figure: Any = None
+        self._notebook: Notebook | None = None
+
+    def _has_window(self) -> bool:
+        return self._mode == "human" and self._notebook is None
 
     def render(self, simulator: Simulator, b: int = 0) -> Any:
         if self._mode is None:
@@ -56,14 +61,17 @@ class Viewer:
             return as_text(simulator.outcome(b), simulator.steps, simulator.scenario)
         drawing = require("noma_gym.envs.drawing", "Drawing", "plot")
         if self._figure is None:
-            self._figure = drawing.new_figure(window=self._mode == "human")
+            self._notebook = Notebook.running() if self._mode == "human" else None
+            self._figure = drawing.new_figure(window=self._has_window())
         drawing.draw(self._figure, simulator, b)
+        if self._notebook is not None:
+            return self._notebook.show(self._figure)
         if self._mode == "human":
             return drawing.show(self._figure, 1 / RENDER_METADATA["render_fps"])
         return drawing.pixels(self._figure)
 
     def close(self) -> None:
-        if self._figure is not None and self._mode == "human":
+        if self._figure is not None and self._has_window():
             require("matplotlib.pyplot", "Drawing", "plot").close(self._figure)
         self._figure = None
 

@@ -35,9 +35,12 @@ class Simulated:
         raise InputError("An env's scenario cannot be assigned. Call change_scenario(field=value).")
 
     def change_scenario(self, **fields: Any) -> None:
-        """Change these fields from the next episode on, as for a curriculum.
+        """Change the scenario from the next episode on, as for a curriculum.
 
-        The spaces must stay as they are. The seeded sequence of episodes carries on.
+        The seeded sequence of episodes carries on.
+
+        Args:
+            **fields: Fields of ``Scenario`` that leave the spaces as they are.
         """
         scenario = make_scenario(**self._fields | fields)
         if own_spaces(scenario) != own_spaces(self.scenario):

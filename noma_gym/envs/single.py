@@ -14,7 +14,12 @@ from noma_gym.slave import REWARD_SCALE_BPS
 
 
 class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
-    """Choose each cluster's bandwidth and power. Keywords are the fields of ``Scenario``."""
+    """What ``gym.make`` returns, as ``env.unwrapped``.
+
+    Args:
+        render_mode: ``"ansi"``, ``"rgb_array"``, ``"human"`` or ``None``.
+        **fields: Fields of ``Scenario``.
+    """
 
     metadata = dict(RENDER_METADATA)
 
@@ -29,7 +34,16 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start an episode. ``options`` may hold ``rx_power_dbm``, ``demand_bps`` and ``cell``."""
+        """Draw a network, and start an episode on it.
+
+        Args:
+            seed: Fixes the sequence of networks, motion and arrivals, whatever the actions.
+            options: May replay ``rx_power_dbm`` (users, stations), ``demand_bps`` (users,) and
+                ``cell`` (users,).
+
+        Returns:
+            The float32 observation (length,), and an empty info.
+        """
         observation = self._next_episode(self._seeds(None if seed is None else [seed], 1), options)[
             0
         ]
@@ -39,6 +53,16 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         return observation, {}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Play an action.
+
+        Args:
+            action: (actions,) from -1 to 1, where zeros are the equal split. On the Clustering id,
+                a cluster's number.
+
+        Returns:
+            The observation (length,), the reward (the score over 1e8 bit/s), terminated, truncated,
+                and an info with ``score_bps``, ``sum_rate_bps`` and ``unmet_bps``.
+        """
         simulator = self._simulator
         seen, reward, metrics = simulator.step(simulator.checked(action, ()))
         if self.render_mode == "human":
@@ -51,7 +75,14 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         return self._simulator.outcome()
 
     def score_gradient(self, action: ArrayLike) -> tuple[float, Array]:
-        """The score that ``step(action)`` would earn, on the reward's scale, and its gradient."""
+        """What ``step`` would earn now. The episode does not move.
+
+        Args:
+            action: (actions,) from -1 to 1.
+
+        Returns:
+            The score over 1e8 bit/s, and its exact gradient (actions,).
+        """
         batch = self._simulator.checked(action, ())
         score, gradient = self._simulator.score_and_gradient(batch)
         return score.item() / REWARD_SCALE_BPS, gradient[0] / REWARD_SCALE_BPS

@@ -26,9 +26,18 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
-    """Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed.
+    """What ``gym.make_vec`` returns. Its arrays are a single env's, with a leading axis of envs.
 
-    All episodes have one length, so the envs reset together: by default on the step after they end.
+    Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed. All
+    episodes have one length, so the envs reset together.
+
+    Args:
+        num_envs: The networks in the batch.
+        max_episode_steps: Truncates episodes at this length.
+        render_mode: As for a single env.
+        threads: How many threads share the batch.
+        autoreset_mode: Gymnasium's: by default, envs reset on the step after they end.
+        **fields: Fields of ``Scenario``.
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -96,11 +105,22 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         return seen, reward, np.full(n, terminated), np.full(n, truncated), info
 
     def outcome(self, index: int) -> Outcome:
-        """What each user of env ``index`` got in the last step."""
+        """What each user got in the last step.
+
+        Args:
+            index: The env, from 0.
+        """
         return self._simulator.outcome(index)
 
     def score_gradient(self, actions: ArrayLike) -> tuple[Array, Array]:
-        """The scores that ``step(actions)`` would earn, on the reward's scale, and gradients."""
+        """What ``step`` would earn now. The episodes do not move.
+
+        Args:
+            actions: (envs, actions) from -1 to 1.
+
+        Returns:
+            The scores (envs,) over 1e8 bit/s, and their exact gradients (envs, actions).
+        """
         checked = self._simulator.checked(actions, (self.num_envs,))
         score, gradient = self._simulator.score_and_gradient(checked)
         return score / REWARD_SCALE_BPS, gradient / REWARD_SCALE_BPS

@@ -132,9 +132,15 @@ def _n_levels(observation: Observation) -> int:
 
 
 def decode_action(action: ArrayLike, observation: Observation) -> Allocation:
-    """The shares (..., slots) that an action, or a batch of them, asks for, before any shield.
+    """The shares that an action asks for, before any shield.
 
-    Power shares are parts of a station's full power, so on a shared band they sum to its level.
+    Args:
+        action: Entries from -1 to 1, shaped (..., actions). Leading axes are a batch.
+        observation: What the action answers, from ``decode_observation``, with the same batch.
+
+    Returns:
+        Shares (..., slots). Power shares are parts of a station's full power, so on a shared band
+            they sum to its level.
     """
     (*batch, slots), n_levels = observation.mask.shape, _n_levels(observation)
     length = 2 * slots + n_levels
@@ -185,13 +191,21 @@ def action_for(shares: Allocation, cell: Array, mask: Array, n_levels: int) -> A
 def encode_action(
     bandwidth_share: ArrayLike, power_share: ArrayLike, observation: Observation
 ) -> Array:
-    """The float32 action that asks for these shares (..., slots).
+    """The action that asks for given shares.
 
     Shares are rescaled to fill their budgets, and none falls below 1 / 160,000 of the largest in
     its budget. Rounding moves a share by up to about 1e-6 of itself.
 
     On a shared band, the sum of a cell's power shares is its level, and a sum above one means
     full power. Levels are then raised together until the largest is one.
+
+    Args:
+        bandwidth_share: Each slot's part of the band (..., slots), not negative.
+        power_share: Each slot's part of its station's full power (..., slots), not negative.
+        observation: What the action answers, from ``decode_observation``, with the same batch.
+
+    Returns:
+        A float32 array (..., actions), with entries from -1 to 1.
     """
     mask = observation.mask
     bandwidth = _checked_shares("bandwidth_share", bandwidth_share, mask)

@@ -34,19 +34,36 @@ from noma_gym.world import BPS, DBM, extra_fields
 
 
 class Observation(NamedTuple):
-    """An observation in physical units. Leading axes are those of the input."""
+    """An observation in physical units. Leading axes are those of the input.
 
-    mask: Array  # (slots,) whether the slot holds a cluster
-    cell: Array  # (slots,)
-    size: Array  # (slots,) members
-    rx_power_dbm: Array  # (slots, K) strongest first; -inf where there is no member
-    demand_bps: Array  # (slots, K)
-    bandwidth_share: Array  # (slots,) θ of the last step
-    power_share: Array  # (slots,) ϖ
-    utility: Array  # (slots,) the cluster's sum rate over its bandwidth, bit/s/Hz
-    power_price: Array  # (slots,) λ = ∂rate/∂ϖ, bit/s
-    served_fraction: Array  # (slots,) the part of the cluster's demands that was delivered
-    extra: dict[str, Array]  # the member fields that a dynamic env or a shared band adds
+    A slot is a place for one cluster, and K is ``cluster_size``.
+
+    Attributes:
+        mask: (slots,) whether the slot holds a cluster.
+        cell: (slots,) its station.
+        size: (slots,) its number of members.
+        rx_power_dbm: (slots, K) at full power, strongest first; -inf where there is no member.
+        demand_bps: (slots, K) each member's least rate.
+        bandwidth_share: (slots,) θ of the last step.
+        power_share: (slots,) ϖ of the last step.
+        utility: (slots,) the cluster's sum rate over its bandwidth, in bit/s/Hz.
+        power_price: (slots,) λ = ∂rate/∂ϖ, in bit/s.
+        served_fraction: (slots,) the part of the cluster's demands that was delivered.
+        extra: The member fields (slots, K) that a dynamic env adds, and a shared band's
+            ``station_rx_power_dbm`` (slots, K, stations).
+    """
+
+    mask: Array
+    cell: Array
+    size: Array
+    rx_power_dbm: Array
+    demand_bps: Array
+    bandwidth_share: Array
+    power_share: Array
+    utility: Array
+    power_price: Array
+    served_fraction: Array
+    extra: dict[str, Array]
 
 
 def has_true_counts(rows: Array) -> bool:
@@ -59,7 +76,15 @@ def has_true_counts(rows: Array) -> bool:
 
 
 def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observation:
-    """Turn an observation, or a batch of them, back into physical units."""
+    """Turn an observation back into physical units.
+
+    Args:
+        observation: The env's own, shaped (..., length). Leading axes are a batch.
+        scenario: The env's ``unwrapped.scenario``.
+
+    Returns:
+        Its tables in dBm and bit/s, with the same leading axes.
+    """
     slots, width, depth = scenario.n_slots, row_width(scenario), scenario.cluster_size
     batch = np.shape(observation)[:-1]
     advice = "Use an observation from an env with this scenario."

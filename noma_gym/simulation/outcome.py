@@ -11,16 +11,27 @@ from noma_gym.world import Links
 
 
 class Outcome(NamedTuple):
-    """What each user got in the last step, in the order of the input's users."""
+    """What each user got in the last step. Arrays are (users,), in the order of the input's users.
 
-    cell: Array  # serving station
-    cluster: Array  # slot, or -1 for a user with an empty queue
-    bandwidth_share: Array  # its cluster's θ
-    power_share: Array  # its own share of the station's full power
+    Attributes:
+        cell: The serving station.
+        cluster: The slot, or -1 for a user with an empty queue.
+        bandwidth_share: Its cluster's θ.
+        power_share: Its own share of the station's full power.
+        rate_bps: Its rate.
+        demand_bps: Its least rate; with queues, its backlog over the step's length.
+        rx_power_dbm: From the serving station at full power.
+        orthogonal: Whether its cluster chose orthogonal access.
+    """
+
+    cell: Array
+    cluster: Array
+    bandwidth_share: Array
+    power_share: Array
     rate_bps: Array
     demand_bps: Array
-    rx_power_dbm: Array  # from the serving station at full power
-    orthogonal: Array  # whether its cluster chose orthogonal access
+    rx_power_dbm: Array
+    orthogonal: Array
 
     @property
     def missed(self) -> Array:

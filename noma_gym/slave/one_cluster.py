@@ -32,15 +32,25 @@ from noma_gym.slave.tables import (
 
 
 class ClusterSolution(NamedTuple):
-    """Arrays are in the caller's member order. Prices are derivatives of the sum rate, bit/s."""
+    """The slave's answer. Arrays are (members,), in the caller's order.
+
+    Attributes:
+        feasible: Whether every demand and gap is kept.
+        power: Shares of the station's full power.
+        rate_bps: Each member's rate.
+        power_price: λ, the sum rate's derivative in the power share, in bit/s.
+        bandwidth_price: Its derivative in the bandwidth, in bit/s/Hz.
+        demand_multiplier: μ_i of ω_i >= (q_i - 1)(interference + ρ_i), in bit/s; 0 if infeasible.
+        gap_multiplier: φ_i of ω_i >= Σ stronger ω + Δ_i, in bit/s; 0 if infeasible.
+    """
 
     feasible: bool
-    power: Array  # shares of the station's full power
+    power: Array
     rate_bps: Array
-    power_price: float  # λ, per unit of power share
-    bandwidth_price: float  # per Hz
-    demand_multiplier: Array  # μ_i of ω_i >= (q_i - 1)(interference + ρ_i); 0 if infeasible
-    gap_multiplier: Array  # φ_i of ω_i >= Σ stronger ω + Δ_i; 0 if infeasible
+    power_price: float
+    bandwidth_price: float
+    demand_multiplier: Array
+    gap_multiplier: Array
 
 
 def _multipliers(
@@ -87,12 +97,22 @@ def solve_cluster(
 ) -> ClusterSolution:
     """Split a cluster's power for the largest sum rate that keeps every demand and SIC gap.
 
-    ``rx_power_dbm`` (members,) is what each member receives at the station's full power, in any
-    order. ``demand_bps`` and ``sic_error`` are one value or one for each member. ``bandwidth_hz``
-    is the cluster's own band, and ``power_share`` its part of the station's power.
-
     An infeasible cluster is served at the largest common fraction of its demands, without its
     weakest members if their sensitivity gaps do not fit.
+
+    Args:
+        rx_power_dbm: (members,) what each receives at the station's full power, in any order.
+        demand_bps: The least rate: one value, or (members,).
+        bandwidth_hz: The cluster's own band.
+        power_share: Its part of the station's power, up to 1.
+        sic_error: ε, the part of cancelled interference that remains: one value, or (members,).
+        surplus: Who keeps the spare power: the ``"strongest"`` member, or the ``"best"`` one.
+        sensitivity_dbm: The gap in received power that cancellation needs.
+        noise_dbm_per_hz: The noise density.
+        ici_over_noise_db: Constant interference from other cells, or ``None``.
+
+    Returns:
+        The members' powers and rates, with the prices and multipliers.
     """
     n = int(np.size(rx_power_dbm))
     check_count("The number of members", n, MAX_CLUSTER_SIZE)

@@ -127,10 +127,15 @@ def cell_keys(cell: Array) -> Array:
 
 
 class Allocation(NamedTuple):
-    """Each slot's share of the network's bandwidth (θ) and of its station's power (ϖ)."""
+    """How the band and the stations' powers are split among clusters.
 
-    bandwidth_share: Array  # (..., C)
-    power_share: Array  # (..., C)
+    Attributes:
+        bandwidth_share: (..., slots) θ, each slot's part of the band.
+        power_share: (..., slots) ϖ, each slot's part of its station's full power.
+    """
+
+    bandwidth_share: Array
+    power_share: Array
 
     @classmethod
     def empty(cls, batch: int, slots: int) -> "Allocation":

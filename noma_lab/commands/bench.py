@@ -7,24 +7,28 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
 import agents
-import baselines
 from agents.runs import versions
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import Task, add_task_arguments, task_from
+from noma_gym.config import Task, add_task_arguments, seeds_for_validation, task_from
 from noma_gym.files import write_json
+from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.policies import make_policy
 from noma_lab.reports.saving import add_output_arguments, aligned, output_folder
 
 BENCH_FORMAT = 1
 Work: TypeAlias = Callable[[], int]  # does a batch of work, and returns how many units
+_TARGETS, _RUN_STEPS = {"ppo": 0.994, "gradient": 0.999}, 100_000  # of validation, with the shield
 _ENVS, _SMALL, _BURST_S = 256, 0.1, 0.04
 
 
@@ -48,9 +52,9 @@ def _episodes(env: Any, size: float = _SMALL) -> Work:
     return work
 
 
-def _decisions(task: Task, count: int = 40) -> Work:
+def _decisions(task: Task, count: int = 40, name: str = "optimal") -> Work:
     env = task.make()
-    policy, networks = baselines.make("optimal", env), [env.reset(seed=s)[0] for s in range(count)]
+    policy, networks = make_policy(name, env), [env.reset(seed=s)[0] for s in range(count)]
     return lambda: len([policy.predict(seen) for seen in networks])
 
 
@@ -85,6 +89,33 @@ def _with_users(task: Task, users: int, **fields: Any) -> Task:
     scenario = task.scenario()
     same_load = [demand * scenario.n_users / users for demand in scenario.demand_bps]
     return task.changed(n_users=users, demand_bps=same_load, **fields)
+
+
+def _times_to_score(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+    from agents.training import STATIC_NETWORKS, seconds_to_reach
+
+    task = Task("NomaHetNet-PerfectSIC-v0", {"shield": True, "episode_steps": 1})
+    best = play(task, "optimal", seeds_for_validation(STATIC_NETWORKS))[0]["reward"].mean()
+    for algo, share in _TARGETS.items():
+        seconds = seconds_to_reach(task, algo, _RUN_STEPS, share * best)
+        yield (
+            f"{algo} to {share:.1%} of optimal on PerfectSIC, in 1,000 Pendulum steps",
+            [seconds / _seconds_each(pendulum) / 1000 for _ in range(rounds)],
+        )
+
+
+def _exported_decisions(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+    from agents.export import export
+
+    for name in ("PerfectSIC", "Reuse"):
+        task = Task(f"NomaHetNet-{name}-v0", {"shield": True})
+        with tempfile.TemporaryDirectory() as folder:
+            export("pretrained", task, path := Path(folder, "policy.onnx"))
+            decisions = _decisions(task, name=str(path))
+        yield (
+            f"the exported agent's decision on {name}, in Pendulum steps",
+            _time_ratio(decisions, pendulum, rounds),
+        )
 
 
 def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
@@ -134,6 +165,11 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
             f"{name}, 16 times the users × stations: memory",
             [_peak_bytes(large) / _peak_bytes(small)],
         )
+
+    if importlib.util.find_spec("stable_baselines3"):
+        yield from _times_to_score(pendulum, rounds)
+        if importlib.util.find_spec("onnxscript") and importlib.util.find_spec("onnxruntime"):
+            yield from _exported_decisions(pendulum, rounds)
 
     first_step = (
         "import gymnasium, noma_gym; env = gymnasium.make('NomaHetNet-v0'); env.reset(); "

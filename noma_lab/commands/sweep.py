@@ -92,7 +92,7 @@ def _cells_of(
         needed = (runs.CONFIG, runs.WEIGHTS) if policies.is_run(name) else ()
         run_files = {file: Path(name, file).read_bytes() for file in needed}
         if policies.is_model(name):
-            run_files = {runs.MODEL: Path(name).read_bytes()}
+            run_files = {f"model{Path(name).suffix.lower()}": Path(name).read_bytes()}
         rows[name] = [Cell(task, name, None, seeds, files, run_files)]
     for algo, options in trainings.items():
         rows[algo] = [Cell(task, algo, training, seeds, files, {}) for training in options]

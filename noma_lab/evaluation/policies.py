@@ -8,6 +8,7 @@ import numpy as np
 import agents
 import baselines
 from agents import runs
+from agents.onnx_models import load_onnx
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_callable, require, unknown
 from noma_gym.config import parse_value, split_assignment
@@ -15,8 +16,9 @@ from noma_gym.envs import scenario_of
 
 HELP = (
     "a baseline (with options: robust@fade_margin_db=3), pretrained, untrained, a run folder, "
-    "an SB3 .zip (which is unpickled, so trust it first), or module:factory"
+    "an .onnx file, an SB3 .zip (which is unpickled, so trust it first), or module:factory"
 )
+_MODEL_FILES = (".zip", ".onnx")
 _LEARNED = (*runs.SHIPPED, "untrained")
 
 
@@ -52,7 +54,7 @@ def label_of(name: str) -> str:
 
 
 def is_model(name: str) -> bool:
-    return name.lower().endswith(".zip") and Path(name).is_file()
+    return name.lower().endswith(_MODEL_FILES) and Path(name).is_file()
 
 
 def _untrained(env: Any) -> Any:
@@ -71,6 +73,8 @@ def make_policy(name: str, env: Any) -> Any:
     if name in _LEARNED or is_run(name):
         require("torch", "A learned policy", "train").set_num_threads(1)
         return _untrained(env) if name == "untrained" else agents.load(name, env)
+    if is_model(name) and name.lower().endswith(".onnx"):
+        return load_onnx(Path(name), scenario_of(env))
     if is_model(name):
         require("torch", "A learned policy", "train").set_num_threads(1)
         return require("agents.sb3_models", "An SB3 model", "train").load_model(
@@ -78,8 +82,8 @@ def make_policy(name: str, env: Any) -> Any:
         )
     if ":" in name:
         return _EachAlone(name, as_callable(name)(env))
-    if name.lower().endswith(".zip"):
-        raise InputError(f"{name} does not exist. Give the file that model.save wrote.")
+    if name.lower().endswith(_MODEL_FILES):
+        raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(Path(name).parts) > 1:
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
     raise unknown("policy or run folder", name, [*baselines.NAMES, *_LEARNED])

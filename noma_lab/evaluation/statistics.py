@@ -10,6 +10,13 @@ from noma_gym.arrays import Array
 RESAMPLES = 2000
 
 
+def student_factor(samples: int) -> float:
+    """How many standard errors a 95% interval of a mean reaches to each side."""
+    from scipy import special
+
+    return float(special.stdtrit(samples - 1, 0.975))
+
+
 def interquartile_mean(scores: Array) -> float:
     ordered, cut = np.sort(scores, axis=None), scores.size // 4
     return float(ordered[cut : scores.size - cut].mean())
@@ -51,20 +58,18 @@ def _over_networks(tables: Sequence[Array]) -> Array:
     draws = [_all([table[:, networks] for table in tables]) for networks in chosen]
     reach = np.abs(np.quantile(draws, [0.025, 0.975], axis=0) - _all(tables))
     # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
-    return reach * special.stdtrit(n - 1, 0.975) / special.ndtri(0.975) * np.sqrt(n / max(n - 1, 1))
+    return reach * student_factor(n) / special.ndtri(0.975) * np.sqrt(n / max(n - 1, 1))
 
 
 def _over_runs(tables: Sequence[Array], runs: Array) -> Array:
     """The half-width of Student's interval over one policy's ``runs``, by leaving each out."""
-    from scipy import special
-
     count = len(runs)
     if count == 1:
         return np.zeros(len(_STATISTICS))
     without = [
         _all([np.delete(t, r, axis=0) if t is runs else t for t in tables]) for r in range(count)
     ]
-    return special.stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * np.var(without, axis=0))
+    return student_factor(count) * np.sqrt((count - 1) * np.var(without, axis=0))
 
 
 def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, Any]:

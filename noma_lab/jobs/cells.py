@@ -62,7 +62,7 @@ def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
                 options["points"] = "train"
             agents.train(run, task.env_id, algo=policy, progress=False, **options)
         if run.exists():
-            policy = str(run / runs.MODEL if runs.MODEL in cell.run_files else run)
+            policy = str(next(run.glob("model.*")) if len(cell.run_files) == 1 else run)
         evaluation = evaluate(task, policy, cell.seeds)
         if not cell.training:
             return evaluation, {}

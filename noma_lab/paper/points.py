@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
+from noma_lab.evaluation.statistics import student_factor
 
 
 class Point(NamedTuple):
@@ -19,10 +20,8 @@ class Point(NamedTuple):
 
     def half_width(self) -> float:
         """Of the mean's 95% interval."""
-        from scipy import special
-
         n = len(self.samples)
-        return float(special.stdtrit(n - 1, 0.975) * np.std(self.samples, ddof=1) / np.sqrt(n))
+        return float(student_factor(n) * np.std(self.samples, ddof=1) / np.sqrt(n))
 
 
 class Experiment(NamedTuple):

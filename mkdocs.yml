@@ -1,0 +1,59 @@
+site_name: noma-gym
+site_description: Gymnasium environments for downlink NOMA in heterogeneous cellular networks
+use_directory_urls: false # so that site/index.html opens from disk
+exclude_docs: "*.py\n__pycache__/"
+not_in_nav: /files/*
+hooks: [docs/hooks.py]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Results: results.md
+  - The problem:
+      - Model and symbols: model.md
+      - Environments: environments.md
+      - A shared band: shared-band.md
+      - Forming clusters: clustering.md
+      - The paper's claims: paper.md
+  - Policies:
+      - Baselines: baselines.md
+      - Training and comparing: training.md
+      - Stock Stable-Baselines3: stock-algorithms.md
+      - Exporting to ONNX: export.md
+  - Your own data: data.md
+  - API reference: api.md
+  - Architecture: architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # the site loads nothing from elsewhere
+  features: [navigation.sections, content.code.copy]
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_section_style: list
+            heading_level: 3
+            members: false
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
