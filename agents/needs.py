@@ -14,7 +14,8 @@ from noma_gym.interface import BPS_SCALE, DBM_CENTRE, DBM_SCALE, SIZE_SCALE
 
 _NEPERS_PER_DB = math.log(10) / 10
 _FAINTEST = (-130 - DBM_CENTRE) / DBM_SCALE  # fainter users would overflow float32
-_MOST_NATS = 12.0  # for one member; likewise
+_MOST_NATS, _MOST_DOUBLINGS, _HOPELESS = 25.0, 30, 1e6  # likewise
+_BETWEEN_CLAMPS = 2  # members, over whom a sum cannot overflow
 _SECOND_POINT = 1.1  # of the rough share, which is usually a few percent too small
 _REACH = (-2.0, 6.0)  # how far the line through the two points is followed, in their distances
 
@@ -47,7 +48,9 @@ class Needs(nn.Module):
             "place": place,
             "onward": 1.0 * (place <= place.T),
             "beyond": 1.0 * (place < place.T) * (place > 0),
-            "doubling": 2 ** (place - place.T) * (place >= place.T) * (place.T > 0),
+            "doubling": 2 ** (place - place.T).clamp(max=_MOST_DOUBLINGS)
+            * (place >= place.T)
+            * (place.T > 0),
             "points": torch.tensor([1, _SECOND_POINT]).view(2, 1, 1, 1),
         }
         for name, value in constants.items():
@@ -91,10 +94,12 @@ class Needs(nn.Module):
         q = (members.demand * served / share).clamp(max=_MOST_NATS).exp()
         damping = 1 + (q - 1) * members.sic_error
         floor = members.sic_error + gap * (share * self.noise_over_sensitivity)
-        terms = (q / damping, (q - 1) * floor / damping, 1 + served, gap)
+        own = ((q - 1) * floor / damping).clamp(max=_HOPELESS)
+        terms = (q / damping, own, 1 + served, gap)
         first, *weaker = zip(*(term.split(1, -2) for term in terms), strict=True)
         total = first[1]  # the power that the members so far need, over the cluster's
-        for growth, own, doubled, own_gap in weaker:
+        for i, (growth, own, doubled, own_gap) in enumerate(weaker, 1):
+            total = total if i % _BETWEEN_CLAMPS else total.clamp(max=_HOPELESS)
             total = torch.maximum(growth * total + own, doubled * total + own_gap)
         # The log of that is nearly linear in 1 / share, and is zero at the least share.
         near, far = total.clamp(1e-20, 1e20).log().unbind()

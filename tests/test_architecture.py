@@ -1,6 +1,7 @@
 """The docs name all that is public. ``.importlinter`` holds the layers."""
 
 import dataclasses
+import inspect
 import re
 
 import pytest
@@ -29,3 +30,18 @@ def test_every_name_field_and_baseline_is_documented():
     fields = [field.name for field in dataclasses.fields(noma_gym.Scenario)]
     assert {*noma_gym.__all__, *fields, *baselines.NAMES} - code_names() == set()
     assert "allocat" not in code_names()  # a part of a name does not count
+
+
+def public_callables():
+    for package in (noma_gym, noma_gym.wrappers, baselines, agents):
+        for name in package.__all__:
+            if callable(found := getattr(package, name)):
+                yield pytest.param(found, f"{package.__name__}.{name}", id=name)
+
+
+@pytest.mark.parametrize(("found", "name"), list(public_callables()))
+def test_the_api_reference_describes_every_argument(found, name):
+    assert f"::: {name}\n" in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    if found is not noma_gym.InputError:
+        described = re.findall(r"(?m)^    \**(\w+): \S", inspect.getdoc(found))
+        assert set(inspect.signature(found).parameters) <= set(described)

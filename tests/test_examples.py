@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import gymnasium as gym
+import jupytext
+import nbclient
 import numpy as np
 import pytest
 from reference import REUSE, ROOT
@@ -79,9 +81,9 @@ def test_make_demo(tmp_path):
     scores = {
         row[0][:5]: float(row[1])
         for row in rows
-        if row and row[0][:5] in ("equal", "runs/") and row[1][0].isdigit()
+        if row and row[0][:5] in ("subgr", "runs/") and row[1][0].isdigit()
     }
-    assert scores["runs/"] > scores["equal"]
+    assert scores["runs/"] > scores["subgr"]
 
 
 @pytest.mark.heavy
@@ -154,3 +156,15 @@ def test_sionnas_map_of_munich_runs(tmp_path):
     flags = f"--env {REUSE} --set rx_power_file=munich.npy --set power_unit=w --set macro_column=0"
     printed = run(*f"noma-gym compare {flags} --policies equal --episodes 2".split(), cwd=tmp_path)
     assert outdoors > 2000 and f"{outdoors:,} points by 11 stations" in printed
+
+
+def test_the_tutorial_runs_as_a_notebook_and_shows_its_pictures(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = jupytext.read(ROOT / "examples/tutorial.py")
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    printed = "".join(output.get("text", "") for output in outputs)
+    scores = {name: float(x) for name, x in re.findall(r"(\w+) +([\d.]+) Mbit/s\n", printed)}
+    assert scores["equal"] < scores["PPO"] < scores["pretrained"]

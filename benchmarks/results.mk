@@ -1,0 +1,89 @@
+# The figures of docs/results.md. What is finished is kept, so delete results/ after changing code.
+# `make -j2` halves the wait, but run `make timed-results` alone: it measures decision times.
+.PHONY: results runs dedicated-results shared-results clustering-results stock-results
+.PHONY: timed-results transfer-results pretrained
+results: dedicated-results shared-results clustering-results stock-results
+
+# A run or a comparison is named by words, and each word stands for these flags.
+Default := --env NomaHetNet-v0
+$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Clustering,\
+	$(eval $(id) := --env NomaHetNet-$(id)-v0))
+shield := --set shield=true
+mix := --algo gradient --mix
+local := --policy local
+ppo := --algo ppo
+dqn := --algo dqn
+SEEDS := 0 1 2 3 4
+words_of = $(subst -, ,$(1))
+id_of = $(firstword $(call words_of,$(1)))
+flags_of = $(foreach word,$(filter-out $(SEEDS),$(call words_of,$(1))),$($(word)))
+steps_Mobile := 250000
+steps_Live := 80000
+steps_Clustering := 64000
+
+R := results/runs
+$R/Live-ppo-0 $R/Live-shield-mix-0: steps_Live := 40000
+$R/Reuse-shield-ppo-0: steps_Reuse := 40000
+$R/%: | $(VENV)/.installed
+	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \
+		--seed $(lastword $(call words_of,$*)) --out $@
+
+# The runs of each comparison. Those behind the README's rows have five seeds.
+five = $(foreach seed,$(SEEDS),$R/$(1)-$(seed))
+DEDICATED := $(foreach id,Default PerfectSIC Congested Small Fair Mobile Traffic,$(id) $(id)-shield)
+$(foreach name,$(DEDICATED) Reuse Live-shield,$(eval runs_$(name) := $R/$(name)-mix-0))
+runs_Default := $(call five,Default-mix)
+runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-mix) $R/PerfectSIC-shield-ppo-0
+runs_Congested := $(call five,Congested-mix) $R/Congested-ppo-0
+runs_Reuse-shield := $(call five,Reuse-shield-mix) $R/Reuse-shield-mix-local-0 $R/Reuse-shield-ppo-0
+runs_Live := $(call five,Live-mix) $R/Live-mix-local-0 $R/Live-ppo-0
+runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
+runs: $(foreach name,Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
+
+# Their opponents. Gains are over the first.
+RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
+against_Mobile := robust equal subgradient optimal clairvoyant
+against_Traffic := max_weight equal subgradient proportional optimal
+against_Reuse := wmmse $(RULES) optimal
+against_Live := max_weight equal subgradient uncoordinated wmmse optimal
+against_Clustering := isolate rank random search
+opponents = $(or $(against_$(call id_of,$(1))),subgradient equal proportional optimal)
+
+comma := ,
+listed = $(subst $() ,$(comma),$(strip $(1)))
+COMPARE := $(BIN)/noma-gym compare --overwrite
+.SECONDEXPANSION:
+results/on/%/results.json: | $$(runs_$$*)
+	$(COMPARE) $(call flags_of,$*) --out $(@D) --policies $(call listed,$(call opponents,$*) $(runs_$*))
+
+on = $(foreach name,$(1),results/on/$(name)/results.json)
+dedicated-results: $(call on,$(filter-out Mobile-shield Traffic-shield,$(DEDICATED)))
+clustering-results: $(call on,Clustering)
+shared-results: $(call on,Live Reuse-shield Reuse)
+	$(BIN)/noma-gym sweep $(Reuse) $(shield) --grid cluster_size=1,2,5 --grid sic_error=0,1e-5 \
+		--algos none --policies optimal --episodes 50 --out results/cluster-sizes
+stock-results: $(VENV)/.installed
+	$(BIN)/python benchmarks/stock_sb3.py results/stock
+
+pretrained: runs
+	$(BIN)/python -m noma_lab.ship $R
+
+# $(call timed,NAME,SEARCH,BUDGETS,FLAGS)
+timed = $(BIN)/noma-gym export pretrained $(call flags_of,$(1)) --overwrite --out results/timed/$(1).onnx && \
+	$(COMPARE) $(call flags_of,$(1)) $(4) --out results/timed/$(1) --policies \
+	$(call listed,results/timed/$(1).onnx pretrained wmmse $(addprefix $(2)@steps=,$(3)))
+timed-results: $(VENV)/.installed
+	$(call timed,Reuse-shield,optimal,1 3 10 30 60 300 3000,--episodes 100)
+	$(call timed,Live,max_weight,1 3 10 30 60 400,--episodes 16)
+	$(BIN)/python benchmarks/score_against_time.py results/timed docs/images/score_against_time.png
+
+# Needs Sionna, and the POWDER table: make transfer-results POWDER=FILE
+T := results/transfer
+# $(call transfer,NAME,STEPS,FIELDS)
+transfer = test -d $T/$(1) || $(BIN)/noma-gym train $(Reuse) $(shield) $(3) --from pretrained --steps $(2) --out $T/$(1); \
+	$(COMPARE) $(Reuse) $(shield) $(3) --episodes 100 --out $T/on-$(1) --policies uncoordinated,equal,wmmse,optimal,pretrained,$T/$(1)
+transfer-results: $(VENV)/.installed
+	mkdir -p $T; test -f $T/munich.npy || $(BIN)/python examples/sionna_munich.py $T/munich.npy
+	$(call transfer,munich,8192,--set rx_power_file=$T/munich.npy --set power_unit=w --set macro_column=0)
+	$(call transfer,powder,8192,--set rx_power_file=$(POWDER))
+	$(call transfer,38901,1024,--set channel=examples.sionna_38901:urban)

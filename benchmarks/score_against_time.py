@@ -1,0 +1,54 @@
+"""Draws score against decision time on Reuse and Live. `make timed-results` runs it.
+
+python benchmarks/score_against_time.py FOLDER PICTURE
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter
+
+from noma_gym.files import read_json
+from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
+from noma_lab.reports.figures import save
+
+TITLES = {"Reuse-shield": "Reuse, with the shield", "Live": "Live"}
+
+
+def place(row: dict[str, Any]) -> tuple[float, float]:
+    return row["decision_s"] * 1e3, row["score_bps"] / 1e6
+
+
+def label(
+    axes: Axes, text: str, row: dict[str, Any], offset: tuple[int, int], **style: Any
+) -> None:
+    axes.annotate(text, place(row), offset, textcoords="offset points", fontsize=9, **style)
+
+
+def draw(axes: Axes, result: dict[str, Any]) -> None:
+    exported, in_torch, wmmse, *searches = result["results"]
+    name = searches[0]["policy"].partition("@")[0]
+    line = zip(*map(place, searches), strict=True)
+    axes.plot(*line, "o-", markersize=4, label=f"{name}, by its number of steps")
+    for row in searches:
+        label(axes, row["policy"].partition("=")[2], row, (4, -11), color="C0")
+    axes.plot(*place(exported), "*", color="C3", markersize=15, label="the agent, in ONNX")
+    axes.plot(*place(in_torch), "*", color="C3", markersize=11, fillstyle="none", label="in torch")
+    axes.plot(*place(wmmse), "s", color="C2", label="wmmse")
+    axes.axvline(result["scenario"]["step_s"] * 1e3, color="grey", ls="--", label="a radio frame")
+    axes.set(xscale="log", xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
+    axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    axes.margins(0.1)
+    axes.grid(alpha=0.25)
+    axes.legend(loc="lower right", fontsize=8, framealpha=1)
+
+
+if __name__ == "__main__":
+    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    for axes, (name, title) in zip(figure.subplots(1, 2), TITLES.items(), strict=True):
+        draw(axes, read_json(Path(sys.argv[1], name, "results.json"), RESULTS_FORMAT))
+        axes.set_title(title)
+    save(figure, Path(sys.argv[2]))
