@@ -3,6 +3,7 @@ site_description: Gymnasium environments for downlink NOMA in heterogeneous cell
 use_directory_urls: false # so that site/index.html opens from disk
 exclude_docs: "*.py\n__pycache__/"
 not_in_nav: /files/*
+extra_css: [site.css]
 hooks: [docs/hooks.py]
 
 nav:

@@ -105,16 +105,18 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         elif algo == "ppo":  # this network costs more for each sample, so it updates more often
             settings |= {"n_envs": 64, "learning_rate": 1.5e-3}
             model |= {"batch_size": 64}
-    if algo in ("ppo", "gradient") and policy != "mlp":
-        settings["optimizer"] = "muon"
-        if scenario.dynamics == "static" and not scenario.shared:
-            # PPO's noise is many times the margin that the needs would be met by.
-            network = {"width": 32, "needs_first": algo == "gradient"}
+    static = scenario.dynamics == "static"
+    if policy != "mlp" and (algo == "gradient" or (algo == "ppo" and static)):
+        settings["optimizer"] = "muon"  # which slows PPO on Live
+    if policy != "mlp" and static and not scenario.shared:
+        if algo == "gradient":
+            network = {"width": 32, "needs_first": True}
             settings |= {"n_envs": 32, "learning_rate": 1e-2}
-            if algo == "ppo":
-                settings |= {"n_envs": 256, "learning_rate": 5e-3}
-                model |= {"n_steps": 2, "batch_size": 128}
-                network["log_std_init"] = -2.3 if scenario.shield else -3.0
+        elif algo == "ppo":  # whose noise is many times the margin that needs would be met by
+            log_std = -2.3 if scenario.shield else -3.0
+            network = {"width": 32, "needs_first": False, "log_std_init": log_std}
+            settings |= {"learning_rate": 5e-3}
+            model |= {"n_steps": 2, "batch_size": 128}
     if algo != "td3":
         network.setdefault("log_std_init", -3.0)
     # Short episodes show the learner more networks. An MLP reads the feedback, so needs them whole.

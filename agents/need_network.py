@@ -22,6 +22,8 @@ _OUTPUT_SCALE = 0.2  # so that early steps move the action gently
 _TOP = 0.99  # the largest entry of an action, just inside the bound that stops its gradient
 _LEAST_SHARE = math.exp(-2 * _TOP * LOGIT_SCALE)
 _FIRST_MARGINS = (0.02, 1.0)  # over the least bandwidth, and over the power that the gaps need
+# A miss by a hair costs the score nothing, so training alone would not keep clear of the edge.
+_LEAST_MARGIN = 3e-3
 _GAP_ALLOWANCE = 4.0  # a cluster's gaps may claim about this many equal shares of power
 # Rough centres and spreads of the logs among the features, in the order of ``survey``.
 _LOG_CENTRES, _LOG_SPREADS = (0, 2, 1, -4, -4), (0.5, 0.7, 1.5, 4, 3)
@@ -60,6 +62,7 @@ class NeedNetwork(nn.Module):
     ) -> None:
         super().__init__()
         self.layout, self.needs_first = layout, needs_first
+        self.least_margin = 0.0 if radio["shield"] else _LEAST_MARGIN
         self.needs = Needs(layout.cluster_size, radio)
         inputs = 3 * layout.cluster_size + len(_LOG_CENTRES) + 5
         self.width = width + inputs  # the outputs see the features too
@@ -135,7 +138,8 @@ class NeedNetwork(nn.Module):
         spare = (1 - least @ seen.in_cell).clamp(min=1e-3) / (power @ seen.in_cell).clamp(min=1e-12)
         power = (least + power * (spare @ seen.serves)).clamp(_LEAST_SHARE, 1.0)
 
-        least = self.needs.least_bandwidth(seen.members, power, seen.noise) * (1 + band_margin)
+        least = self.needs.least_bandwidth(seen.members, power, seen.noise)
+        least = least * (1 + self.least_margin + band_margin)
         band = band * mask * power ** (LOGIT_SCALE * self.follows_power)
         spare = (1 - least.sum(2, keepdim=True)).clamp(min=1e-3) / band.sum(2, keepdim=True)
         band = (least + band * spare).clamp(_LEAST_SHARE, 1.0)

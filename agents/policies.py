@@ -143,8 +143,9 @@ class ClusterPolicy(ActorCriticPolicy):
 
 def known_radio(scenario: Scenario) -> dict[str, float]:
     """What ``NeedPolicy`` is told of the scenario that it plays. The baselines know it too."""
-    radio = radio_of(scenario)._asdict()
-    return {n: radio[n] for n in ("bandwidth_hz", "noise_mw", "sensitivity_mw", "sic_error")}
+    radio = radio_of(scenario)._asdict() | {"shield": scenario.shield}
+    names = ("bandwidth_hz", "noise_mw", "sensitivity_mw", "sic_error", "shield")
+    return {name: radio[name] for name in names}
 
 
 class NeedPolicy(ClusterPolicy):

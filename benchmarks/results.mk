@@ -22,7 +22,8 @@ steps_Live := 80000
 steps_Clustering := 64000
 
 R := results/runs
-$R/Live-ppo-0 $R/Live-shield-mix-0: steps_Live := 40000
+$R/Live-ppo-0: steps_Live := 60000
+$R/Live-shield-mix-0: steps_Live := 40000
 $R/Reuse-shield-ppo-0: steps_Reuse := 40000
 $R/%: | $(VENV)/.installed
 	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \

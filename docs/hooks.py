@@ -60,6 +60,6 @@ def on_page_content(content: str, **_: Any) -> str:
         markup = convert(latex, display="block" if maths[1] == "div" else "inline")
         if unknown := re.search(r">(\\\w+)<", markup):
             raise ValueError(f"Cannot render {unknown[1]} in {latex}")
-        return f'<div style="overflow-x: auto">{markup}</div>' if maths[1] == "div" else markup
+        return f'<div class="maths">{markup}</div>' if maths[1] == "div" else markup
 
     return _MATHS.sub(mathml, content)
