@@ -45,6 +45,7 @@ runs: $(foreach name,Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED)
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
 against_Mobile := robust equal subgradient optimal clairvoyant
 against_Traffic := max_weight equal subgradient proportional optimal
+results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
 against_Live := max_weight equal subgradient uncoordinated wmmse optimal
 against_Clustering := isolate rank random search

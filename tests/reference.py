@@ -8,8 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 import baselines
-from noma_gym.config import PRESETS
+from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
+from noma_lab.evaluation.episodes import play
 
 ROOT = Path(__file__).parents[1]
 CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
@@ -66,3 +67,8 @@ def climb(env, start, rounds=300):
         better = (score := simulator.score(trial)) > best
         action[better], best[better] = trial[better], score[better]
     return action, best
+
+
+def score(env_id, policy, episodes=32, **fields):
+    task = Task(env_id, {"episode_steps": 1} | fields)
+    return play(task, str(policy), range(episodes))[0]["score_bps"].mean()

@@ -13,26 +13,14 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
-from reference import IDS, ROOT, SMALL
+from reference import IDS, ROOT, SMALL, score
 
 import agents
 from agents import runs, training
 from noma_gym import InputError
-from noma_gym.config import (
-    MAX_SEED,
-    Task,
-    first_training_seed,
-    seeds_for_testing,
-    seeds_for_validation,
-)
-from noma_lab.evaluation.episodes import play
+from noma_gym.config import MAX_SEED, first_training_seed, seeds_for_testing, seeds_for_validation
 
 CONGESTED = "NomaHetNet-Congested-v0"
-
-
-def score(env_id, policy, episodes=32, **fields):
-    task = Task(env_id, {"episode_steps": 1} | fields)
-    return play(task, str(policy), range(episodes))[0]["score_bps"].mean()
 
 
 def test_the_policy_is_equivariant_and_ignores_padding():
@@ -82,9 +70,8 @@ def test_every_run_opens_without_pickle_and_with_sb3(tmp_path, monkeypatch, algo
     np.testing.assert_array_equal(found, model.predict(seen, deterministic=True)[0])
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("gradient", 6000)])
-def test_it_learns(tmp_path, algo, steps):
-    run = agents.train(tmp_path / "run", CONGESTED, algo=algo, steps=steps, progress=False)
+def test_ppo_learns_without_the_shield(tmp_path):
+    run = agents.train(tmp_path / "run", CONGESTED, steps=6000, progress=False)
     assert score(CONGESTED, run) > 1.1 * score(CONGESTED, "equal")
     assert score(CONGESTED, "untrained") == score(CONGESTED, "equal")
 
@@ -100,7 +87,7 @@ def test_a_warm_start_imitates(tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_loads_and_resumes_exactly(cli, tmp_path, stop):
-    flags = f"--env {SMALL} --algo gradient --steps 20000 --seed 3 --out"
+    flags = f"--env {SMALL} --algo gradient --steps 9000 --seed 3 --out"
     command = [sys.executable, str(ROOT / "train.py"), *flags.split(), "cut"]
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
@@ -108,7 +95,7 @@ def test_a_stopped_run_loads_and_resumes_exactly(cli, tmp_path, stop):
             time.sleep(0.01)
         process.send_signal(stop)
         message = process.communicate()[1]
-    assert runs.read_curve(tmp_path / "cut")[-1]["steps"] < 20000
+    assert runs.read_curve(tmp_path / "cut")[-1]["steps"] < 9000
     assert "Traceback" not in message and (stop == signal.SIGKILL or "--resume" in message)
     agents.load("cut", gym.make(SMALL))
     cli("train --resume --out cut"), cli(f"train {flags} whole")

@@ -6,7 +6,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import SMALL
+from reference import SMALL, score
 
 import agents
 import noma_gym
@@ -20,11 +20,6 @@ from noma_lab.evaluation.episodes import play
 PERFECT, CONGESTED = "NomaHetNet-PerfectSIC-v0", "NomaHetNet-Congested-v0"
 SHIPPED = {folder.name: runs.read_config(folder) for folder in sorted(runs.PRETRAINED.iterdir())}
 STATIC = [name for name, config in SHIPPED.items() if config.scenario["dynamics"] == "static"]
-
-
-def score(env_id, policy, episodes=32, **fields):
-    task = Task(env_id, {"episode_steps": 1} | fields)
-    return play(task, str(policy), range(episodes))[0]["score_bps"].mean()
 
 
 def need_policy(env, needs_first=True):
@@ -159,3 +154,15 @@ def test_a_mixed_run_resumes_exactly(cli, tmp_path, monkeypatch):
     with np.load("cut/weights.npz") as cut, np.load("whole/weights.npz") as whole:
         np.testing.assert_equal(dict(cut), dict(whole))
     assert "needs --algo gradient" in cli("train --mix --out other", fails=True)
+
+
+def test_timing_stops_at_its_target_and_says_so_if_it_cannot():
+    task = Task(SMALL)
+    assert training.seconds_to_reach(task, "gradient", 64, reward=0.0) == 0
+    with pytest.raises(RuntimeError, match="did not reach"):
+        training.seconds_to_reach(task, "gradient", 64, reward=100.0)
+
+
+def test_without_the_shield_the_shipped_agent_meets_every_demand_outright():
+    task = Task(CONGESTED, {"episode_steps": 1})
+    assert play(task, "pretrained", range(64))[0]["all_met"].all()

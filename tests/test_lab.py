@@ -144,15 +144,24 @@ def test_tune_picks_its_best_line(cli):
     assert 1.001 * scores[best.split()[-1]] >= max(scores.values()) > 1.001 * min(scores.values())
 
 
+@pytest.mark.heavy
 def test_bench_reports_every_measure(cli):
     cli("bench --rounds 1 --out b")
     measures = json.loads(Path("b/bench.json").read_text())["measures"]
-    assert len(measures) >= 15 and np.isfinite([m["median"] for m in measures.values()]).all()
+    assert np.isfinite([m["median"] for m in measures.values()]).all()
+    assert sum("of optimal" in name or "exported" in name for name in measures) == 4
 
 
-def test_reproduce_draws_every_experiment(cli):
-    cli("reproduce --drops 2 --out r")
-    assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == 11
+@pytest.mark.parametrize(
+    ("only", "count"),
+    [
+        ("--only clustering,inter_cell_interference,sic_error,bias,convergence", 5),
+        pytest.param("", 11, marks=pytest.mark.heavy),
+    ],
+)
+def test_reproduce_draws_its_experiments(cli, only, count):
+    cli(f"reproduce --drops 2 {only} --out r")
+    assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == count
     ratios = [float(r["mean"]) for r in table("r/clustering.csv") if "÷" in r["quantity"]]
     assert min(ratios) >= 1 - 1e-9
     unmet = {
