@@ -9,7 +9,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter
+from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from noma_gym.files import read_json
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
@@ -22,26 +22,32 @@ def place(row: dict[str, Any]) -> tuple[float, float]:
     return row["decision_s"] * 1e3, row["score_bps"] / 1e6
 
 
-def label(
-    axes: Axes, text: str, row: dict[str, Any], offset: tuple[int, int], **style: Any
-) -> None:
-    axes.annotate(text, place(row), offset, textcoords="offset points", fontsize=9, **style)
-
-
 def draw(axes: Axes, result: dict[str, Any]) -> None:
     exported, in_torch, wmmse, *searches = result["results"]
     name = searches[0]["policy"].partition("@")[0]
     line = zip(*map(place, searches), strict=True)
     axes.plot(*line, "o-", markersize=4, label=f"{name}, by its number of steps")
     for row in searches:
-        label(axes, row["policy"].partition("=")[2], row, (4, -11), color="C0")
+        steps = row["policy"].partition("=")[2]
+        offset = (-16, -9) if int(steps) <= 30 else (0, 5)  # beside the rise, above the plateau
+        axes.annotate(steps, place(row), offset, textcoords="offset points", color="C0", size=9)
     axes.plot(*place(exported), "*", color="C3", markersize=15, label="the agent, in ONNX")
-    axes.plot(*place(in_torch), "*", color="C3", markersize=11, fillstyle="none", label="in torch")
+    axes.plot(
+        *place(in_torch),
+        "*",
+        color="C3",
+        markersize=11,
+        fillstyle="none",
+        label="the agent, in torch",
+    )
     axes.plot(*place(wmmse), "s", color="C2", label="wmmse")
     axes.axvline(result["scenario"]["step_s"] * 1e3, color="grey", ls="--", label="a radio frame")
-    axes.set(xscale="log", xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
+    axes.set(
+        xscale="log", xlim=(1, 300), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)"
+    )
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    axes.margins(0.1)
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.margins(y=0.1)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower right", fontsize=8, framealpha=1)
 
