@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 STAMP := $(shell $(PYTHON) -c "import time; print(time.strftime('%Y%m%d-%H%M%S'))")
 
 .PHONY: demo docs test test-all lint
@@ -11,9 +11,15 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PIP) -c constraints.txt -e ".[dev]"
 	touch $@
 
+# The demo installs only what it needs.
+$(VENV)/.trainable: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) -c constraints.txt -e ".[train]"
+	touch $@
+
 DEMO := --env NomaHetNet-PerfectSIC-v0
-demo: $(VENV)/.installed
-	$(BIN)/python train.py $(DEMO) --algo gradient --steps 20000 --out runs/demo-$(STAMP)
+demo: $(VENV)/.trainable
+	$(BIN)/python train.py $(DEMO) --algo gradient --steps 16000 --out runs/demo-$(STAMP)
 	$(BIN)/noma-gym compare $(DEMO) --episodes 100 --out results/demo-$(STAMP) \
 		--policies subgradient,equal,optimal,runs/demo-$(STAMP)
 

@@ -1,7 +1,7 @@
-"""For frozen networks on dedicated bands: a small network that is told what each cluster needs.
+"""For frozen networks on dedicated bands: a small network around each cluster's needs.
 
 The best allocation gives most clusters a little more than their least bandwidth, and the rest to
-the few that make most of it. So a cluster's features say what it needs and where it stands among
+the few that make most of it. So a cluster's features say what it asks for and where it stands among
 its rivals, and no pooling has to be learnt. Tables are (B, features, C) until the last layers.
 """
 
@@ -92,9 +92,8 @@ class NeedNetwork(nn.Module):
         noise = asked * (self.needs.noise_over_sensitivity / _TYPICAL_NATS)
 
         # The spare band should go to the best of each cell, in proportion to its SINR.
-        floor = members.sic_error + members.gap * (
-            _WINNERS_BAND * self.needs.noise_over_sensitivity
-        )
+        winners_noise = _WINNERS_BAND * self.needs.noise_over_sensitivity
+        floor = members.sic_error + members.gap * winners_noise
         sinr = mask / floor[:, :1].clamp(min=1e-15)
         of_best = sinr / sinr.amax(2, keepdim=True)
         cell_best = (serves * sinr).amax(2, keepdim=True).mT @ serves

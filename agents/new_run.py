@@ -82,6 +82,9 @@ def new_config(task: Task, start_from: str | None, mix: bool, **flags: Any) -> R
     if source is not None:
         settings |= {"network": source.settings["network"], "from": start_from}
         settings["learning_rate"] *= _FURTHER_RATE
+        if "optimizer" not in source.settings and settings.pop("optimizer", None):
+            # An older network goes on with Adam, and with the noise that keeps its margin.
+            settings["noise"] = source.settings["noise"]
     if mix:
         _check_mix(algo, policy, scenario)
         settings["mix"] = True
