@@ -71,7 +71,10 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         return _stock_settings(algo, scenario)
     if scenario.agent_clusters:
         return _placing_settings(algo, policy, scenario)
-    queues = scenario.queued
+    queues, static = scenario.queued, scenario.dynamics == "static"
+    # Measured channels have users who are best given up, and meeting needs first cannot do that.
+    modelled = not (scenario.rx_power_file or scenario.channel)
+    by_needs = policy != "mlp" and static and modelled and not scenario.shared
     # Only queues carry an action's effect into the next step.
     model: dict[str, Any] = {"gamma": 0.8 if queues else 0.0}
     network: dict[str, Any] = {"width": 48, "depth": 2} if policy != "mlp" else {}
@@ -85,9 +88,8 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         # On a known network, noise keeps an unshielded policy a margin away from the edge of
         # feasibility, unless it learns that margin itself. With queues, it keeps the policy from
         # fitting one step too closely.
-        learns_margin = policy != "mlp" and not scenario.shared
         noise = {
-            "static": 0.0 if scenario.shield or learns_margin else 0.01,
+            "static": 0.0 if scenario.shield or by_needs else 0.01,
             "mobile": 0.0,
             "traffic": 0.03,
             "live": 0.0,
@@ -105,10 +107,10 @@ def default_settings(algo: str, policy: str, scenario: Scenario) -> dict[str, An
         elif algo == "ppo":  # this network costs more for each sample, so it updates more often
             settings |= {"n_envs": 64, "learning_rate": 1.5e-3}
             model |= {"batch_size": 64}
-    static = scenario.dynamics == "static"
-    if policy != "mlp" and (algo == "gradient" or (algo == "ppo" and static)):
+    steady_ppo = algo == "ppo" and static and (by_needs or scenario.shared)
+    if policy != "mlp" and (algo == "gradient" or steady_ppo):
         settings["optimizer"] = "muon"  # which slows PPO on Live
-    if policy != "mlp" and static and not scenario.shared:
+    if by_needs:
         if algo == "gradient":
             network = {"width": 32, "needs_first": True}
             settings |= {"n_envs": 32, "learning_rate": 1e-2}
