@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile
+PIP := $(BIN)/python -m pip install --quiet
 STAMP := $(shell $(PYTHON) -c "import time; print(time.strftime('%Y%m%d-%H%M%S'))")
 
 .PHONY: demo docs test test-all lint
@@ -14,7 +14,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 # The demo installs only what it needs.
 $(VENV)/.trainable: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) -c constraints.txt -e ".[train]"
+	$(PIP) --no-compile -c constraints.txt -e ".[train]"
 	touch $@
 
 DEMO := --env NomaHetNet-PerfectSIC-v0
