@@ -11,8 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from noma_gym.interface import BPS_SCALE, DBM_CENTRE, DBM_SCALE, SIZE_SCALE
+from noma_gym.world import DB_PER_NEPER
 
-_NEPERS_PER_DB = math.log(10) / 10
 _FAINTEST = (-130 - DBM_CENTRE) / DBM_SCALE  # fainter users would overflow float32
 _MOST_NATS, _MOST_DOUBLINGS, _HOPELESS = 25.0, 30, 1e6  # likewise
 _BETWEEN_CLAMPS = 2  # members, over whom a sum cannot overflow
@@ -60,7 +60,7 @@ class Needs(nn.Module):
         """From the observation's entries, on their own scales."""
         radio, left = self.radio, size * SIZE_SCALE - self.place
         present = left.clamp(0.0, 1.0)
-        log_gap = rx.clamp(min=_FAINTEST) * (-DBM_SCALE * _NEPERS_PER_DB)
+        log_gap = rx.clamp(min=_FAINTEST) * (-DBM_SCALE / DB_PER_NEPER)
         gap = log_gap.exp() * (present * (radio["sensitivity_mw"] / 10 ** (DBM_CENTRE / 10)))
         nats = (2**demand - 1) * (BPS_SCALE * math.log(2) / radio["bandwidth_hz"])
         return Members(

@@ -28,10 +28,10 @@ from noma_gym.interface import (
     SIZE_COLUMN,
     SIZE_SCALE,
 )
+from noma_gym.world import DB_PER_NEPER
 
 # Features are scaled for the default radio. Training makes up for another.
 _NOISE_DBM, _BAND_MHZ, _SENSITIVITY_DBM = -101.0, 20.0, -90.0
-_NEPERS_PER_DB = math.log(10) / 10
 _FAR = 1e4  # keeps a padded slot out of any softmax or maximum
 _UNHEARD_LEVEL = 0.3  # what a station assumes of those that it does not talk to
 _LEVEL_STRIDE = 0.25  # of a round's move, so that early training moves the levels gently
@@ -139,8 +139,7 @@ class StationNetwork(nn.Module):
 
         def gain(scaled_dbm: Tensor) -> Tensor:
             return torch.exp(
-                scaled_dbm * (DBM_SCALE * _NEPERS_PER_DB)
-                + (DBM_CENTRE - _NOISE_DBM) * _NEPERS_PER_DB
+                scaled_dbm * (DBM_SCALE / DB_PER_NEPER) + (DBM_CENTRE - _NOISE_DBM) / DB_PER_NEPER
             )
 
         interferes = (1 - in_cell[..., None]) * present[:, :, None]
@@ -178,7 +177,7 @@ class StationNetwork(nn.Module):
 
     def level(self, seen: Measured, talks: Talks) -> Tensor:
         """The part of its power that each station means to send (B, S, 1)."""
-        level = torch.exp(talks.entries.tanh() * (LEVEL_SCALE_DB * _NEPERS_PER_DB)) * seen.occupied
+        level = torch.exp(talks.entries.tanh() * (LEVEL_SCALE_DB / DB_PER_NEPER)) * seen.occupied
         if self.neighbours is None:  # only a centre knows which station is the loudest
             return level / level.amax(1, keepdim=True).clamp(min=1e-9)
         return level

@@ -6,19 +6,17 @@ It prints the agent's gain on doing nothing (`equal`, or `rank` on Clustering), 
 """
 
 from agents import runs
-from noma_gym.config import Task
+from noma_lab.commands.bench import with_users
 from noma_lab.evaluation.episodes import play
 
 USERS, NETWORKS = (12, 30, 100, 400, 1000), 40
 
 
 def gain_mbps(config: runs.RunConfig, agent: str, users: int) -> float:
-    own = config.task.scenario()
-    demand = [bps * own.n_users / users for bps in own.demand_bps]
-    fields = {"n_users": users, "demand_bps": demand, "shield": own.shield, "episode_steps": 1}
+    task = with_users(config.task, users, episode_steps=1)
     played, nothing = (
-        play(Task(config.env, fields), name, range(NETWORKS))[0]["score_bps"].mean()
-        for name in (agent, "rank" if own.agent_clusters else "equal")
+        play(task, name, range(NETWORKS))[0]["score_bps"].mean()
+        for name in (agent, "rank" if task.scenario().agent_clusters else "equal")
     )
     return (played - nothing) / 1e6
 

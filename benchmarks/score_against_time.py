@@ -9,11 +9,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from noma_gym.files import read_json
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
-from noma_lab.reports.figures import save
+from noma_lab.reports.figures import log_x, save
 
 TITLES = {"Reuse-shield": "Reuse, with the shield", "Live": "Live"}
 
@@ -42,11 +41,8 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     )
     axes.plot(*place(wmmse), "s", color="C2", label="wmmse")
     axes.axvline(result["scenario"]["step_s"] * 1e3, color="grey", ls="--", label="a radio frame")
-    axes.set(
-        xscale="log", xlim=(1, 300), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)"
-    )
-    axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    log_x(axes)
+    axes.set(xlim=(1, 300), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
     axes.margins(y=0.1)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower right", fontsize=8, framealpha=1)

@@ -85,7 +85,7 @@ def _start_up_s(code: str) -> float:
     return time.perf_counter() - began
 
 
-def _with_users(task: Task, users: int, **fields: Any) -> Task:
+def with_users(task: Task, users: int, **fields: Any) -> Task:
     scenario = task.scenario()
     same_load = [demand * scenario.n_users / users for demand in scenario.demand_bps]
     return task.changed(n_users=users, demand_bps=same_load, **fields)
@@ -138,14 +138,14 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     yield "optimal's decision, in Pendulum steps", _time_ratio(_decisions(task), pendulum, rounds)
 
     if not task.scenario().survey.sha256:  # a file fixes the number of users
-        sizes = {users: _with_users(task, users) for users in (100, 1000, 10_000)}
+        sizes = {users: with_users(task, users) for users in (100, 1000, 10_000)}
         for (few, small), (many, large) in itertools.pairwise(sizes.items()):
             times = _time_ratio(
                 _episodes(large.make_vec(16)), _episodes(small.make_vec(16)), rounds
             )
             yield f"time a step, {many:,} ÷ {few:,} users", times
             yield f"memory, {many:,} ÷ {few:,} users", [_peak_bytes(large) / _peak_bytes(small)]
-        city = _episodes(_with_users(task, 10_000, n_small_cells=100).make())
+        city = _episodes(with_users(task, 10_000, n_small_cells=100).make())
         yield (
             "a step of 10,000 users, 100 cells, in Pendulum steps",
             _time_ratio(city, pendulum, rounds),
@@ -158,7 +158,7 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     )
     for name in ("Reuse", "Live"):
         base = Task(f"NomaHetNet-{name}-v0", {"episode_steps": 10})
-        small, large = (_with_users(base, 200 * k, n_small_cells=10 * k - 1) for k in (2, 8))
+        small, large = (with_users(base, 200 * k, n_small_cells=10 * k - 1) for k in (2, 8))
         times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
         yield f"{name}, 16 times the users × stations: time a step", times
         yield (

@@ -6,6 +6,7 @@ from pathlib import Path
 from agents import runs
 from noma_gym.checks import InputError, require
 from noma_gym.config import add_task_arguments, task_from
+from noma_lab.reports.saving import check_may_write
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
     path, own_task = arguments.out, None
     if path.suffix.lower() != ".onnx" or path.is_dir():
         raise InputError(f"--out must name a file that ends in .onnx, not {path}.")
-    if path.exists() and not arguments.overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
+    check_may_write(path, arguments.overwrite)
     if arguments.run not in runs.SHIPPED:
         config = runs.read_config(Path(arguments.run))
         own_task = config.task if arguments.env in (None, config.env) else None

@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from noma_gym.checks import InputError, check_count, require
+from noma_gym.checks import check_count, require
 from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
 from noma_gym.envs import scenario_of
 from noma_gym.files import replacing
 from noma_lab.evaluation import policies
+from noma_lab.reports.saving import check_may_write
 
 _ALLOCATOR = "subgradient@online=true"
 
@@ -23,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     check_count("--steps", arguments.steps, 2000)
-    if arguments.out.exists() and not arguments.overwrite:
-        raise InputError(f"{arguments.out} exists. Choose another --out, or pass --overwrite.")
+    check_may_write(arguments.out, arguments.overwrite)
     image = require("PIL.Image", "Saving a GIF", "plot")
     env = task_from(arguments).make(render_mode="rgb_array")
     name = arguments.policy or ("isolate" if scenario_of(env).agent_clusters else _ALLOCATOR)

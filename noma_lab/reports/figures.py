@@ -41,7 +41,7 @@ def _axes(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _log_x(axes: Axes) -> None:
+def log_x(axes: Axes) -> None:
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -75,7 +75,7 @@ def _rate_cdf(rows: list[dict[str, Any]]) -> Figure:
     rates = np.maximum(rates, max(np.median(rates) / 30, 1e-6))
     shares = np.linspace(0, 1, rates.shape[1])
     lines = [axes.plot(x, shares, color=colour(i))[0] for i, x in enumerate(rates)]
-    _log_x(axes)
+    log_x(axes)
     _legend(axes, [(line, row["policy"]) for line, row in zip(lines, rows, strict=True)])
     return figure
 
@@ -89,7 +89,7 @@ def _quality_against_time(rows: list[dict[str, Any]]) -> Figure:
             axes.plot([x, x], [low / 1e6, high / 1e6], color=colour(i), linewidth=1)
         (dot,) = axes.plot(x, row["score_bps"] / 1e6, MARKERS[i % len(MARKERS)], color=colour(i))
         named.append((dot, row["policy"]))
-    _log_x(axes)
+    log_x(axes)
     times = [row["decision_s"] * 1e3 for row in rows]
     axes.set_xlim(
         10 ** np.floor(np.log10(min(times) / 1.2)), 10 ** np.ceil(np.log10(max(times) * 1.2))

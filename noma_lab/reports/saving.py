@@ -16,12 +16,16 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace results already there")
 
 
+def check_may_write(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
+
+
 def output_folder(arguments: argparse.Namespace, *names: str) -> Path:
     """The folder to write ``names`` into, checked before any work is done."""
     folder = arguments.out or Path("results", time.strftime("%Y%m%d-%H%M%S"))
     for name in names:
-        if (folder / name).exists() and not arguments.overwrite:
-            raise InputError(f"{folder / name} exists. Choose another --out, or pass --overwrite.")
+        check_may_write(folder / name, arguments.overwrite)
     if any(path.is_file() for path in (folder, *folder.parents)):
         raise InputError(
             f"{folder} cannot be a folder: a file is in the way. Choose another --out."
