@@ -112,7 +112,8 @@ class NomaVecEnv(Simulated, VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:  # noqa: ARG002
         raise InputError(
-            f"These envs share one scenario. To change it, call change_scenario({attr_name}=...)."
+            f"{attr_name} cannot be set. To change the envs' scenario, call "
+            'env_method("change_scenario", field=value).'
         )
 
     def env_method(

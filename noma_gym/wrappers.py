@@ -31,7 +31,19 @@ def _single(env: Any, wrapper: str) -> Scenario:
     return scenario_of(env)
 
 
-class RelativeReward(gym.Wrapper, RecordConstructorArgs):
+class _Wrapper(gym.Wrapper):
+    """SB3's ``set_attr`` writes to the outermost wrapper, so ours pass it on to be refused."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return scenario_of(self.env)
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self.unwrapped.scenario = scenario  # type: ignore[attr-defined]
+
+
+class RelativeReward(_Wrapper, RecordConstructorArgs):
     """The reward less what the equal split would have earned in the same step.
 
     Networks differ far more than policies do, and this takes that noise out of the reward.
@@ -56,12 +68,13 @@ class RelativeReward(gym.Wrapper, RecordConstructorArgs):
         return seen, float(reward) - equal, terminated, truncated, info
 
 
-class Compact(gym.Wrapper, RecordConstructorArgs):
+class Compact(_Wrapper, RecordConstructorArgs):
     """A small observation and a handful of actions, whatever the network's size.
 
     Each action entry tilts all the logits by one feature of a cluster or a station, and zero is
     the equal split. The reward is the gain over the equal split, over 1e8 bit/s, where that is a
-    fair baseline. A static episode has one step.
+    fair baseline. A static episode has one step. A ``Monitor`` inside this wrapper, where SB3's
+    ``make_vec_env`` puts it, logs the env's own reward.
 
     Args:
         env: One env from ``gym.make``. Observations and actions become (6,), or (9,) on a shared
@@ -104,7 +117,8 @@ class Compact(gym.Wrapper, RecordConstructorArgs):
             raise ResetNeeded("There is no episode yet. Call reset() first.")
         whole, simulator = self._tilts.expand(self._features, action, ())[0], simulator_of(self.env)
         equal = simulator.equal_reward().item() if self._subtracts else 0.0
+        if static := simulator.scenario.dynamics == "static":  # the summary would be the same again
+            simulator.end_after_one_step()
         seen, reward, terminated, truncated, info = self.env.step(whole)
-        if simulator.scenario.dynamics == "static":  # the summary would be the same again
-            return self._features.summary[0].copy(), float(reward) - equal, True, False, info
-        return self._summary(seen), float(reward) - equal, terminated, truncated, info
+        summary = self._features.summary[0].copy() if static else self._summary(seen)
+        return summary, float(reward) - equal, terminated, truncated and not static, info

@@ -1,5 +1,6 @@
 """Finds what stands behind a wrapped, vector or SB3 env."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,19 @@ from noma_gym.config import Scenario
 from noma_gym.interface import action_space, observation_space, placement_spaces
 from noma_gym.simulation import Simulator
 
+NOT_ASSIGNABLE = (
+    "An env's scenario cannot be assigned. Call change_scenario(field=value), or on an SB3 vector "
+    'env, env_method("change_scenario", field=value).'
+)
+
+
+def _differ(shown: Any, played: Scenario) -> bool:
+    """Functions are left out, since their copies from another process need not be equal."""
+    plain = (f.name for f in dataclasses.fields(played) if not callable(getattr(played, f.name)))
+    return isinstance(shown, Scenario) and any(
+        getattr(shown, n) != getattr(played, n) for n in plain
+    )
+
 
 def scenario_of(env: Any) -> Scenario:
     """The scenario behind any wrapped, vector or SB3 env of this package."""
@@ -21,9 +35,13 @@ def scenario_of(env: Any) -> Scenario:
     if hasattr(type(inner), "change_scenario"):
         return inner.scenario
     try:
-        return (env.get_attr if hasattr(env, "get_attr") else inner.call)("scenario")[0]
+        ask = env.get_attr if hasattr(env, "get_attr") else inner.call
+        shown, played = ask("scenario"), ask("_played_scenario")
     except AttributeError:
         raise InputError(f"Expected a noma-gym env, not {env!r}. Pass gym.make's result.") from None
+    if any(map(_differ, shown, played)):
+        raise InputError(f"set_attr changed only a wrapper. {NOT_ASSIGNABLE}")
+    return played[0]
 
 
 def simulator_of(env: Any) -> Simulator:

@@ -9,7 +9,7 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, make_scenario
-from noma_gym.envs.lookup import own_spaces
+from noma_gym.envs.lookup import NOT_ASSIGNABLE, own_spaces
 from noma_gym.simulation import Simulator, make_simulator
 
 _REPLACED: "weakref.WeakValueDictionary[int, Scenario]" = weakref.WeakValueDictionary()
@@ -32,12 +32,19 @@ class Simulated:
 
     @scenario.setter
     def scenario(self, _: Scenario) -> None:
-        raise InputError("An env's scenario cannot be assigned. Call change_scenario(field=value).")
+        raise InputError(NOT_ASSIGNABLE)
+
+    @property
+    def _played_scenario(self) -> Scenario:
+        """The same, under a name that no ``set_attr`` on a wrapper has hidden."""
+        return self.scenario
 
     def change_scenario(self, **fields: Any) -> None:
         """Change the scenario from the next episode on, as for a curriculum.
 
-        The seeded sequence of episodes carries on.
+        The seeded sequence of episodes carries on. On SB3's vector envs, call
+        ``env_method("change_scenario", field=value)``. Their ``set_attr`` writes only to the
+        outermost wrapper, and changes nothing.
 
         Args:
             **fields: Fields of ``Scenario`` that leave the spaces as they are.

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import numbers
+import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -76,7 +77,8 @@ class Simulator:
         self.steps: int | None = None  # None until a reset succeeds
 
         self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
-        self.seed(np.random.default_rng().integers(2**63, size=batch).tolist())
+        self._unseeded = set(range(batch))
+        self._cut_short = False
 
         self.world = World(s, batch, self.workers)
         self.metric_names = TOTALS + tuple(
@@ -103,10 +105,12 @@ class Simulator:
             check_count("A seed", seed, 2**128, least=0)
         for b, seed in given.items():
             self._seed_keys[b], self._episodes[b] = key_of(seed), 0
+        self._unseeded -= given.keys()
 
     def carry_on_from(self, other: "Simulator") -> None:
         """Take over another's sequence of episodes."""
         self._seed_keys[:], self._episodes[:] = other._seed_keys, other._episodes
+        self._unseeded = set(other._unseeded)
 
     def reset(
         self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
@@ -119,6 +123,10 @@ class Simulator:
 
     def begin(self, replay: dict[str, Array]) -> Array:
         s, world, self.steps = self.scenario, self.world, None
+        self._cut_short = False
+        if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
+            entropy = os.urandom(8 * len(self._unseeded))
+            self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
         next_episode(self._seed_keys, self._episodes, world.keys)
         uses_python = (
             replay or world.parts or s.survey.sha256 or s.channel or s.clustering != "rank"
@@ -163,9 +171,13 @@ class Simulator:
         totals = self._played.solution.totals.copy()
         return Transition(seen, self._reward(totals), totals)
 
+    def end_after_one_step(self) -> None:
+        """Make this episode a bandit. The env then says so itself, and every wrapper hears it."""
+        self._cut_short = True
+
     def flags(self) -> tuple[bool, bool]:
         """(terminated, truncated). A one-step episode is a bandit, so it terminates."""
-        length = self.scenario.episode_steps
+        length = 1 if self._cut_short else self.scenario.episode_steps
         over = self._steps_so_far() >= length
         return over and length == 1, over and length > 1
 
