@@ -192,4 +192,4 @@ class Subgradient(Baseline):
         score, sum_rate, unmet = totals.sum(axis=1)[:, [TOTAL_SCORE, TOTAL_RATE, UNMET]].T
         # On a shared band each station is its own primary master, and tells no one.
         messages = 0 if self.scenario.shared else 2 * int(seen.mask.sum()) * self._rounds
-        return Trace(score, sum_rate, unmet, steps.max(axis=1), messages)
+        return Trace(score, sum_rate, unmet, steps.max(axis=1, initial=0), messages)

@@ -123,7 +123,7 @@ def band_end(shared: bool, cell: Array, first: int, n_slots: int) -> int:
 def cell_keys(cell: Array) -> Array:
     """Renumber ``cell`` (..., C) so that no two networks of a batch share a number."""
     network = np.arange(cell.size).reshape(cell.shape) // cell.shape[-1]
-    return network * (cell.max() + 1) + cell
+    return network * (cell.max(initial=0) + 1) + cell
 
 
 class Allocation(NamedTuple):

@@ -1,0 +1,71 @@
+"""Small, odd scenarios, on which everything that accepts them must play to the end."""
+
+import warnings
+
+import gymnasium as gym
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from reference import LIVE
+
+import baselines
+from agents import runs
+from noma_gym import InputError
+from noma_gym.config import PRESETS
+from noma_lab.evaluation.policies import make_policy
+
+IDLE, LIGHT, OVERLOADED = 0.0, (0.0, 2e6), (5e7, 5e8)
+NAMES = [*baselines.NAMES, "subgradient@online=true", *runs.SHIPPED, "untrained"]
+STEPS = 3
+
+
+def accepting(env):
+    for name in NAMES:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*was trained (on|with)")
+                yield name, make_policy(name, env)
+        except InputError:
+            assert name not in ("random", "pretrained", "untrained")
+
+
+@settings(max_examples=60)
+@given(
+    env_id=st.sampled_from(list(PRESETS)),
+    n_users=st.integers(1, 12),
+    n_small_cells=st.integers(0, 3),
+    demand_bps=st.sampled_from([IDLE, LIGHT, OVERLOADED]),
+    shield=st.booleans(),
+    seed=st.integers(0, 99),
+)
+@example(env_id=LIVE, n_users=3, n_small_cells=2, demand_bps=IDLE, shield=True, seed=0)
+def test_every_policy_plays_a_whole_episode_with_valid_actions(env_id, seed, **fields):
+    env = gym.make(env_id, episode_steps=STEPS, **fields)
+    for name, policy in accepting(env):
+        (seen, _), over, action = env.reset(seed=seed), False, None
+        frozen = env.unwrapped.scenario.dynamics == "static" and getattr(policy, "one_shot", False)
+        while not over:
+            if action is None or not frozen:
+                action, _ = policy.predict(seen, deterministic=True)
+            assert action in env.action_space, name
+            seen, reward, *flags, _ = env.step(action)
+            assert seen in env.observation_space and abs(reward) < 1e6, name
+            over = any(flags)
+
+
+@pytest.mark.parametrize("name", ["subgradient", "subgradient@online=true", "wmmse", "optimal"])
+def test_a_batch_may_hold_idle_and_busy_networks(name):
+    env = gym.make_vec(LIVE, 16, n_users=2, n_small_cells=1)
+    seen, _ = env.reset(seed=0)
+    idle = ~seen.any(axis=1)
+    assert idle.any() and not idle.all()
+    policy = make_policy(name, env)
+    together = policy.predict(seen)[0]
+    for alone, action in zip(seen, together, strict=True):
+        assert policy.predict(alone)[0] == pytest.approx(action, abs=1e-6)
+
+
+def test_the_trace_of_an_idle_network_is_zero():
+    env = gym.make(LIVE, n_users=3, demand_bps=IDLE)
+    trace = baselines.make("subgradient", env).trace(env.reset(seed=0)[0])
+    assert not trace.score_bps.any() and trace.messages == 0
