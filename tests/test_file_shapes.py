@@ -4,6 +4,7 @@ import pickle
 import re
 import tempfile
 import warnings
+import zipfile
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import ROOT, SMALL
+from scipy import sparse
 from scipy.io import savemat
 
 import noma_gym
@@ -379,3 +381,73 @@ def test_a_known_table_is_read_right_or_refused_by_name(seed, shape, unit, told)
         )  # nothing in the file can settle it
     else:
         np.testing.assert_allclose(survey.rx_dbm, expected, atol=1e-9)
+
+
+def workbook(rows, cached=None):
+    """A sheet whose formulas have no result, or the ``cached`` one."""
+
+    def write(path):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save(plain := path.with_name("plain.xlsx"))
+        with zipfile.ZipFile(plain) as old, zipfile.ZipFile(path, "w") as new:
+            for name in old.namelist():
+                content = old.read(name).decode()
+                if cached is not None:
+                    kind = ' t="str"' * (cached == "")
+                    content = re.sub(
+                        r"><f>(.*?)</f><v ?/?>(</v>)?", rf"{kind}><f>\1</f><v>{cached}</v>", content
+                    )
+                new.writestr(name, content)
+
+    return write
+
+
+@pytest.mark.parametrize("cached", [None, 0])
+@pytest.mark.parametrize(
+    ("field", "rows"),
+    [
+        ("rx_power_file", [["a", "b"], [-70, -85], [-95, "=A3+29"]]),
+        ("rx_power_file", [["a", "b"], [-70, "=A2-15"], [-95, "=A3+29"]]),
+        ("rx_power_file", [["time", "pci", "rss"], [1, 4, -70], [1, "=B2+1", -85]]),
+        ("users_file", [["x", "y", "demand_mbps"], [0, 0, 1], [9, 9, "=C2*2"]]),
+        ("sites_file", [["x", "y", "tier"], [0, 0, "macro"], [9, 9, "=C2"]]),
+    ],
+)
+def test_a_formula_without_its_result_is_refused(field, rows, cached):
+    with pytest.raises(InputError, match=r"line [23].*a formula here, but not its result"):
+        read(workbook(rows, cached), "t.xlsx", field)
+
+
+@pytest.mark.parametrize(("cached", "last"), [(-66, -66), ("", GONE)])
+def test_a_formula_with_its_result_is_read(cached, last):
+    survey, _ = read(workbook([["a", "b"], [-70, -85], [-95, "=A3+29"]], cached), "t.xlsx")
+    assert survey.rx_dbm.tolist() == [[-70, -85], [-95, last]]
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float32, np.float64])
+def test_the_marker_matches_at_the_arrays_own_precision(kind):
+    table = np.array([[-70, -140.1], [-140.1, -66], [-140, -80]], kind)
+    expected = [[-70, GONE], [GONE, -66], [-140, -80]]
+    assert (
+        read(lambda p: np.save(p, table), "t.npy", not_heard=-140.1)[0].rx_dbm.tolist() == expected
+    )
+    if kind != np.float16:
+        as_text = partial(np.savetxt, X=table, delimiter=",")
+        assert read(as_text, not_heard=-140.1)[0].rx_dbm.tolist() == expected
+
+
+def test_no_matrix_is_skipped_in_silence():
+    rx, xy = (
+        sparse.csc_array([[-70.0, 0], [0, -66], [-95, -80]]),
+        -np.arange(50.0, 56).reshape(3, 2),
+    )
+    with pytest.raises(InputError, match=r"rx, xy.*array_name"):
+        read(lambda p: savemat(p, {"rx": rx, "xy": xy}), "t.mat")
+    survey, _ = read(lambda p: savemat(p, {"rx": rx, "xy": xy}), "t.mat", array_name="rx")
+    assert survey.rx_dbm.tolist() == [[-70, GONE], [GONE, -66], [-95, -80]]
+    for other in (1j * xy, np.ones((3, 2, 2, 2))):
+        for name, save in {"t.mat": savemat, "t.npz": lambda p, x: np.savez(p, **x)}.items():
+            said = read(lambda p, save=save, h=other: save(p, {"h": h, "xy": xy}), name)[1]
+            assert "'xy' was read, since 'h' is no real table" in said

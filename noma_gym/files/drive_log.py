@@ -24,8 +24,9 @@ from noma_gym.files.headers import (
     rank_key,
 )
 from noma_gym.files.position_headers import coordinate_of
-from noma_gym.files.reading import Notes, Readings, Stated, few
+from noma_gym.files.reading import Notes, Origin, Readings, Stated, few
 from noma_gym.files.table import Table, clean, column_index, is_missing, is_number
+from noma_gym.files.workbook import UNCOMPUTED
 
 
 def _codes(cells: Iterable[Any]) -> tuple[Array, list[Any]]:
@@ -37,6 +38,8 @@ def _codes(cells: Iterable[Any]) -> tuple[Array, list[Any]]:
 def _cleaned(table: Table, place: int) -> list[str]:
     """A column's cells, so that ``41`` and ``41.0`` are one, and a missing one is empty."""
     cells, names = table.cells(place), {}
+    if UNCOMPUTED in cells:
+        table.check_computed(place)
     for cell in set(cells):
         names[cell] = "" if is_missing(cell) else re.sub(r"(?<=\d)[.,]0+$", "", clean(cell))
     return [names[cell] for cell in cells]
@@ -193,6 +196,7 @@ def read_log(
         stations=[names[k] for k in order],
         locate=lambda i: f"line {table.rows[row[i]].line}, {table.title(powers[rank[i]])}",
         locate_point=lambda p: f"line {table.rows[first_row[p]].line}",
+        origin=Origin.of("lines", [row.line for row in table.rows], point_of_row),
         point_xy=coordinates_of(table, first_row),
         in_degrees=point_coordinates(table)[1],
     )

@@ -117,6 +117,7 @@ def _find_header(notes: Notes, raw: bytes) -> Table:
 def _usable(table: Table, index: int, meaning: Meaning) -> bool:
     """A column under a looser name must show by its unit or its values what it is."""
     if meaning.quantity == "tier":
+        table.check_computed(index)
         return meaning.plain or all(_tier(cell) is not None for cell in table.cells(index))
     return meaning.plain or bool(meaning.unit)
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
-from noma_gym.files.reading import Notes, Readings, Stated, count_of, few
+from noma_gym.files.reading import Notes, Origin, Readings, Stated, count_of, few
 from noma_gym.files.table import column_index
+from noma_gym.files.units import is_marker
 from noma_gym.files.workbook import check_unpacked_size, members_of
 
 _NOT_AN_ARRAY = (
@@ -31,8 +32,8 @@ def _npy(raw: bytes) -> Array:
     first_version = np.lib.format.read_magic(stream) == (1, 0)
     read_header = getattr(np.lib.format, f"read_array_header_{1 if first_version else 2}_0")
     shape, _, dtype = read_header(stream)
-    if dtype.kind not in "fiu":
-        return np.zeros(0, object)
+    if dtype.kind not in "fiu":  # it is never loaded, but may be spoken of
+        return np.broadcast_to(np.zeros((), complex if dtype.kind == "c" else bool), shape)
     if math.prod(shape) > len(raw):
         raise ValueError(f"its header says {dtype} with shape {shape}")
     return np.load(io.BytesIO(raw), allow_pickle=False)
@@ -51,6 +52,10 @@ def _with_fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
             yield from _with_fields(f"{name}.{field}", value[field].item())
     elif isinstance(value, np.ndarray):
         yield name, value
+    elif hasattr(value, "toarray"):  # a sparse matrix, whose gaps are not heard
+        check_unpacked_size(name, 8 * math.prod(value.shape))
+        dense = value.toarray()
+        yield name, np.where(dense == 0, np.nan, dense) if dense.dtype.kind == "f" else dense
 
 
 def _mat(path: str, raw: bytes) -> dict[str, Array]:
@@ -106,9 +111,16 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
             f"{path} is not a table of numbers. Save a real array, points by stations or (station, "
             "y, x)."
         )
-    name = tables[0] if name is None else name
+    if name is None:
+        name = tables[0]
+        for key, other in arrays.items():
+            if key != name and other.dtype.kind in "fiucO" and sum(n > 1 for n in other.shape) > 1:
+                notes.doubts.append(
+                    f"{path}: {name!r} was read, since {key!r} is no real table or map. If that "
+                    f"holds the powers, save them as one. Otherwise set array_name={name}."
+                )
     notes.ignored += [f"array {key!r}: {name!r} was read" for key in arrays if key != name]
-    return arrays[name].astype(np.float64)
+    return arrays[name]
 
 
 def _station_axis(notes: Notes, shape: tuple[int, ...], stated: int | None) -> int:
@@ -141,6 +153,7 @@ def doubt_orientation(notes: Notes, points: int, stations: int) -> None:
 
 def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     array = _chosen_array(notes, raw, stated.array_name)
+    array = np.where(is_marker(array, stated.not_heard), np.nan, array.astype(np.float64))
     axis = _station_axis(notes, array.shape, stated.station_axis)
     array = np.moveaxis(array, axis, -1)
     grid, table = array.shape[:-1], array.reshape(-1, array.shape[-1])
@@ -169,5 +182,6 @@ def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         stations=[""] * len(kept),
         locate=lambda i: f"{locate_point(point[i])}, station {kept[station[i]]}",
         locate_point=locate_point,
+        origin=Origin(f"all axes but {axis}", np.arange(len(table))),
         point_xy=np.indices(grid)[::-1].reshape(2, -1).T * 1.0 if len(grid) == 2 else None,
     )

@@ -25,7 +25,8 @@ from noma_gym.files.headers import (
 from noma_gym.files.power_header import NEGATIVE, counts_up
 from noma_gym.files.reading import Notes, Stated
 from noma_gym.files.table import Row, Table, clean, column_index, is_missing, is_number
-from noma_gym.files.units import LOUDEST_DBM, to_dbm
+from noma_gym.files.units import LOUDEST_DBM, is_marker, to_dbm
+from noma_gym.files.workbook import UNCOMPUTED
 
 # A station is heard above this at few points. Most other negative numbers in a log, such as RSRQ,
 # SINR or a temperature, lie above it.
@@ -57,13 +58,16 @@ def _look(table: Table, place: int, stated: Stated) -> _Column:
     numeric = [
         cell
         for cell in filled
-        if is_number(cell) or NEGATIVE.match(clean(cell)) or "inf" in clean(cell)[:4]
+        if is_number(cell)
+        or NEGATIVE.match(clean(cell))
+        or "inf" in clean(cell)[:4]
+        or cell == UNCOMPUTED
     ]
     values = []
     for cell in numeric:
         with contextlib.suppress(InputError):
             values.append(table.number(Row(0, [cell] * (place + 1)), place, groups=False))
-    heard = np.array([value for value in values if value != stated.not_heard])
+    heard = np.array(values)[~is_marker(np.array(values), stated.not_heard)]
     unit = stated.power_unit or unit_of(name) or "dbm"
     if unit in ("w", "mw") and not stated.power_unit and len(heard) and np.median(heard) < 0:
         unit = "dbm"  # as for sector_w
@@ -78,7 +82,9 @@ def _look(table: Table, place: int, stated: Stated) -> _Column:
         unit,
         empty=not filled or (len(values) == len(filled) and not len(dbm)),
         marked=any(map(clean, itertools.islice(distinct, _SAMPLE))),
-        numeric=bool(values) or any(NEGATIVE.match(clean(cell)) for cell in numeric),
+        numeric=bool(values)
+        or UNCOMPUTED in numeric
+        or any(NEGATIVE.match(clean(cell)) for cell in numeric),
         like_powers=bool(np.median(plausible) <= _TYPICAL_DBM) if len(plausible) else unparsed,
         negative=bool((dbm < 0).any()) or unparsed,
         row_numbers=counts_up(cells)

@@ -7,6 +7,7 @@ from noma_gym.checks import InputError
 from noma_gym.files.headers import is_label
 from noma_gym.files.reading import Notes, Stated, count_of
 from noma_gym.files.table import Row, Table, clean, is_missing, is_number, make_table, read_rows
+from noma_gym.files.workbook import UNCOMPUTED
 
 NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
 _UNIT = re.compile(r"[\[(]?(|-+|dbm|dbw|mw|w|db|m|s|deg|degrees|°)[\])]?")
@@ -89,7 +90,7 @@ def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
         filled = [cell for cell in row.cells if clean(cell)]
         if filled[0].lstrip().startswith("# ") or (len(filled) > 1 and counts_up(filled)):
             return False
-        if any(NEGATIVE.match(clean(cell)) for cell in filled):
+        if UNCOMPUTED in filled or any(NEGATIVE.match(clean(cell)) for cell in filled):
             return True
         if len(row.cells) >= width and all(is_number(c) or is_missing(c) for c in filled):
             return True

@@ -22,9 +22,9 @@ from noma_gym.files.headers import (
 from noma_gym.files.power_arrays import doubt_orientation
 from noma_gym.files.power_columns import power_columns
 from noma_gym.files.power_header import NEGATIVE, counts_up, find_table
-from noma_gym.files.reading import Notes, Readings, Stated
+from noma_gym.files.reading import Notes, Origin, Readings, Stated
 from noma_gym.files.table import Row, Table, clean, is_number
-from noma_gym.files.units import UNITS
+from noma_gym.files.units import UNITS, is_marker
 
 
 def _header_unit(table: Table, powers: list[int], stated: Stated, notes: Notes) -> str | None:
@@ -118,7 +118,7 @@ def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         )
     marker = stated.not_heard if isinstance(stated.not_heard, str) else None
     values = np.transpose([table.numbers(place, marker) for place in powers])
-    values[values == stated.not_heard] = np.nan
+    values[is_marker(values, stated.not_heard)] = np.nan
     unit = _header_unit(table, powers, stated, notes)
     if not by_rows and (ids := id_columns(table, powers, stated)):
         return read_log(table, values, powers, ids, stated, notes)._replace(unit=unit)
@@ -140,6 +140,11 @@ def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         stations=[table.header[place].strip() for place in powers],
         locate=lambda i: f"{locate_point(point[i])}, {table.title(powers[station[i]])}",
         locate_point=locate_point,
+        origin=Origin.of(
+            "columns" if by_rows else "lines",
+            [row.line for row in table.rows],
+            np.arange(len(values)),
+        ),
         unit=unit,
         point_xy=None if by_rows else coordinates_of(table, np.arange(len(values))),
         in_degrees=point_coordinates(table)[1],

@@ -9,7 +9,7 @@ from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, unknown
 from noma_gym.files.positions import metres_from
 from noma_gym.files.power_arrays import is_array_file, read_array
 from noma_gym.files.power_table import read_table
-from noma_gym.files.reading import Notes, Readings, Stated, count_of, few
+from noma_gym.files.reading import Notes, Origin, Readings, Stated, count_of, few
 from noma_gym.files.table import clean
 from noma_gym.files.units import check_plausible, doubt_markers, to_dbm
 
@@ -20,6 +20,7 @@ class Powers(NamedTuple):
     stations: list[str]
     unit: str
     point_xy: Array | None  # in metres, or in a map's cells
+    origin: Origin | None = None  # an older pickle has none
 
 
 def _macro_index(notes: Notes, macro_column: str | int, names: list[str]) -> int:
@@ -85,7 +86,7 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     dbm = to_dbm(readings.value, unit, sent_dbm, stated.subcarriers)
 
     heard, locate = (
-        np.flatnonzero((dbm > MIN_RX_DBM) & (readings.value != stated.not_heard)),
+        np.flatnonzero(dbm > MIN_RX_DBM),
         readings.locate,
     )
     readings = readings._replace(
@@ -97,8 +98,7 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     if not len(heard):
         raise InputError(f"{path}: every point hears no station. Check power_unit and not_heard.")
     check_plausible(path, readings, dbm[heard], unit)
-    if stated.not_heard is None:
-        doubt_markers(readings.value, dbm[heard], notes)
+    doubt_markers(readings.value, dbm[heard], notes)
     table = _merged(readings, dbm[heard], notes)
 
     hears = np.diff(table.indptr) > 0
@@ -110,8 +110,10 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     if table.nnz == hears.sum() and len(is_macro) > 1:
         notes.found.append("each point hears only one station, so nothing interferes")
     xy = _in_metres(readings)
+    renumbered = np.append(np.where(hears, hears.cumsum() - 1, -1), -1)
+    origin = readings.origin._replace(point=renumbered[readings.origin.point])
     return Powers(
-        table[hears], is_macro, readings.stations, unit, None if xy is None else xy[hears]
+        table[hears], is_macro, readings.stations, unit, None if xy is None else xy[hears], origin
     )
 
 

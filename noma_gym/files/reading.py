@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from noma_gym.arrays import Array
 
 Name: TypeAlias = str | int  # a column's header, or its place from 0
@@ -36,6 +38,19 @@ class Notes:
     doubts: list[str] = field(default_factory=list)  # guesses that could be wrong
 
 
+class Origin(NamedTuple):
+    """Where in its file each point comes from, which is the same however the file is read."""
+
+    along: str  # what is counted, such as lines
+    point: Array  # for each of those; -1 where it gave none
+
+    @classmethod
+    def of(cls, along: str, places: Sequence[int], points: Array) -> "Origin":
+        point = np.full(max(places) + 1, -1)
+        point[places] = points
+        return cls(along, point)
+
+
 class Readings(NamedTuple):
     """Values in the file's own unit, whatever its shape: one for each point and station given."""
 
@@ -46,6 +61,7 @@ class Readings(NamedTuple):
     stations: list[str]  # their names; empty where the file has none
     locate: Callable[[int], str]  # where in the file a value stands
     locate_point: Callable[[int], str]
+    origin: Origin
     unit: str | None = None  # as the header has it
     point_xy: Array | None = None  # (points, 2)
     in_degrees: bool = False

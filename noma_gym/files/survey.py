@@ -79,6 +79,17 @@ class Survey:
             return np.flatnonzero(self._is_test == (points == "test"))
         return np.arange(self.n_points or 0)
 
+    def shared_with(self, other: "Survey", points: str | None) -> Array:
+        """Our points that are among the ``points`` of another reading of the same file."""
+        if self.powers is None or other.powers is None:  # a file of users has only one reading
+            return other.rows(points) if self.powers is other.powers else self.rows("all")
+        ours, theirs = self.powers.origin, other.powers.origin
+        assert ours is not None and theirs is not None
+        if ours.along != theirs.along:  # each of our points then holds a part of each of theirs
+            return self.rows("all")
+        places = np.flatnonzero(np.isin(theirs.point, other.rows(points)))
+        return np.setdiff1d(ours.point[places[places < len(ours.point)]], -1)
+
     def summary(self) -> str:
         """One line on what was read; empty without files."""
         parts = []

@@ -16,7 +16,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
 from noma_gym.files.reading import Notes, few
 from noma_gym.files.text import decode
-from noma_gym.files.workbook import is_workbook, sheet_cells
+from noma_gym.files.workbook import UNCOMPUTED, is_workbook, sheet_cells
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
@@ -72,6 +72,16 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
+
+    def check_computed(self, column: int) -> None:
+        for row in self.rows:
+            if row.cells[column] == UNCOMPUTED:
+                raise self.error(
+                    row,
+                    column,
+                    "the workbook holds a formula here, but not its result. Open it in a "
+                    "spreadsheet program, and save it again.",
+                )
 
     def numbers(self, column: int, blank: str | None = None) -> Array:
         """A column in which any mark is decimal. Each distinct cell is parsed once."""
@@ -141,6 +151,8 @@ class Table:
                 return float(f"{whole}.{rest}" if rest else whole)
             except ValueError:
                 pass
+        if cell == UNCOMPUTED:
+            self.check_computed(column)
         raise self.error(row, column, f"{cell.strip()!r} is not a number. Correct the cell.")
 
 

@@ -34,6 +34,14 @@ def to_dbm(value: Array, unit: str, sent_dbm: Array | float, subcarriers: float)
     return value + {"w": 30.0, "dbw": 30.0, "rsrp": 10 * math.log10(subcarriers)}.get(unit, 0.0)
 
 
+def is_marker(values: Array, not_heard: float | str | None) -> Array:
+    """Which values say "not heard", to the precision that they have, or had before a conversion."""
+    if not_heard is None or isinstance(not_heard, str):
+        return np.zeros(values.shape, bool)
+    precision = max(np.finfo(values.dtype).eps / 2, 1e-6) if values.dtype.kind == "f" else 0.0
+    return np.abs(values.astype(np.float64) - not_heard) <= float(precision) * abs(not_heard)
+
+
 def other_unit_advice(values: Array) -> str:
     if values.max() <= 1:
         return "These look like linear gains or powers: set power_unit to gain, mw or w."
@@ -60,7 +68,7 @@ def check_plausible(path: str, readings: Readings, dbm: Array, unit: str) -> Non
     for i in wrong[:1]:
         raise InputError(
             f"{path}, {readings.locate(i)}: {value[i]:g} is no plausible {UNITS[unit]} value. If "
-            f"it means that the station is not heard, set not_heard={value[i]:g}. Otherwise "
+            f"it means that the station is not heard, set not_heard={value[i]:.7g}. Otherwise "
             "correct it, or set power_unit."
         )
 
