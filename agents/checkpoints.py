@@ -15,20 +15,26 @@ from noma_gym.files import replacing, write_json
 _PROGRESS = "progress.json"  # inside the checkpoint, so that the two cannot disagree
 
 
-def save(folder: Path, model: Any, curve: list[dict[str, float]]) -> None:
+def _save_zip(path: Path, model: Any, notes: dict[str, Any]) -> None:
+    """SB3 drops our ``notes`` if it saves the model again, when they might no longer be true."""
+    with replacing(path) as draft:
+        model.save(draft)
+        with zipfile.ZipFile(draft, "a") as archive:
+            for name, note in notes.items():
+                archive.writestr(name, json.dumps(note))
+
+
+def save(folder: Path, config: runs.RunConfig, model: Any, curve: list[dict[str, float]]) -> None:
     """Save the latest state, and the policy too if its validation reward is the best so far."""
+    record = {runs.ZIP_RECORD: {"format_version": runs.RUN_FORMAT, "trained_on": config.trained_on}}
     if curve[-1]["reward"] >= max(point["reward"] for point in curve):
         weights = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
         with replacing(folder / runs.WEIGHTS) as draft:
             np.savez(draft, **weights)
-        with replacing(folder / runs.MODEL) as draft:
-            model.save(draft)
+        _save_zip(folder / runs.MODEL, model, record)
     temperature = getattr(model, "log_ent_coef", None)  # SAC's, which set_parameters skips
     progress = {"curve": curve, "log_ent_coef": None if temperature is None else temperature.item()}
-    with replacing(folder / runs.CHECKPOINT) as draft:
-        model.save(draft)
-        with zipfile.ZipFile(draft, "a") as archive:
-            archive.writestr(_PROGRESS, json.dumps(progress))
+    _save_zip(folder / runs.CHECKPOINT, model, record | {_PROGRESS: progress})
     write_json(folder / runs.CURVE, runs.RUN_FORMAT, {"curve": curve})
 
 

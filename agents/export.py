@@ -12,6 +12,7 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
+from agents import runs
 from agents.loading import load
 from agents.onnx_models import load_onnx, record_of
 from agents.through_compact import ThroughCompact
@@ -78,7 +79,9 @@ def export(run: str, task: Task, path: Path) -> float:
     env, scenario = task.make_vec(_CHECKED_NETWORKS), task.scenario()
     player = load(run, env)
     model = _graph_of(player.policy if isinstance(player, ThroughCompact) else player)
-    key, value = record_of(scenario)
+    key, value = record_of(
+        scenario, runs.read_config(runs.folder_of(run, task.env_id, scenario.shield)).trained_on
+    )
     model.metadata_props.add(key=key, value=value)
     seen, _ = env.reset(seed=seeds_for_validation(_CHECKED_NETWORKS))
     with replacing(path) as draft:

@@ -4,10 +4,13 @@ import shlex
 import warnings
 from typing import Any
 
+import numpy as np
+
 import baselines
 from agents import runs
 from agents.algorithms import chosen_policy, default_settings, fit_in_memory
 from agents.loading import check_fit
+from agents.provenance import of_file, points_seen, trained_on
 from agents.runs import RunConfig
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import MAX_SEED, Scenario, Task
@@ -44,12 +47,12 @@ def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
             f"{start_from} holds a {source.policy} policy for {source.algo}. To start from it, "
             "leave out --algo, --policy and --warm-start."
         )
-    same_file = set(source.file_sha256.values()) & set(scenario.survey.sha256.values())
-    if same_file and scenario.points == "train" != source.scenario["points"]:
-        warnings.warn(
-            f"{start_from} has seen this file's test points, so scores there will flatter.",
-            stacklevel=1,
-        )
+    for entry in of_file(source.known_training, scenario):
+        if np.intersect1d(points_seen(entry, scenario), scenario.survey.rows("test")).size:
+            warnings.warn(
+                f"{start_from} has seen this file's test points, so scores there will flatter.",
+                stacklevel=1,
+            )
     return source
 
 
@@ -89,7 +92,12 @@ def new_config(task: Task, start_from: str | None, mix: bool, **flags: Any) -> R
         _check_mix(algo, policy, scenario)
         settings["mix"] = True
     fit_in_memory(settings, scenario, policy)
+    own, earlier = (
+        trained_on(task.resolved(), scenario.survey.sha256),
+        source.trained_on if source else [],
+    )
     return RunConfig(
+        trained_on=None if earlier is None else own + [x for x in earlier if x not in own],
         env=task.env_id,
         scenario=task.resolved(),
         file_sha256=scenario.survey.sha256,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.provenance import TrainedOn
 from agents.through_compact import ThroughCompact
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
@@ -31,10 +32,12 @@ _BUILT_IN = (  # to the graph, or to how it was trained
 _INPUT_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64}
 
 
-def record_of(scenario: Scenario) -> tuple[str, str]:
+def record_of(scenario: Scenario, trained_on: TrainedOn | None = None) -> tuple[str, str]:
     """The key and the value that an exported file carries."""
     fields = {name: getattr(scenario, name) for name in (*_LAYOUT, *_BUILT_IN)}
-    return _NOTE, json.dumps({"format_version": ONNX_FORMAT, "scenario": fields})
+    return _NOTE, json.dumps(
+        {"format_version": ONNX_FORMAT, "scenario": fields, "trained_on": trained_on}
+    )
 
 
 class OnnxPolicy:
@@ -59,7 +62,8 @@ class OnnxPolicy:
         self._fixed_batch = 1 if self._flat else shape[0] if shape else None
         self.length = shape[-1] if shape else None  # a name, if any length will do
         self.discrete = "int" in output.type
-        self.note = self._session.get_modelmeta().custom_metadata_map.get(_NOTE)
+        note = self._session.get_modelmeta().custom_metadata_map.get(_NOTE)
+        self.record = {} if note is None else _read_record(path, note)
 
     def _failure(self, what: str, error: Exception) -> InputError:
         cause = " ".join(str(error).split())
@@ -91,14 +95,17 @@ class OnnxPolicy:
         return actions.reshape(seen.shape[:-1] + (-1,) * (not self.discrete)), state
 
 
-def _check_record(path: Path, note: str, scenario: Scenario, compact: bool) -> None:
+def _read_record(path: Path, note: str) -> dict[str, Any]:
     try:
         record = json.loads(note)
-        version, made_for = record["format_version"], dict(record["scenario"])
+        version, record["scenario"] = record["format_version"], dict(record["scenario"])
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} has a damaged {_NOTE} record. Export it again.") from error
     check_version(path, version, ONNX_FORMAT)
+    return record
 
+
+def _check_record(path: Path, made_for: dict[str, Any], scenario: Scenario, compact: bool) -> None:
     def differences(names: tuple[str, ...]) -> str:
         changed = (n for n in names if made_for.get(n) != getattr(scenario, n))
         return ", ".join(f"{name}={made_for.get(name)}" for name in changed)
@@ -115,8 +122,8 @@ def load_onnx(path: Path, scenario: Scenario) -> Any:
     tilts = None if scenario.agent_clusters else Tilts(scenario, policy.discrete)
     if tilts is not None and (policy.length,) != tilts.observation_space.shape:
         tilts = None
-    if policy.note is not None:
-        _check_record(path, policy.note, scenario, compact=tilts is not None)
+    if policy.record:
+        _check_record(path, policy.record["scenario"], scenario, compact=tilts is not None)
     if tilts is not None:
         seen, acts = tilts.observation_space, tilts.action_space
     if isinstance(policy.length, int) and policy.length != seen.shape[0]:

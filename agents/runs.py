@@ -3,15 +3,18 @@
 import dataclasses
 import hashlib
 import importlib.metadata
+import json
 import os
 import platform
+import zipfile
 from pathlib import Path
 from typing import Any
 
+from agents.provenance import TrainedOn, trained_on
 from noma_gym import __version__
 from noma_gym.checks import InputError
 from noma_gym.config import Task
-from noma_gym.files import read_bytes, read_json, write_json
+from noma_gym.files import check_version, read_bytes, read_json, write_json
 
 RUN_FORMAT = 1
 DEFAULT_STEPS = 250_000
@@ -19,6 +22,7 @@ ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", "gradient")
 POLICIES = ("cluster", "mlp", "local", "compact")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
+ZIP_RECORD = "noma-gym.json"  # inside both
 SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo")
 PRETRAINED = Path(__file__).parent / "pretrained"
 
@@ -36,10 +40,16 @@ class RunConfig:
     settings: dict[str, Any]
     command: str
     versions: dict[str, str]
+    trained_on: TrainedOn | None = None  # with the runs that it started from; None if unknown
 
     @property
     def task(self) -> Task:
         return Task(self.env, self.scenario)
+
+    @property
+    def known_training(self) -> TrainedOn:
+        """``trained_on``, or if its past is unknown, at least what the run itself trained on."""
+        return self.trained_on or trained_on(self.scenario, self.file_sha256)
 
     def file_problems(self) -> list[str]:
         """A sentence for each training file that is no longer as it was."""
@@ -75,9 +85,23 @@ def read_config(folder: Path) -> RunConfig:
         if config.algo not in ALGORITHMS or config.policy not in POLICIES:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
         # A field that is newer than the run has the default, which keeps the run's episodes.
-        return dataclasses.replace(config, scenario=Task().resolved() | config.scenario)
+        fields, record = Task().resolved() | config.scenario, config.trained_on
+        if record is None and config.settings.get("from", "pretrained") in SHIPPED:
+            record = trained_on(fields, config.file_sha256)  # an older run, with no other past
+        return dataclasses.replace(config, scenario=fields, trained_on=record)
     except TypeError as error:
         raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
+
+
+def read_zip_record(path: Path) -> dict[str, Any]:
+    """What we noted in an SB3 model of ours; nothing for any other. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            record = dict(json.loads(archive.read(ZIP_RECORD)))
+    except (KeyError, ValueError, TypeError, zipfile.BadZipFile):
+        return {}
+    check_version(path, record.get("format_version"), RUN_FORMAT)
+    return record
 
 
 def read_curve(folder: Path) -> list[dict[str, float]]:

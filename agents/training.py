@@ -136,7 +136,7 @@ class _Trainer:
         try:
             while model.num_timesteps < total:
                 self.learn_stage()
-                checkpoints.save(folder, model, self.curve)
+                checkpoints.save(folder, self.config, model, self.curve)
                 model.logger.record("validation/reward", self.curve[-1]["reward"])
                 model.logger.dump(model.num_timesteps)
                 bar.set_postfix(best=max(point["reward"] for point in self.curve), refresh=False)
@@ -202,7 +202,7 @@ def train(
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".new-", dir=folder.parent) as staging:
             draft = Path(staging, "run")
-            checkpoints.save(draft, trainer.model, trainer.curve)
+            checkpoints.save(draft, config, trainer.model, trainer.curve)
             runs.write_config(draft, config)
             if folder.exists():
                 for name in sorted(os.listdir(draft), key=runs.CONFIG.__eq__):

@@ -15,7 +15,7 @@ from scipy import stats
 
 from baselines.dynamic import tuned_options
 from noma_gym.config import Task
-from noma_lab.commands.compare import on_unseen_points
+from noma_lab.evaluation.held_back import on_unseen_points
 from noma_lab.evaluation.statistics import summarise
 from noma_lab.jobs import backends
 

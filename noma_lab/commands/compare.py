@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.episodes import evaluate
+from noma_lab.evaluation.held_back import on_unseen_points, points_caption
 from noma_lab.evaluation.progress import Progress
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.reports.page import publish
@@ -67,24 +67,6 @@ def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], 
     return names, arguments.against or names[0]
 
 
-def on_unseen_points(task: Task, names: list[str], trains: bool = False) -> Task:
-    """The task on its file's test points, if a run has held those back or is going to."""
-    digests = set(task.scenario().survey.sha256.values())
-    configs = {name: runs.read_config(Path(name)) for name in names if policies.is_run(name)}
-    used = {
-        name: c.scenario["points"]
-        for name, c in configs.items()
-        if digests & set(c.file_sha256.values())
-    }
-    task = task.on_points("test") if trains or "train" in used.values() else task
-    for name, points in used.items():
-        if task.scenario().points == "test" and points != "train":
-            warnings.warn(
-                f"{name} was trained on these test points, so its score flatters it.", stacklevel=1
-            )
-    return task
-
-
 def _grouped(names: list[str]) -> dict[str, list[str]]:
     """Labels and their policies. Finished runs that differ only in their seed share a label."""
     groups: dict[str, list[str]] = {}
@@ -120,7 +102,14 @@ def compare(task: Task, names: list[str], seeds: range, against: str) -> dict[st
         entries[label] = Entry(label, group, played, _curves(task, group))
     base = next(label for label, group in groups.items() if against in group)
     yardsticks = [entries[name] for name in references(task)]
-    return comparison(task, seeds, [entries[label] for label in groups], yardsticks, base)
+    return comparison(
+        task,
+        seeds,
+        [entries[label] for label in groups],
+        yardsticks,
+        base,
+        points_caption(task, names),
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

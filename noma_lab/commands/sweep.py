@@ -19,14 +19,9 @@ from noma_gym.config import (
     task_from,
 )
 from noma_gym.files import read_bytes
-from noma_lab.commands.compare import (
-    add_evaluation_arguments,
-    chosen_seeds,
-    listed,
-    on_unseen_points,
-    policy_names,
-)
+from noma_lab.commands.compare import add_evaluation_arguments, chosen_seeds, listed, policy_names
 from noma_lab.evaluation import policies
+from noma_lab.evaluation.held_back import on_unseen_points, points_caption
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.jobs import backends, cells
 from noma_lab.jobs.backends import Failed
@@ -153,5 +148,8 @@ def run(arguments: argparse.Namespace) -> None:
         entries = {label: _entry(root, label, group) for label, group in rows.items()}
         shown = [entries[label] for label in [*names, *trainings]]
         yardsticks = [entries[name] for name in references(tasks[title])]
-        results[title] = comparison(tasks[title], seeds, shown, yardsticks, entries[against].label)
+        task, first = tasks[title], entries[against].label
+        results[title] = comparison(
+            task, seeds, shown, yardsticks, first, points_caption(task, names)
+        )
     publish(root, arguments.command_line, results, {"settings": results})

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """From the defaults, try every value of one option at a time, until none is better."""
-    task, grid = task_from(arguments), dict(_GRIDS[arguments.policy])
+    task, grid = task_from(arguments).on_points("train"), dict(_GRIDS[arguments.policy])
     scenario, episodes = task.scenario(), arguments.episodes
     if episodes is None:
         episodes = max(

@@ -16,6 +16,7 @@ from noma_lab.evaluation.policies import make_policy
 _BATCH, _BATCH_BYTES = 256, 2**26
 _SLOW_BATCH = 32  # on a shared band, so that a search reports progress
 _TIMED_DECISIONS = 15
+_STARVED = 0.1  # a user who gets under this part of its demand has been given up
 
 
 class Evaluation(NamedTuple):
@@ -49,6 +50,9 @@ def _play_batch(
             reward = earned
         steps.append({name: x for name, x in info.items() if name[0] != "_"} | {"reward": reward})
         outcome = simulator_of(env).outcome(slice(None))
+        if not scenario.queued:  # a backlog is not meant to clear at once
+            starved = outcome.rate_bps < _STARVED * outcome.demand_bps
+            steps[-1]["starved_share"] = starved.mean(axis=1)
         cap = outcome.demand_bps if scenario.queued else np.inf
         rates = rates + np.minimum(outcome.rate_bps, cap)
     table = {name: np.array([step[name] for step in steps]) for name in steps[0]}

@@ -45,8 +45,12 @@ class _EachAlone:
         return np.array(actions), states
 
 
+def is_ours(name: str) -> bool:
+    return name.partition("@")[0] in (*baselines.NAMES, *_LEARNED)
+
+
 def is_run(name: str) -> bool:
-    return name.partition("@")[0] not in (*baselines.NAMES, *_LEARNED) and Path(name).is_dir()
+    return not is_ours(name) and Path(name).is_dir()
 
 
 def label_of(name: str) -> str:

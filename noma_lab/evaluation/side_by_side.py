@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.config import Task, files_note
+from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.statistics import summarise
 
@@ -32,14 +32,20 @@ def references(task: Task) -> tuple[str, str]:
 
 
 def comparison(
-    task: Task, seeds: range, entries: list[Entry], yardsticks: list[Entry], against: str
+    task: Task,
+    seeds: range,
+    entries: list[Entry],
+    yardsticks: list[Entry],
+    against: str,
+    files: str,
 ) -> dict[str, Any]:
     """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
     scores = {entry.label: entry.table("score_bps") for entry in [*yardsticks, *entries]}
     bounds = [scores[entry.label] for entry in yardsticks]
     rows = []
     for entry in entries:
-        metrics, runs = entry.evaluations[0].episodes, entry.evaluations
+        runs = entry.evaluations  # a sweep's older cells may lack a metric
+        metrics = [name for name in runs[0].episodes if all(name in run.episodes for run in runs)]
         row: dict[str, Any] = {"policy": entry.label, "runs": len(runs)}
         row |= summarise(scores[entry.label], bounds[0], bounds[1], scores[against])
         row |= {name: float(entry.table(name).mean()) for name in metrics}
@@ -56,7 +62,7 @@ def comparison(
         "env": task.env_id,
         "scenario": task.resolved(),
         "file_sha256": task.scenario().survey.sha256,
-        "files": files_note(task.scenario()),
+        "files": files,
         "seed": seeds[0],
         "episodes": len(seeds),
         "against": against,

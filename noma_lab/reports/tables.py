@@ -25,6 +25,7 @@ _COLUMNS = (
     Column("sum_rate_bps", "Sum rate", "Mbit/s", 1e-6, 1),
     Column("unmet_bps", "Unmet", "Mbit/s", 1e-6, 3),
     Column("served_share", "Served", "% users", 100, 2),
+    Column("starved_share", "Starved", "% users", 100, 2),
     Column("all_met", "All met", "% episodes", 100, 1),
     Column("dropped_share", "Dropped", "% bits", 100, 2),
     Column("delay_s", "Delay", "ms", 1e3, 1),
@@ -32,6 +33,7 @@ _COLUMNS = (
     Column("reward", "Own reward", "a step", 1, 4),
     Column("decision_s", "Decision", "ms", 1e3, 2),
 )
+_STARVED = "A starved user gets under a tenth of its demand. "
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -47,7 +49,7 @@ def _cell(row: dict[str, Any], column: Column) -> str:
     def number(key: str) -> str:
         return f"{round(row[key] * column.factor, column.digits) + 0.0:.{column.digits}f}"
 
-    if row[column.key] is None:
+    if row.get(column.key) is None:
         return "n/a"
     ends = [f"{column.key}_low", f"{column.key}_high"]
     if column.interval and row[ends[0]] is not None and row[ends[0]] != row[ends[1]]:
@@ -61,7 +63,7 @@ def cells(result: dict[str, Any]) -> list[list[str]]:
     if "dropped_share" in result["results"][0]:  # a backlog is not meant to clear at once
         hidden |= {"unmet_bps", "all_met"}
     rows = result["results"]
-    columns = [c for c in _COLUMNS if c.key in rows[0] and c.key not in hidden]
+    columns = [c for c in _COLUMNS if c.key not in hidden and any(c.key in row for row in rows)]
     header = [["Policy", *(c.title for c in columns)], ["", *(c.unit for c in columns)]]
     return header + [[row["policy"], *(_cell(row, c) for c in columns)] for row in rows]
 
@@ -74,12 +76,13 @@ def caption(result: dict[str, Any]) -> str:
         "traffic": "optimal, which is best for one step only and so can be beaten",
         "live": "optimal, which trusts the report, looks one step ahead, and so can be beaten",
     }[result["scenario"]["dynamics"]]
+    starved = any("starved_share" in row for row in result["results"])
     headroom = "rank to search" if result["optimum"] == "search" else f"equal to {optimum}"
     return (
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
         f"{result['seed']} to {last}. Headroom runs from {headroom}. Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
-        "where a row has several, training seeds. "
+        f"where a row has several, training seeds. {_STARVED if starved else ''}"
         f"{result['files']}"
     ).strip()
 

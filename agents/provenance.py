@@ -1,0 +1,35 @@
+"""Which points of users' files a model was trained on. Every form that we write carries it."""
+
+import warnings
+from typing import Any, TypeAlias
+
+from noma_gym.arrays import Array
+from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, make_scenario
+
+# One entry for each file: its ``sha256``, and the fields that it was ``read_with``.
+TrainedOn: TypeAlias = list[dict[str, Any]]
+_POINT_FILES = ("rx_power_file", "users_file")
+READING_FIELDS = [name for name in SURVEY_FIELDS if name not in FILE_FIELDS]
+READING_FIELDS += ["macro_power_dbm", "small_power_dbm", "bandwidth_hz"]  # for gains and RSRP
+
+
+def trained_on(fields: dict[str, Any], file_sha256: dict[str, str]) -> TrainedOn:
+    """The record of training on a scenario with these resolved ``fields``."""
+    read_with = {name: fields[name] for name in READING_FIELDS if fields[name] is not None}
+    digests = (file_sha256[name] for name in _POINT_FILES if name in file_sha256)
+    return [{"sha256": digest, "read_with": read_with} for digest in digests]
+
+
+def of_file(record: TrainedOn, scenario: Scenario) -> TrainedOn:
+    """The entries that concern the file which holds the scenario's points."""
+    digests = [scenario.survey.sha256.get(name) for name in _POINT_FILES]
+    return [entry for entry in record if entry["sha256"] in digests]
+
+
+def points_seen(entry: dict[str, Any], scenario: Scenario) -> Array:
+    """The scenario's points that were trained on, even if the file was then read another way."""
+    files = {name: getattr(scenario, name) for name in FILE_FIELDS}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="noma_gym.files")  # training has shown them
+        then = make_scenario(**files, **entry["read_with"], n_users=1, area_m=scenario.area_m)
+    return scenario.survey.shared_with(then.survey, then.points)
