@@ -218,12 +218,12 @@ def test_the_cache_survives_damage_and_a_full_disk_and_is_keyed_on_the_processor
     (tmp_path / "k.py").write_text(
         "from noma_gym.compiled import kernel\n@kernel\ndef f(): return 7\n"
     )
-    code = "import k, noma_gym.checks as c; c.exit_code_of(lambda: print(k.f()))"
+    code = "import k; print(k.f())"
 
     def compiles(first="", **variables):
         done = python(first + code, tmp_path, **variables)
         assert done.stdout.strip() == b"7", done.stderr
-        return b"Compiling" in done.stderr
+        return b"Later runs start at once" in done.stderr
 
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)); "
     assert compiles(full_disk) and compiles()

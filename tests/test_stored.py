@@ -4,10 +4,12 @@ import csv
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import stable_baselines3 as sb3
 from gymnasium.envs.registration import EnvSpec
 from reference import ROOT, SMALL, zeros
 from stable_baselines3 import PPO
@@ -15,6 +17,9 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 import noma_gym
+from agents import runs
+from noma_gym.wrappers import Compact
+from noma_lab.evaluation.episodes import play
 
 STORED = ROOT / "tests/data/release_1"
 RESULTS = json.loads((STORED / "results/results.json").read_text())
@@ -79,9 +84,9 @@ def test_an_env_spec_makes_its_envs(kind):
     spec = unpickled("env_spec.pickle")
     if kind == "json":
         spec = EnvSpec.from_json((STORED / "env_spec.json").read_text())
-    expected = gym.make("NomaHetNet-Mobile-v0", n_users=20, report_delay=1).reset(seed=0)[0]
-    np.testing.assert_array_equal(gym.make(spec).reset(seed=0)[0], expected)
-    np.testing.assert_array_equal(gym.make_vec(spec, 2).reset(seed=0)[0][0], expected)
+    first = gym.make("NomaHetNet-Mobile-v0", n_users=20, report_delay=1).reset(seed=0)[0]
+    np.testing.assert_array_equal(gym.make(spec).reset(seed=0)[0], first)
+    np.testing.assert_array_equal(gym.make_vec(spec, 2).reset(seed=0)[0][0], first)
 
 
 def test_a_pickled_scenario_equals_a_new_one():
@@ -106,3 +111,39 @@ def test_pickled_values_keep_their_classes():
         noma_gym.InputError,
         baselines.UpperBound,
     ]
+
+
+# A tiny run of every kind of network, by 96dadc9, with what that version made of each.
+KINDS = sorted((ROOT / "tests/data/release_2").iterdir())
+every_kind = pytest.mark.parametrize("run", KINDS, ids=lambda run: run.name)
+
+
+def expected(run):
+    return json.loads((run / "expected.json").read_text())
+
+
+@every_kind
+def test_every_form_of_every_kind_of_run_earns_its_stored_scores(run):
+    task = runs.read_config(run).task
+    for form in (run, run / "model.zip", run / "policy.onnx"):
+        found = play(task, str(form), range(3))[0]["score_bps"]
+        assert found == pytest.approx(expected(run)["scores"], rel=1e-4), form
+
+
+@every_kind
+def test_sb3_opens_every_kind_of_checkpoint(run):
+    config = runs.read_config(run)
+    env = config.task.make()
+    env = Compact(env, discrete=True) if config.policy == "compact" else env
+    model = getattr(sb3, config.algo.upper(), PPO).load(run / "checkpoint.zip")
+    found = [model.predict(env.reset(seed=s)[0], deterministic=True)[0] for s in range(3)]
+    np.testing.assert_allclose(found, expected(run)["checkpoint_actions"], atol=1e-5)
+
+
+@every_kind
+def test_every_kind_of_run_resumes_as_it_would_have(cli, run):
+    shutil.copytree(run, "run")
+    cli("train --resume --out run --steps 256")
+    before, after = runs.read_curve(run), runs.read_curve(Path("run"))
+    assert after[:-1] == before
+    assert after[-1]["reward"] == pytest.approx(expected(run)["resumed_to_256"], rel=1e-3)
