@@ -1,9 +1,10 @@
 """Times the work behind `noma-gym bench` in this checkout and in another, side by side.
 
-    git worktree add ../release COMMIT && python benchmarks/against_release.py ../release
+    git worktree add ../release COMMIT && python benchmarks/against_release.py ../release [WORD]
 
 One process for each checkout runs short bursts in turn, so that a change in the machine's speed
-hits both alike. Two whole runs of the benchmark differ by more than most changes do.
+hits both alike. Two whole runs of the benchmark differ by more than most changes do. With a WORD,
+only the workloads that hold it are run.
 """
 
 import statistics
@@ -15,7 +16,9 @@ from pathlib import Path
 from typing import Any
 
 _ROUNDS, _BURST_S = 41, 0.03
-_IDS = [f"NomaHetNet-{name}-v0" for name in ("Congested", "Fair", "Mobile", "Traffic")]
+_IDS = [
+    f"NomaHetNet-{name}-v0" for name in ("Congested", "Fair", "Mobile", "Traffic", "Reuse", "Live")
+]
 WORKLOADS = [
     "episodes(gym.make(ID))",
     "episodes(gym.make_vec(ID, 256))",
@@ -27,7 +30,10 @@ WORKLOADS = [
     "episodes(gym.make_vec(ID, 16, n_users=1000, demand_bps=(1e5, 2e5)))",
     "episodes(gym.make_vec(ID, 16, n_users=10_000, demand_bps=(1e4, 2e4)))",
     "episodes(gym.make(ID, n_users=10_000, n_small_cells=100, demand_bps=(1e4, 2e4)))",
+    "episodes(gym.make_vec(ID, 256, shield=True))",
     "decisions(gym.make(ID))",
+    "decisions(gym.make(REUSE), 'wmmse')",
+    "decisions(gym.make(REUSE), steps=300)",
 ]
 
 
@@ -47,15 +53,20 @@ def serve() -> None:
         env.reset() if sb3 else env.reset(seed=0)
         return lambda: ([env.step(action)[1] for action in actions], sb3 or env.reset())
 
-    def decisions(env: Any) -> Callable[[], Any]:
-        policy, seen = baselines.make("optimal", env), [env.reset(seed=s)[0] for s in range(10)]
+    def decisions(env: Any, name: str = "optimal", **options: int) -> Callable[[], Any]:
+        policy, seen = (
+            baselines.make(name, env, **options),
+            [env.reset(seed=s)[0] for s in range(10)],
+        )
         return lambda: [policy.predict(network) for network in seen]
 
     names = {"gym": gym, "agents": agents, "episodes": episodes, "decisions": decisions}
     ready = {}
     for line in sys.stdin:
         if line not in ready:
-            ready = {line: eval(line, names | {"ID": "NomaHetNet-v0"})}
+            ready = {
+                line: eval(line, names | {"ID": "NomaHetNet-v0", "REUSE": "NomaHetNet-Reuse-v0"})
+            }
         began, runs = time.perf_counter(), 0
         while time.perf_counter() - began < _BURST_S:
             ready[line]()
@@ -78,7 +89,8 @@ elif __name__ == "__main__":
         for checkout in (script.parents[1], sys.argv[1])
     )
     print("Time here ÷ time there")
-    for workload in WORKLOADS:
-        rounds = _ROUNDS // 3 if "Mobile" in workload or "Traffic" in workload else _ROUNDS
+    for workload in (each for each in WORKLOADS if "".join(sys.argv[2:]) in each):
+        slow = any(name in workload for name in ("Mobile", "Traffic", "Live"))
+        rounds = _ROUNDS // 5 if slow else _ROUNDS
         ratios = [seconds(here, workload) / seconds(there, workload) for _ in range(rounds)]
         print(f"{statistics.median(ratios):6.2f}  {workload}", flush=True)

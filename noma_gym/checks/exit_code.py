@@ -6,11 +6,6 @@ import warnings
 from collections.abc import Callable
 
 from noma_gym.checks.errors import InputError
-from noma_gym.compiled import on_first_compile
-
-_COMPILING = (
-    "Compiling for this processor, which can take a minute or two. Later runs start at once."
-)
 
 
 def _say(message: str) -> None:
@@ -21,7 +16,7 @@ def exit_code_of(action: Callable[[], object]) -> int:
     for output in (sys.stdout, sys.stderr):  # a name that the console cannot show must not stop us
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), on_first_compile(lambda: _say(_COMPILING)):
+    with warnings.catch_warnings():
         say_once = functools.cache(_say)
         warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
         try:

@@ -4,13 +4,7 @@ Offers the decorators that compile a function, eight-lane numbers that carry der
 random streams, and threads. ``docs/architecture.md`` shows how to write a kernel.
 """
 
-from noma_gym.compiled.decorators import (
-    allocating_kernel,
-    inline,
-    kernel,
-    on_first_compile,
-    routine,
-)
+from noma_gym.compiled.decorators import allocating_kernel, inline, kernel, routine
 from noma_gym.compiled.lanes import (
     MAX_ROWS,
     Dual,
@@ -105,7 +99,6 @@ __all__ = [
     "minimum",
     "next_episode",
     "normal_pair",
-    "on_first_compile",
     "pack",
     "padded",
     "routine",

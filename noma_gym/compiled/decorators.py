@@ -15,8 +15,9 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core import event
 from numba.core.caching import FunctionCache
+
+from noma_gym.compiled.pipeline import KernelCompiler, RoutineCompiler, ignore_constants
 
 F = TypeVar("F", bound=Callable[..., Any])
 _LAYER = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -49,23 +50,6 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(*arguments)
 
 
-class _FirstCompile(event.Listener):
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._waiting = [announce]
-
-    def on_start(self, _event: Any) -> None:
-        if self._waiting:
-            self._waiting.pop()()
-
-    def on_end(self, _event: Any) -> None:
-        pass
-
-
-def on_first_compile(announce: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
-    """Within this block, call ``announce`` the first time that a kernel is not in the cache."""
-    return event.install_listener("numba:compile", _FirstCompile(announce))
-
-
 @functools.cache
 def _digest(module_name: str) -> str:
     """Hash a module's source, and whatever it has imported that numba can compile into it."""
@@ -90,11 +74,14 @@ def _compile(function: F, *, entry: bool, **options: bool) -> F:
         error_model="numpy",
         no_cfunc_wrapper=True,
         no_cpython_wrapper=not entry,
+        pipeline_class=KernelCompiler if entry else RoutineCompiler,
         **options,
     )(function)
     if entry:
         with contextlib.suppress(RuntimeError):  # nowhere writable: compile in each process
             dispatcher._cache = _ForgivingCache(function)
+    else:
+        ignore_constants(dispatcher)
     return cast(F, dispatcher)
 
 
