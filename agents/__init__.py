@@ -6,25 +6,26 @@ imported, and can say what to install, without torch.
 
 from typing import TYPE_CHECKING, Any
 
+from agents.moved import keep_old_names
 from noma_gym.checks import require
 
 if TYPE_CHECKING:
-    from agents.loading import load
-    from agents.policies import ClusterPolicy
-    from agents.score import differentiable_score
-    from agents.stations import Stations
+    from agents.envs import NomaVecEnv
+    from agents.learners import differentiable_score
+    from agents.policies import ClusterPolicy, Stations
+    from agents.storage.loading import load
     from agents.training import train
-    from agents.vec_env import NomaVecEnv
 
 __all__ = ["ClusterPolicy", "NomaVecEnv", "Stations", "differentiable_score", "load", "train"]
 _MODULES = {
     "ClusterPolicy": "policies",
-    "NomaVecEnv": "vec_env",
-    "Stations": "stations",
-    "differentiable_score": "score",
-    "load": "loading",
+    "NomaVecEnv": "envs",
+    "Stations": "policies",
+    "differentiable_score": "learners",
+    "load": "storage.loading",
     "train": "training",
 }
+keep_old_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,10 +3,19 @@
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
-from agents import runs
+from agents.storage import runs
 from noma_gym.checks import InputError, require
-from noma_gym.config import FILE_FIELDS, Task, add_task_arguments, task_from
+from noma_gym.config import (
+    FILE_FIELDS,
+    Task,
+    add_task_arguments,
+    parse_value,
+    read_toml,
+    split_assignment,
+    task_from,
+)
 
 _CHOICES = ("algo", "policy", "seed", "warm_start")
 
@@ -32,10 +41,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mix",
         action="store_true",
-        help="with gradient: also train on 12 to 1,000 users, at other loads",
+        help="also train on other radios, sizes, loads and layouts",
+    )
+    parser.add_argument(
+        "--hyper",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a setting of the recipe, such as learning_rate, or give a TOML file of them; "
+        "repeatable",
     )
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", action="store_true", help="continue the run in --out")
+
+
+def _hyper(texts: list[str]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for text in texts:
+        if text.lower().endswith(".toml") or Path(text).is_file():
+            changes |= read_toml(text)
+        else:
+            name, value = split_assignment(text)
+            changes[name] = parse_value(value)
+    return changes
 
 
 def _resume(arguments: argparse.Namespace, folder: Path) -> None:
@@ -44,6 +72,11 @@ def _resume(arguments: argparse.Namespace, folder: Path) -> None:
         raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
     if arguments.mix and not config.settings.get("mix"):
         raise InputError("The run has no mix. To add one, start a new run with --from.")
+    network = config.settings["network"]
+    kept = config.settings | config.settings["model"] | network | {"network": network.get("name")}
+    for name, value in _hyper(arguments.hyper).items():
+        if kept.get(name) != value:
+            raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
     for name in ("env", *_CHOICES):
         if getattr(arguments, name) not in (None, getattr(config, name)):
             raise InputError(
@@ -80,6 +113,13 @@ def run(arguments: argparse.Namespace) -> None:
             if (v := getattr(arguments, n)) is not None
         }
         training = require("agents.training", "Training", "train")
-        training.train(folder, task.env_id, mix=arguments.mix, **given, **task.fields)
-    best = max(runs.read_curve(folder), key=lambda point: point["reward"])
-    print(f"Saved {folder}: best validation reward {best['reward']:.4f} at step {best['steps']:,}.")
+        training.train(
+            folder,
+            task.env_id,
+            mix=arguments.mix,
+            hyper=_hyper(arguments.hyper),
+            **given,
+            **task.fields,
+        )
+    kept = runs.read_config(folder).kept(runs.read_curve(folder))
+    print(f"Saved {folder}: validation reward {kept['reward']:.4f} at step {kept['steps']:,}.")

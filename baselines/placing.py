@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policy import Planner
+from baselines.policy import Baseline
 from noma_gym.arrays import Array
 from noma_gym.checks import check_count
 from noma_gym.clustering import isolate_labels, rank_labels
 from noma_gym.config import Scenario
 from noma_gym.interface import Unplaced, most_clusters, read_placement
-from noma_gym.simulation import make_search
+from noma_gym.simulation import ClusterSearch
 
 
-class Placer(Planner):
+class Placer(Baseline):
+    one_shot = False
+
     def actions_for(self, observations: Array) -> Array:
         networks = (read_placement(one, self.scenario) for one in observations)
         return np.array([self.cluster_for(network) for network in networks])
@@ -44,7 +46,7 @@ class Search(Placer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._search = make_search(scenario)
+        self._search = ClusterSearch(scenario)
         self._plans: dict[bytes, Array] = {}
 
     def cluster_for(self, network: Unplaced) -> int:

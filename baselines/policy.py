@@ -13,8 +13,10 @@ from noma_gym.interface import Observation, decode_observation, encode_action
 from noma_gym.slave import Allocation
 
 
-class Planner:
-    """A policy that decides from the observation and the scenario alone."""
+class Baseline:
+    """Decides from the observation and the scenario alone. Most write only ``allocate``."""
+
+    one_shot = True  # it ignores the slave's feedback, so a static network gets one action
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -35,15 +37,6 @@ class Planner:
         flat = np.atleast_1d(observation)
         actions = self.actions_for(flat.reshape(-1, flat.shape[-1]))
         return actions.reshape(flat.shape[:-1] + actions.shape[1:]), state
-
-    def actions_for(self, observations: Array) -> Array:
-        raise NotImplementedError
-
-
-class Baseline(Planner):
-    """A planner of allocations."""
-
-    one_shot = True  # it ignores the slave's feedback, so a static network gets one action
 
     def actions_for(self, observations: Array) -> Array:
         return self.act(decode_observation(observations, self.scenario))

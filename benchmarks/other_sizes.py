@@ -5,7 +5,7 @@ python benchmarks/other_sizes.py
 It prints the agent's gain on doing nothing (`equal`, or `rank` on Clustering), in Mbit/s.
 """
 
-from agents import runs
+from agents.storage import runs
 from noma_lab.commands.bench import with_users
 from noma_lab.evaluation.episodes import play
 

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from agents.runs import DEFAULT_STEPS, read_curve
+from agents.storage.runs import DEFAULT_STEPS, read_curve
 from agents.training import STATIC_NETWORKS
 from noma_gym.config import Task, seeds_for_validation
 from noma_lab.evaluation.episodes import play

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from agents import runs
+from agents.storage import runs
 from noma_gym.config import Task
 
 
@@ -27,7 +27,7 @@ def ship(root: Path) -> None:
         plain = config.scenario == Task(config.env, {"shield": shield}).resolved()
         if plain and config.policy in ("cluster", "local") and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
-            reward = max(point["reward"] for point in runs.read_curve(path.parent))
+            reward = config.kept(runs.read_curve(path.parent))["reward"]
             best[target] = max(best.get(target, (reward, path.parent)), (reward, path.parent))
     for target, (reward, source) in best.items():
         target.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,8 @@ import torch
 from reference import IDS, ROOT, SMALL, score
 
 import agents
-from agents import runs, training
+from agents import training
+from agents.storage import runs
 from noma_gym import InputError
 from noma_gym.config import MAX_SEED, first_training_seed, seeds_for_testing, seeds_for_validation
 

@@ -10,10 +10,11 @@ from reference import SMALL, score
 
 import agents
 import noma_gym
-from agents import runs, training
-from agents.mix import mixed_tasks
-from agents.muon import orthogonal
+from agents import training
+from agents.learners.muon import orthogonal
 from agents.policies import NeedPolicy, known_radio
+from agents.storage import runs
+from agents.training.mix import mixed_tasks
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play
 

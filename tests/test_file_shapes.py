@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import noma_gym
-from agents import runs
+from agents.storage import runs
 from noma_gym.checks import MIN_RX_DBM, InputError
 
 GONE = MIN_RX_DBM

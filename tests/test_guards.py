@@ -19,9 +19,9 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import agents
 import baselines
-from agents import runs
-from agents.off_policy import ClusterSacPolicy, ClusterTd3Policy
-from agents.sb3_models import load_model
+from agents.policies import ClusterSacPolicy, ClusterTd3Policy
+from agents.storage import runs
+from agents.storage.sb3_zips import load_model
 from noma_gym.checks import InputError
 from noma_gym.wrappers import Compact
 

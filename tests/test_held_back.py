@@ -8,7 +8,7 @@ import pytest
 from stable_baselines3 import PPO
 
 import noma_gym
-from agents.provenance import points_seen
+from agents.storage.provenance import points_seen
 from noma_gym.config import Task
 from noma_lab.cli import main
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption

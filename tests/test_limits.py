@@ -6,11 +6,11 @@ import io
 import gymnasium as gym
 import numpy as np
 import pytest
+from agents.algorithms import default_settings, fit_in_memory
 from reference import LIVE, SMALL, zeros
 
 import agents
 import noma_gym
-from agents.algorithms import default_settings, fit_in_memory
 from noma_gym.checks import MAX_FILE_BYTES, InputError
 from noma_gym.clustering import other_rules
 from noma_gym.envs import own_spaces

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import LIVE
 
 import baselines
-from agents import runs
+from agents.storage import runs
 from noma_gym import InputError
 from noma_gym.config import PRESETS
 from noma_lab.evaluation.policies import make_policy

@@ -14,8 +14,8 @@ from onnx import TensorProto, helper, numpy_helper
 from reference import LIVE, REUSE, SMALL
 
 import agents
-from agents import runs
-from agents.onnx_models import record_of
+from agents.storage import runs
+from agents.storage.onnx_files import record_of
 from noma_gym import InputError
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play

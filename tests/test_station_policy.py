@@ -8,7 +8,7 @@ from reference import LIVE, REUSE, REUSE_NETWORKS
 
 import agents
 import noma_gym
-from agents.queue_critic import QueueCritic
+from agents.learners.queue_critic import QueueCritic
 from noma_gym.checks import InputError
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of

@@ -17,7 +17,7 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 import noma_gym
-from agents import runs
+from agents.storage import runs
 from noma_gym.wrappers import Compact
 from noma_lab.evaluation.episodes import play
 

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from noma_gym.compiled.decorators import for_types_of
 
 Stage: TypeAlias = tuple[Any, ...]  # a kernel, and its arguments after ``start`` and ``stop``
+_CALLS_BEFORE_BINDING = 64  # it costs as much as that many calls, so a short-lived env does without
 
 
 def _run_range(calls: list[Stage], start: int, stop: int) -> None:
@@ -36,6 +37,7 @@ class Workers:
         self._inboxes: list[SimpleQueue[Any]] = []
         self._owner = 0  # the process whose threads serve the inboxes
         self._bound: dict[Any, Callable[..., None]] = {}
+        self._calls = 0
         self._held: list[Stage] | None = None
 
     def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
@@ -47,10 +49,12 @@ class Workers:
 
     def run_all(self, stages: list[Stage]) -> None:
         """Run kernels in order, with one hand-off. Each must get the same types at every call."""
-        for kernel, *arguments in stages:
-            if kernel not in self._bound:
-                self._bound[kernel] = for_types_of(kernel, 0, self._batch, *arguments)
-        stages = [(self._bound[kernel], *arguments) for kernel, *arguments in stages]
+        self._calls += 1
+        if self._calls > _CALLS_BEFORE_BINDING:
+            for kernel, *arguments in stages:
+                if kernel not in self._bound:
+                    self._bound[kernel] = for_types_of(kernel, 0, self._batch, *arguments)
+            stages = [(self._bound[kernel], *arguments) for kernel, *arguments in stages]
         if self._threads == 1:
             _run_range(stages, 0, self._batch)
         else:

@@ -19,6 +19,8 @@ from noma_gym.config.task import (
     files_note,
     parse_field,
     parse_value,
+    plain_fields,
+    read_toml,
     split_assignment,
     task_from,
 )
@@ -37,7 +39,9 @@ __all__ = [
     "make_scenario",
     "parse_field",
     "parse_value",
+    "plain_fields",
     "preset",
+    "read_toml",
     "register_envs",
     "seeds_for_testing",
     "seeds_for_validation",

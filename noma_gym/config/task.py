@@ -58,17 +58,7 @@ class Task:
         return gym.make_vec(self.env_id, num_envs, threads=threads, **self.fields)
 
     def resolved(self) -> dict[str, Any]:
-        """Every field as plain data, with functions by name and files by absolute path."""
-        scenario = self.scenario()
-        plain = {}
-        for field in dataclasses.fields(scenario):
-            value = getattr(scenario, field.name)
-            if callable(value):
-                value = f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
-            elif field.name in FILE_FIELDS and value is not None:
-                value = os.path.abspath(value)
-            plain[field.name] = list(value) if isinstance(value, tuple) else value
-        return plain
+        return plain_fields(self.scenario())
 
     def to_toml(self) -> str:
         lines = [f"format_version = {SCENARIO_FORMAT}", f"env = {json.dumps(self.env_id)}"]
@@ -76,6 +66,19 @@ class Task:
             text = json.dumps(value, ensure_ascii=False)
             lines.append(f"# {name} is not set" if value is None else f"{name} = {text}")
         return "\n".join(lines) + "\n"
+
+
+def plain_fields(scenario: Scenario) -> dict[str, Any]:
+    """Every field as plain data, with functions by name and files by absolute path."""
+    plain = {}
+    for field in dataclasses.fields(scenario):
+        value = getattr(scenario, field.name)
+        if callable(value):
+            value = f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
+        elif field.name in FILE_FIELDS and value is not None:
+            value = os.path.abspath(value)
+        plain[field.name] = list(value) if isinstance(value, tuple) else value
+    return plain
 
 
 def files_note(scenario: Scenario) -> str:
@@ -103,7 +106,7 @@ def read_toml(path: str) -> dict[str, Any]:
     try:
         entries = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        fix = _BACKSLASHES if re.search(r'"[^"\n]*\\', text) else "Write field = value."
+        fix = _BACKSLASHES if re.search(r'"[^"\n]*\\', text) else "Write name = value."
         raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
     check_version(path, entries.pop("format_version", SCENARIO_FORMAT), SCENARIO_FORMAT)
     for name in FILE_FIELDS:

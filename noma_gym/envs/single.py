@@ -87,6 +87,20 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         score, gradient = self._simulator.score_and_gradient(batch)
         return score.item() / REWARD_SCALE_BPS, gradient[0] / REWARD_SCALE_BPS
 
+    def rewards_of(self, actions: ArrayLike) -> Array:
+        """The reward that ``step`` would give now to each of several actions. Nothing moves.
+
+        With moving users it sees the present channel, which the observation does not show. So use
+        it to train, and not to decide in a test.
+
+        Args:
+            actions: (tries, actions) from -1 to 1.
+
+        Returns:
+            The rewards (tries,), by the ``reward_function`` if there is one.
+        """
+        return self._simulator.rewards_of(self._simulator.checked_tries(actions, ()))[0]
+
     def action_masks(self) -> Array:
         """On the Clustering id: which clusters (actions,) exist and have room."""
         return action_masks_of(self._simulator)[0]

@@ -125,6 +125,17 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         score, gradient = self._simulator.score_and_gradient(checked)
         return score / REWARD_SCALE_BPS, gradient / REWARD_SCALE_BPS
 
+    def rewards_of(self, actions: ArrayLike) -> Array:
+        """The reward that ``step`` would give now to each of several actions. Nothing moves.
+
+        Args:
+            actions: (envs, tries, actions) from -1 to 1.
+
+        Returns:
+            The rewards (envs, tries), by the ``reward_function`` if there is one.
+        """
+        return self._simulator.rewards_of(self._simulator.checked_tries(actions, (self.num_envs,)))
+
     def action_masks(self) -> Array:
         """On the Clustering id: which clusters (envs, actions) exist and have room."""
         return action_masks_of(self._simulator)

@@ -1,7 +1,8 @@
 """Local search over one network's clusterings, on the score that the quick rule earns."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +11,18 @@ from noma_gym.checks import MIN_RX_DBM
 from noma_gym.clustering import isolate_labels, regroup
 from noma_gym.config import SURVEY_FIELDS, Scenario
 from noma_gym.simulation.quick_rule import quick_action
-
-if TYPE_CHECKING:
-    from noma_gym.simulation.simulator import Simulator
+from noma_gym.simulation.simulator import Simulator, bytes_per_network
 
 _ROUNDS, _MOVES = 10, 96  # a fixed effort, so that time grows only as a score's does
 _MOST_BYTES = 2**27  # large networks try fewer moves in a round
+# The quick rule is not the best allocation, so a smaller lead under it may be a loss in truth.
+_SURE_GAIN = 0.01
 
 
 class ClusterSearch:
     """Clusterings are given as in ``Ranking``: the slot of each user, by cell and strength."""
 
-    def __init__(
-        self, scenario: Scenario, simulator: type["Simulator"], network_bytes: int
-    ) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         # The probe only replays networks, so it needs none of their sources.
         sources: dict[str, Any] = dict.fromkeys(
             ["channel", "matching_weights", "reward_function", *SURVEY_FIELDS]
@@ -35,7 +34,9 @@ class ClusterSearch:
             n_small_cells=scenario.n_stations - 1,
             **sources,
         )
-        self._probe = simulator(plain, int(np.clip(_MOST_BYTES // network_bytes, 4, _MOVES)))
+        self._probe = Simulator(
+            plain, int(np.clip(_MOST_BYTES // bytes_per_network(scenario), 4, _MOVES))
+        )
 
     def _scores(self, candidates: Array) -> Array:
         probe = self._probe
@@ -83,3 +84,18 @@ class ClusterSearch:
             scores = self._scores(options)
             slot, score = options[scores.argmax()], scores.max()
         return slot if score - first[0] > least_gain * abs(first[0]) else by_rank
+
+
+class SearchingSimulator(Simulator):
+    """For ``clustering="search"``."""
+
+    @cached_property
+    def _search(self) -> ClusterSearch:
+        return ClusterSearch(self.scenario)
+
+    def _cluster_by_rule(self) -> None:
+        links, users = self.world.reported, self.scenario.n_users
+        for b in range(self.batch):
+            network = (table[b, :users] for table in (links.rx_dbm, links.demand_bps, links.cell))
+            rx_dbm, demand_bps, cell = network
+            self.ranking.slot[b] = self._search.best(rx_dbm, demand_bps, cell, _SURE_GAIN)

@@ -60,6 +60,9 @@ class PlacingSimulator(Simulator):
         self._steps_so_far()
         return open_clusters(self._seen, self._choices)
 
+    def _cluster_by_rule(self) -> None:
+        """The rank rule's clusters are the first that are pencilled in."""
+
     def _assess(self) -> Transition:
         self._played.play(quick_action(self.scenario, self.present))
         totals = self._played.solution.totals.copy()
@@ -67,10 +70,6 @@ class PlacingSimulator(Simulator):
         state = (self.world.present, self.ranking, self._seen)
         self.workers.run(describe_placement, self.steps, self.scenario.cluster_size, *state)
         return Transition(self._seen.copy(), self._worth, totals)
-
-
-def make_simulator(scenario: Scenario, batch: int = 1, threads: int = 1) -> Simulator:
-    return (PlacingSimulator if scenario.agent_clusters else Simulator)(scenario, batch, threads)
 
 
 def action_masks_of(simulator: Simulator) -> Array:

@@ -34,13 +34,9 @@ from noma_gym.interface import (
     row_width,
 )
 from noma_gym.simulation.attempt import Attempt
-from noma_gym.simulation.cluster_search import ClusterSearch
 from noma_gym.simulation.outcome import Outcome, record
 from noma_gym.slave import REWARD_SCALE_BPS, TOTAL_SCORE, TOTALS, Clusters, radio_of
 from noma_gym.world import Links, World, checked_replay, couple_clusters, parts_of, weigh_links
-
-# The quick rule is not the best allocation, so a smaller lead under it may be a loss in truth.
-_SURE_GAIN = 0.01
 
 
 class Transition(NamedTuple):
@@ -194,11 +190,31 @@ class Simulator:
     def rates(self, action: Array) -> Array:
         """Each user's rate (B, U) if ``step`` took this action now."""
         self.score(action)
+        return self._trial_outcome().rate_bps
+
+    def rewards_of(self, actions: Array) -> Array:
+        """The reward (B, tries) that ``step`` would give now to each of (B, tries, entries)."""
+        rewards = np.empty(actions.shape[:2])
+        for i, action in enumerate(actions.swapaxes(0, 1)):
+            rewards[:, i] = self.score(action) / REWARD_SCALE_BPS
+            if self.scenario.reward_function is not None:
+                rewards[:, i] = self._own_rewards(self._trial_outcome())
+        return rewards
+
+    def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
+        """A user's several actions for each network, as ``rewards_of`` takes them."""
+        if self.scenario.agent_clusters:
+            raise InputError("rewards_of needs an allocation id. On Clustering, copy the env.")
+        shape = np.shape(np.asarray(actions, object) if isinstance(actions, list) else actions)
+        tries, entries = shape[-2] if len(shape) > 1 else 1, self._equal_split.shape[1]
+        checked = checked_action(actions, (*batch_shape, tries, entries))
+        return checked.reshape(self.batch, tries, entries)
+
+    def _trial_outcome(self) -> Outcome:
         trial, out = self._trial, Outcome.empty(self.batch, self.scenario.n_users)
-        self.workers.run(
-            record, self.world.present, trial.served, trial.allocation, trial.solution, out
-        )
-        return out.rate_bps
+        played = (trial.served, trial.allocation, trial.solution)
+        self.workers.run(record, self.world.present, *played, out)
+        return out
 
     def score_and_gradient(
         self, action: Array, bit_worth: Array | None = None
@@ -248,23 +264,17 @@ class Simulator:
         if s.shared:
             run(weigh_links, self._noise_mw, s.n_users, world.reported, self._occupied)
         run(rank_users, world.reported, s.cluster_size, ranking)
-        if s.clustering == "search":
-            self._search_clusters()
-        elif s.clustering not in ("rank", "agent"):
-            regroup(rule_of(s), s.cluster_size, world.keys, world.step, world.reported, ranking)
+        self._cluster_by_rule()
         self.lay_out()
         run(describe, world.reported, self.reported, self._scales, self._scaled, self._rows)
 
-    def _search_clusters(self) -> None:
-        links, users = self.world.reported, self.scenario.n_users
-        for b in range(self.batch):
-            network = (table[b, :users] for table in (links.rx_dbm, links.demand_bps, links.cell))
-            rx_dbm, demand_bps, cell = network
-            self.ranking.slot[b] = self._search.best(rx_dbm, demand_bps, cell, _SURE_GAIN)
-
-    @cached_property
-    def _search(self) -> ClusterSearch:
-        return make_search(self.scenario)
+    def _cluster_by_rule(self) -> None:
+        """Change ``ranking`` from the rank rule's to the scenario's."""
+        s, world = self.scenario, self.world
+        if s.clustering != "rank":
+            regroup(
+                rule_of(s), s.cluster_size, world.keys, world.step, world.reported, self.ranking
+            )
 
     def lay_out(self) -> None:
         """Fill the slots from ``ranking``."""
@@ -298,13 +308,16 @@ class Simulator:
     def _reward(self, totals: Array) -> Array:
         if self.scenario.reward_function is None:
             return totals[:, TOTAL_SCORE] / REWARD_SCALE_BPS
-        function = as_callable(self.scenario.reward_function)
-        rewards = [function(self.outcome(b)) for b in range(self.batch)]
+        if not self.world.parts:
+            self._record(0, self.batch)
+        return self._own_rewards(self._outcome)
+
+    def _own_rewards(self, outcomes: Outcome) -> Array:
+        """What the scenario's ``reward_function`` makes of each network's outcome."""
+        function: Any = self.scenario.reward_function
+        tables = (table[:, : self.scenario.n_users].copy() for table in outcomes)
+        rewards = list(map(as_callable(function), map(Outcome, *tables)))
         for reward in rewards:
             if not isinstance(reward, numbers.Real) or not math.isfinite(reward):
                 raise InputError(f"reward_function returned {reward!r}. Return a finite number.")
         return np.array(rewards, np.float64)
-
-
-def make_search(scenario: Scenario) -> ClusterSearch:
-    return ClusterSearch(scenario, Simulator, bytes_per_network(scenario))

@@ -18,7 +18,7 @@ import gymnasium as gym
 import numpy as np
 
 import agents
-from agents.runs import versions
+from agents.storage.runs import versions
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import Task, add_task_arguments, seeds_for_validation, task_from
 from noma_gym.files import write_json
@@ -105,7 +105,7 @@ def _times_to_score(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[flo
 
 
 def _exported_decisions(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
-    from agents.export import export
+    from agents.storage.export import export
 
     for name in ("PerfectSIC", "Reuse"):
         task = Task(f"NomaHetNet-{name}-v0", {"shield": True})

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from agents import runs
+from agents.storage import runs
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_lab.evaluation import policies

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from agents import runs
+from agents.storage import runs
 from noma_gym.checks import InputError, require
 from noma_gym.config import add_task_arguments, task_from
 from noma_lab.reports.saving import check_may_write
@@ -27,5 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         config = runs.read_config(Path(arguments.run))
         own_task = config.task if arguments.env in (None, config.env) else None
     task = task_from(arguments, own_task)
-    difference = require("agents.export", "Exporting", "train").export(arguments.run, task, path)
+    difference = require("agents.storage.export", "Exporting", "train").export(
+        arguments.run, task, path
+    )
     print(f"Saved {path} for {task.env_id}. Its actions were within {difference:.0e} of torch's.")

@@ -8,6 +8,7 @@ import baselines
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
 from noma_lab.commands.compare import listed
+from noma_lab.evaluation.statistics import half_width_of_mean
 from noma_lab.jobs import backends
 from noma_lab.jobs.backends import Failed
 from noma_lab.paper import cluster_studies, network_studies
@@ -34,7 +35,7 @@ def _save(folder: Path, experiment: Experiment, points: list[Point]) -> None:
 
     rows = [
         {"quantity": p.quantity, "panel": p.panel, "series": p.series, "x": p.x}
-        | {"mean": p.samples.mean(), "ci95": p.half_width(), "drops": len(p.samples)}
+        | {"mean": p.samples.mean(), "ci95": half_width_of_mean(p.samples), "drops": len(p.samples)}
         for p in points
     ]
     write_csv(folder / f"{experiment.name}.csv", CSV_FORMAT, rows)

@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-from agents import runs
+from agents.storage import runs
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import (
     FILE_FIELDS,

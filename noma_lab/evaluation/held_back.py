@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from agents import runs
-from agents.onnx_models import OnnxPolicy
-from agents.provenance import READING_FIELDS, TrainedOn, of_file, points_seen
+from agents.storage import runs
+from agents.storage.onnx_files import OnnxPolicy
+from agents.storage.provenance import READING_FIELDS, TrainedOn, of_file, points_seen
 from noma_gym.checks import InputError
 from noma_gym.config import Task, files_note
 from noma_lab.evaluation import policies

@@ -7,8 +7,8 @@ import numpy as np
 
 import agents
 import baselines
-from agents import runs
-from agents.onnx_models import load_onnx
+from agents.storage import runs
+from agents.storage.onnx_files import load_onnx
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_callable, require, unknown
 from noma_gym.config import parse_value, split_assignment
@@ -62,7 +62,7 @@ def is_model(name: str) -> bool:
 
 
 def _untrained(env: Any) -> Any:
-    from agents.placing_policy import PlacingPolicy
+    from agents.policies import PlacingPolicy
 
     kind = PlacingPolicy if scenario_of(env).agent_clusters else agents.ClusterPolicy
     return kind(env.observation_space, env.action_space, lambda _: 0.0)
@@ -81,7 +81,7 @@ def make_policy(name: str, env: Any) -> Any:
         return load_onnx(Path(name), scenario_of(env))
     if is_model(name):
         require("torch", "A learned policy", "train").set_num_threads(1)
-        return require("agents.sb3_models", "An SB3 model", "train").load_model(
+        return require("agents.storage.sb3_zips", "An SB3 model", "train").load_model(
             Path(name), scenario_of(env)
         )
     if ":" in name:

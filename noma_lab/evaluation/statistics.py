@@ -10,11 +10,15 @@ from noma_gym.arrays import Array
 RESAMPLES = 2000
 
 
-def student_factor(samples: int) -> float:
-    """How many standard errors a 95% interval of a mean reaches to each side."""
+def half_width(standard_error: Any, samples: int) -> Any:
+    """How far Student's 95% interval reaches to each side."""
     from scipy import special
 
-    return float(special.stdtrit(samples - 1, 0.975))
+    return special.stdtrit(samples - 1, 0.975) * standard_error
+
+
+def half_width_of_mean(values: Array) -> float:
+    return float(half_width(np.std(values, ddof=1) / np.sqrt(len(values)), len(values)))
 
 
 def interquartile_mean(scores: Array) -> float:
@@ -58,7 +62,7 @@ def _over_networks(tables: Sequence[Array]) -> Array:
     draws = [_all([table[:, networks] for table in tables]) for networks in chosen]
     reach = np.abs(np.quantile(draws, [0.025, 0.975], axis=0) - _all(tables))
     # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
-    return reach * student_factor(n) / special.ndtri(0.975) * np.sqrt(n / max(n - 1, 1))
+    return half_width(reach / special.ndtri(0.975) * np.sqrt(n / max(n - 1, 1)), n)
 
 
 def _over_runs(tables: Sequence[Array], runs: Array) -> Array:
@@ -69,7 +73,7 @@ def _over_runs(tables: Sequence[Array], runs: Array) -> Array:
     without = [
         _all([np.delete(t, r, axis=0) if t is runs else t for t in tables]) for r in range(count)
     ]
-    return student_factor(count) * np.sqrt((count - 1) * np.var(without, axis=0))
+    return half_width(np.sqrt((count - 1) * np.var(without, axis=0)), count)
 
 
 def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import agents
-from agents import runs
+from agents.storage import runs
 from noma_gym.config import FILE_FIELDS, Task
 from noma_gym.files import read_json, replacing, write_json
 from noma_lab.evaluation.episodes import Evaluation, evaluate

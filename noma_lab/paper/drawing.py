@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from noma_lab.evaluation.statistics import half_width_of_mean
 from noma_lab.paper.points import Experiment, Point
 from noma_lab.reports.figures import colour
 
@@ -29,7 +30,7 @@ def draw(experiment: Experiment, points: list[Point]) -> Figure:
             axes.errorbar(
                 [p.x for p in line],
                 [p.samples.mean() for p in line],
-                [p.half_width() for p in line],
+                [half_width_of_mean(p.samples) for p in line],
                 color=colour(hues.index(hue)),
                 linestyle=dash,
                 marker=marker,

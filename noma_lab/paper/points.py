@@ -3,10 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from noma_gym.arrays import Array
-from noma_lab.evaluation.statistics import student_factor
 
 
 class Point(NamedTuple):
@@ -17,11 +14,6 @@ class Point(NamedTuple):
     series: str  # "colour" or "colour, line style"
     x: float
     samples: Array
-
-    def half_width(self) -> float:
-        """Of the mean's 95% interval."""
-        n = len(self.samples)
-        return float(student_factor(n) * np.std(self.samples, ddof=1) / np.sqrt(n))
 
 
 class Experiment(NamedTuple):

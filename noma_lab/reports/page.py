@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from agents.runs import versions
+from agents.storage.runs import versions
 from noma_gym.checks import require
 from noma_gym.files import write_json, write_text
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT

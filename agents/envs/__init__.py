@@ -1,0 +1,6 @@
+"""SB3's vector envs: the native one, and the wrappers that training puts around it."""
+
+from agents.envs.native import NomaVecEnv
+from agents.envs.wrappers import AboveEqual, CompactVecEnv
+
+__all__ = ["AboveEqual", "CompactVecEnv", "NomaVecEnv"]

@@ -1,0 +1,140 @@
+"""The native Stable-Baselines3 ``VecEnv``."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError
+from noma_gym.config import preset
+from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
+from noma_gym.simulation import action_masks_of
+from noma_gym.world import REPLAY_OPTIONS
+
+
+class NomaVecEnv(Simulated, VecEnv):
+    """Stable-Baselines3's ``VecEnv``, with all its envs in one simulator.
+
+    Observations are (envs, length), and actions (envs, actions). After ``seed(s)``, env i plays
+    the episodes of a single env with seed s + i. So runs whose seeds are closer than ``num_envs``
+    share networks: spread them.
+
+    Args:
+        env_id: A registered id.
+        num_envs: The networks in the batch.
+        threads: How many threads share the batch.
+        render_mode: As for ``gym.make``.
+        **fields: Fields of ``Scenario``.
+    """
+
+    def __init__(
+        self,
+        env_id: str = "NomaHetNet-v0",
+        num_envs: int = 1,
+        *,
+        threads: int = 1,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        self._simulate(preset(env_id) | fields, num_envs, threads)
+        self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
+        self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
+        self._returns, self._began = np.zeros(num_envs), time.time()
+        super().__init__(num_envs, self._simulator.observation_space, self._simulator.action_space)
+        self.metadata = dict(RENDER_METADATA)
+
+    def reset(self) -> Array:
+        first = self._options[0]
+        for other in self._options[1:]:
+            if not all(np.array_equal(first.get(n, ()), other.get(n, ())) for n in REPLAY_OPTIONS):
+                raise InputError("These envs share their reset options. Use make_vec_env instead.")
+        observation = self._next_episode(self._seeds, first)
+        self._returns[:] = 0.0
+        self._reset_seeds()
+        self._reset_options()
+        return observation
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = self._simulator.checked(actions, (self.num_envs,))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        simulator = self._simulator
+        seen, reward, metrics = simulator.step(self._actions)
+        terminated, truncated = simulator.flags()
+        names, blank = simulator.metric_names, {"TimeLimit.truncated": truncated}
+        infos: list[dict[str, Any]] = [blank.copy() for _ in range(self.num_envs)]
+        for name, column in zip(names, metrics.T.tolist(), strict=True):
+            for info, value in zip(infos, column, strict=True):
+                info[name] = value
+        self._returns += reward
+        if self.render_mode == "human":
+            self.render()
+        if terminated or truncated:
+            seconds = round(time.time() - self._began, 6)
+            for info, last, total in zip(infos, seen, self._returns.tolist(), strict=True):
+                info["terminal_observation"] = last
+                info["episode"] = {"r": total, "l": simulator.steps, "t": seconds}  # as Monitor's
+            seen, self._returns[:] = self._next_episode(), 0.0
+        done = np.full(self.num_envs, terminated or truncated)
+        return seen, reward.astype(np.float32), done, infos
+
+    def _move_on(self, actions: Array) -> Array:
+        """The next observations, for a learner that has no use for the step's rewards."""
+        return (
+            self.reset() if self.scenario.episode_steps == 1 else np.asarray(self.step(actions)[0])
+        )
+
+    def action_masks(self) -> Array:
+        return action_masks_of(self._simulator)
+
+    def render(self, mode: str | None = None) -> Any:
+        """All envs' frames as one picture, all their text, or a window on the first env."""
+        if mode not in (None, self.render_mode):
+            raise InputError(
+                f"These envs render as {self.render_mode!r}. Pass render_mode={mode!r}."
+            )
+        if self.render_mode == "ansi":
+            return "\n".join(self._viewer.render(self._simulator, b) for b in range(self.num_envs))
+        return (
+            super().render()
+            if self.render_mode == "rgb_array"
+            else self._viewer.render(self._simulator)
+        )
+
+    def get_images(self) -> Sequence[Array | None]:
+        return [self._viewer.render(self._simulator, b) for b in range(self.num_envs)]
+
+    def close(self) -> None:
+        self._simulator.workers.close()
+        self._viewer.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:  # noqa: ARG002
+        raise InputError(
+            f"{attr_name} cannot be set. To change the envs' scenario, call "
+            'env_method("change_scenario", field=value).'
+        )
+
+    def env_method(
+        self, method_name: str, *_args: Any, indices: VecEnvIndices = None, **fields: Any
+    ) -> list[Any]:
+        if method_name == "change_scenario" and indices is None:
+            self.change_scenario(**fields)
+            return [None] * self.num_envs
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
+        if method_name != "outcome":
+            raise AttributeError(
+                f"These envs offer outcome, action_masks and change_scenario, not {method_name!r}."
+            )
+        return [self._simulator.outcome(b) for b in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:  # noqa: ARG002
+        return [False for _ in self._get_indices(indices)]

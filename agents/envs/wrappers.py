@@ -1,0 +1,49 @@
+"""The twins of ``noma_gym.wrappers``, for a whole batch at once."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from noma_gym.arrays import Array
+from noma_gym.envs import simulator_of
+from noma_gym.interface import Tilts
+
+
+class AboveEqual(VecEnvWrapper):
+    """Subtracts the equal split's score, which the action cannot change, to cut variance."""
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: Any) -> None:
+        self._equal = simulator_of(self.venv).equal_reward()
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> Any:
+        seen, reward, done, infos = self.venv.step_wait()
+        return seen, reward - self._equal.astype(np.float32), done, infos
+
+
+class CompactVecEnv(VecEnvWrapper):
+    """The observations and actions of ``noma_gym.wrappers.Compact``."""
+
+    def __init__(self, venv: VecEnv, tilts: Tilts) -> None:
+        super().__init__(venv, tilts.observation_space, tilts.action_space)
+        self._tilts = tilts
+
+    def reset(self) -> Array:
+        self._features = self._tilts.read(np.asarray(self.venv.reset()))
+        return self._features.summary
+
+    def step_async(self, actions: Array) -> None:
+        self.venv.step_async(self._tilts.expand(self._features, actions, (self.num_envs,)))
+
+    def step_wait(self) -> Any:
+        seen, reward, done, infos = self.venv.step_wait()
+        if done[0]:  # these envs end together
+            last = self._tilts.read(np.array([info["terminal_observation"] for info in infos]))
+            for info, summary in zip(infos, last.summary, strict=True):
+                info["terminal_observation"] = summary
+        self._features = self._tilts.read(np.asarray(seen))
+        return self._features.summary, reward, done, infos

@@ -1,0 +1,57 @@
+"""The first network for a shared band. Its features assume the default radio, whatever it plays.
+
+It talks as ``SharedBandNetwork`` does, but hears other things.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from agents.networks.layout import Layout
+from agents.networks.shared_band import Measured, Negotiation, Talks, _linear
+from agents.networks.shared_band import _Round as _Round  # which old pickles name
+
+_RADIO = {"noise_mw": 10**-10.1, "bandwidth_hz": 20e6, "sensitivity_mw": 1e-9}
+
+
+class _Listen(nn.Module):
+    """Tells each cluster how it and its cell would fare at the present levels."""
+
+    def __init__(self, cluster_size: int, width: int) -> None:
+        super().__init__()
+        self.own = nn.Linear(2 * cluster_size + 8 + width, width)
+        self.station, self.out = _linear(width, width), _linear(width, width)
+
+    def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
+        serves, in_cell = seen.serves, seen.serves.mT
+        own_level = (in_cell @ level).clamp(min=1e-9)
+        nats = (1 + seen.own * own_level / noise.view_as(seen.own)).log()
+        airtime = seen.demand / (nats + 0.035)
+        of_cluster = airtime.sum(2, keepdim=True)
+        of_cell = in_cell @ (serves @ of_cluster)
+        best = nats.amax(2, keepdim=True)
+        lead = best - in_cell @ (best.mT * serves).amax(2, keepdim=True)
+        shares = torch.cat(
+            [airtime, of_cluster, of_cell, own_level, seen.gaps.sum(2, keepdim=True) / own_level], 2
+        )
+        physics = torch.cat([nats, best, lead, (shares + 3e-3).log() + 2], 2) / 2.5
+        heard = [physics, lead.exp(), of_cell.clamp(max=2), talks.clusters]
+        mixed = self.own(torch.cat(heard, 2)) + in_cell @ self.station(talks.stations)
+        return talks.clusters + self.out(silu(mixed))
+
+
+class StationNetwork(Negotiation):
+    radio = _RADIO
+
+    def __init__(
+        self,
+        layout: Layout,
+        width: int,
+        depth: int,
+        neighbours: int | None = None,
+        reads_action: bool = False,
+    ) -> None:
+        super().__init__(layout, width, depth, neighbours, reads_action, _Listen)
+
+    def describe(self, fields: Tensor, present: Tensor) -> Tensor:
+        return torch.cat([present, fields.flatten(2)], 2)

@@ -1,0 +1,312 @@
+"""For a shared band: messages between stations and the users that they disturb.
+
+The network negotiates for a few rounds. In each, every user works out its SINR at the levels so
+far, and complains to each other station in proportion to that station's part of its interference.
+A station weighs the complaints against its own clusters' needs, and moves its level.
+
+It sees only ratios: powers and the sensitivity over the noise, demands over the band, and ε. The
+problem depends on nothing else, so one set of weights can serve any radio.
+
+With ``neighbours``, a station talks to only that many others, and nothing is pooled over the
+network. Each station can then run alone, on its own users' reports: see ``policies/stations.py``.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from agents.networks.heads import Slots
+from agents.networks.layout import Layout, Network
+from noma_gym.interface import (
+    BPS_SCALE,
+    CELL_COLUMN,
+    CELL_SCALE,
+    DBM_CENTRE,
+    DBM_SCALE,
+    LEVEL_SCALE_DB,
+    MASK_COLUMN,
+    MEMBERS_COLUMN,
+    SIZE_COLUMN,
+    SIZE_SCALE,
+)
+from noma_gym.world import BPS, DB_PER_NEPER, DBM
+
+_TYPICAL_SNR_DB, _TYPICAL_DEMAND = 41.0, 0.05  # the second in bit/s/Hz; they only centre features
+_LEAST_SIC_ERROR = 1e-10  # a smaller one hardly ever limits a rate
+_FAR = 1e4  # keeps a padded slot out of any softmax or maximum
+_UNHEARD_LEVEL = 0.3  # what a station assumes of those that it does not talk to
+_LEVEL_STRIDE = 0.25  # of a round's move, so that early training moves the levels gently
+
+
+class Measured(NamedTuple):
+    """What the observation says, once for all rounds. Powers are over the noise."""
+
+    mask: Tensor  # (B, C, 1)
+    serves: Tensor  # (B, S, C) whether the slot is the station's
+    occupied: Tensor  # (B, S, 1)
+    talks_to: Tensor  # (B, S, S)
+    own: Tensor  # (B, C, K) from the serving station at full power; 0 where there is no member
+    others: Tensor  # (B, S, C K) from the stations that the member's own talks to
+    noise: Tensor  # (B, 1, C K) with what is assumed of the rest
+    demand: Tensor  # (B, C, K) in nat/s/Hz of the whole band
+    gaps: Tensor  # (B, C, K) the sensitivity over each member's power
+    features: Tensor  # (B, C, features)
+    # For ``SharedBandNetwork`` alone:
+    from_here: Any = None  # (B, C, K) the demand of this member and of the weaker ones
+    gaps_so_far: Any = None  # (B, C, K) the share of full power that the gaps up to here need
+    leak: Any = None  # (B, C, 1) ε, where a cluster has a signal to cancel
+
+
+class Talks(NamedTuple):
+    """The state of the negotiation."""
+
+    clusters: Tensor  # (B, C, width)
+    stations: Tensor  # (B, S, width)
+    entries: Tensor  # (B, S, 1) of the action, before the tanh
+
+
+def _linear(inputs: int, outputs: int) -> nn.Linear:
+    """A layer that needs no bias of its own. Each operation saved shortens a decision."""
+    return nn.Linear(inputs, outputs, bias=False)
+
+
+def _mean_over(weights: Tensor) -> Tensor:
+    return weights / weights.sum(2, keepdim=True).clamp(min=1)
+
+
+class _Listen(nn.Module):
+    """Tells each cluster how it and its cell would fare at the present levels."""
+
+    def __init__(self, cluster_size: int, width: int) -> None:
+        super().__init__()
+        self.own = nn.Linear(3 * cluster_size + 16 + width, width)
+        self.station, self.out = _linear(width, width), _linear(width, width)
+
+    def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
+        serves, in_cell = seen.serves, seen.serves.mT
+        own_level = (in_cell @ level).clamp(min=1e-9)
+        sinr = seen.own * own_level / noise.view_as(seen.own)
+        nats = (1 + sinr / (1 + sinr * seen.leak)).log()
+        best = nats.amax(2, keepdim=True)
+        lead = best - in_cell @ (best.mT * serves).amax(2, keepdim=True)
+        # A cluster's least bandwidth lies between what it needs in turns and its tightest member's.
+        slowness = (nats + 0.01).reciprocal()
+        airtime, gaps = seen.demand * slowness, seen.gaps_so_far / own_level
+        needs = [
+            airtime.sum(2, keepdim=True),
+            (seen.from_here * slowness).amax(2, keepdim=True),
+            gaps.amax(2, keepdim=True).clamp(max=2),
+        ]
+        of_cluster = torch.cat(needs, 2)
+        of_cell = in_cell @ (serves @ of_cluster)
+        shares = torch.cat([airtime, gaps, of_cluster, of_cell, own_level], 2)
+        physics = torch.cat([nats, best, lead, (shares.clamp(max=100) + 1e-3).log() + 2], 2) / 2.5
+        parts = of_cluster / (of_cell + 1e-6)
+        heard = [physics, lead.exp(), of_cell.clamp(max=2), parts, talks.clusters]
+        mixed = self.own(torch.cat(heard, 2)) + in_cell @ self.station(talks.stations)
+        return talks.clusters + self.out(silu(mixed))
+
+
+class _Round(nn.Module):
+    def __init__(
+        self, listen: nn.Module, cluster_size: int, width: int, message: int, central: bool
+    ) -> None:
+        super().__init__()
+        self.listen = listen
+        self.complaint = nn.Linear(width, cluster_size * message)
+        self.merit = _linear(width, 1)
+        self.weigh = nn.Linear(3 * width + message, width)
+        self.everyone = _linear(width, width) if central else None
+        self.out, self.move = _linear(width, width), _linear(width, 1)
+        nn.init.zeros_(self.move.weight)
+
+
+class Negotiation(Network):
+    """The rounds of talks. A subclass says what the clusters hear in them."""
+
+    sets_levels = True
+    radio: dict[str, Any]
+
+    def __init__(
+        self,
+        layout: Layout,
+        width: int,
+        depth: int,
+        neighbours: int | None,
+        reads_action: bool,
+        listen: type[nn.Module],
+    ) -> None:
+        super().__init__()
+        self.layout, self.width, self.neighbours = layout, width, neighbours
+        self.message = 16 if neighbours is None else 4  # numbers in a complaint
+        k, central = layout.cluster_size, neighbours is None
+        self.embed = nn.Linear(k * (layout.member_fields + 1) + 2 * reads_action, width)
+        self.rounds = nn.ModuleList(
+            _Round(listen(k, width), k, width, self.message, central) for _ in range(depth)
+        )
+        self.last = listen(k, width)
+        self.peers, self.rivals = _linear(width, width), nn.Linear(width, width)
+        self.settle = _linear(width, width)
+
+    def describe(self, fields: Tensor, present: Tensor) -> Tensor:
+        """Each cluster's features, from its members' own ``fields`` (B, C, fields, K)."""
+        raise NotImplementedError
+
+    def measure(self, observation: Tensor) -> Measured:
+        k, own_fields, radio = self.layout.cluster_size, self.layout.member_fields, self.radio
+        rows = observation.float().unflatten(1, (-1, self.layout.row_width))
+        mask = (rows[..., MASK_COLUMN, None] > 0.5).float()
+        size = rows[..., SIZE_COLUMN, None] * SIZE_SCALE
+        present = (torch.arange(k, device=rows.device) < size) * mask
+        cell = (rows[..., CELL_COLUMN, None] * CELL_SCALE).round()
+        in_cell = (cell == torch.arange(self.layout.stations, device=rows.device)) * mask
+        serves = in_cell.mT
+        members = rows[..., MEMBERS_COLUMN:].unflatten(2, (-1, k)) * present[:, :, None]
+
+        def gain(scaled_dbm: Tensor) -> Tensor:
+            centre = DBM_CENTRE / DB_PER_NEPER - math.log(radio["noise_mw"])
+            return torch.exp((scaled_dbm * (DBM_SCALE / DB_PER_NEPER) + centre).clamp(max=40))
+
+        interferes = (1 - in_cell[..., None]) * present[:, :, None]
+        others = (gain(members[:, :, own_fields:]) * interferes).transpose(1, 2)  # (B, S, C, K)
+        occupied = serves.amax(2, keepdim=True)
+        talks_to, noise = occupied * occupied.mT, torch.ones_like(present)
+        if self.neighbours is not None:
+            talks_to = self._loudest(others, serves) * occupied
+            heard = (talks_to.mT @ serves)[..., None]
+            noise, others = 1 + _UNHEARD_LEVEL * (others * (1 - heard)).sum(1), others * heard
+        own = gain(members[:, :, 0])
+        gaps = (
+            present * min(radio["sensitivity_mw"] / radio["noise_mw"], 1e12) / own.clamp(min=1e-4)
+        )
+        return Measured(
+            mask,
+            serves,
+            occupied,
+            talks_to,
+            own=own * present,
+            others=others.flatten(2),
+            noise=noise.flatten(1)[:, None],
+            demand=(2 ** members[:, :, 1] - 1) * (math.log(2) * BPS_SCALE / radio["bandwidth_hz"]),
+            gaps=gaps,
+            features=self.describe(members[:, :, :own_fields], present),
+        )
+
+    def _loudest(self, others: Tensor, serves: Tensor) -> Tensor:
+        """For each station, the neighbours that make most of its users' interference."""
+        blame = serves @ (others / (1 + others.sum(1, keepdim=True))).sum(3).mT
+        chosen = blame.topk(min(self.neighbours or 0, blame.shape[2]), dim=2).indices
+        return torch.zeros_like(blame).scatter(2, chosen, 1.0) * (blame > 0)
+
+    def begin(self, seen: Measured, features: Tensor) -> Talks:
+        entries = seen.occupied * 0
+        return Talks(self.embed(features), entries.expand(-1, -1, self.width), entries)
+
+    def level(self, seen: Measured, talks: Talks) -> Tensor:
+        """The part of its power that each station means to send (B, S, 1)."""
+        level = torch.exp(talks.entries.tanh() * (LEVEL_SCALE_DB / DB_PER_NEPER)) * seen.occupied
+        if self.neighbours is None:  # only a centre knows which station is the loudest
+            return level / level.amax(1, keepdim=True).clamp(min=1e-9)
+        return level
+
+    def first_level(self, seen: Measured, talks: Talks) -> Tensor:
+        """Before any message, a lone station takes every other to be at full power."""
+        return self.level(seen, talks) if self.neighbours is None else talks.entries * 0 + 1
+
+    def complain(
+        self, step: Any, seen: Measured, talks: Talks, level: Tensor
+    ) -> tuple[Talks, Tensor]:
+        """Returns the sum of the complaints (B, S, message) that each station is sent."""
+        noise = seen.noise + level.mT @ seen.others
+        clusters = step.listen(seen, talks, level, noise)
+        now, if_louder = step.complaint(clusters).view(-1, noise.shape[2], self.message).chunk(2, 2)
+        # The second half tells a quiet station what harm it would do at full power.
+        blame, threat = seen.others * level / noise, seen.others / (noise + seen.others)
+        return talks._replace(clusters=clusters), torch.cat([blame @ now, threat @ if_louder], 2)
+
+    def respond(self, step: Any, seen: Measured, talks: Talks, complaints: Tensor) -> Talks:
+        serves = seen.serves
+        favourite = (step.merit(talks.clusters).mT + (serves - 1) * _FAR).softmax(2)
+        favoured = favourite @ talks.clusters
+        heard = [talks.stations, _mean_over(serves) @ talks.clusters, favoured]
+        mixed = step.weigh(torch.cat([*heard, (complaints / 4).asinh()], 2))
+        if step.everyone is not None:
+            mixed = mixed + step.everyone(_mean_over(seen.occupied.mT) @ favoured)
+        stations = talks.stations + step.out(silu(mixed))
+        move = step.move(stations) * (_LEVEL_STRIDE * seen.occupied)
+        return Talks(talks.clusters, stations, talks.entries + move)
+
+    def conclude(self, seen: Measured, talks: Talks, level: Tensor) -> Slots:
+        """With the levels fixed, each cell settles its own splits."""
+        clusters = self.last(seen, talks, level, seen.noise + level.mT @ seen.others)
+        peers = seen.serves.mT @ self.peers(_mean_over(seen.serves) @ clusters)
+        clusters = clusters + self.settle(silu(self.rivals(clusters) + peers))
+        return Slots(clusters, seen.mask, talks.entries[..., 0], seen.occupied[..., 0])
+
+    def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:
+        """A critic passes the ``action`` that it is to judge, and the talks start from there."""
+        seen = self.measure(observation)
+        if action is None:
+            talks = self.begin(seen, seen.features)
+        else:
+            splits, entries = action.split([2 * seen.mask.shape[1], self.layout.stations], 1)
+            splits = splits.unflatten(1, (2, -1)).mT
+            talks = self.begin(seen, torch.cat([seen.features, 10 * splits], 2))
+            talks = talks._replace(entries=entries[..., None] * seen.occupied)
+        level = self.first_level(seen, talks)
+        for step in self.rounds:
+            talks, complaints = self.complain(step, seen, talks, level)
+            talks = self.respond(step, seen, talks, complaints)
+            level = self.level(seen, talks)
+        return self.conclude(seen, talks, level)
+
+
+class SharedBandNetwork(Negotiation):
+    def __init__(
+        self,
+        layout: Layout,
+        width: int,
+        depth: int,
+        radio: dict[str, Any],
+        neighbours: int | None = None,
+        reads_action: bool = False,
+    ) -> None:
+        super().__init__(layout, width, depth, neighbours, reads_action, _Listen)
+        self.told = _linear(2, width)
+        self.tell(layout, radio)
+        place = torch.arange(float(layout.cluster_size))
+        self._weaker = 1.0 * (place[:, None] >= place)
+        self._doubling = 2 ** (place - place[:, None]).clamp(max=30) * self._weaker.T
+        self._doubling[0] = 0.0  # the first member needs no gap
+
+    def tell(self, layout: Layout, radio: dict[str, Any]) -> None:
+        self.layout, self.radio = layout, radio
+        units = torch.tensor(radio["units"])[:, None]
+        noise_dbm = 10 * math.log10(radio["noise_mw"])
+        self._to_snr = (units == DBM) * ((DBM_CENTRE - noise_dbm - _TYPICAL_SNR_DB) / DBM_SCALE)
+        self._is_rate = units == BPS
+        self._sic_error = max(radio["sic_error"], _LEAST_SIC_ERROR)
+        sensitivity_db = max(10 * math.log10(radio["sensitivity_mw"]) - noise_dbm, -50.0)
+        self._ratios = torch.tensor([math.log10(self._sic_error) / 4 + 1.25, sensitivity_db / 30])
+
+    def describe(self, fields: Tensor, present: Tensor) -> Tensor:
+        per_band = BPS_SCALE / (_TYPICAL_DEMAND * self.radio["bandwidth_hz"])
+        rates = ((2 ** fields.clamp(min=0) - 1) * per_band + 1).log2()
+        ratios = rates.where(self._is_rate, fields + self._to_snr).clamp(-6, 12)
+        return torch.cat([present, (ratios * present[:, :, None]).flatten(2)], 2)
+
+    def measure(self, observation: Tensor) -> Measured:
+        seen = super().measure(observation)
+        present = seen.features[..., : self.layout.cluster_size]
+        return seen._replace(
+            from_here=seen.demand @ self._weaker,
+            gaps_so_far=(seen.gaps @ self._doubling) * present,
+            leak=(present.sum(2, keepdim=True) > 1) * self._sic_error,
+        )
+
+    def begin(self, seen: Measured, features: Tensor) -> Talks:
+        talks = super().begin(seen, features)
+        return talks._replace(clusters=talks.clusters + self.told(self._ratios))

@@ -1,0 +1,17 @@
+"""The networks as SB3 policies, and the stations that decide alone."""
+
+from agents.policies.off_policy import ClusterSacPolicy, ClusterTd3Policy
+from agents.policies.on_policy import ClusterPolicy, RunPolicy
+from agents.policies.placing import PlacingPolicy
+from agents.policies.stations import Stations
+
+NeedPolicy = RunPolicy  # as older zips name it
+
+__all__ = [
+    "ClusterPolicy",
+    "ClusterSacPolicy",
+    "ClusterTd3Policy",
+    "PlacingPolicy",
+    "RunPolicy",
+    "Stations",
+]

@@ -1,0 +1,113 @@
+"""Rebuilds a trained policy from a JSON config and plain arrays. Nothing is unpickled."""
+
+import os
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.utils import ConstantSchedule
+
+from agents.learners import MODELS
+from agents.networks import known_radio
+from agents.policies import ClusterSacPolicy, ClusterTd3Policy, PlacingPolicy, RunPolicy
+from agents.storage import runs
+from agents.storage.ranges import warn_if_outside
+from agents.storage.runs import RunConfig
+from agents.storage.spaces import ThroughCompact, spaces_through
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
+from noma_gym.interface import Tilts
+from noma_gym.wrappers import Compact
+
+
+def tilts_of(config: RunConfig, scenario: Scenario) -> Tilts | None:
+    return Tilts(scenario, discrete=config.algo == "dqn") if config.policy == "compact" else None
+
+
+def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
+    """The class of the run's policy, and its keywords when it plays ``scenario``."""
+    options = dict(config.settings["network"])
+    if config.policy in ("mlp", "compact"):
+        return MODELS[config.algo].policy_aliases["MlpPolicy"], options
+    if scenario.agent_clusters:
+        return PlacingPolicy, options
+    kind = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}.get(config.algo, RunPolicy)
+    return kind, options | {"radio": known_radio(scenario)}
+
+
+def built(kind: Any, both_spaces: tuple[Any, Any], options: dict[str, Any], weights: Any) -> Any:
+    with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
+        policy = kind(*both_spaces, ConstantSchedule(0), **options)
+    policy.load_state_dict(weights)
+    policy.set_training_mode(False)
+    return policy
+
+
+def read_weights(path: Path) -> dict[str, torch.Tensor]:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return {name: torch.from_numpy(arrays[name]) for name in arrays.files}
+    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
+
+
+def check_fit(run: str, config: RunConfig, scenario: Scenario) -> None:
+    """Weights of the right shape can still read another layout, so compare the fields."""
+    trained = config.scenario
+    if (trained["clustering"] == "agent") != scenario.agent_clusters:
+        raise InputError(f"{run} was trained on {config.env}, whose actions are of another kind.")
+    names = ["spectrum", "cluster_size", "dynamics"] + ["deadline_steps"] * scenario.queued
+    if config.policy == "mlp":
+        names += ["n_users", "n_small_cells"]
+    elif config.policy == "compact":  # the shield sets how far its tilts reach
+        names = ["spectrum", "shield"]
+    elif scenario.agent_clusters:
+        names = []
+    if wanted := [f"{n}={trained[n]}" for n in names if trained[n] != getattr(scenario, n)]:
+        raise InputError(
+            f"The weights of {run} do not fit this env. They need {', '.join(wanted)}."
+        )
+
+
+def load(run: str | os.PathLike[str], env: Any) -> Any:
+    """The best policy of a run, sized for an env. Nothing is unpickled.
+
+    It warns if the env is outside the ranges that the run was trained on.
+
+    Args:
+        run: A run folder, or ``"pretrained"`` for the weights shipped for the env's id and its
+            ``shield``. The shared band's ids also have ``"pretrained-local"`` and
+            ``"pretrained-ppo"``.
+        env: Any wrapped or vector env of this package.
+
+    Returns:
+        An object whose ``predict(observation, deterministic=True)`` maps (..., length) to
+            ``(action, state)``, with actions (..., actions).
+    """
+    scenario = scenario_of(env)
+    folder = runs.folder_of(run, id_of(env), scenario.shield)
+    config = runs.read_config(folder)
+    for problem in config.file_problems():
+        warnings.warn(problem, stacklevel=2)
+    if config.scenario["shield"] and not scenario.shield:
+        warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
+    check_fit(str(run), config, scenario)
+    tilts = tilts_of(config, scenario)
+    through_compact = tilts is not None and has_wrapper(env, Compact)
+    if not through_compact:
+        check_unwrapped_spaces(env, str(run))
+    warn_if_outside(str(run), config.ranges, scenario, str(run))
+    kind, options = policy_of(config, scenario)
+    try:
+        policy = built(
+            kind, spaces_through(tilts, scenario), options, read_weights(folder / runs.WEIGHTS)
+        )
+    except RuntimeError as error:
+        raise InputError(
+            f"The weights of {run} do not fit their config.json. Restore both."
+        ) from error
+    return policy if tilts is None or through_compact else ThroughCompact(policy, tilts)

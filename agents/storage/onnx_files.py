@@ -1,0 +1,133 @@
+"""Plays an ONNX policy, and says what our own ONNX files record. Needs no torch."""
+
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.storage.ranges import warn_if_outside
+from agents.storage.spaces import ThroughCompact, spaces_through, tilts_for
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, require
+from noma_gym.config import Scenario
+from noma_gym.files import check_version
+
+ONNX_FORMAT = 1
+_NOTE = "noma-gym"  # the key of our record among a file's metadata
+_LAYOUT = ("n_slots", "n_stations", "cluster_size", "spectrum", "dynamics")
+_BUILT_IN = (  # to the graph, or to how it was trained
+    "shield",
+    "bandwidth_hz",
+    "noise_dbm_per_hz",
+    "ici_over_noise_db",
+    "sensitivity_dbm",
+    "sic_error",
+)
+_INPUT_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64}
+
+
+def record_of(scenario: Scenario, **training: Any) -> tuple[str, str]:
+    """The key and the value that an exported file carries."""
+    fields = {name: getattr(scenario, name) for name in (*_LAYOUT, *_BUILT_IN)}
+    return _NOTE, json.dumps({"format_version": ONNX_FORMAT, "scenario": fields, **training})
+
+
+class OnnxPolicy:
+    """Has SB3's ``predict``. The one input is observations, and the first output is actions."""
+
+    def __init__(self, path: Path) -> None:
+        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or it would report to its maker
+        runtime = require("onnxruntime", "An ONNX policy", "onnx")
+        options = runtime.SessionOptions()
+        options.intra_op_num_threads, options.log_severity_level = 1, 4
+        self._path = path
+        try:
+            self._session = runtime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        except Exception as error:  # the runtime's errors share no other base
+            raise self._failure("is not an ONNX model that can be run", error) from error
+        inputs, output = self._session.get_inputs(), self._session.get_outputs()[0]
+        if len(inputs) != 1 or inputs[0].type not in _INPUT_TYPES or len(inputs[0].shape) > 2:
+            raise InputError(f"{path} must have one input: observations (batch, length) of floats.")
+        self._input, self._outputs = inputs[0].name, [output.name]
+        self._type, shape = _INPUT_TYPES[inputs[0].type], inputs[0].shape
+        self._flat = len(shape) == 1
+        self._fixed_batch = 1 if self._flat else shape[0] if shape else None
+        self.length = shape[-1] if shape else None  # a name, if any length will do
+        self.discrete = "int" in output.type
+        note = self._session.get_modelmeta().custom_metadata_map.get(_NOTE)
+        self.record = {} if note is None else _read_record(path, note)
+
+    def _failure(self, what: str, error: Exception) -> InputError:
+        cause = " ".join(str(error).split())
+        return InputError(f"{self._path} {what} ({cause}). Export it again, for this env.")
+
+    def _run(self, batch: Array) -> Array:
+        try:
+            feed = {self._input: batch[0] if self._flat else batch}
+            return self._session.run(self._outputs, feed)[0].reshape(len(batch), -1)
+        except Exception as error:
+            raise self._failure("cannot run on these observations", error) from error
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,  # noqa: ARG002
+        deterministic: bool = True,  # noqa: ARG002
+    ) -> tuple[Array, Any]:
+        """The action for one observation, or for each of a batch."""
+        seen: Array = np.asarray(observation, self._type)
+        batch, size = seen.reshape(-1, seen.shape[-1]), self._fixed_batch
+        if isinstance(size, int):
+            parts = (batch[first : first + size] for first in range(0, len(batch), size))
+            filled = [self._run(np.resize(part, (size, batch.shape[1]))) for part in parts]
+            actions = np.concatenate(filled)[: len(batch)]
+        else:
+            actions = self._run(batch)
+        return actions.reshape(seen.shape[:-1] + (-1,) * (not self.discrete)), state
+
+
+def _read_record(path: Path, note: str) -> dict[str, Any]:
+    try:
+        record = json.loads(note)
+        version, record["scenario"] = record["format_version"], dict(record["scenario"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} has a damaged {_NOTE} record. Export it again.") from error
+    check_version(path, version, ONNX_FORMAT)
+    return record
+
+
+def _check_record(path: Path, made_for: dict[str, Any], scenario: Scenario, compact: bool) -> None:
+    def differences(names: tuple[str, ...]) -> str:
+        changed = (n for n in names if made_for.get(n) != getattr(scenario, n))
+        return ", ".join(f"{name}={made_for.get(name)}" for name in changed)
+
+    if not compact and (wanted := differences(_LAYOUT)):
+        raise InputError(f"{path} was exported for {wanted}. Export it again, for this env.")
+    if wanted := differences(_BUILT_IN):
+        warnings.warn(f"{path} was exported for {wanted}, and still plays for that.", stacklevel=2)
+
+
+def load_onnx(path: Path, scenario: Scenario) -> Any:
+    """A policy on the env's own spaces, from a file for those or for ``Compact``'s."""
+    policy = OnnxPolicy(path)
+    tilts = tilts_for(scenario, policy.length, policy.discrete)
+    seen, acts = spaces_through(tilts, scenario)
+    if policy.record:
+        _check_record(path, policy.record["scenario"], scenario, compact=tilts is not None)
+        warn_if_outside(str(path), policy.record.get("ranges", {}), scenario, "its run")
+    if isinstance(policy.length, int) and policy.length != seen.shape[0]:
+        raise InputError(
+            f"{path} reads observations of length {policy.length}, and this env's have "
+            f"{seen.shape[0]}. Give its own --env and --set."
+        )
+    if (found := policy.predict(np.zeros(seen.shape))[0].shape) != acts.shape:
+        raise InputError(
+            f"The first output of {path} has shape {found} for one observation, and this env's "
+            f"actions are {acts}. Make the actions its first output."
+        )
+    return policy if tilts is None else ThroughCompact(policy, tilts)

@@ -1,0 +1,74 @@
+"""The scenarios that a model was trained on, and a warning when it plays another."""
+
+import dataclasses
+import warnings
+from typing import Any, TypeAlias
+
+from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, plain_fields
+
+# For each field, a pair [least, most] or else its one value. An absent field may be anything.
+Ranges: TypeAlias = dict[str, Any]
+LOAD = "load_bps_per_hz"  # all users' mean demands over the band, in place of ``demand_bps``
+MIXED_USERS = (12, 36, 110, 330, 1000)
+_PAPERS_LOAD_BPS = 150e6  # a mix of sizes reaches it, and the scenario's own
+_LIGHTEST, _HEAVIEST = 0.5, 1.1  # of the lesser of those two, and of the greater
+_UNSEEN = {"episode_steps", "shield", "reward_function", *SURVEY_FIELDS}
+_CHECKED = [field.name for field in dataclasses.fields(Scenario) if field.name not in _UNSEEN]
+
+
+def load_bps(fields: dict[str, Any]) -> float:
+    return fields["n_users"] * sum(fields["demand_bps"]) / 2
+
+
+def ranges_of(fields: dict[str, Any], file_sha256: dict[str, str]) -> Ranges:
+    """Of one scenario, from its resolved ``fields``."""
+    ranges = {name: file_sha256.get(name) for name in FILE_FIELDS} | {
+        n: fields[n] for n in _CHECKED
+    }
+    return {name: [x, x] if type(x) in (int, float) else x for name, x in ranges.items()}
+
+
+def mixed_loads_bps(own_load: float) -> tuple[float, float]:
+    light, heavy = sorted([own_load or _PAPERS_LOAD_BPS, _PAPERS_LOAD_BPS])
+    return _LIGHTEST * light, _HEAVIEST * heavy
+
+
+def over_sizes(fields: dict[str, Any], file_sha256: dict[str, str]) -> Ranges:
+    """What a mix of sizes widens."""
+    users = [min(fields["n_users"], MIXED_USERS[0]), max(fields["n_users"], MIXED_USERS[-1])]
+    loads = [load / fields["bandwidth_hz"] for load in mixed_loads_bps(load_bps(fields))]
+    return ranges_of(fields, file_sha256) | {"n_users": users, "demand_bps": [0, 1e10], LOAD: loads}
+
+
+def _is_within(here: Any, trained: Any) -> bool:
+    if not (isinstance(here, list) and isinstance(trained, list)):
+        return here == trained
+    least, most = trained
+    return least - 1e-9 * abs(least) <= here[0] and here[1] <= most + 1e-9 * abs(most)
+
+
+def _text(name: str, value: Any) -> str:
+    if name in FILE_FIELDS:
+        return "none" if value is None else f"a file with hash {value[:8]}"
+    if isinstance(value, list):
+        return " to ".join(f"{end:g}" for end in dict.fromkeys(value))
+    return "none" if value is None else str(value)
+
+
+def warn_if_outside(model: str, ranges: Ranges, scenario: Scenario, start: str) -> None:
+    """``start`` is what ``--from`` takes to train the model further."""
+    fields = plain_fields(scenario)
+    here = ranges_of(fields, scenario.survey.sha256)
+    here[LOAD] = [load_bps(fields) / scenario.bandwidth_hz] * 2
+    labels = {LOAD: "a load, from demand_bps, in bit/s/Hz of"}
+    outside = [
+        f"{labels.get(name, name)} {_text(name, trained)} (here {_text(name, here[name])})"
+        for name, trained in ranges.items()
+        if name in here and not _is_within(here[name], trained)
+    ]
+    if outside:
+        warnings.warn(
+            f"{model} was trained on {'; '.join(outside)}, so it may do badly. To train it "
+            f"further, run noma-gym train --from {start} with this env's --env and --set.",
+            stacklevel=3,
+        )

@@ -1,0 +1,153 @@
+"""A run folder's versioned config and learning curve. Needs no torch."""
+
+import dataclasses
+import hashlib
+import importlib.metadata
+import json
+import os
+import platform
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from agents.storage.provenance import TrainedOn, trained_on
+from agents.storage.ranges import Ranges, over_sizes, ranges_of
+from noma_gym import __version__
+from noma_gym.checks import InputError
+from noma_gym.config import Task
+from noma_gym.files import check_version, read_bytes, read_json, write_json
+
+RUN_FORMAT = 1
+DEFAULT_STEPS = 250_000
+ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", "gradient", "grpo")
+POLICIES = ("cluster", "mlp", "local", "compact")
+CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
+MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
+ZIP_RECORD = "noma-gym.json"  # inside both
+SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo")
+PRETRAINED = Path(__file__).parents[1] / "pretrained"
+
+
+@dataclasses.dataclass(frozen=True)
+class RunConfig:
+    env: str
+    scenario: dict[str, Any]  # every field
+    file_sha256: dict[str, str]  # by scenario field
+    algo: str
+    policy: str
+    steps: int
+    seed: int
+    warm_start: str | None
+    settings: dict[str, Any]
+    command: str
+    versions: dict[str, str]
+    trained_on: TrainedOn | None = None  # with the runs that it started from; None if unknown
+    ranges: Ranges = dataclasses.field(default_factory=dict)
+
+    @property
+    def task(self) -> Task:
+        return Task(self.env, self.scenario)
+
+    @property
+    def known_training(self) -> TrainedOn:
+        """``trained_on``, or if its past is unknown, at least what the run itself trained on."""
+        return self.trained_on or trained_on(self.scenario, self.file_sha256)
+
+    def record(self) -> dict[str, Any]:
+        """What a model that leaves the folder, as a zip or in ONNX, says of its training."""
+        return {"trained_on": self.trained_on, "ranges": self.ranges}
+
+    def kept(self, curve: list[dict[str, float]]) -> dict[str, float]:
+        """The point whose weights the run keeps. Validation says little of other radios."""
+        return (
+            curve[-1]
+            if self.settings.get("mix_radios")
+            else max(curve[::-1], key=lambda p: p["reward"])
+        )
+
+    def file_problems(self) -> list[str]:
+        """A sentence for each training file that is no longer as it was."""
+        problems = []
+        for name, digest in self.file_sha256.items():
+            path = self.scenario[name]
+            if not Path(path).is_file():
+                problems.append(f"The run was trained on {path}, which has moved or is gone.")
+            elif hashlib.sha256(read_bytes(path)).hexdigest() != digest:
+                problems.append(f"The run was trained on {path}, which has changed since.")
+        return problems
+
+
+def versions() -> dict[str, str]:
+    found = {"noma-gym": __version__, "python": platform.python_version()}
+    for name in ("gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3"):
+        try:
+            found[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    write_json(folder / CONFIG, RUN_FORMAT, dataclasses.asdict(config))
+
+
+def read_config(folder: Path) -> RunConfig:
+    if not (folder / CONFIG).is_file():
+        raise InputError(f"{folder} is not a run: it has no {CONFIG}. Give train's --out folder.")
+    try:
+        config = RunConfig(**read_json(folder / CONFIG, RUN_FORMAT))
+        if config.algo not in ALGORITHMS or config.policy not in POLICIES:
+            raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
+        # A field that is newer than the run has the default, which keeps the run's episodes.
+        fields, record = Task().resolved() | config.scenario, config.trained_on
+        if record is None and config.settings.get("from", "pretrained") in SHIPPED:
+            record = trained_on(fields, config.file_sha256)  # an older run, with no other past
+        mixed = config.settings.get("mix")
+        ranges = config.ranges or (over_sizes if mixed else ranges_of)(fields, config.file_sha256)
+        return dataclasses.replace(config, scenario=fields, trained_on=record, ranges=ranges)
+    except TypeError as error:
+        raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
+
+
+def read_zip_record(path: Path) -> dict[str, Any]:
+    """What we noted in an SB3 model of ours; nothing for any other. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            record = dict(json.loads(archive.read(ZIP_RECORD)))
+    except (KeyError, ValueError, TypeError, zipfile.BadZipFile):
+        return {}
+    check_version(path, record.get("format_version"), RUN_FORMAT)
+    return record
+
+
+def read_curve(folder: Path) -> list[dict[str, float]]:
+    """The validation results so far: ``steps``, ``seconds`` and ``reward`` of each."""
+    return read_json(folder / CURVE, RUN_FORMAT)["curve"] if (folder / CURVE).is_file() else []
+
+
+def pretrained_name(env_id: str | None, shield: bool, name: str = "pretrained") -> str:
+    return f"{env_id}{'-shield' * shield}{name.removeprefix('pretrained')}"
+
+
+def pretrained_folder(env_id: str | None, shield: bool, name: str = "pretrained") -> Path:
+    shield = shield and env_id != "NomaHetNet-Clustering-v0"  # whose quick rule always has it
+    folder = PRETRAINED / pretrained_name(env_id, shield, name)
+    if not folder.is_dir():
+        other = PRETRAINED / pretrained_name(env_id, not shield, name)
+        fix = f"Set shield={not shield}" if other.is_dir() else "Use gym.make and another id"
+        raise InputError(
+            f"No {name} weights are shipped for {env_id or 'an env without an id'} with "
+            f"shield={shield}. {fix}, or train your own."
+        )
+    return folder
+
+
+def progress_note(folder: Path) -> str:
+    """Says so if a run stopped before its end; otherwise empty."""
+    planned, curve = read_config(folder).steps, read_curve(folder)
+    done = curve[-1]["steps"] if curve else 0
+    return f" (unfinished: {done:,} of {planned:,} steps)" if done < planned else ""
+
+
+def folder_of(run: str | os.PathLike[str], env_id: str | None, shield: bool) -> Path:
+    return pretrained_folder(env_id, shield, str(run)) if run in SHIPPED else Path(run)

@@ -1,0 +1,147 @@
+"""Checks what a new run is asked to be, and writes it down as a config."""
+
+import shlex
+import warnings
+from typing import Any
+
+import numpy as np
+
+import baselines
+from agents.learners import LESSONS
+from agents.storage import runs
+from agents.storage.loading import check_fit
+from agents.storage.provenance import of_file, points_seen, trained_on
+from agents.storage.ranges import over_sizes, ranges_of
+from agents.storage.runs import RunConfig
+from agents.training.memory import envs_that_fit, fit_in_memory
+from agents.training.mix import over_radios
+from agents.training.recipes import recipe_for, settings_for
+from noma_gym.checks import InputError, check_count, unknown
+from noma_gym.config import MAX_SEED, Scenario, Task
+
+_FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
+_ON_POLICY = ("ppo", "a2c", *LESSONS)  # which share one kind of policy, and keep no old steps
+
+
+def _command(task: Task, hyper: dict[str, Any], **flags: object) -> str:
+    words, resolved = ["noma-gym", "train", "--env", task.env_id], task.resolved()
+    for flag, values in (("--set", {n: resolved[n] for n in task.fields}), ("--hyper", hyper)):
+        for name, value in values.items():
+            text = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+            words += [flag, f"{name}={text}"]
+    for name, value in flags.items():
+        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
+    return shlex.join(words)
+
+
+def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
+    """The policy to train, if it suits the algorithm and the env."""
+    if algo not in runs.ALGORITHMS:
+        raise unknown("algorithm", algo, runs.ALGORITHMS)
+    if policy not in (None, *runs.POLICIES):
+        raise unknown("policy", policy, runs.POLICIES)
+    if scenario.agent_clusters:
+        if algo not in ("ppo", "a2c", "dqn"):
+            raise InputError(f"{algo} needs continuous actions. Here, use ppo, a2c or dqn.")
+        allowed = ["mlp"] if algo == "dqn" else ["cluster", "mlp"]
+    elif algo == "dqn":
+        allowed = ["compact"]
+    else:
+        allowed = ["cluster", "mlp"] + ["compact"] * (algo not in LESSONS)
+        allowed += ["local"] * scenario.shared
+    if policy == "local" and not scenario.shared:
+        raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
+    if policy not in (None, *allowed):
+        raise InputError(
+            f"{algo} cannot train the {policy} policy here. Use {' or '.join(allowed)}."
+        )
+    return policy or allowed[0]
+
+
+def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
+    """The config of the run to start from, whose algorithm and policy fill in the ``flags``."""
+    scenario = task.scenario()
+    source = runs.read_config(runs.folder_of(start_from, task.env_id, scenario.shield))
+    check_fit(start_from, source, scenario)
+    flags["algo"], flags["policy"] = flags["algo"] or source.algo, flags["policy"] or source.policy
+    same_weights = flags["algo"] == source.algo or {flags["algo"], source.algo} <= {*_ON_POLICY}
+    if flags["policy"] != source.policy or not same_weights or flags["warm_start"]:
+        raise InputError(
+            f"{start_from} holds a {source.policy} policy for {source.algo}. To start from it, "
+            "leave out --algo, --policy and --warm-start."
+        )
+    for entry in of_file(source.known_training, scenario):
+        if np.intersect1d(points_seen(entry, scenario), scenario.survey.rows("test")).size:
+            warnings.warn(
+                f"{start_from} has seen this file's test points, so scores there will flatter.",
+                stacklevel=1,
+            )
+    return source
+
+
+def _check_mix(algo: str, policy: str, scenario: Scenario) -> None:
+    if algo not in _ON_POLICY or policy not in ("cluster", "local") or scenario.agent_clusters:
+        raise InputError(
+            f"--mix needs an allocation id, the cluster or local policy, and one of "
+            f"{', '.join(_ON_POLICY)}, since a replay buffer and an MLP have one size and radio."
+        )
+    if scenario.survey.n_points is not None:
+        raise InputError("--mix draws up to 1,000 users, not a file's. Leave out one of the two.")
+
+
+def _settings(
+    task: Task, source: RunConfig | None, mix: bool, hyper: dict[str, Any], flags: dict[str, Any]
+) -> dict[str, Any]:
+    algo, policy, scenario = flags["algo"], flags["policy"], task.scenario()
+    recipe = recipe_for(algo, policy, scenario)
+    recipe["n_envs"] = envs_that_fit(recipe["n_envs"], scenario)
+    if mix:
+        _check_mix(algo, policy, scenario)
+        recipe["mix_radios"] = not scenario.sites_file  # which fixes the stations
+    elif "mix_radios" in hyper:
+        raise InputError("mix_radios says what --mix varies. Pass that too.")
+    if source is not None:
+        recipe["learning_rate"] *= _FURTHER_RATE
+        if "optimizer" not in source.settings and algo == source.algo:
+            # An older network goes on with Adam, and with the noise that keeps its margin.
+            recipe |= {"optimizer": "adam", "noise": source.settings["noise"]}
+    settings = settings_for(algo, policy, scenario, recipe, hyper) | ({"mix": True} if mix else {})
+    if source is not None:
+        if fixed := hyper.keys() & {"network", *settings["network"]}:
+            raise InputError(f"--from keeps its run's network. Leave out {', '.join(fixed)}.")
+        settings["network"] = source.settings["network"]
+    fit_in_memory(settings, scenario, policy)
+    return settings
+
+
+def new_config(
+    task: Task, start_from: str | None, mix: bool, hyper: dict[str, Any], **flags: Any
+) -> RunConfig:
+    source = None if start_from is None else _inherit(start_from, task, flags)
+    scenario, fields = task.scenario(), task.resolved()
+    algo = flags["algo"] = flags["algo"] or "ppo"
+    policy = flags["policy"] = _chosen_policy(algo, flags["policy"], scenario)
+    check_count("steps", flags["steps"], 10**12, least=0)
+    check_count("seed", flags["seed"], MAX_SEED, least=0)
+    if algo == "gradient" and scenario.reward_function is not None:
+        raise InputError("A reward_function has no gradient here. Use grpo or ppo.")
+    if flags["warm_start"] is not None:
+        if policy == "compact" or scenario.agent_clusters:
+            raise InputError("A warm start imitates the env's own logits. Leave it out here.")
+        baselines.make(flags["warm_start"], task.make())
+    settings, files = _settings(task, source, mix, hyper, flags), scenario.survey.sha256
+    ranges = ranges_of(fields, files)
+    if mix:
+        ranges = over_radios(fields) if settings["mix_radios"] else over_sizes(fields, files)
+    own, earlier = trained_on(fields, files), source.trained_on if source else []
+    return RunConfig(
+        env=task.env_id,
+        scenario=fields,
+        file_sha256=files,
+        settings=settings | ({"from": start_from} if source else {}),
+        command=_command(task, hyper, **flags, **{"from": start_from}) + " --mix" * mix,
+        versions=runs.versions(),
+        trained_on=None if earlier is None else own + [x for x in earlier if x not in own],
+        ranges=ranges,
+        **flags,
+    )

@@ -1,0 +1,146 @@
+"""Learns in stages, and validates and saves after each."""
+
+import contextlib
+import math
+import shlex
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
+from stable_baselines3.common.vec_env import VecEnv
+from tqdm import tqdm
+
+from agents.envs import CompactVecEnv, NomaVecEnv
+from agents.learners import LESSONS, MODELS, Muon
+from agents.storage import checkpoints
+from agents.storage.loading import policy_of, tilts_of
+from agents.storage.runs import RunConfig
+from agents.storage.spaces import ThroughCompact
+from agents.training.memory import envs_that_fit
+from agents.training.new_run import new_config
+from agents.training.turns import for_sb3, take_turns
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
+
+_STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
+STATIC_NETWORKS = 512  # that a run is validated on
+_EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
+
+
+def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
+    settings, options = config.settings, dict(config.settings["model"])
+    kind, keywords = policy_of(config, scenario)
+    if settings.get("optimizer") == "muon":
+        keywords["optimizer_class"] = Muon
+    if config.algo == "td3":
+        zeros = np.zeros(env.action_space.shape or ())
+        options["action_noise"] = NormalActionNoise(zeros, zeros + settings["noise"])
+    options |= {"learning_rate": settings["learning_rate"], "seed": config.seed, "device": "cpu"}
+    try:
+        return MODELS[config.algo](kind, env, policy_kwargs=keywords, **options)
+    except (AssertionError, ValueError) as error:
+        raise InputError(
+            f"{config.algo} refuses these settings: {error}. Check --hyper."
+        ) from error
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The networks are small: more threads gain little, and change the rounding."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class Trainer:
+    def __init__(self, config: RunConfig, task: Task) -> None:
+        self.config, settings, scenario = config, config.settings, task.scenario()
+        short = self.short = task.changed(episode_steps=settings["episode_steps"])
+        self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
+        static = scenario.dynamics == "static" and not scenario.agent_clusters
+        networks = envs_that_fit(STATIC_NETWORKS if static else 64, scenario)
+        self.validation = (short if static else task).make_vec(networks)
+        env, tilts = for_sb3(self.env), tilts_of(config, scenario)
+        self.model = _make_model(config, scenario, CompactVecEnv(env, tilts) if tilts else env)
+        self.player = ThroughCompact(self.model, tilts) if tilts else self.model
+        slow_to_validate = scenario.agent_clusters or (scenario.shared and not static)
+        self.stages = _STAGES // 4 if slow_to_validate else _STAGES
+        self.curve: list[dict[str, float]] = []
+
+    def reseed(self, stage: int) -> None:
+        """Make a stage depend only on the run's seed and its place, so that resuming is exact."""
+        first = first_training_seed(self.config.seed, stage)
+        set_random_seed(int(np.random.SeedSequence(first).generate_state(1)[0]))
+        self.env.seed(first)
+        self.model.set_env(self.model.get_env(), force_reset=True)
+
+    def validate(self, seconds: float) -> None:
+        env, rewards, over = self.validation, [], False
+        seen, _ = env.reset(seed=seeds_for_validation(env.num_envs))
+        while not over:
+            action, _ = self.player.predict(seen, deterministic=True)
+            seen, reward, terminated, truncated, _ = env.step(action)
+            rewards.append(reward)
+            over = terminated[0] or truncated[0]
+        point = {"steps": self.model.num_timesteps, "reward": float(np.mean(rewards))}
+        self.curve.append(point | {"seconds": round(seconds, 2)})
+
+    def learn_stage(self) -> None:
+        config, model, done = self.config, self.model, self.model.num_timesteps
+        began = time.perf_counter()
+        steps = min(int(np.clip(config.steps // self.stages, *_STAGE_STEPS)), config.steps - done)
+        # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
+        decay = 0.01 + 0.99 * (1 + math.cos(math.pi * done / config.steps)) / 2
+        model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
+        if config.algo == "dqn":  # SB3 would count its progress within the stage
+            model.exploration_schedule = ConstantSchedule(
+                max(1 - done / (_EXPLORING * config.steps), 0.05)
+            )
+        self.reseed(done + 1)
+        if config.algo in LESSONS or config.settings.get("mix"):
+            take_turns(config, model, self.env, self.short, steps)
+        else:
+            model.learn(steps, reset_num_timesteps=False, log_interval=None)
+        self.validate(self.curve[-1]["seconds"] + time.perf_counter() - began)
+
+    def finish(self, folder: Path, progress: bool) -> None:
+        model, total = self.model, self.config.steps
+        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        bar = tqdm(total=total, initial=model.num_timesteps, unit="step", disable=not progress)
+        try:
+            while model.num_timesteps < total:
+                self.learn_stage()
+                checkpoints.save(folder, self.config, model, self.curve)
+                model.logger.record("validation/reward", self.curve[-1]["reward"])
+                model.logger.dump(model.num_timesteps)
+                bar.set_postfix(reward=self.config.kept(self.curve)["reward"], refresh=False)
+                bar.update(min(model.num_timesteps, total) - bar.n)
+        except KeyboardInterrupt:
+            hint = f"To go on: noma-gym train --resume --out {shlex.quote(str(folder))}"
+            raise KeyboardInterrupt(hint) from None
+        finally:
+            bar.close()
+            model.logger.close()
+
+
+def seconds_to_reach(task: Task, algo: str, steps: int, reward: float) -> float:
+    """How long a run of ``steps`` takes to validate at ``reward``. Nothing is saved."""
+    flags = {"algo": algo, "policy": None, "steps": steps, "seed": 0, "warm_start": None}
+    with one_thread():
+        trainer = Trainer(new_config(task, None, False, {}, **flags), task)
+        trainer.model.set_logger(Logger(None, []))
+        trainer.validate(0.0)
+        while trainer.curve[-1]["reward"] < reward:
+            if trainer.model.num_timesteps >= steps:
+                raise RuntimeError(f"{algo} did not reach a reward of {reward} in {steps} steps.")
+            trainer.learn_stage()
+    return trainer.curve[-1]["seconds"]
