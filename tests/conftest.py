@@ -5,7 +5,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from noma_lab.cli import main
 
@@ -14,9 +14,17 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure can take minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Many tests play a model away from where it was trained. A few are about that warning."""
+    for item in items:
+        if not item.get_closest_marker("warns_of_ranges"):
+            item.add_marker(pytest.mark.filterwarnings("ignore:.*so it may do badly"))
 
 
 @pytest.fixture
@@ -30,7 +38,7 @@ def cli(capsys, tmp_path, monkeypatch):
         assert (code != 0) == fails, err
         if fails:
             said = [line for line in err.splitlines() if not line.startswith("Compiling")]
-            assert len(said) <= 2, err
+            assert len(said) <= 2 or said[-1].startswith(("No setting", "    reads")), err
         return err if fails else out + err
 
     return run

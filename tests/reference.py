@@ -2,12 +2,16 @@
 
 import json
 import math
+import tempfile
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
 import baselines
+import noma_gym
+from noma_gym.checks import MIN_RX_DBM
 from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
 from noma_lab.evaluation.episodes import play
@@ -17,6 +21,7 @@ CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
 NETWORKS = json.loads((ROOT / "tests/data/networks.json").read_text())
 REUSE_NETWORKS = json.loads((ROOT / "tests/data/reuse.json").read_text())
 POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
+GONE = MIN_RX_DBM
 CLUSTERING = "NomaHetNet-Clustering-v0"
 IDS = [env_id for env_id in PRESETS if env_id != CLUSTERING]  # those that allocate
 SMALL, REUSE, LIVE = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live"))
@@ -72,3 +77,13 @@ def climb(env, start, rounds=300):
 def score(env_id, policy, episodes=32, **fields):
     task = Task(env_id, {"episode_steps": 1} | fields)
     return play(task, str(policy), range(episodes))[0]["score_bps"].mean()
+
+
+def read(content, name="file.csv", field="rx_power_file", **fields):
+    """The survey, and its warnings as one text."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        path = Path(folder, name)
+        path.write_text(content) if isinstance(content, str) else content(path)
+        survey = noma_gym.Scenario(**{field: path}, **fields).survey
+    return survey, " ".join(str(warning.message) for warning in caught)

@@ -51,7 +51,7 @@ def test_the_torch_score_passes_gradcheck():
     )
 
 
-@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c", "gradient"])
+@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c", "gradient", "grpo"])
 @pytest.mark.parametrize("policy", ["cluster", "mlp"])
 def test_every_run_opens_without_pickle_and_with_sb3(tmp_path, monkeypatch, algo, policy):
     run = agents.train(tmp_path / "run", SMALL, algo=algo, policy=policy, steps=512, progress=False)

@@ -6,15 +6,17 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import SMALL, score
+from reference import REUSE, SMALL, score
 
 import agents
 import noma_gym
 from agents import training
 from agents.learners.muon import orthogonal
-from agents.policies import NeedPolicy, known_radio
+from agents.networks import known_radio
+from agents.policies import RunPolicy
 from agents.storage import runs
-from agents.training.mix import mixed_tasks
+from agents.training.mix import RADIOS, other_sizes
+from agents.training.trainer import Trainer
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play
 
@@ -26,7 +28,7 @@ STATIC = [name for name, config in SHIPPED.items() if config.scenario["dynamics"
 def need_policy(env, needs_first=True):
     radio = known_radio(env.unwrapped.scenario)
     spaces = (env.observation_space, env.action_space)
-    return NeedPolicy(*spaces, lambda _: 0, radio=radio, needs_first=needs_first)
+    return RunPolicy(*spaces, lambda _: 0, radio=radio, needs_first=needs_first)
 
 
 @pytest.mark.parametrize("env_id", [PERFECT, CONGESTED])
@@ -130,16 +132,32 @@ def test_no_shipped_static_agent_falls_below_doing_nothing_at_any_size(name):
 
 
 def test_a_mix_covers_the_sizes_at_about_the_scenarios_load():
-    scenarios = [task.scenario() for task, _ in mixed_tasks(Task(PERFECT), 32, seed=0)]
+    scenarios = [task.scenario() for task, _ in other_sizes(Task(PERFECT), 32, seed=0)]
     loads = [s.n_users * np.mean(s.demand_bps) for s in scenarios]
     assert (scenarios[0].n_users, scenarios[-1].n_users) == (12, 1000)
     assert 75e6 <= min(loads) < max(loads) <= 165e6
 
 
-def test_a_mixed_run_resumes_exactly(cli, tmp_path, monkeypatch):
-    flags = f"--env {SMALL} --algo gradient --mix --steps 4000 --out"
-    cli(f"train {flags} whole")
-    stage = training._Trainer.learn_stage
+@pytest.mark.parametrize(
+    ("env_id", "algo", "steps"),
+    [(SMALL, "gradient", 2200), (REUSE, "grpo", 2400), (REUSE, "ppo", 2100)],
+)
+def test_a_mixed_run_resumes_exactly(cli, tmp_path, monkeypatch, env_id, algo, steps):
+    monkeypatch.setitem(RADIOS, "n_users", [4, 20])
+    monkeypatch.setitem(RADIOS, "n_small_cells", [0, 3])
+    options = {
+        "algo": algo,
+        "mix": True,
+        "steps": steps,
+        "n_users": 8,
+        "n_small_cells": 2,
+        "progress": False,
+    }
+    options["hyper"] = {"width": 8, "n_envs": 64} | (
+        {"n_epochs": 1, "batch_size": 512} if algo == "ppo" else {}
+    )
+    agents.train("whole", env_id, **options)
+    stage = Trainer.learn_stage
 
     def stop_after_one(trainer):
         if trainer.model.num_timesteps:
@@ -147,14 +165,14 @@ def test_a_mixed_run_resumes_exactly(cli, tmp_path, monkeypatch):
         stage(trainer)
 
     with monkeypatch.context() as patch:
-        patch.setattr(training._Trainer, "learn_stage", stop_after_one)
+        patch.setattr(Trainer, "learn_stage", stop_after_one)
         with pytest.raises(KeyboardInterrupt):
-            agents.train("cut", SMALL, algo="gradient", mix=True, steps=4000, progress=False)
+            agents.train("cut", env_id, **options)
     cli("train --resume --out cut")
     assert runs.read_config(tmp_path / "cut").command.endswith("--mix")
     with np.load("cut/weights.npz") as cut, np.load("whole/weights.npz") as whole:
         np.testing.assert_equal(dict(cut), dict(whole))
-    assert "needs --algo gradient" in cli("train --mix --out other", fails=True)
+    assert "a replay buffer" in cli("train --mix --algo sac --out other", fails=True)
 
 
 def test_timing_stops_at_its_target_and_says_so_if_it_cannot():

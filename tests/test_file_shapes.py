@@ -2,8 +2,6 @@
 
 import pickle
 import re
-import tempfile
-import warnings
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -14,26 +12,14 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import ROOT, SMALL
+from reference import GONE, ROOT, SMALL, read
 from scipy import sparse
 from scipy.io import savemat
 
-import noma_gym
 from agents.storage import runs
-from noma_gym.checks import MIN_RX_DBM, InputError
+from noma_gym.checks import InputError
 
-GONE = MIN_RX_DBM
-FIELDS = "station_columns|cell_columns|point_columns|station_axis|array_name|power_unit|not_heard"
-
-
-def read(content, name="file.csv", field="rx_power_file", **fields):
-    """The survey, and its warnings as one text."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        path = Path(folder, name)
-        path.write_text(content) if isinstance(content, str) else content(path)
-        survey = noma_gym.Scenario(**{field: path}, **fields).survey
-    return survey, " ".join(str(warning.message) for warning in caught)
+ADVICE = "--set '?(station_columns|cell_columns|station_axis|array_name|power_unit|not_heard)="
 
 
 TWO = [[-70, -85], [-95, -66]]
@@ -99,7 +85,7 @@ LOG = [[-80, -97], [-101, -76]]
         ),
         ("pci,3,7\npoint,,\nA,-70,-85\nB,-95,-66", {}, TWO, ""),
         ("note,roof,mast\n,-70,-85\n,-95,-66", {}, TWO, ""),
-        ("wetter,roof,mast\n,-70,-85\n,-95,-66", {}, TWO, "'wetter' was not read as a station"),
+        ("wetter,roof,mast\n,-70,-85\n,-95,-66", {}, TWO, ""),
         ("ap1,ap2\n-70,\n-95,", {}, [[-70, GONE], [-95, GONE]], ""),
         ("ap1,ap2\n-70,-200\n-200,-66", {}, [[-70, -200], [-200, -66]], "not_heard=-200"),
         (
@@ -128,28 +114,6 @@ def test_a_shape_is_read(text, fields, expected, notice):
     assert notice in said and bool(notice) == bool(said)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (
-            "lat,lon,Serving RSRP,N1 RSRP\n50.1,8.1,-80,-97\n50.9,8.9,-76,-101",
-            "ranks, not stations.*cell_columns",
-        ),
-        ("ap1,ap2,ap3\n-70,100,100\n100,-66,100", "not_heard=100"),
-        ("a,b,delta\n-70,-85,-11\n-95,-66,-14", "'delta'.*station_columns"),
-        ("roof,van_x,van_y\n-70,-85,-60\n-95,-66,-61", "coordinate or a station.*station_columns"),
-        ("a_gain_db,b_gain_db\n-100,-115\n-125,-96", "power_unit to gain_db"),
-        ("t,who,rss\n1,a,-80\n1,b,-97\n2,a,-101", "cell_columns"),
-        ("pci,rss\n1,-80\n2,-97", "point_columns"),
-        ("x,y,pci,rss\n0,0,1,-80\n0,0,,-97\n0,0,2,-97", "line 3.*no cell id"),
-        ("cell,p1,p2\nA,-70,-95\nB,-85,-66", "station_axis=0"),
-    ],
-)
-def test_a_doubtful_file_is_refused_with_the_field_that_settles_it(text, message):
-    with pytest.raises(InputError, match=message):
-        read(text)
-
-
 def test_arrays():
     table = -60.0 - np.arange(80).reshape(40, 2)
     assert "looks transposed" in read(lambda p: np.save(p, table.T), "t.npy")[1]
@@ -158,7 +122,7 @@ def test_arrays():
         survey.rx_dbm.tolist() == TWO and "dropped 1 point where no station is heard: row 2" in said
     )
     both = {"run": {"rx": table}, "xy": np.ones((40, 2)), "fc": 2e9}
-    with pytest.raises(InputError, match=r"run.rx, xy.*array_name"):
+    with pytest.raises(InputError, match=r"(?s)run.rx, xy.*array_name=run.rx"):
         read(lambda p: savemat(p, both), "t.mat")
     np.testing.assert_equal(
         read(lambda p: savemat(p, both), "t.mat", array_name="run.rx")[0].rx_dbm, table
@@ -219,7 +183,7 @@ def test_inspect_says_what_was_read_and_a_run_records_how(cli):
         "2 points by 2 stations, -101 to -80 dBm" in printed and "0 41 small 2 2 -101.0" in printed
     )
     assert (
-        "column 'rsrq': a signal quality" in printed
+        "left out: 'rsrq'" in printed
         and "dropped 1 point where no station is heard: line 5" in printed
     )
     assert Path("map.png").stat().st_size > 5000 and "--overwrite" in cli(
@@ -370,7 +334,7 @@ def test_a_known_table_is_read_right_or_refused_by_name(seed, shape, unit, told)
     try:
         survey, said = read(write, name, **fields)
     except InputError as refusal:
-        assert re.search(FIELDS, str(refusal))
+        assert re.search(f"{ADVICE}|pandas recipe", str(refusal))
         # With the unit and the marker given, only a column that nothing explains may stop it.
         assert not told or re.search("'offset'|numbers or path losses", str(refusal))
         return
@@ -443,7 +407,7 @@ def test_no_matrix_is_skipped_in_silence():
         sparse.csc_array([[-70.0, 0], [0, -66], [-95, -80]]),
         -np.arange(50.0, 56).reshape(3, 2),
     )
-    with pytest.raises(InputError, match=r"rx, xy.*array_name"):
+    with pytest.raises(InputError, match=r"(?s)rx, xy.*array_name=rx"):
         read(lambda p: savemat(p, {"rx": rx, "xy": xy}), "t.mat")
     survey, _ = read(lambda p: savemat(p, {"rx": rx, "xy": xy}), "t.mat", array_name="rx")
     assert survey.rx_dbm.tolist() == [[-70, GONE], [GONE, -66], [-95, -80]]

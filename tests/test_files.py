@@ -103,8 +103,8 @@ def test_latitude_and_longitude_become_metres(file):
 @pytest.mark.parametrize(
     ("field", "text", "message"),
     [
-        ("rx_power_file", "a,b\n1e-9,2e-7\n", "line 2, column 'a'.*linear"),
-        ("rx_power_file", "a,b\n95,110\n", "line 2, column 'a'.*path losses"),
+        ("rx_power_file", "a,b\n1e-9,2e-7\n", "line 2, column 'a'.*power_unit=w"),
+        ("rx_power_file", "a,b\n95,110\n", "line 2, column 'a'.*power_unit=loss_db"),
         ("rx_power_file", "a,b\n-50,-60\n-40,95\n", "line 3, column 'b'.*plausible"),
         ("rx_power_file", "a,b\nNaN,NaN\n", "hears no station"),
         ("rx_power_file", "a,b\n-50,-60\n-5O,-60\n", "line 3, column 'a'.*not a number"),

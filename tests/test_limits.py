@@ -6,11 +6,12 @@ import io
 import gymnasium as gym
 import numpy as np
 import pytest
-from agents.algorithms import default_settings, fit_in_memory
 from reference import LIVE, SMALL, zeros
 
 import agents
 import noma_gym
+from agents.training.memory import fit_in_memory
+from agents.training.recipes import recipe_for, settings_for
 from noma_gym.checks import MAX_FILE_BYTES, InputError
 from noma_gym.clustering import other_rules
 from noma_gym.envs import own_spaces
@@ -58,7 +59,7 @@ def test_what_cannot_fit_in_memory_is_refused(tmp_path):
 
 def test_a_replay_buffer_shrinks_to_fit():
     scenario = noma_gym.Scenario(n_users=10_000)
-    chosen = default_settings("sac", "cluster", scenario)
+    chosen = settings_for("sac", "cluster", scenario, recipe_for("sac", "cluster", scenario), {})
     fit_in_memory(chosen, scenario, "cluster")
     assert 1e9 < chosen["model"]["buffer_size"] * 2 * 4 * own_spaces(scenario)[0].shape[0] < 2**31
 

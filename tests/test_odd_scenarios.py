@@ -23,7 +23,7 @@ def accepting(env):
     for name in NAMES:
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*was trained (on|with)")
+                warnings.filterwarnings("ignore", ".*was trained with the shield")
                 yield name, make_policy(name, env)
         except InputError:
             assert name not in ("random", "pretrained", "untrained")

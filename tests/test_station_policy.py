@@ -59,7 +59,7 @@ def test_lone_stations_act_as_the_local_policy_does(env_id):
         agents.Stations(random_policy(gym.make(env_id)))
 
 
-@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c", "gradient"])
+@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c", "gradient", "grpo"])
 def test_every_algorithm_trains_on_a_shared_band(tmp_path, algo):
     fields = {"n_users": 8, "n_small_cells": 2, "episode_steps": 4}
     run = agents.train(tmp_path / "run", LIVE, algo=algo, steps=64, progress=False, **fields)

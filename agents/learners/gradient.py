@@ -9,7 +9,21 @@ from torch import Tensor
 from agents.envs import NomaVecEnv
 from agents.learners.queue_critic import QueueCritic
 from agents.learners.score import Score
+from agents.networks import Slots
+from noma_gym.config import Scenario
 from noma_gym.envs import simulator_of
+from noma_gym.slave import LN2, REWARD_SCALE_BPS, radio_of
+
+
+def _cliffs(slots: Slots, scenario: Scenario, width: float) -> Tensor:
+    """A smooth stand-in for what each network (B,) loses by members whom a level does not admit.
+
+    The exact gradient cannot see those steps. Here each is a sigmoid in the log of the level.
+    """
+    assert slots.gaps is not None
+    dropped = ((slots.gaps.strain + 1e-9).log() / width).sigmoid()
+    worth = (radio_of(scenario).unmet_penalty + scenario.queued) * scenario.bandwidth_hz / LN2
+    return (dropped * slots.gaps.demand).sum((1, 2)) * (worth / REWARD_SCALE_BPS)
 
 
 def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
@@ -18,11 +32,15 @@ def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[t
         critic = QueueCritic(policy.queue_head, simulator, model.gamma)
     seen: Any = env.reset()
     while True:
-        if critic is None:
-            action = policy._predict(torch.as_tensor(seen), deterministic=True)
-        else:
+        if hasattr(policy, "decide"):
             action, slots = policy.decide(torch.as_tensor(seen))
+        else:
+            action, slots = policy._predict(torch.as_tensor(seen), deterministic=True), None
         action = action + settings["noise"] * torch.randn_like(action)
         bit_worth, loss = (None, 0.0) if critic is None else critic.judge(slots.hidden, action)
-        yield loss - Score.apply(action, simulator, bit_worth).mean(), env.num_envs
+        score = Score.apply(action, simulator, bit_worth)
+        if (width := settings.get("cliff_width")) and slots and slots.gaps:
+            left = model._current_progress_remaining  # the steps sharpen as the run goes on
+            score = score - _cliffs(slots, env.scenario, width * (1 + 2 * left) / 3)
+        yield loss - score.mean(), env.num_envs
         seen = env._move_on(action.detach().numpy())

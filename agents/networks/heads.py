@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
+from agents.networks.gaps_first import Gaps, lifted
+
 
 class Slots(NamedTuple):
     hidden: Tensor  # (B, C, width)
@@ -13,6 +15,7 @@ class Slots(NamedTuple):
     levels: Tensor  # (B, S) the stations' entries of the action; no stations on dedicated bands
     occupied: Tensor  # (B, S)
     action: Tensor | None = None  # from a network that decides
+    gaps: Gaps | None = None  # from one that puts floors under the power split
 
 
 class ActionHead(nn.Linear):
@@ -25,6 +28,14 @@ class ActionHead(nn.Linear):
 
     def forward(self, slots: Slots) -> Tensor:  # type: ignore[override]
         return as_action(0.25 * super().forward(slots.hidden) * slots.mask, slots.levels)
+
+    def act(self, slots: Slots) -> Tensor:
+        """The action itself, from -1 to 1."""
+        if slots.gaps is None:
+            return self(slots).tanh()
+        band, power = (0.25 * super().forward(slots.hidden)).tanh().split(1, 2)
+        both = torch.cat([band, lifted(power, slots.gaps)], 2) * slots.mask
+        return as_action(both, slots.levels.tanh())
 
 
 class ValueHead(nn.Module):

@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import linear, silu
 
+from agents.networks.gaps_first import admit, doubling
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout, Network
 from noma_gym.interface import (
@@ -57,6 +58,7 @@ class Measured(NamedTuple):
     # For ``SharedBandNetwork`` alone:
     from_here: Any = None  # (B, C, K) the demand of this member and of the weaker ones
     gaps_so_far: Any = None  # (B, C, K) the share of full power that the gaps up to here need
+    all_gaps: Any = None  # (B, C, 1) the same for the last member, up to a bound
     leak: Any = None  # (B, C, 1) ε, where a cluster has a signal to cancel
 
 
@@ -82,32 +84,34 @@ class _Listen(nn.Module):
 
     def __init__(self, cluster_size: int, width: int) -> None:
         super().__init__()
-        self.own = nn.Linear(3 * cluster_size + 16 + width, width)
+        self.own = nn.Linear(3 * cluster_size + 12 + width, width)
         self.station, self.out = _linear(width, width), _linear(width, width)
+        # Logs are scaled through the weights, which costs an exported decision nothing.
+        self._scale = torch.tensor([0.3] * (3 * cluster_size + 8) + [1.0] * (4 + width))
 
     def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
         serves, in_cell = seen.serves, seen.serves.mT
         own_level = (in_cell @ level).clamp(min=1e-9)
-        sinr = seen.own * own_level / noise.view_as(seen.own)
-        nats = (1 + sinr / (1 + sinr * seen.leak)).log()
+        signal = seen.own * own_level
+        nats = (1.001 + signal / (noise.view_as(signal) + signal * seen.leak)).log()
         best = nats.amax(2, keepdim=True)
         lead = best - in_cell @ (best.mT * serves).amax(2, keepdim=True)
-        # A cluster's least bandwidth lies between what it needs in turns and its tightest member's.
-        slowness = (nats + 0.01).reciprocal()
-        airtime, gaps = seen.demand * slowness, seen.gaps_so_far / own_level
+        # A cluster's least bandwidth lies between its tightest member's and what it needs in turns.
+        airtime = seen.demand / nats
         needs = [
             airtime.sum(2, keepdim=True),
-            (seen.from_here * slowness).amax(2, keepdim=True),
-            gaps.amax(2, keepdim=True).clamp(max=2),
+            (seen.from_here / nats).amax(2, keepdim=True),
+            seen.all_gaps / own_level,
         ]
         of_cluster = torch.cat(needs, 2)
         of_cell = in_cell @ (serves @ of_cluster)
-        shares = torch.cat([airtime, gaps, of_cluster, of_cell, own_level], 2)
-        physics = torch.cat([nats, best, lead, (shares.clamp(max=100) + 1e-3).log() + 2], 2) / 2.5
-        parts = of_cluster / (of_cell + 1e-6)
-        heard = [physics, lead.exp(), of_cell.clamp(max=2), parts, talks.clusters]
-        mixed = self.own(torch.cat(heard, 2)) + in_cell @ self.station(talks.stations)
-        return talks.clusters + self.out(silu(mixed))
+        shares = torch.cat(
+            [airtime, seen.gaps_so_far / own_level, of_cluster, of_cell, own_level], 2
+        )
+        logs = shares.clamp(1e-4, 1e2).log()
+        heard = [nats, lead, logs, lead.exp(), of_cell.clamp(max=2), talks.clusters]
+        mixed = linear(torch.cat(heard, 2), self.own.weight * self._scale, self.own.bias)
+        return talks.clusters + self.out(silu(mixed + in_cell @ self.station(talks.stations)))
 
 
 class _Round(nn.Module):
@@ -164,11 +168,12 @@ class Negotiation(Network):
         cell = (rows[..., CELL_COLUMN, None] * CELL_SCALE).round()
         in_cell = (cell == torch.arange(self.layout.stations, device=rows.device)) * mask
         serves = in_cell.mT
-        members = rows[..., MEMBERS_COLUMN:].unflatten(2, (-1, k)) * present[:, :, None]
+        members = rows[..., MEMBERS_COLUMN:].unflatten(2, (-1, k))
+        fields = members[:, :, :own_fields] * present[:, :, None]
 
         def gain(scaled_dbm: Tensor) -> Tensor:
-            centre = DBM_CENTRE / DB_PER_NEPER - math.log(radio["noise_mw"])
-            return torch.exp((scaled_dbm * (DBM_SCALE / DB_PER_NEPER) + centre).clamp(max=40))
+            centre = min(DBM_CENTRE / DB_PER_NEPER - math.log(radio["noise_mw"]), 25)  # for float32
+            return torch.exp(scaled_dbm * (DBM_SCALE / DB_PER_NEPER) + centre)
 
         interferes = (1 - in_cell[..., None]) * present[:, :, None]
         others = (gain(members[:, :, own_fields:]) * interferes).transpose(1, 2)  # (B, S, C, K)
@@ -178,7 +183,7 @@ class Negotiation(Network):
             talks_to = self._loudest(others, serves) * occupied
             heard = (talks_to.mT @ serves)[..., None]
             noise, others = 1 + _UNHEARD_LEVEL * (others * (1 - heard)).sum(1), others * heard
-        own = gain(members[:, :, 0])
+        own = gain(fields[:, :, 0])
         gaps = (
             present * min(radio["sensitivity_mw"] / radio["noise_mw"], 1e12) / own.clamp(min=1e-4)
         )
@@ -190,9 +195,9 @@ class Negotiation(Network):
             own=own * present,
             others=others.flatten(2),
             noise=noise.flatten(1)[:, None],
-            demand=(2 ** members[:, :, 1] - 1) * (math.log(2) * BPS_SCALE / radio["bandwidth_hz"]),
+            demand=(2 ** fields[:, :, 1] - 1) * (math.log(2) * BPS_SCALE / radio["bandwidth_hz"]),
             gaps=gaps,
-            features=self.describe(members[:, :, :own_fields], present),
+            features=self.describe(fields, present),
         )
 
     def _loudest(self, others: Tensor, serves: Tensor) -> Tensor:
@@ -212,9 +217,11 @@ class Negotiation(Network):
             return level / level.amax(1, keepdim=True).clamp(min=1e-9)
         return level
 
-    def first_level(self, seen: Measured, talks: Talks) -> Tensor:
+    def first_level(self, seen: Measured, talks: Talks, judges: bool = False) -> Tensor:
         """Before any message, a lone station takes every other to be at full power."""
-        return self.level(seen, talks) if self.neighbours is None else talks.entries * 0 + 1
+        if self.neighbours is not None:
+            return talks.entries * 0 + 1
+        return self.level(seen, talks) if judges else seen.occupied
 
     def complain(
         self, step: Any, seen: Measured, talks: Talks, level: Tensor
@@ -224,8 +231,11 @@ class Negotiation(Network):
         clusters = step.listen(seen, talks, level, noise)
         now, if_louder = step.complaint(clusters).view(-1, noise.shape[2], self.message).chunk(2, 2)
         # The second half tells a quiet station what harm it would do at full power.
-        blame, threat = seen.others * level / noise, seen.others / (noise + seen.others)
-        return talks._replace(clusters=clusters), torch.cat([blame @ now, threat @ if_louder], 2)
+        blame, threat = (
+            level * (seen.others @ (now / noise.mT)),
+            seen.others / (noise + seen.others),
+        )
+        return talks._replace(clusters=clusters), torch.cat([blame, threat @ if_louder], 2)
 
     def respond(self, step: Any, seen: Measured, talks: Talks, complaints: Tensor) -> Talks:
         serves = seen.serves
@@ -256,7 +266,7 @@ class Negotiation(Network):
             splits = splits.unflatten(1, (2, -1)).mT
             talks = self.begin(seen, torch.cat([seen.features, 10 * splits], 2))
             talks = talks._replace(entries=entries[..., None] * seen.occupied)
-        level = self.first_level(seen, talks)
+        level = self.first_level(seen, talks, judges=action is not None)
         for step in self.rounds:
             talks, complaints = self.complain(step, seen, talks, level)
             talks = self.respond(step, seen, talks, complaints)
@@ -279,8 +289,7 @@ class SharedBandNetwork(Negotiation):
         self.tell(layout, radio)
         place = torch.arange(float(layout.cluster_size))
         self._weaker = 1.0 * (place[:, None] >= place)
-        self._doubling = 2 ** (place - place[:, None]).clamp(max=30) * self._weaker.T
-        self._doubling[0] = 0.0  # the first member needs no gap
+        self._doubling = doubling(layout.cluster_size)
 
     def tell(self, layout: Layout, radio: dict[str, Any]) -> None:
         self.layout, self.radio = layout, radio
@@ -288,25 +297,36 @@ class SharedBandNetwork(Negotiation):
         noise_dbm = 10 * math.log10(radio["noise_mw"])
         self._to_snr = (units == DBM) * ((DBM_CENTRE - noise_dbm - _TYPICAL_SNR_DB) / DBM_SCALE)
         self._is_rate = units == BPS
-        self._sic_error = max(radio["sic_error"], _LEAST_SIC_ERROR)
+        sic_error = max(radio["sic_error"], _LEAST_SIC_ERROR)
+        self._leak = sic_error * (torch.arange(layout.cluster_size) == 1)[:, None]
         sensitivity_db = max(10 * math.log10(radio["sensitivity_mw"]) - noise_dbm, -50.0)
-        self._ratios = torch.tensor([math.log10(self._sic_error) / 4 + 1.25, sensitivity_db / 30])
+        self._ratios = torch.tensor([math.log10(sic_error) / 4 + 1.25, sensitivity_db / 30])
 
     def describe(self, fields: Tensor, present: Tensor) -> Tensor:
         per_band = BPS_SCALE / (_TYPICAL_DEMAND * self.radio["bandwidth_hz"])
-        rates = ((2 ** fields.clamp(min=0) - 1) * per_band + 1).log2()
+        rates = ((2**fields - 1) * per_band + 1).log2()
         ratios = rates.where(self._is_rate, fields + self._to_snr).clamp(-6, 12)
         return torch.cat([present, (ratios * present[:, :, None]).flatten(2)], 2)
 
     def measure(self, observation: Tensor) -> Measured:
         seen = super().measure(observation)
         present = seen.features[..., : self.layout.cluster_size]
+        gaps_so_far = (seen.gaps @ self._doubling) * present
         return seen._replace(
             from_here=seen.demand @ self._weaker,
-            gaps_so_far=(seen.gaps @ self._doubling) * present,
-            leak=(present.sum(2, keepdim=True) > 1) * self._sic_error,
+            gaps_so_far=gaps_so_far,
+            all_gaps=gaps_so_far.amax(2, keepdim=True).clamp(max=1),
+            leak=present @ self._leak,
         )
 
     def begin(self, seen: Measured, features: Tensor) -> Talks:
         talks = super().begin(seen, features)
         return talks._replace(clusters=talks.clusters + self.told(self._ratios))
+
+    def conclude(self, seen: Measured, talks: Talks, level: Tensor) -> Slots:
+        noise = (seen.noise + level.mT @ seen.others).view_as(seen.own)
+        order = (seen.own / noise).argsort(2, descending=True)  # in which the members decode
+        gaps, demand = seen.gaps.gather(2, order), seen.demand.gather(2, order)
+        own_level = (seen.serves.mT @ level).clamp(min=1e-9)
+        admitted = admit(gaps, demand, seen.serves, own_level, self._doubling)
+        return super().conclude(seen, talks, level)._replace(gaps=admitted)

@@ -90,7 +90,7 @@ class ClusterPolicy(ActorCriticPolicy):
     def decide(self, observations: Tensor) -> tuple[Tensor, Slots]:
         """The mean actions (B, actions) for observations (B, length), and what led to them."""
         slots = self.network(observations)
-        return self.action_head(slots).tanh() if slots.action is None else slots.action, slots
+        return self.action_head.act(slots) if slots.action is None else slots.action, slots
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return (

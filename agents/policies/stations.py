@@ -40,7 +40,7 @@ class _Station:
     def act(self) -> Array:
         slots = self._network.conclude(self._seen, self._talks, self.known_levels)
         own_level = slots.levels[:, self._index, None]
-        return self._head(slots._replace(levels=own_level)).tanh()[0].numpy()
+        return self._head.act(slots._replace(levels=own_level))[0].numpy()
 
 
 class Stations:

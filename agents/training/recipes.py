@@ -21,7 +21,7 @@ _OURS = {
 }
 _OF_ONE_ALGORITHM = {
     "td3": {"noise": number(0, 2)},
-    "gradient": {"noise": number(0, 2)},
+    "gradient": {"noise": number(0, 2), "cliff_width": number(0, 10)},
     "grpo": {"noise": _POSITIVE, "last_noise": _POSITIVE, "pairs": whole(1, 4096)},
 }
 _OF_NETWORKS = {

@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_memory, require
 from noma_gym.config import Scenario, preset
+from noma_gym.envs.lookup import simulator_of
 from noma_gym.envs.render_modes import RENDER_METADATA
 from noma_gym.envs.single import NomaEnv
 from noma_gym.interface import (
@@ -38,7 +39,8 @@ class NomaParallelEnv(ParallelEnv):
     stations report of each slot: its mask, cell, last bandwidth, utility and served fraction.
 
     On a shared band there is no bandwidth agent. A station's action is then a bandwidth logit for
-    each of its rows, a power logit for each, and last its level.
+    each of its rows, a power logit for each, and last its level. A station's ``info`` has its own
+    cell's part of the score, as ``cell_score_bps``.
     """
 
     metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}
@@ -144,10 +146,14 @@ class NomaParallelEnv(ParallelEnv):
         if odd := set(agents) ^ set(actions):
             raise InputError(f"Give one action for each agent. Missing or unknown: {sorted(odd)}.")
         parts = {name: checked_action(actions[name], (self._lengths[name],)) for name in agents}
-        flat, *shared, info = self._env.step(self._joined(parts))
+        action = self._joined(parts)
+        scores = simulator_of(self._env).cell_scores(action[None])[0].tolist()
+        flat, *shared, info = self._env.step(action)
         self.agents = [] if any(shared[1:]) else agents
-        for_all = (dict.fromkeys(agents, value) for value in shared)
-        return self._observe(flat), *for_all, {name: dict(info) for name in agents}
+        infos = {name: dict(info) for name in agents}
+        for name, score in zip(self._stations, scores, strict=True):
+            infos[name]["cell_score_bps"] = score
+        return self._observe(flat), *(dict.fromkeys(agents, value) for value in shared), infos
 
     def outcome(self) -> Outcome:
         return self._env.outcome()

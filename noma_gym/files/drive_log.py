@@ -1,212 +1,183 @@
-"""Logs in which a column says which cell a power belongs to.
+"""Logs, in which a column says which cell a power belongs to.
 
 A long log has a row for each point and cell. Others have a row for each point, with a power and an
 id for the serving cell and for each neighbour.
 """
 
-import dataclasses
 import re
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.files.headers import (
-    axis_of,
-    cell_id_kind,
-    is_carrier,
-    is_point_id,
-    is_rank,
-    is_time,
-    letters,
-    rank_key,
-)
-from noma_gym.files.position_headers import coordinate_of
-from noma_gym.files.reading import Notes, Origin, Readings, Stated, few
-from noma_gym.files.table import Table, clean, column_index, is_missing, is_number
-from noma_gym.files.workbook import UNCOMPUTED
+from noma_gym.files.log_columns import NO_ID, Pairs, ids_of
+from noma_gym.files.reading import Notes, Origin, Readings, Stated, count_of, few
+from noma_gym.files.roles import CARRIERS, CELL, POINT, POSITION, TIME, header_of, position_columns
+from noma_gym.files.table import Table, columns_named
 
 
-def _codes(cells: Iterable[Any]) -> tuple[Array, list[Any]]:
-    """A number for each cell, by first appearance, and what each number stands for."""
-    numbers: dict[Any, int] = {}
-    return np.array([numbers.setdefault(cell, len(numbers)) for cell in cells]), list(numbers)
+def _grouped(codes: list[Array]) -> Array:
+    """A number for each mix of codes, by first appearance."""
+    group = np.zeros(len(codes[0]), np.int64)
+    for code in codes:
+        _, first, group = np.unique(group * (code.max() + 2) + code + 1, True, True)
+    return np.argsort(np.argsort(first))[group]
 
 
-def _cleaned(table: Table, place: int) -> list[str]:
-    """A column's cells, so that ``41`` and ``41.0`` are one, and a missing one is empty."""
-    cells, names = table.cells(place), {}
-    if UNCOMPUTED in cells:
-        table.check_computed(place)
-    for cell in set(cells):
-        names[cell] = "" if is_missing(cell) else re.sub(r"(?<=\d)[.,]0+$", "", clean(cell))
-    return [names[cell] for cell in cells]
-
-
-def id_columns(table: Table, powers: list[int], stated: Stated) -> list[list[int]] | None:
-    """For each column of powers, the columns that say whose they are; None if it is a station's."""
-    header = table.header
-    if stated.cell_columns is not None:
-        named = [column_index(table.path, "cell_columns", x, header) for x in stated.cell_columns]
-        if len(powers) > 1 and len(named) != len(powers):
-            raise InputError(
-                f"{table.path} has {len(powers)} columns of powers, and cell_columns names "
-                f"{len(named)}. Give one for each of station_columns, in the same order."
-            )
-        return [[place] for place in named] if len(powers) > 1 else [named]
-
-    kinds = {j: cell_id_kind(name) for j, name in enumerate(header) if j not in powers}
-    found = []
-    for power in powers:
-        own = [
-            j for j in kinds if len(powers) == 1 or rank_key(header[j]) == rank_key(header[power])
-        ]
-        found.append({kinds[j]: j for j in own if kinds[j] and any(_cleaned(table, j))})
-        for place in (j for j in own if found[-1] and is_carrier(header[j])):
-            found[-1]["carrier"] = place  # an id is only unique on one carrier
-    used = [
-        ids
-        for ids, power in zip(found, powers, strict=True)
-        if not all(map(is_missing, table.cells(power)))
-    ]
-    common = [kind for kind in (used or [{}])[0] if all(kind in ids for ids in used)]
-    keys = [rank_key(header[power]) for power in powers]
-    ranked = len(powers) > 1 and sum(is_rank(header[power]) for power in powers) > 0
-    if set(common) - {"carrier"} and len(set(keys)) == len(keys):
-        groups = [[ids[kind] for kind in common if kind in ids] for ids in found]
-        changes = any(len(set(_cleaned(table, j)) - {""}) > 1 for group in groups for j in group)
-        return groups if changes or ranked else None
-    if stated.station_columns is None and (ranked or (used[1:] and all(used))):
-        raise InputError(
-            f"{table.path}: {few([table.title(power) for power in powers])} are ranks, not "
-            "stations: the cell behind each can change from row to row. Name each one's column of "
-            "cell ids with cell_columns, or if they are fixed stations, name them with "
-            "station_columns."
-        )
-    return None
-
-
-def point_coordinates(table: Table) -> tuple[list[int], bool]:
-    """The columns of x and y, or of longitude and latitude, and whether they are degrees."""
-    found: dict[str, int] = {}
-    for place, name in enumerate(table.header):
-        if not {"site", "cell", "tx", "bs", "station", "antenna"} & set(letters(name)):
-            meaning = coordinate_of(name) or (axis_of(name) or [""])[0]
-            found.setdefault(meaning, place)
-    for pair in (("lon", "lat"), ("x", "y")):
-        if set(pair) <= found.keys():
-            return [found[axis] for axis in pair], pair[0] == "lon"
-    return [], False
+def _divides(code: Array, group: Array) -> bool:
+    """Whether some group holds two different codes, not counting gaps."""
+    code, group = code[code >= 0], group[code >= 0]
+    return len(code) > 0 and _grouped([group, code]).max() >= len(np.unique(group))
 
 
 def _points(table: Table, station: Array, stated: Stated, notes: Notes) -> Array:
-    """Each row's point. Rows that agree on where, or on when, are of one point."""
-
-    def grouped(places: list[int]) -> Array:
-        return _codes(zip(*(_cleaned(table, place) for place in places), strict=True))[0]
-
-    def has_repeats(point: Array) -> bool:
-        return len(np.unique(point * (station.max() + 1) + station)) < len(point)
-
+    """Each row's point. Rows that agree on who and where, or on when, are of one point."""
+    headers, (where, in_degrees) = (
+        list(map(header_of, table.header)),
+        position_columns(table.header),
+    )
+    ids = [
+        j for j, h in enumerate(headers) if h.role == POINT and not (where and "imsi" in h.words)
+    ]
+    users = [j for j in ids if headers[j].kind == "user" and table.distinct(j)[1:]]
+    ids = [j for j in ids if table.distinct(j)[1:]] or ids * (
+        not where and not any(h.role == TIME for h in headers)
+    )
+    times = [j for j, header in enumerate(headers) if header.role == TIME and table.distinct(j)]
+    if not (times or where or ids):
+        times = [j for j, header in enumerate(headers) if header.says("time")]
     if stated.point_columns is not None:
-        return grouped(
-            [
-                column_index(table.path, "point_columns", x, table.header)
-                for x in stated.point_columns
-            ]
-        )
-    ids = [j for j, name in enumerate(table.header) if is_point_id(name)]
-    times = [j for j, name in enumerate(table.header) if is_time(name)]
-    where = point_coordinates(table)[0]
-    options = [places for places in (ids + where, where, ids + where + times, times) if places]
-    if not options:
-        raise InputError(
-            f"{table.path} has a row for each point and cell, but no column says which point. Name "
-            "one with point_columns."
-        )
-    tried = [(places, grouped(places)) for places in map(list, dict.fromkeys(map(tuple, options)))]
-    joining = [pair for pair in tried if pair[1].max() + 1 < len(station)] or tried
-    places, point = next((pair for pair in joining if not has_repeats(pair[1])), joining[0])
-    for place in places:
-        cells = set(_cleaned(table, place))
-        if "" in cells or (place in where and not all(map(is_number, cells))):
-            notes.doubts.append(
-                f"{table.path}: {table.title(place)} has gaps or text, so some rows may be at the "
-                "wrong point. Mend them, or set point_columns."
+        places = columns_named(table.path, "point_columns", stated.point_columns, table.header)
+        point = _grouped([table.codes(j)[0] for j in places])
+        if merged := [j for j in users + where if _divides(table.codes(j)[0], point)]:
+            notes.doubt(
+                f"point_columns makes one user of rows that differ in {table.title(merged[0])}."
             )
+    elif options := [
+        x for x in (ids + where, where, ids + where + times, users * (not where) + times) if x
+    ]:
+        # Rows without a position, or at 0° by 0°, are together only if they are at one time.
+        lost = np.any([~table.filled(j) for j in where] or [False], axis=0)
+        if in_degrees:
+            lost |= np.all(
+                [np.isin([*table.distinct(j), ""], ["0", "-0"])[table.codes(j)[0]] for j in where],
+                0,
+            )
+        when = (
+            _grouped([table.codes(j)[0] for j in times])
+            if times and lost.any()
+            else np.arange(len(station))
+        )
+        tried = [
+            (places, _grouped([*(table.codes(j)[0] for j in places), np.where(lost, when, -1)]))
+            for places in map(list, dict.fromkeys(map(tuple, options)))
+        ]
+        joining = [pair for pair in tried if pair[1].max() + 1 < len(station)] or tried
+        places, point = next(
+            (x for x in joining if _grouped([x[1], station]).max() + 1 == len(station)), joining[0]
+        )
+    else:
+        raise InputError(
+            f"{table.path} has a row for each cell, but no column says at which point."
+        )
+    for place in places:
+        notes.roles[table.title(place)] = (
+            POSITION if place in where else TIME if place in times else POINT
+        )
+        if place not in where and not table.filled(place).all():
+            notes.doubt(f"{table.title(place)} has gaps, so some rows may be at the wrong point.")
     notes.found.append(f"points told apart by {few([table.title(place) for place in places])}")
     return point
 
 
 def _natural(name: str) -> list[tuple[int, str]]:
-    return [
-        (int(part), "") if part.isdecimal() else (-1, part) for part in re.findall(r"\d+|\D+", name)
+    return [(int(x), "") if x.isdecimal() else (-1, x) for x in re.findall(r"\d+|\D+", name)]
+
+
+def _stations(
+    table: Table, pairs: Pairs, row: Array, slot: Array, notes: Notes
+) -> tuple[Array, list[str]]:
+    """Each power's station, or -1 if it has no id, and the stations' names."""
+    codes, spellings = [], []
+    for columns in zip(*pairs.values(), strict=True):  # one kind of id, in every slot
+        numbers: dict[str, tuple[int, str]] = {}
+        code = np.full((len(table.rows), len(columns)), -1)
+        for k, place in enumerate(columns):
+            keys = [
+                str(int(x, 16)) if re.fullmatch(r"0x[\da-f]+", x) else x.lstrip("0") or "0"
+                for x in table.distinct(place)
+            ]
+            own = [
+                -1 if key in NO_ID else numbers.setdefault(key, (len(numbers), name))[0]
+                for key, name in zip(keys, table.distinct(place), strict=True)
+            ]
+            code[:, k] = np.array([*own, -1])[table.codes(place)[0]]
+        codes.append(code[row, slot])
+        spellings.append([name for _, name in numbers.values()])
+    station, named = np.full(len(row), -1), np.min(codes, axis=0) >= 0
+    if not named.any():
+        raise InputError(f"{table.path}: no power has a cell id.")
+    cell = _grouped([code[named] for code in codes])
+    first = np.unique(cell, return_index=True)[1]
+    parts = [
+        [names[k] for k in code[named][first]] for names, code in zip(spellings, codes, strict=True)
     ]
-
-
-def read_log(
-    table: Table,
-    values: Array,
-    powers: list[int],
-    ids: list[list[int]],
-    stated: Stated,
-    notes: Notes,
-) -> Readings:
-    """``values`` (rows, powers) holds the columns ``powers``, whose cells ``ids`` name."""
-    row, rank = np.nonzero(~np.isnan(values))
-    columns = [[_cleaned(table, place) for place in group] for group in ids]
-    code, cells = _codes(
-        tuple(c[i] for c in columns[r]) for i, r in zip(row.tolist(), rank.tolist(), strict=True)
-    )
-    for at in (np.argmax(code == k) for k, cell in enumerate(cells) if not (cell and all(cell))):
-        raise table.error(
-            table.rows[row[at]],
-            powers[rank[at]],
-            "this power has no cell id. Fill it in, or name a complete column with cell_columns.",
-        )
-    varying = [part for part in zip(*cells, strict=True) if len(set(part)) > 1]
-    enough = next(([part] for part in varying if len(set(part)) == len(cells)), varying)
-    names = ["/".join(parts) for parts in zip(*enough, strict=True)] or [cell[0] for cell in cells]
-    if len(enough) > 1:
-        notes.doubts.append(
-            f"{table.path}: a station was taken to be each mix of "
-            f"{few([table.title(j) for j in ids[0]])}. To choose otherwise, set cell_columns."
-        )
+    varying = [part for part in parts if len(set(part)) > 1] or parts[:1]
+    enough = next(([part] for part in varying if len(set(part)) == len(first)), varying)
+    names = ["/".join(each) for each in zip(*enough, strict=True)]
     order = sorted(range(len(names)), key=lambda k: _natural(names[k]))
-    station = np.argsort(order)[code] if len(code) else code
+    station[named] = np.argsort(order)[cell]
+    if not named.all():
+        lines = few([table.rows[i].line for i in row[~named][:7]])
+        notes.doubt(
+            f"left out {count_of(int((~named).sum()), 'power')} with no cell id: line {lines}."
+        )
+    return station, [names[k] for k in order]
 
-    point_of_row = np.arange(len(table.rows))
-    if len(powers) == 1 or stated.point_columns is not None:
-        of_row = np.arange(len(table.rows)) + len(names)  # a row with no power repeats no station
-        of_row[row] = station
-        point_of_row = _points(table, of_row, stated, notes)
-    first_row = np.unique(point_of_row, return_index=True)[1]
+
+def read_log(table: Table, values: Array, pairs: Pairs, stated: Stated, notes: Notes) -> Readings:
+    """``values`` (rows, slots) holds the columns of powers of ``pairs``."""
+    (row, slot), powers, headers = (
+        np.nonzero(~np.isnan(values)),
+        list(pairs),
+        list(map(header_of, table.header)),
+    )
+    notes.roles |= {table.title(j): CELL for ids in pairs.values() for j in ids}
     notes.found.insert(
-        0, f"a log, with cells named by {few([table.title(group[0]) for group in ids if group])}"
+        0, f"a log, with cells named by {few([table.title(j) for j in pairs[powers[0]]])}"
     )
-    used = {table.title(place) for group in ids for place in group}
-    notes.ignored[:] = [line for line in notes.ignored if line.rpartition(":")[0] not in used]
+    station, names = _stations(table, pairs, row, slot, notes)
+    row, slot, station = (x[station >= 0] for x in (row, slot, station))
+    for j in set(ids_of(powers[0], headers, len(powers) == 1)) - set(pairs[powers[0]]):
+        is_id = headers[j].kind not in (*CARRIERS, "antenna", "tx")
+        if is_id and _divides(table.codes(j)[0][row[slot == 0]], station[slot == 0]):
+            notes.doubt(f"some stations merge several cells, which differ in {table.title(j)}.")
+    point = np.arange(len(table.rows))
+    if len(powers) == 1 or stated.point_columns is not None:
+        of_row = point + len(names)  # a row with no power repeats no station
+        of_row[row] = station
+        point = _points(table, of_row, stated, notes)
+    first_row = np.unique(point, return_index=True)[1]
     return Readings(
-        point_of_row[row],
+        point[row],
         station,
-        values[row, rank],
+        values[row, slot],
         n_points=len(first_row),
-        stations=[names[k] for k in order],
-        locate=lambda i: f"line {table.rows[row[i]].line}, {table.title(powers[rank[i]])}",
+        stations=names,
+        locate=lambda i: f"line {table.rows[row[i]].line}, {table.title(powers[slot[i]])}",
         locate_point=lambda p: f"line {table.rows[first_row[p]].line}",
-        origin=Origin.of("lines", [row.line for row in table.rows], point_of_row),
-        point_xy=coordinates_of(table, first_row),
-        in_degrees=point_coordinates(table)[1],
+        origin=Origin.of("lines", [each.line for each in table.rows], point),
+        point_xy=coordinates_of(table, first_row, notes),
+        in_degrees=position_columns(table.header)[1],
     )
 
 
-def coordinates_of(table: Table, rows: Array) -> Array | None:
+def coordinates_of(table: Table, rows: Array, notes: Notes) -> Array | None:
     """Where the points are, if the table says so for all of them."""
-    chosen = dataclasses.replace(table, rows=[table.rows[i] for i in rows])
+    where = position_columns(table.header)[0]
     try:
-        xy = np.transpose([chosen.numbers(place) for place in point_coordinates(table)[0]])
+        xy = np.transpose([table.numbers(place)[rows] for place in where])
     except InputError:
         return None
+    notes.roles |= dict.fromkeys(map(table.title, where), POSITION)
     return xy if xy.size and np.isfinite(xy).all() and np.ptp(xy, axis=0).any() else None

@@ -7,6 +7,7 @@ import numpy as np
 from noma_gym.arrays import Array
 
 _HALVINGS = 4  # into 16 places: large enough to lie apart, and enough for a fair sample
+PLACES = 2**_HALVINGS
 _HELD_BACK = (1, 4, 7, 10, 13)  # every third, so that they are spread over the area
 
 

@@ -44,6 +44,10 @@ _LOOKS_LIKE = {
     "power": r"power|pwr|eirp|\berp|dbm|dbw|watt",
     "demand": r"demand|rate\b|traffic|throughput|\b[kmg](bps|bit|b s)",
 }
+_GRIDS = (
+    r"(?:[a-z]*tm|osgb|bng|rd|lv|etrs|epsg|gk|l93|lambert|mga|sweref|proj|grid|local)[ \da-z]{0,7}"
+)
+_ON_A_GRID = f"(x|y|easting|northing) {_GRIDS}|{_GRIDS} (x|y|easting|northing)"  # in metres
 _DIPOLE_DB = 2.15  # from ERP to EIRP
 
 
@@ -60,6 +64,10 @@ def meaning_of(name: str) -> Meaning | None:
             found = re.fullmatch(f"{_FILLERS}(?:{spellings}){_FILLERS}({_ALL_UNITS})", joined)
             if found and (quantity not in ("lat", "lon", "tier") or not found[1]):
                 return Meaning(quantity, found[1], plain)
+    if grid := re.fullmatch(_ON_A_GRID, " ".join(words(name))):
+        return Meaning(
+            (grid[1] or grid[2]).replace("easting", "x").replace("northing", "y"), "m", False
+        )
     return None
 
 

@@ -103,7 +103,8 @@ class Positions:
 
 
 def _find_header(notes: Notes, raw: bytes) -> Table:
-    delimiter, rows = read_rows(notes, raw)
+    delimiter, every_row = read_rows(notes, raw)
+    rows = list(every_row)
     for at, row in enumerate(rows[:100]):
         found = {meaning.quantity for meaning in map(meaning_of, row.cells) if meaning}
         if {"x", "y"} <= found or {"lat", "lon"} <= found:
@@ -117,7 +118,7 @@ def _find_header(notes: Notes, raw: bytes) -> Table:
 def _usable(table: Table, index: int, meaning: Meaning) -> bool:
     """A column under a looser name must show by its unit or its values what it is."""
     if meaning.quantity == "tier":
-        table.check_computed(index)
+        table.codes(index)  # which refuses formulas without results
         return meaning.plain or all(_tier(cell) is not None for cell in table.cells(index))
     return meaning.plain or bool(meaning.unit)
 
@@ -155,15 +156,14 @@ def _note_columns(positions: Positions, optional: tuple[str, ...], notes: Notes)
             unit = f" in {used[index].unit}" * bool(used[index].unit)
             notes.found.append(f"{used[index].quantity} from {table.title(index)}{unit}")
             if in_bytes(name):
-                notes.doubts.append(
-                    f"{table.path}: {table.title(index)} was read as bytes a second. For bits, "
-                    "write Mb/s."
+                notes.doubt(
+                    f"{table.title(index)} was read as bytes a second. For bits, write Mb/s."
                 )
             continue
         notes.ignored.append(f"{table.title(index)}: not a quantity that this file gives")
         for quantity in (q for q in optional if looks_like(q, name)):
-            notes.doubts.append(
-                f"{table.path}: {table.title(index)} looks like a {quantity}, but was not used. To "
+            notes.doubt(
+                f"{table.title(index)} looks like a {quantity}, but was not used. To "
                 f"use it, make it the only column named {examples[quantity]}."
             )
 

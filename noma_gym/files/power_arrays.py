@@ -11,8 +11,8 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
-from noma_gym.files.reading import Notes, Origin, Readings, Stated, count_of, few
-from noma_gym.files.table import column_index
+from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, count_of, few
+from noma_gym.files.table import columns_named
 from noma_gym.files.units import is_marker
 from noma_gym.files.workbook import check_unpacked_size, members_of
 
@@ -103,7 +103,8 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
             key for key in tables if min(arrays[key].shape[:2]) > 1 or arrays[key].ndim > 2
         ] or tables
         if len(tables) > 1:
-            raise InputError(f"{path} holds the tables {few(tables)}. Choose one with array_name.")
+            tries = ({"array_name": key} for key in tables)
+            raise Refusal(f"{path} holds the tables {few(tables)}.", *tries)
     elif name not in arrays:
         raise unknown(f"array_name in {path}:", name, arrays)
     if not tables or name not in (None, *tables):
@@ -115,8 +116,8 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
         name = tables[0]
         for key, other in arrays.items():
             if key != name and other.dtype.kind in "fiucO" and sum(n > 1 for n in other.shape) > 1:
-                notes.doubts.append(
-                    f"{path}: {name!r} was read, since {key!r} is no real table or map. If that "
+                notes.doubt(
+                    f"{name!r} was read, since {key!r} is no real table or map. If that "
                     f"holds the powers, save them as one. Otherwise set array_name={name}."
                 )
     notes.ignored += [f"array {key!r}: {name!r} was read" for key in arrays if key != name]
@@ -131,14 +132,10 @@ def _station_axis(notes: Notes, shape: tuple[int, ...], stated: int | None) -> i
     if len(shape) == 2:
         return 1
     if shape[2] < min(shape[:2]):
-        raise InputError(
-            f"{notes.path} has shape {shape}, which could be (y, x, station). Set station_axis=2 "
-            "if so, or station_axis=0 for (station, y, x)."
-        )
+        problem = f"{notes.path} has shape {shape}, which could be (y, x, station) or the reverse."
+        raise Refusal(problem, {"station_axis": 2}, {"station_axis": 0})
     if shape[0] >= min(shape[1:]):
-        notes.doubts.append(
-            f"{notes.path}: {shape} was read as (station, y, x). Set station_axis to be sure."
-        )
+        notes.doubt(f"{shape} was read as (station, y, x). Set station_axis to be sure.")
     return 0
 
 
@@ -161,10 +158,9 @@ def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         doubt_orientation(notes, *table.shape)
     kept = list(range(table.shape[1]))
     if stated.station_columns is not None:
-        kept = [
-            column_index(notes.path, "station_columns", x, [""] * len(kept))
-            for x in stated.station_columns
-        ]
+        kept = columns_named(
+            notes.path, "station_columns", stated.station_columns, [""] * len(kept)
+        )
     table = table[:, kept]
     point, station = np.nonzero(~np.isnan(table))
 

@@ -1,70 +1,58 @@
-"""Decides which of a table's columns hold powers, from their names and their values."""
+"""In a table that is no log, decides which columns are stations, by their names and values."""
 
 import contextlib
-import itertools
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.checks import MIN_RX_DBM, InputError
-from noma_gym.files.headers import (
-    axis_of,
-    cell_id_kind,
-    is_coordinate,
-    is_free_text,
-    is_label,
-    is_only_other_quantity,
-    is_other_quantity,
-    is_quality,
-    is_summary,
-    letters,
-    measure_of,
-    rank_key,
-    unit_of,
-)
 from noma_gym.files.power_header import NEGATIVE, counts_up
-from noma_gym.files.reading import Notes, Stated
-from noma_gym.files.table import Row, Table, clean, column_index, is_missing, is_number
+from noma_gym.files.reading import Flags, Notes, Stated
+from noma_gym.files.roles import CELL, OTHER, POWER, axis_of, header_of, is_label, unit_of
+from noma_gym.files.table import Row, Table, clean, columns_named
 from noma_gym.files.units import LOUDEST_DBM, is_marker, to_dbm
-from noma_gym.files.workbook import UNCOMPUTED
 
-# A station is heard above this at few points. Most other negative numbers in a log, such as RSRQ,
+# A station is heard above this at few points. Most other negative numbers in a table, such as RSRQ,
 # SINR or a temperature, lie above it.
 _TYPICAL_DBM = -25.0
 _SAMPLE = 2000  # cells that show what a column holds
+_QUALITIES = re.compile(r"rsrq|sinr|snr|snir|\bcqi\b|\bec ?[ni][o0]\b|\b(rx ?)?qual|\bbler\b")
+_MEASURE = "((rsrp|rssi?|rscp|rx|power|pwr|signal|strength|level|received|dbm?|floor|carrier) )*"
+_SUMMARY = "(noise|interference|mean|avg|average|median|max|min|total|sum|std|wideband) "
+_TOTALS = f"({_MEASURE}{_SUMMARY})+{_MEASURE}"
+# These rule a column out only if its values are not like powers, since a station may be so named.
+_OTHERS = re.compile(
+    r"\b(speed|velocity|heading|bearing|direction|azimuth|accuracy|dist(ance)?|temp(erature)?|floor|"
+    r"building|throughput|ta|mcc|mnc|tac|lac|battery|epoch|time|date|height|satellites|bandwidth|"
+    r"notes?|comments?|remarks?|description|info|flags?|tags?|status|event|operator|device)\b"
+)
 
 
 class _Column(NamedTuple):
     place: int
     name: str
     unit: str
-    empty: bool
-    marked: bool  # it holds a word or a number for "not heard"
-    numeric: bool
+    empty: bool  # but for "not heard"
+    values: set[float]  # as they are written
     like_powers: bool
-    negative: bool
-    row_numbers: bool
+    negative: bool  # once in dBm
+
+
+def is_named_otherwise(name: str) -> bool:
+    text = " ".join(header_of(name).words)
+    return bool(_QUALITIES.search(text) or _OTHERS.search(text)) or header_of(name).role not in (
+        POWER,
+        OTHER,
+    )
 
 
 def _look(table: Table, place: int, stated: Stated) -> _Column:
-    cells, name = table.cells(place), table.header[place]
-    distinct, marker = (
-        dict.fromkeys(cells),
-        clean(f"{stated.not_heard}") if stated.not_heard is not None else "",
-    )
-    filled = list(
-        itertools.islice((c for c in distinct if not is_missing(c) and clean(c) != marker), _SAMPLE)
-    )
-    numeric = [
-        cell
-        for cell in filled
-        if is_number(cell)
-        or NEGATIVE.match(clean(cell))
-        or "inf" in clean(cell)[:4]
-        or cell == UNCOMPUTED
-    ]
-    values = []
-    for cell in numeric:
+    name, marker = table.header[place], clean(f"{stated.not_heard}")
+    filled = [cell for cell in table.distinct(place)[:_SAMPLE] if cell != marker]
+    values, unparsed = [], False
+    for cell in filled:
+        unparsed |= bool(NEGATIVE.match(cell))  # such as (50): reading it will name the cell
         with contextlib.suppress(InputError):
             values.append(table.number(Row(0, [cell] * (place + 1)), place, groups=False))
     heard = np.array(values)[~is_marker(np.array(values), stated.not_heard)]
@@ -72,124 +60,125 @@ def _look(table: Table, place: int, stated: Stated) -> _Column:
     if unit in ("w", "mw") and not stated.power_unit and len(heard) and np.median(heard) < 0:
         unit = "dbm"  # as for sector_w
     dbm = to_dbm(heard, unit, stated.small_power_dbm, 1.0)
-    dbm = dbm[dbm > MIN_RX_DBM]
+    dbm, unparsed = dbm[dbm > MIN_RX_DBM], unparsed and len(values) < len(filled)
     plausible = dbm[(dbm <= LOUDEST_DBM) & (dbm != 0)]  # the rest may be markers
-    unparsed = len(values) < len(numeric)  # such as (50): reading it will name the cell
-    unnamed_first = place == 0 and not clean(name) and any(table.header)
+    like_powers = bool(np.median(plausible) <= _TYPICAL_DBM) if len(plausible) else unparsed
+    empty = len(values) == len(filled) and not len(dbm)
     return _Column(
-        place,
-        name,
-        unit,
-        empty=not filled or (len(values) == len(filled) and not len(dbm)),
-        marked=any(map(clean, itertools.islice(distinct, _SAMPLE))),
-        numeric=bool(values)
-        or UNCOMPUTED in numeric
-        or any(NEGATIVE.match(clean(cell)) for cell in numeric),
-        like_powers=bool(np.median(plausible) <= _TYPICAL_DBM) if len(plausible) else unparsed,
-        negative=bool((dbm < 0).any()) or unparsed,
-        row_numbers=counts_up(cells)
-        or (unnamed_first and all(clean(c).isdigit() for c in distinct)),
+        place, name, unit, empty, {*values}, like_powers, bool((dbm < 0).any()) or unparsed
     )
 
 
-def _reason_to_ignore(column: _Column, columns: list[_Column]) -> str | None:
-    name = column.name
-    if is_label(name) or is_coordinate(name):
-        return "a label, a time or a coordinate"
-    if is_quality(name):
-        return "a signal quality, not a power"
+def _group(column: _Column, columns: list[_Column]) -> list[_Column]:
+    """The columns that would be the axes of one position, as ``van_x`` and ``van_y`` would."""
+    axis = axis_of(column.name)
+    return [other for other in columns if axis and (axis_of(other.name) or "  ")[1] == axis[1]]
+
+
+def _is_no_station(table: Table, column: _Column, columns: list[_Column]) -> bool:
+    header, cells = header_of(column.name), table.cells(column.place)
+    named_otherwise = is_named_otherwise(column.name)
     if column.empty:
-        return "empty" if not clean(name) or is_free_text(name) or is_other_quantity(name) else None
-    if not column.numeric or column.row_numbers:
-        return "row numbers" if column.numeric else "text"
+        is_numbered = header.role == CELL and header.slot[1] and not header.slot[0]  # as ap2 is
+        return not clean(column.name) or bool(named_otherwise and not is_numbered)
+    is_index = column.place == 0 and not clean(column.name) and any(table.header)
+    if not (column.values or column.negative) or counts_up(cells):
+        return True
+    if is_index and all(clean(cell).isdigit() for cell in cells):
+        return True
     # An id or a speed is never like a power in dBm, but can well be like a path loss.
-    beside_its_power = any(
-        rank_key(other.name) == rank_key(name) for other in columns if other is not column
-    )
-    sure = is_only_other_quantity(name) or (cell_id_kind(name) and beside_its_power)
-    if is_other_quantity(name) and (not column.like_powers or (sure and column.unit != "dbm")):
-        return "another quantity than power"
-    if axis := axis_of(name):
-        group = [other for other in columns if (axis_of(other.name) or (0, 0))[1] == axis[1]]
-        if not all(other.like_powers or other.empty for other in group):
-            return "a coordinate"
-    return None
+    if (
+        named_otherwise
+        and not (header.slot[1] and column.unit != "dbm")
+        and (not column.like_powers or column.unit != "dbm")
+    ):
+        return True
+    return not all(other.like_powers or other.empty for other in _group(column, columns))
 
 
 def _belongs_with(column: _Column, heard: list[_Column]) -> bool:
-    """Whether an empty column is a station that nobody hears."""
-    between = any(c.place < column.place for c in heard) and any(
-        c.place > column.place for c in heard
-    )
-    stem = [word for word in letters(column.name) if not word.isdigit()][:1]
-    alike = any(stem == [word for word in letters(c.name) if not word.isdigit()][:1] for c in heard)
-    return column.marked or between or alike or (len(clean(column.name)) == 1)
+    """Whether a column without powers is a station that nobody hears."""
+    stems = [[x for x in header_of(c.name).words if not x.isdigit()][:1] for c in (column, *heard)]
+    between = heard[0].place < column.place < heard[-1].place
+    return between or stems[0] in stems[1:] or len(clean(column.name)) == 1
 
 
-def _refuse_the_unclear(table: Table, kept: list[_Column]) -> None:
-    if not any(column.like_powers for column in kept):
-        return  # the checks on the unit will say what is wrong
-    for column in kept:
-        axis = axis_of(column.name)
-        group = [other for other in kept if axis and (axis_of(other.name) or (0, 0))[1] == axis[1]]
-        if 1 < len(group) < len(kept) and not measure_of(column.name):
-            problem = "it could be a coordinate or a station"
-        elif column.negative and not column.like_powers and not measure_of(column.name):
-            problem = (
-                f"its values are mostly above {_TYPICAL_DBM:g} dBm, unlike the other stations'"
-            )
-        else:
-            continue
-        raise table.error(None, column.place, f"{problem}. Name the stations with station_columns.")
+def naming(table: Table, places: list[int]) -> Flags:
+    """The shortest ``station_columns`` for these: a pattern, a range, or else each of them."""
+    names = [table.header[j].strip() for j in places]
+    stem = re.split(r"\d", names[0])[0]
+    for short in (f"{stem}*", f"{places[0]}-{places[-1]}") if len(places) > 2 else ():
+        with contextlib.suppress(InputError):
+            if "," not in short and columns_named("", "", (short,), table.header) == places:
+                return {"station_columns": (short,)}
+    return {"station_columns": tuple(names if all(x and "," not in x for x in names) else places)}
 
 
 def power_columns(table: Table, stated: Stated, notes: Notes) -> list[int]:
-    """The columns of powers. Every other is noted, with the reason."""
-    if stated.station_columns is not None:
-        places = [
-            column_index(table.path, "station_columns", x, table.header)
-            for x in stated.station_columns
-        ]
-        others = [j for j in range(len(table.header)) if j not in places]
-        notes.ignored += [f"{table.title(j)}: not in station_columns" for j in others]
-        return places
-
-    def ignore(column: _Column, reason: str, guess: bool = False) -> None:
-        kept.remove(column)
-        notes.ignored.append(f"{table.title(column.place)}: {reason}")
-        if guess:
-            notes.doubts.append(
-                f"{table.path}: {table.title(column.place)} was not read as a station, as it is "
-                f"{reason}. To be sure, name the stations with station_columns."
-            )
-
-    named = {
-        column_index(table.path, field, name, table.header)
+    told = {
+        j
         for field in ("cell_columns", "point_columns")
-        for name in getattr(stated, field) or ()
+        for j in columns_named(table.path, field, getattr(stated, field) or (), table.header)
     }
-    columns = [_look(table, j, stated) for j in range(len(table.header)) if j not in named]
-    kept = list(columns)
-    for column in columns:
-        if reason := _reason_to_ignore(column, columns):
-            ignore(column, reason)
-    heard = [column for column in kept if column.like_powers and not is_summary(column.name)]
-    has_rsrp = any("rsrp" in measure_of(column.name) for column in heard)
-    in_dbm = any(column.unit == "dbm" for column in heard)
+    columns = [
+        _look(table, j, stated)
+        for j, name in enumerate(table.header)
+        if not (j in told or is_label(name) or _QUALITIES.search(" ".join(header_of(name).words)))
+    ]
+    kept = [column for column in columns if not _is_no_station(table, column, columns)]
+    totals = [c for c in kept if re.fullmatch(_TOTALS, " ".join(header_of(c.name).words) + " ")]
+    heard = [c for c in kept if c.like_powers and c not in totals]
+    has_rsrp, in_dbm = (
+        any(header_of(c.name).says("rsrp") for c in heard),
+        any(c.unit == "dbm" for c in heard),
+    )
+    markers = {x for c in heard for x in c.values if x >= 0}
     for column in list(kept) if heard else []:
         if column.empty:
-            if column.name != stated.macro_column and not _belongs_with(column, heard):
-                ignore(column, "empty", guess=True)
-        elif is_summary(column.name) or (has_rsrp and "rssi" in measure_of(column.name)):
-            ignore(column, "a total or a summary", guess=True)
-        elif in_dbm and unit_of(column.name) in ("loss_db", "gain_db") and not stated.power_unit:
-            ignore(column, "a path loss or gain beside powers", guess=True)
-        elif not column.negative and len(set(table.cells(column.place))) > 1:
-            ignore(column, "never in the range of a received power", guess=True)
-    _refuse_the_unclear(table, kept)
-    if kept and all(column.negative and not column.like_powers for column in kept):
-        notes.doubts.append(
-            f"{table.path}: the powers are mostly above {_TYPICAL_DBM:g} dBm, which is very loud. "
-            "Check station_columns and power_unit."
+            marked = any(map(clean, table.cells(column.place)))
+            leave, why = (
+                not (marked or column.name == stated.macro_column or _belongs_with(column, heard)),
+                "",
+            )
+        elif not column.negative:
+            leave = not (
+                len(column.values) == 1
+                and column.values <= markers
+                and _belongs_with(column, heard)
+            )
+            why = "is never in the range of a received power" * _belongs_with(column, heard)
+        else:
+            is_loss = (
+                in_dbm and unit_of(column.name) in ("loss_db", "gain_db") and not stated.power_unit
+            )
+            leave = (
+                column in totals or is_loss or (has_rsrp and header_of(column.name).says("rssi"))
+            )
+            why = "seems to be a total, a summary or a path loss"
+        if leave:
+            kept.remove(column)
+            if why:
+                notes.doubt(f"{table.title(column.place)} {why}, and was not read as a station.")
+    unclear = [
+        c
+        for c in kept
+        if heard
+        and not header_of(c.name).says("rsrp", "rss", "rssi", "level", "signal")
+        and (1 < len(_group(c, kept)) < len(kept) or (c.negative and not c.like_powers))
+    ]
+    notes.roles |= {table.title(c.place): "unclear" if c in unclear else POWER for c in kept}
+    if unclear:
+        problem = (
+            f"it could be a station, or a coordinate or a quality (mostly above {_TYPICAL_DBM:g})."
         )
+        options = (
+            [c for c in kept if c not in unclear],
+            [c for c in kept if c.like_powers or c.empty],
+        )
+        places = dict.fromkeys(tuple(c.place for c in option) for option in options if option)
+        raise table.error(
+            None, unclear[0].place, problem, *(naming(table, list(x)) for x in places)
+        )
+    if kept and all(column.negative and not column.like_powers for column in kept):
+        notes.doubt(f"the powers are mostly above {_TYPICAL_DBM:g} dBm, which is very loud.")
     return [column.place for column in kept]

@@ -2,11 +2,23 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
 
 from noma_gym.checks import InputError
-from noma_gym.files.headers import is_label
-from noma_gym.files.reading import Notes, Stated, count_of
-from noma_gym.files.table import Row, Table, clean, is_missing, is_number, make_table, read_rows
+from noma_gym.files.log_columns import candidates
+from noma_gym.files.reading import Notes, Refusal, Stated, count_of
+from noma_gym.files.roles import OTHER, POINT, POSITION, TIME, header_of, is_label, position_columns
+from noma_gym.files.table import (
+    Row,
+    Table,
+    clean,
+    columns_named,
+    is_missing,
+    is_number,
+    make_table,
+    read_rows,
+)
 from noma_gym.files.workbook import UNCOMPUTED
 
 NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
@@ -28,7 +40,7 @@ def _is_whole(cell: str) -> bool:
     )
 
 
-def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> bool:
+def _heads_by_number(path: str, row: Row, below: list[Row], above: bool, stated: Stated) -> bool:
     """Whether a row that holds numbers is a header all the same, as a pivot's cell numbers are."""
     cells, marker = (
         [clean(cell) for cell in row.cells],
@@ -39,7 +51,7 @@ def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> b
     numbers = [cell for cell in cells if is_number(cell) and cell != marker]
     columns = list(zip(*([clean(cell) for cell in other.cells] for other in below), strict=False))
     pairs = list(zip(cells, columns, strict=False))
-    if not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
+    if above or not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
         return False
     if any(
         not is_number(top) and not is_missing(top) and any(map(is_number, rest))
@@ -56,9 +68,10 @@ def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> b
     if len(numbers) > 1 and (
         not all(map(str.isdigit, under)) or numbers == sorted(numbers, key=float)
     ):
-        raise InputError(
-            f"{path}, line {row.line}: these could be cell numbers or path losses. Set "
-            "station_columns to the numbers if they are a header, or else to places from 0."
+        raise Refusal(
+            f"{path}, line {row.line}: these could be cell numbers or path losses.",
+            {"station_columns": tuple(numbers)},
+            {"station_columns": (f"0-{len(cells) - 1}",)},
         )
     return False
 
@@ -72,16 +85,69 @@ def _names_an_index(cells: list[str], above: list[str]) -> bool:
     )
 
 
-def _units_under(header: list[str], above: list[list[str]]) -> list[str]:
-    """The cells of a last row of units, where they are not dBm."""
-    last = [clean(cell).strip("[]()") for cell in above[-1]]
-    is_units = len(last) == len(header) and all(map(_UNIT.fullmatch, last))
-    return [unit * (unit in ("mw", "w", "dbw")) for unit in last] if is_units else []
+def _with_units(header: list[str], cells: list[str]) -> list[str]:
+    """The header with the units of a row under it, where it is one and they are not dBm."""
+    units = [clean(cell).strip("[]()") for cell in cells]
+    if len(units) != len(header) or not all(map(_UNIT.fullmatch, units)):
+        return header
+    return [
+        f"{x} ({u})" if u in ("mw", "w", "dbw") else x for x, u in zip(header, units, strict=True)
+    ]
+
+
+def _log_header(rows: list[Row]) -> int | None:
+    """The first row that names a power and its cell's id, and is as wide as what follows."""
+    for at, row in enumerate(rows[:100]):
+        fits = any(abs(len(x.cells) - len(row.cells)) <= 1 for x in rows[at + 1 : at + 4])
+        if (
+            fits
+            and any(header_of(x).role != OTHER for x in row.cells if not is_number(x))
+            and candidates(row.cells)
+        ):
+            return at
+    return None
+
+
+def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
+    """A log, with every column that has no role left empty, so that nothing in it can matter."""
+    delimiter, rows = read_rows(notes, raw, stated.array_name, lambda x: _log_header(x) is not None)
+    first = list(islice(rows, 200))
+    if (at := _log_header(first)) is None:
+        return None
+    names = first[at].cells[first[at].cells[0] in ("%", "#") and delimiter == " " :]
+    header = [names[0].lstrip("%# "), *names[1:]]
+    pairs, headers = candidates(names), list(map(header_of, names))
+    kept = {j for j, h in enumerate(headers) if h.role != OTHER}
+    if not any(h.role in (POINT, POSITION, TIME) for h in headers):  # then scan_start_time will do
+        kept |= {j for j, h in enumerate(headers) if h.says("time")}
+    kept |= {*pairs, *position_columns(names)[0]}
+    for field in ("station_columns", "cell_columns", "point_columns"):
+        kept |= {*columns_named(notes.path, field, getattr(stated, field) or (), header)}
+    below = first[at + 1].cells
+    units = [below[j] if j in pairs else "" for j in range(min(len(below), len(names)))]
+    if (
+        has_units := any(map(clean, units))
+        and not any(map(is_number, below))
+        and all(_UNIT.fullmatch(clean(x)) for x in units)
+    ):
+        header = _with_units(header, units)
+
+    def body() -> Iterator[Row]:
+        for row in chain(first[at + 1 + has_units :], rows):
+            if len(row.cells) < len(names) or any(row.cells[len(names) :]):
+                yield row
+            elif row.cells != names:
+                cells = [""] * len(names)
+                for j in kept:
+                    cells[j] = row.cells[j]
+                yield Row(row.line, cells)
+
+    return make_table(notes, delimiter, header, list(body()))
 
 
 def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
-    (delimiter, rows), path = read_rows(notes, raw, stated.array_name), notes.path
-    if not rows:
+    (delimiter, every_row), path = read_rows(notes, raw, stated.array_name), notes.path
+    if not (rows := list(every_row)):
         raise InputError(f"{path} is empty. Give one row of dBm values for each point.")
     widths = Counter(len(row.cells) for row in rows)
     width = max(widths, key=lambda w: (widths[w], w))
@@ -97,7 +163,15 @@ def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
         return 2 * len(filled) > width and 2 * sum(map(is_number, filled)) > len(filled)
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
-    if rows[first:] and _heads_by_number(path, rows[first], rows[first + 1 : first + 200], stated):
+    named_above = (
+        first > 0
+        and stated.power_unit == "loss_db"
+        and len(rows[first - 1].cells) == width
+        and all(map(clean, rows[first - 1].cells))
+    )
+    if rows[first:] and _heads_by_number(
+        path, rows[first], rows[first + 1 : first + 200], named_above, stated
+    ):
         first += 1 + _names_an_index(rows[first + 1].cells, rows[first].cells)
     above = [row.cells for row in rows[:first] if 2 * sum(map(bool, row.cells)) >= width]
     above = [cells for cells in above if len(cells) >= width - 1 and len(cells) >= min(width, 2)]
@@ -108,10 +182,7 @@ def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
         header = [header[0].removeprefix("# "), *header[1:]]
     if first > 1 and _names_an_index(rows[first - 1].cells, rows[first - 2].cells):
         header = [rows[first - 1].cells[0], *rows[first - 2].cells[1:]]
-    if header and (units := _units_under(header, above)):
-        header = [
-            f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)
-        ]
+    header = header and _with_units(header, above[-1])
     if first > bool(header):
         notes.ignored.append(
             f"{count_of(first - bool(header), 'line')} above the data: titles or units"

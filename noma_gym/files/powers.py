@@ -6,12 +6,13 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, unknown
+from noma_gym.files.advice import with_advice
 from noma_gym.files.positions import metres_from
 from noma_gym.files.power_arrays import is_array_file, read_array
 from noma_gym.files.power_table import read_table
-from noma_gym.files.reading import Notes, Origin, Readings, Stated, count_of, few
+from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, count_of, few
 from noma_gym.files.table import clean
-from noma_gym.files.units import check_plausible, doubt_markers, to_dbm
+from noma_gym.files.units import UNITS, check_plausible, doubt_markers, to_dbm
 
 
 class Powers(NamedTuple):
@@ -21,6 +22,14 @@ class Powers(NamedTuple):
     unit: str
     point_xy: Array | None  # in metres, or in a map's cells
     origin: Origin | None = None  # an older pickle has none
+    unplaced: bool = False  # whether many points have a stand-in for a position, such as (-1, -1)
+
+    def summary(self) -> str:
+        (points, stations), dbm = self.heard_dbm.shape, self.heard_dbm.data
+        return (
+            f"{count_of(points, 'point')} by {count_of(stations, 'station')}, "
+            f"{dbm.min():.0f} to {dbm.max():.0f} dBm, read as {UNITS[self.unit]}"
+        )
 
 
 def _macro_index(notes: Notes, macro_column: str | int, names: list[str]) -> int:
@@ -29,8 +38,8 @@ def _macro_index(notes: Notes, macro_column: str | int, names: list[str]) -> int
     if isinstance(macro_column, int):
         if macro_column < len(names):
             if matches and matches != [macro_column]:
-                notes.doubts.append(
-                    f"{path}: macro_column={macro_column} was read as a place, which is station "
+                notes.doubt(
+                    f"macro_column={macro_column} was read as a place, which is station "
                     f"{names[macro_column]!r}. For the station so named, set it to {matches[0]}."
                 )
             return macro_column
@@ -56,10 +65,10 @@ def _merged(readings: Readings, dbm: Array, notes: Notes) -> Any:
     table, reports = (sparse.csr_array((x, at), shape) for x in (dbm, np.ones(len(dbm))))
     if repeats := len(dbm) - table.nnz:
         table.data /= reports.data
-        notes.doubts.append(
-            f"{notes.path}: {count_of(repeats, 'value')} repeat a cell at a point, and were "
-            "averaged in dB. If they are other points or cells, set point_columns or cell_columns."
-        )
+        if np.abs(np.ravel(table[at]) - dbm).max() > 1e-6:
+            notes.doubt(
+                f"{count_of(repeats, 'value')} repeat a cell at a point, and were averaged in dB."
+            )
     return table
 
 
@@ -69,13 +78,20 @@ def _in_metres(readings: Readings) -> Array | None:
 
 
 def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
+    try:
+        return _read(notes, raw, stated)
+    except InputError as error:
+        raise with_advice(
+            error, notes, lambda x: _read(Notes(notes.path), raw, x).summary(), stated
+        ) from None
+
+
+def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     path = notes.path
     readings = (read_array if is_array_file(path, raw) else read_table)(notes, raw, stated)
     if not 1 <= len(readings.stations) <= MAX_SMALL_CELLS:
-        raise InputError(
-            f"{path} has {len(readings.stations):,} stations, and needs 1 to {MAX_SMALL_CELLS:,}. "
-            "Set station_axis if it is transposed, or choose some with station_columns."
-        )
+        problem = f"has {len(readings.stations):,} stations, and needs 1 to {MAX_SMALL_CELLS:,}."
+        raise Refusal(f"{path} {problem}", {"station_axis": 0})
     is_macro, unit = (
         np.zeros(len(readings.stations), bool),
         stated.power_unit or readings.unit or "dbm",
@@ -96,7 +112,7 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
         locate=lambda i: locate(heard[i]),
     )
     if not len(heard):
-        raise InputError(f"{path}: every point hears no station. Check power_unit and not_heard.")
+        raise InputError(f"{path}: every point hears no station.")
     check_plausible(path, readings, dbm[heard], unit)
     doubt_markers(readings.value, dbm[heard], notes)
     table = _merged(readings, dbm[heard], notes)
@@ -104,16 +120,21 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     hears = np.diff(table.indptr) > 0
     if len(deaf := np.flatnonzero(~hears)):
         places = few([readings.locate_point(p) for p in deaf[:6]]) + " and others" * (len(deaf) > 6)
-        notes.doubts.append(
-            f"{path}: dropped {count_of(len(deaf), 'point')} where no station is heard: {places}."
-        )
+        notes.doubt(f"dropped {count_of(len(deaf), 'point')} where no station is heard: {places}.")
     if table.nnz == hears.sum() and len(is_macro) > 1:
         notes.found.append("each point hears only one station, so nothing interferes")
     xy = _in_metres(readings)
+    unplaced = xy is not None and np.mean(np.ptp(readings.point_xy, axis=1) == 0) > 1 / 4
     renumbered = np.append(np.where(hears, hears.cumsum() - 1, -1), -1)
     origin = readings.origin._replace(point=renumbered[readings.origin.point])
     return Powers(
-        table[hears], is_macro, readings.stations, unit, None if xy is None else xy[hears], origin
+        table[hears],
+        is_macro,
+        readings.stations,
+        unit,
+        None if xy is None else xy[hears],
+        origin,
+        unplaced,
     )
 
 

@@ -2,13 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from noma_gym.arrays import Array
+from noma_gym.checks import InputError
 
 Name: TypeAlias = str | int  # a column's header, or its place from 0
+Flags: TypeAlias = dict[str, Any]  # changes to ``Stated``
+
+
+class Refusal(InputError):
+    """The file cannot be read so. Each of ``tries`` might settle it, and is offered if it does."""
+
+    def __init__(self, message: str, *tries: Flags) -> None:
+        super().__init__(message)
+        self.tries = tries
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,17 @@ class Notes:
     path: str
     found: list[str] = field(default_factory=list)  # what was read
     ignored: list[str] = field(default_factory=list)  # what was not, and why
-    doubts: list[str] = field(default_factory=list)  # guesses that could be wrong
+    doubts: list[str] = field(default_factory=list)  # guesses that could change a result
+    roles: dict[str, str] = field(default_factory=dict)  # of a table's columns, by title
+
+    def doubt(self, sentence: str) -> None:
+        self.doubts.append(f"{self.path}: {sentence}")
+
+    def columns_by_role(self) -> list[str]:
+        titles: dict[str, list[str]] = {}
+        for title, role in self.roles.items():
+            titles.setdefault(role, []).append(title.removeprefix("column "))
+        return [f"{role}: {few(names, 40)}" for role, names in titles.items()]
 
 
 class Origin(NamedTuple):
@@ -63,6 +83,7 @@ class Readings(NamedTuple):
     locate_point: Callable[[int], str]
     origin: Origin
     unit: str | None = None  # as the header has it
+    measure: str = ""  # "rsrp", or "power" for another that the header names
     point_xy: Array | None = None  # (points, 2)
     in_degrees: bool = False
 

@@ -11,12 +11,11 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, check_count
-from noma_gym.files.places import held_back
+from noma_gym.files.places import PLACES, held_back
 from noma_gym.files.positions import Positions, metres_from, read_positions
 from noma_gym.files.powers import Powers, read_powers
 from noma_gym.files.reading import Notes, Stated, count_of
 from noma_gym.files.text import read_bytes
-from noma_gym.files.units import UNITS
 
 _FARTHEST_M = 100e3  # from the middle of the network
 _LATEST: dict[Any, "Survey"] = {}  # a command builds its scenario many times, but parses it once
@@ -67,7 +66,14 @@ class Survey:
     def _is_test(self) -> Array:
         if self.powers is None or self.powers.point_xy is not None:
             xy: Any = self.user_xy if self.powers is None else self.powers.point_xy
-            return held_back(xy - xy.mean(axis=0))
+            is_test = held_back(xy - xy.mean(axis=0))
+            if (
+                self.powers is None
+                or len(xy) < PLACES
+                or is_test.mean() > 1 / 8
+                or not self.powers.unplaced
+            ):
+                return is_test
         # Without positions, points that hear the stations alike are taken to be neighbours.
         above_weakest = self.powers.heard_dbm.copy()
         above_weakest.data -= above_weakest.data.min()
@@ -94,11 +100,7 @@ class Survey:
         """One line on what was read; empty without files."""
         parts = []
         if self.powers is not None:
-            dbm, unit = self.powers.heard_dbm, UNITS[self.powers.unit]
-            parts.append(
-                f"{count_of(dbm.shape[0], 'point')} by {count_of(dbm.shape[1], 'station')}, "
-                f"{dbm.data.min():.0f} to {dbm.data.max():.0f} dBm, read as {unit}"
-            )
+            parts.append(self.powers.summary())
         if self.station_xy is not None:
             parts.append(count_of(len(self.station_xy), "site"))
         if self.is_macro is not None:
@@ -159,6 +161,13 @@ def _parsed(paths: dict[str, str], raws: dict[str, bytes], stated: Stated, area_
     else:
         optional = {"sites_file": ("tier", "power"), "users_file": ("demand",)}
         _place(survey, {x: read_positions(notes[x], raws[x], optional[x]) for x in paths}, area_m)
+    # By what they hear, points are slow to place among many stations, and seldom alike.
+    powers = survey.powers
+    is_quick = powers is None or powers.point_xy is not None or len(powers.stations) <= 100
+    if is_quick and (survey.n_points or 0) >= 2 * PLACES and not len(survey.rows("test")):
+        survey.notes[-1].doubt(
+            "its points lie in so few places that none is held back for testing."
+        )
     return survey
 
 

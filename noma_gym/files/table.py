@@ -1,10 +1,11 @@
 """Delimited text to a grid of cells and numbers, whatever the spreadsheet's dialect."""
 
 import csv
-import io
+import fnmatch
 import math
 import re
 import unicodedata
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -14,7 +15,7 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
-from noma_gym.files.reading import Notes, few
+from noma_gym.files.reading import Flags, Name, Notes, Refusal, few
 from noma_gym.files.text import decode
 from noma_gym.files.workbook import UNCOMPUTED, is_workbook, sheet_cells
 
@@ -22,6 +23,7 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?")  # needs none of the slow work on dialects
+_ZEROS = re.compile(r"(?<=\d)[.,]0+$")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # Cells of a row of units. Other units are not skipped, since they would change the values.
 _UNIT = re.compile(r"[\[(]?(|-+|dbm|m|deg|degrees|°|bps|bit/s)[\])]?")
@@ -73,34 +75,46 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
 
-    def check_computed(self, column: int) -> None:
-        for row in self.rows:
-            if row.cells[column] == UNCOMPUTED:
-                raise self.error(
-                    row,
-                    column,
-                    "the workbook holds a formula here, but not its result. Open it in a "
-                    "spreadsheet program, and save it again.",
-                )
+    @cached_property
+    def _coded(self) -> dict[int, tuple[Array, list[str]]]:
+        return {}
+
+    def codes(self, column: int) -> tuple[Array, list[str]]:
+        """Each row's place among the ``distinct`` cells, or -1 for a gap, and those cells."""
+        if column not in self._coded:
+            cells = self.cells(column)
+            code, names = dict.fromkeys(cells, -1), dict[str, int]()
+            for cell in code:
+                if cell == UNCOMPUTED:
+                    self.number(self.rows[cells.index(cell)], column)
+                if (name := cell if _PLAIN.fullmatch(cell) else clean(cell)) not in _MISSING:
+                    code[cell] = names.setdefault(_ZEROS.sub("", name.lower()), len(names))
+            self._coded[column] = np.fromiter(map(code.get, cells), np.int64), list(names)
+        return self._coded[column]
+
+    def distinct(self, column: int) -> list[str]:
+        """A column's cells, cleaned so that ``41`` and ``41.0`` are one, and without its gaps."""
+        return self.codes(column)[1]
+
+    def filled(self, column: int) -> Array:
+        return self.codes(column)[0] >= 0
 
     def numbers(self, column: int, blank: str | None = None) -> Array:
         """A column in which any mark is decimal. Each distinct cell is parsed once."""
         known: dict[str, float] = {}
-        found = np.empty(len(self.rows))
-        for i, row in enumerate(self.rows):
+        for row in self.rows:
             if (cell := row.cells[column]) not in known:
                 is_blank = blank is not None and clean(cell) == clean(blank)
                 known[cell] = math.nan if is_blank else self.number(row, column, groups=False)
-            found[i] = known[cell]
-        return found
+        return np.fromiter(map(known.get, self.cells(column)), float)
 
-    def error(self, row: Row | None, column: int | None, problem: str) -> InputError:
+    def error(self, row: Row | None, column: int | None, problem: str, *tries: Flags) -> Refusal:
         place = [self.path]
         if row is not None:
             place.append(f"line {row.line}")
         if column is not None:
             place.append(self.title(column))
-        return InputError(f"{', '.join(place)}: {problem}")
+        return Refusal(f"{', '.join(place)}: {problem}", *tries)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -152,19 +166,27 @@ class Table:
             except ValueError:
                 pass
         if cell == UNCOMPUTED:
-            self.check_computed(column)
-        raise self.error(row, column, f"{cell.strip()!r} is not a number. Correct the cell.")
+            problem = "the workbook holds a formula here, but not its result. Open it in a "
+            raise self.error(row, column, problem + "spreadsheet program, and save it again.")
+        tries = [{"not_heard": cell.strip()}] * (not re.search(r"[\d#]", cell))
+        raise self.error(row, column, f"{cell.strip()!r} is not a number.", *tries)
 
 
-def _split(text: str, delimiter: str, most: int | None = None) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = (Row(reader.line_num, cells) for cells in reader if any(map(clean, cells)))
-    return list(islice(rows, most))
+def _split(path: str, text: str, delimiter: str) -> Iterator[Row]:
+    lines = (line[0] for line in re.finditer(r".*\n?", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        yield from (
+            Row(reader.line_num, x)
+            for x in reader
+            if (x and x[0][:1].isalnum()) or any(map(clean, x))
+        )
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
 
 
-def _evidence(text: str, delimiter: str) -> tuple[bool, int, float]:
+def _evidence(rows: list[Row], delimiter: str) -> tuple[bool, int, float]:
     """Rank a delimiter: it splits the lines, leaves no other delimiter inside, makes numbers."""
-    rows = _split(text, delimiter, 200)
     rows = rows[len(rows) // 2 :]
     cells = [cell for row in rows for cell in row.cells]
     splits = 2 * sum(len(row.cells) > 1 for row in rows) > len(rows)
@@ -173,21 +195,26 @@ def _evidence(text: str, delimiter: str) -> tuple[bool, int, float]:
     return splits and numbers > 0, clean_split and delimiter != " ", numbers / max(len(cells), 1)
 
 
-def read_rows(notes: Notes, raw: bytes, sheet: str | None = None) -> tuple[str, list[Row]]:
-    """The delimiter and the rows that are not blank, of a text file or a workbook."""
+def read_rows(
+    notes: Notes,
+    raw: bytes,
+    sheet: str | None = None,
+    suits: Callable[[list[Row]], bool] = lambda _: False,
+) -> tuple[str, Iterator[Row]]:
+    """The delimiter and the rows that are not blank, of a text file or a workbook.
+
+    A delimiter is preferred if it ``suits`` the first rows.
+    """
     if is_workbook(raw):
         rows = (Row(line, cells) for line, cells in enumerate(sheet_cells(notes, raw, sheet), 1))
-        return ",", [row for row in rows if any(map(clean, row.cells))]
-    path = notes.path
-    text = decode(path, raw)
-    try:
-        start = text[: text.find("\n", _SAMPLE_CHARACTERS) + 1 or None]
-        delimiter = max(",;\t| ", key=lambda mark: _evidence(start, mark))
-        if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
-            delimiter = declared[1]
-        return delimiter, _split(text, delimiter)
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
+        return ",", (row for row in rows if any(map(clean, row.cells)))
+    text = decode(notes.path, raw)
+    start = text[: text.find("\n", _SAMPLE_CHARACTERS) + 1 or None]
+    first = {mark: list(islice(_split(notes.path, start, mark), 200)) for mark in ",;\t| "}
+    delimiter = max(first, key=lambda x: (x != " " and suits(first[x]), _evidence(first[x], x)))
+    if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+        delimiter = declared[1]
+    return delimiter, _split(notes.path, text, delimiter)
 
 
 def make_table(notes: Notes, delimiter: str, header: list[str] | None, body: list[Row]) -> Table:
@@ -235,19 +262,24 @@ def make_table(notes: Notes, delimiter: str, header: list[str] | None, body: lis
     return table
 
 
-def column_index(path: str, field: str, wanted: str | int, header: list[str]) -> int:
-    """The column that a field names. A number is a header if there is one such, or else a place."""
-    matches = [i for i, name in enumerate(header) if clean(name) == clean(str(wanted))]
-    if len(matches) > 1:
-        raise InputError(
-            f"{path} has several columns named {wanted!r}. Give {field} by place, from 0."
-        )
-    if matches:
-        return matches[0]
-    if isinstance(wanted, int) and wanted < len(header):
-        return wanted
-    if isinstance(wanted, int) or not any(header):
+def _matches(path: str, field: str, wanted: Name, header: list[str]) -> list[int]:
+    text, names = clean(str(wanted)).lstrip("% "), [clean(x).lstrip("% ") for x in header]
+    if names.count(text) > 1:
+        raise InputError(f"{path} has several columns named {wanted!r}. Give {field} by place.")
+    if text in names:
+        return [names.index(text)]
+    if ends := re.fullmatch(r"(\d+)(?: ?- ?(\d+))?", text):
+        if int(ends[1]) <= (last := int(ends[2] or ends[1])) < len(header):
+            return list(range(int(ends[1]), last + 1))
+    elif found := [j for j, name in enumerate(names) if fnmatch.fnmatchcase(name, text)]:
+        return found
+    if ends or not any(header):
         raise InputError(
             f"{path} has no column {wanted!r}. Give {field} from 0 to {len(header) - 1}."
         )
     raise unknown(f"{field} in {path}:", wanted, [name.strip() for name in header])
+
+
+def columns_named(path: str, field: str, wanted: tuple[Name, ...], header: list[str]) -> list[int]:
+    """By header, or else by place from 0, by a range (0-519) or by a pattern (WAP*)."""
+    return list(dict.fromkeys(j for name in wanted for j in _matches(path, field, name, header)))

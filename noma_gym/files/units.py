@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError
-from noma_gym.files.reading import Notes, Readings, count_of
+from noma_gym.files.reading import Flags, Notes, Readings, Refusal, count_of
 
 UNITS = {
     "dbm": "dBm",
@@ -42,48 +41,51 @@ def is_marker(values: Array, not_heard: float | str | None) -> Array:
     return np.abs(values.astype(np.float64) - not_heard) <= float(precision) * abs(not_heard)
 
 
-def other_unit_advice(values: Array) -> str:
-    if values.max() <= 1:
-        return "These look like linear gains or powers: set power_unit to gain, mw or w."
-    return "For path losses, set power_unit=loss_db."
+def _other_units(values: Array, measure: str) -> list[Flags]:
+    """What values that are never negative could be. A simulator's RSRP is in watts."""
+    if values.max(initial=0) <= 1:
+        units = {"rsrp": ["w"], "power": ["w", "mw"]}.get(measure, ["w", "mw", "gain"])
+    else:
+        units = ["loss_db"] * bool(not measure and 30 <= np.median(values) <= 250)
+    return [{"power_unit": unit} for unit in units]
 
 
 def check_plausible(path: str, readings: Readings, dbm: Array, unit: str) -> None:
     """Refuse heard values that cannot be received powers in this unit."""
     value, station = readings.value, readings.station
     repeated_peak = (dbm == dbm.max()) & (dbm > 0) & (np.sum(dbm == dbm.max()) > 1)
-    wrong = np.flatnonzero(
-        (dbm > LOUDEST_DBM) | repeated_peak | ((value == 0) & (unit in ("dbm", "rsrp")))
-    )
-    marker = len(wrong) and len(wrong) < len(value) and np.ptp(value[wrong]) == 0
-    if unit == "dbm" and not marker:
-        has_negative = np.bincount(station, value < 0) > 0
-        for i in np.flatnonzero(~has_negative[station])[:1]:
-            raise InputError(
-                f"{path}, {readings.locate(i)}: {value[i]:g} and the rest of the station's values "
-                "are not negative, so they cannot be received powers in dBm. "
-                f"{other_unit_advice(value[station == station[i]])} If it is no station, name "
-                "the stations with station_columns."
-            )
-    for i in wrong[:1]:
-        raise InputError(
-            f"{path}, {readings.locate(i)}: {value[i]:g} is no plausible {UNITS[unit]} value. If "
-            f"it means that the station is not heard, set not_heard={value[i]:.7g}. Otherwise "
-            "correct it, or set power_unit."
+    wrong = (dbm > LOUDEST_DBM) | repeated_peak | ((value == 0) & (unit in ("dbm", "rsrp")))
+    odd = np.unique(value[wrong])
+    tries: list[Flags] = []
+    if len(odd) == 1 and not wrong.all():
+        tries = [{"not_heard": int(odd[0]) if odd[0].is_integer() else float(odd[0])}] * bool(
+            np.isfinite(odd[0])
+        )
+    if unit == "dbm" and not (value < 0).any():
+        ordinary = value[value < 999]  # the rest is a marker, whatever the unit
+        problem = f"{value[0]:g} and the rest are not negative, so they cannot be powers in dBm."
+        raise Refusal(
+            f"{path}, {readings.locate(0)}: {problem}", *_other_units(ordinary, readings.measure)
+        )
+    never_negative = (np.bincount(station, value < 0) == 0)[station] & (unit == "dbm") & (not tries)
+    for i in np.flatnonzero(wrong | never_negative)[:1]:
+        problem = f"{value[i]:g} is no plausible {UNITS[unit]} value"
+        raise Refusal(
+            f"{path}, {readings.locate(i)}: {problem}{', but may mean not heard' * bool(tries)}.",
+            *tries,
         )
 
 
 def doubt_markers(value: Array, dbm: Array, notes: Notes) -> None:
     """Notice an extreme value that stands for "not heard"."""
     for extreme in (dbm.argmin(), dbm.argmax()):
-        same, end = value == value[extreme], dbm[extreme]
-        if same.all() or value[extreme] != round(value[extreme]):
+        same, end, is_whole = value == value[extreme], dbm[extreme], value[extreme] % 1 == 0
+        if same.all():
             continue
-        apart = np.abs(dbm[~same] - end).min()
-        far_out = apart >= _LONE_DB and (end <= -150 or end >= -10)
-        floor = end <= -100 and same.sum() >= max(3, len(same) / 10) and apart >= 3
-        if far_out or floor:
-            notes.doubts.append(
-                f"{notes.path}: {value[extreme]:g} ({count_of(same.sum(), 'value')}) was read as a "
-                f'power, but looks like "not heard". If so, set not_heard={value[extreme]:g}.'
+        apart, common = np.abs(dbm[~same] - end).min(), same.sum() >= max(3, len(same) / 10)
+        far_out = is_whole and apart >= _LONE_DB and (end <= -150 or end >= -10)
+        if far_out or (common and (end <= -150 or (end <= -100 and apart >= 3))):
+            notes.doubt(
+                f"{value[extreme]:g} ({count_of(same.sum(), 'value')}) was read as a power, but "
+                f'looks like "not heard". If so, set not_heard={value[extreme]:g}.'
             )

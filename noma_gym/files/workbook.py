@@ -89,8 +89,8 @@ def sheet_cells(notes: Notes, raw: bytes, name: str | None) -> list[list[str]]:
     filled = {title: sum(map(bool, itertools.chain(*rows))) for title, rows in sheets.items()}
     first = max(filled, key=filled.__getitem__)
     if others := [title for title in sheets if filled[title] and title != first]:
-        notes.doubts.append(
-            f"{path}: sheet {first!r} was read, and not {few(list(map(repr, others)))}. Remove the "
+        notes.doubt(
+            f"sheet {first!r} was read, and not {few(list(map(repr, others)))}. Remove the "
             "others, or for an rx_power_file set array_name."
         )
     return sheets[first]

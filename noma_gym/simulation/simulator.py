@@ -35,7 +35,7 @@ from noma_gym.interface import (
 )
 from noma_gym.simulation.attempt import Attempt
 from noma_gym.simulation.outcome import Outcome, record
-from noma_gym.slave import REWARD_SCALE_BPS, TOTAL_SCORE, TOTALS, Clusters, radio_of
+from noma_gym.slave import REWARD_SCALE_BPS, SCORE, TOTAL_SCORE, TOTALS, Clusters, radio_of
 from noma_gym.world import Links, World, checked_replay, couple_clusters, parts_of, weigh_links
 
 
@@ -182,6 +182,19 @@ class Simulator:
         self._steps_so_far()
         self._trial.play(action)
         return self._totals(self._trial)[:, TOTAL_SCORE]
+
+    def cell_scores(self, action: Array) -> Array:
+        """Each cell's part (B, S) of ``score``."""
+        self.score(action)
+        scores, network = (
+            np.zeros((self.batch, self.scenario.n_stations)),
+            np.arange(self.batch)[:, None],
+        )
+        of_slot = np.where(self.present.size > 0, self._trial.solution.slot[:, SCORE], 0.0)
+        np.add.at(scores, (network, self.present.cell), of_slot)
+        for part in self.world.parts:
+            np.subtract.at(scores, (network, self.world.present.cell), part.users_costs_bps())
+        return scores
 
     def equal_reward(self) -> Array:
         """What the equal split would earn now. See ``equal_split_is_fair``."""

@@ -51,6 +51,10 @@ class Part:
         """What this step's score loses in each network, whatever the action."""
         return 0.0
 
+    def users_costs_bps(self) -> Array | float:
+        """``cost_bps`` by user (B, U)."""
+        return 0.0
+
     def serve(self, _world: "World", rate_bps: Array, /) -> Array:
         """Take the step's rates (B, U). Returns the ``metrics`` (B, len(metrics))."""
         return np.empty((len(rate_bps), 0))

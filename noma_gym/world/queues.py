@@ -52,6 +52,7 @@ class _Sources(NamedTuple):
     bursting: Array  # (B, U) 1 while a user's source is on
     arrived_bps: Array  # (B,) in this step
     overflow_bps: Array  # (B,) what found its buffer full
+    spilled_bps: Array  # (B, U) the same for each user
 
 
 @kernel
@@ -75,6 +76,7 @@ def _arrive(
                 backlog += queue[row]
             queue[_YOUNGEST] = minimum(size, maximum(rules.buffer_bps - backlog, 0.0))
             store(links.demand_bps[b], u, backlog + queue[_YOUNGEST])
+            store(sources.spilled_bps[b], u, size - queue[_YOUNGEST])
             arrived, overflow = arrived + size, overflow + (size - queue[_YOUNGEST])
         for u in range(len(bursting)):
             links.active[b, u] = links.demand_bps[b, u] > 0.0
@@ -140,7 +142,7 @@ class Queues(Part):
         )
         self._rows = slice(first_row, first_row + len(self.fields(s)))
         bursting = np.zeros_like(world.network.demand_bps)
-        self._sources = _Sources(bursting, np.zeros(world.batch), np.zeros(world.batch))
+        self._sources = _Sources(bursting, *np.zeros((2, world.batch)), bursting.copy())
         self._drop_penalty = s.drop_penalty
 
     @staticmethod
@@ -150,7 +152,7 @@ class Queues(Part):
 
     @staticmethod
     def floats_per_user(_scenario: Scenario) -> int:
-        return 1
+        return 2
 
     def advance(self, world: "World") -> None:
         present, reported, users = world.present, world.reported, world.scenario.n_users
@@ -171,6 +173,9 @@ class Queues(Part):
     def cost_bps(self) -> Array:
         """The penalty for the arrivals of this step that found their buffer full."""
         return self._drop_penalty * self._sources.overflow_bps
+
+    def users_costs_bps(self) -> Array:
+        return self._drop_penalty * self._sources.spilled_bps
 
     def serve(self, world: "World", rate_bps: Array) -> Array:
         counted = np.empty((len(rate_bps), len(self.metrics)))

@@ -1,6 +1,8 @@
 """Show what a scenario's files were read as, and what was left out."""
 
 import argparse
+import contextlib
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,12 +12,13 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario, add_task_arguments, task_from
-from noma_gym.files import Powers, count_of, strongest_station
+from noma_gym.files import POWER, Powers, count_of, header_of, strongest_station
 from noma_gym.world import macro_flags, terrain_of
 from noma_lab.reports.saving import aligned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", help="a file of powers, sites or users")
     add_task_arguments(parser)
     parser.add_argument(
         "--map", type=Path, metavar="FILE", help="draw a map, as .png, .pdf or .svg"
@@ -55,6 +58,7 @@ def _lines(scenario: Scenario) -> Iterator[str]:
     yield survey.summary()
     for notes in survey.notes:
         yield f"\n{notes.path}"
+        yield from (f"  {line}" for line in notes.columns_by_role())
         for kind, lines in {
             "read": notes.found,
             "ignored": notes.ignored,
@@ -77,6 +81,30 @@ def _lines(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _scenario_of(arguments: argparse.Namespace) -> Scenario:
+    """A file that is given alone holds powers, unless it is only a list of sites or users."""
+
+    def read_as(field: str) -> Scenario:
+        given = [*arguments.set, *[f"{field}={arguments.file}"] * bool(arguments.file)]
+        return task_from(argparse.Namespace(**vars(arguments) | {"set": given})).scenario()
+
+    try:
+        return read_as("rx_power_file")
+    except InputError as refusal:
+        if arguments.file is None:
+            raise
+        with contextlib.suppress(InputError):
+            users = read_as("users_file")
+            is_users = users.survey.demand_bps is not None or "user" in Path(arguments.file).name
+            scenario = users if is_users else read_as("sites_file")
+            unused = " ".join(scenario.survey.notes[0].ignored)
+            if not any(
+                header_of(x).role == POWER for x in re.findall(r"column '(.*?)':", unused)
+            ) and "not_heard=" not in str(refusal):
+                return scenario
+        raise
+
+
 def run(arguments: argparse.Namespace) -> None:
     if (target := arguments.map) is not None:
         if target.suffix not in (".png", ".pdf", ".svg"):
@@ -85,11 +113,9 @@ def run(arguments: argparse.Namespace) -> None:
             raise InputError(f"{target} exists. Choose another --map, or pass --overwrite.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="noma_gym.files")  # they are printed in place
-        scenario = task_from(arguments).scenario()
+        scenario = _scenario_of(arguments)
     if not scenario.survey.notes:
-        raise InputError(
-            "There is no file to inspect. Set rx_power_file, sites_file or users_file."
-        )
+        raise InputError("There is no file to inspect. Run noma-gym inspect FILE.")
     print("\n".join(_lines(scenario)))
     if target is not None:
         require("noma_lab.reports.survey_map", "--map", "plot").draw_survey(scenario, target)

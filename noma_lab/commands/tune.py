@@ -48,8 +48,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     def score(options: dict[str, float]) -> float:
         if (name := name_of(options)) not in scores:
-            scores[name] = float(play(task, name, seeds)[0]["score_bps"].mean())
-            print(f"{scores[name] / 1e6:10.2f} Mbit/s  {name}", flush=True)
+            metric, factor, unit = (
+                ("reward", 1, "reward")
+                if scenario.reward_function
+                else ("score_bps", 1e-6, "Mbit/s")
+            )
+            scores[name] = factor * float(play(task, name, seeds)[0][metric].mean())
+            print(f"{scores[name]:10.2f} {unit}  {name}", flush=True)
         return scores[name]
 
     best, start = {"macro_level_db": 0.0}, None

@@ -26,9 +26,10 @@ def run(arguments: argparse.Namespace) -> None:
     check_count("--steps", arguments.steps, 2000)
     check_may_write(arguments.out, arguments.overwrite)
     image = require("PIL.Image", "Saving a GIF", "plot")
-    env = task_from(arguments).make(render_mode="rgb_array")
+    task = task_from(arguments)
+    env = task.make(render_mode="rgb_array")
     name = arguments.policy or ("isolate" if scenario_of(env).agent_clusters else _ALLOCATOR)
-    policy, frames, state = policies.make_policy(name, env), [], None
+    policy, frames, state = policies.player_for(name, task, env), [], None
     seen, _ = env.reset(seed=seeds_for_testing(arguments.seed, 1)[0])
     for _ in range(arguments.steps):
         action, state = policy.predict(seen, state=state, deterministic=True)

@@ -11,7 +11,7 @@ from noma_gym.arrays import Array
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.simulation import bytes_per_network
-from noma_lab.evaluation.policies import make_policy
+from noma_lab.evaluation.policies import make_policy, player_for
 
 _BATCH, _BATCH_BYTES = 256, 2**26
 _SLOW_BATCH = 32  # on a shared band, so that a search reports progress
@@ -93,7 +93,7 @@ def decision_time(task: Task, name: str, seeds: Sequence[int]) -> float:
     On the Clustering id, it is the time to place all of a network's users.
     """
     env, scenario = task.make(), task.scenario()
-    policy, times = make_policy(name, env), []
+    policy, times = player_for(name, task, env), []
     for seed in [seeds[0], *seeds[:_TIMED_DECISIONS]]:  # the first call warms up
         seen, _ = env.reset(seed=seed)
         times.append(0.0)

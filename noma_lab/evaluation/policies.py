@@ -11,7 +11,7 @@ from agents.storage import runs
 from agents.storage.onnx_files import load_onnx
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_callable, require, unknown
-from noma_gym.config import parse_value, split_assignment
+from noma_gym.config import Task, parse_value, split_assignment
 from noma_gym.envs import scenario_of
 
 HELP = (
@@ -66,6 +66,11 @@ def _untrained(env: Any) -> Any:
 
     kind = PlacingPolicy if scenario_of(env).agent_clusters else agents.ClusterPolicy
     return kind(env.observation_space, env.action_space, lambda _: 0.0)
+
+
+def player_for(name: str, task: Task, env: Any) -> Any:
+    """A policy to play ``env``. It gets an env of its own, so it cannot try actions on this one."""
+    return make_policy(name, env if name == "clairvoyant" else task.make())
 
 
 def make_policy(name: str, env: Any) -> Any:

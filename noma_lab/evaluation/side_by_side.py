@@ -10,6 +10,7 @@ from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.statistics import summarise
 
 RESULTS_FORMAT = 1
+_OF_THE_REWARD = {"score_bps": "reward", "gain_bps": "reward_gain"}
 
 
 class Entry(NamedTuple):
@@ -42,13 +43,19 @@ def comparison(
     """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
     scores = {entry.label: entry.table("score_bps") for entry in [*yardsticks, *entries]}
     bounds = [scores[entry.label] for entry in yardsticks]
-    rows = []
+    base, rows = next(entry for entry in entries if entry.label == against), []
     for entry in entries:
         runs = entry.evaluations  # a sweep's older cells may lack a metric
         metrics = [name for name in runs[0].episodes if all(name in run.episodes for run in runs)]
         row: dict[str, Any] = {"policy": entry.label, "runs": len(runs)}
         row |= summarise(scores[entry.label], bounds[0], bounds[1], scores[against])
         row |= {name: float(entry.table(name).mean()) for name in metrics}
+        if task.scenario().reward_function is not None:
+            own, other = (x.table("reward") for x in (entry, base))
+            found = summarise(own, other, other, other)
+            for theirs, ours in _OF_THE_REWARD.items():
+                row |= {ours + end: found[theirs + end] for end in ("", "_low", "_high")}
+            row["rank"] = 1 + sum(bool(x.table("reward").mean() > own.mean()) for x in entries)
         row["decision_s"] = float(np.median([run.decision_s for run in runs]))
         quantiles = np.quantile([run.rate_quantiles_bps for run in runs], np.linspace(0, 1, 201))
         row["details"] = {

@@ -16,6 +16,8 @@ class Column(NamedTuple):
 
 
 _COLUMNS = (
+    Column("reward", "Own reward", "a step", 1, 4, interval=True),
+    Column("reward_gain", "Its gain", "a step", 1, 4, interval=True),
     Column("score_bps", "Score", "Mbit/s", 1e-6, 1),
     Column("score_iqm_bps", "IQM", "Mbit/s", 1e-6, 1),
     Column("share_of_optimal", "Of optimal", "%", 100, 2),
@@ -30,7 +32,6 @@ _COLUMNS = (
     Column("dropped_share", "Dropped", "% bits", 100, 2),
     Column("delay_s", "Delay", "ms", 1e3, 1),
     Column("fairness", "Fairness", "Jain", 1, 3),
-    Column("reward", "Own reward", "a step", 1, 4),
     Column("decision_s", "Decision", "ms", 1e3, 2),
 )
 _STARVED = "A starved user gets under a tenth of its demand. "
@@ -62,7 +63,7 @@ def cells(result: dict[str, Any]) -> list[list[str]]:
     hidden = set() if result["scenario"]["reward_function"] else {"reward"}
     if "dropped_share" in result["results"][0]:  # a backlog is not meant to clear at once
         hidden |= {"unmet_bps", "all_met"}
-    rows = result["results"]
+    rows = sorted(result["results"], key=lambda row: row.get("rank", 0))
     columns = [c for c in _COLUMNS if c.key not in hidden and any(c.key in row for row in rows)]
     header = [["Policy", *(c.title for c in columns)], ["", *(c.unit for c in columns)]]
     return header + [[row["policy"], *(_cell(row, c) for c in columns)] for row in rows]
@@ -78,9 +79,11 @@ def caption(result: dict[str, Any]) -> str:
     }[result["scenario"]["dynamics"]]
     starved = any("starved_share" in row for row in result["results"])
     headroom = "rank to search" if result["optimum"] == "search" else f"equal to {optimum}"
+    ranked = "Rows are ranked by your reward; later columns are of the built-in score. "
     return (
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
-        f"{result['seed']} to {last}. Headroom runs from {headroom}. Gain and P(better) "
+        f"{result['seed']} to {last}. {ranked if result['scenario']['reward_function'] else ''}"
+        f"Headroom runs from {headroom}. Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
         f"where a row has several, training seeds. {_STARVED if starved else ''}"
         f"{result['files']}"

@@ -1,0 +1,137 @@
+"""Pairs a log's powers with the columns that say whose they are."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from noma_gym.checks import InputError
+from noma_gym.files.reading import Notes, Stated, few
+from noma_gym.files.roles import CARRIERS, CELL, MEASURES, OTHER, POWER, Header, header_of
+from noma_gym.files.table import Table, columns_named
+
+Pairs: TypeAlias = dict[int, list[int]]  # for each column of powers, its columns of ids
+_SERVING = ("", ())
+_SAME_SCALE = {"rsrp", "rscp", "level"}  # "level" is whichever of them the technology has
+_RANKS = ("neighbour", "best")
+_DOUBTFUL = ("antenna", "tx")  # they name a cell only where nothing else does
+# What phones and modems write for an id that they do not know.
+NO_ID = {"-1", "268435455", "2147483647", "4294967295", "9223372036854775807", "unknown"}
+
+
+def ids_of(power: int, headers: list[Header], alone: bool = False) -> list[int]:
+    """The columns of ids in a power's slot. One that is ``alone`` may take the serving cell's."""
+    own = headers[power]
+    ids = [j for j, h in enumerate(headers) if h.role == CELL and j != power]
+    ids = [j for j in ids if headers[j].technology & own.technology] or ids
+    named = [j for j in ids if headers[j].kind not in CARRIERS]
+    found = [j for j in ids if headers[j].slot == own.slot]
+    if not {*found} & {*named} and own.slot[1]:  # such as NCell1 beside RxLev1
+        taken = {h.slot for h in headers if h.role == POWER}
+        found = [
+            j for j in ids if headers[j].slot[1] == own.slot[1] and headers[j].slot not in taken
+        ]
+    if not {*found} & {*named} and (alone or own.slot == ("best", (1,))):
+        found = [j for j in ids if headers[j].slot == _SERVING]
+    twins = [j for j, header in enumerate(headers) if header == own]
+    if len(twins) > 1:  # PCI, RSRP, PCI, RSRP go by their order
+        nth = twins.index(power)
+        found = [j for j in found if sum(h == headers[j] for h in headers[:j]) == nth]
+    return found if {*found} & {*named} else []
+
+
+def candidates(header: list[str]) -> Pairs:
+    """Every named power that has an id beside it. If there is one, the file is a log."""
+    headers = list(map(header_of, header))
+    powers = [j for j, h in enumerate(headers) if h.role == POWER]
+    powers = powers or [
+        j for j, h in enumerate(headers) if h.role == OTHER and h.says(*MEASURES[:5])
+    ]
+    lone = len(powers) == 1
+    pairs = {j: ids_of(j, headers, lone) for j in powers if lone or headers[j].role == POWER}
+    return {power: ids for power, ids in pairs.items() if ids}
+
+
+def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
+    """One power for each slot, the serving cell's first, all of one measure and technology."""
+    headers = list(map(header_of, table.header))
+
+    def order(j: int) -> tuple[object, ...]:
+        own, names = headers[j], table.distinct(j)
+        unlike_powers = not any("-" in name for name in names)  # such as bars, or an index
+        measure = MEASURES.index(own.kind) if own.kind else 0
+        is_lte = bool(own.technology & {"lte", "4g"})
+        return unlike_powers, own.slot, measure, len(own.words), not is_lte, own.words
+
+    filled = sorted((j for j in powers if table.distinct(j)), key=order)
+    chosen: dict[object, int] = {}
+    for j in filled:
+        own, first = headers[j], headers[filled[0]]
+        kinds = {own.kind, first.kind}
+        if own.technology and first.technology and not own.technology & first.technology:
+            notes.doubt(f"{table.title(j)} is of another technology, and was left out.")
+        elif len(kinds) == 1 or ("level" in kinds and kinds <= _SAME_SCALE):
+            chosen.setdefault((own.slot, headers[:j].count(own)), j)
+    return list(chosen.values())
+
+
+def _by_kind(table: Table, ids: list[int]) -> dict[str, int]:
+    """A slot's useful ids, with its one best carrier last. Of two alike, the later comes first."""
+    kinds = {j: header_of(table.header[j]).kind for j in ids if table.distinct(j)}
+    carriers = sorted(
+        (j for j in kinds if kinds[j] in CARRIERS), key=lambda j: CARRIERS.index(kinds[j])
+    )
+    sure = [kind for kind in kinds.values() if kind not in (*CARRIERS, *_DOUBTFUL, "node")]
+    found = {}
+    for kind in dict.fromkeys([*sure, *_DOUBTFUL * (not sure), "node"]):
+        alike = [j for j in reversed(kinds) if kinds[j] == kind]
+        found |= {f"{kind} {nth}": j for nth, j in enumerate(alike)}
+    return found | {"carrier": carriers[0]} if found and carriers else found
+
+
+def _common_ids(table: Table, pairs: Pairs) -> Pairs:
+    """The kinds of id that every slot has, and that name about as many powers as any does."""
+
+    def named(power: int, place: int) -> int:
+        is_id = np.array([name not in NO_ID for name in table.distinct(place)] + [False])
+        return int((table.filled(power) & is_id[table.codes(place)[0]]).sum())
+
+    slots = {power: found for power, ids in pairs.items() if (found := _by_kind(table, ids))}
+    first = next(iter(slots.values()), {})
+    common = [kind for kind in first if all(kind in ids for ids in slots.values())]
+    if set(common) <= {"carrier"}:  # such as a CellID beside neighbours' PCIs
+        return {power: list(first.values()) for power in list(slots)[:1]}
+    counts = {kind: sum(named(j, ids[kind]) for j, ids in slots.items()) for kind in common}
+    least = 0.95 * max(count for kind, count in counts.items() if kind != "carrier")
+    return {j: [ids[kind] for kind in common if counts[kind] >= least] for j, ids in slots.items()}
+
+
+def pairs_by_name(table: Table, notes: Notes) -> Pairs:
+    found, headers = candidates(table.header), list(map(header_of, table.header))
+    pairs = _common_ids(table, {j: found[j] for j in preferred(table, found, notes)})
+    read = {headers[j].slot for j in pairs}
+    ranks = [
+        j for j, h in enumerate(headers) if h.role == POWER and h.slot[0] in _RANKS and h.slot[1]
+    ]
+    unread = [table.title(j) for j in ranks if headers[j].slot not in read and table.distinct(j)]
+    if pairs and unread:
+        notes.doubt(f"{few(unread)} had no cell ids like the others', and so were left out.")
+    return pairs
+
+
+def pairs_for(table: Table, powers: list[int], stated: Stated) -> Pairs:
+    """For powers that the user has named, or that their values gave away. Empty for stations."""
+    if stated.cell_columns is None:
+        headers = list(map(header_of, table.header))
+        filled = [j for j in powers if table.distinct(j)]
+        pairs = _common_ids(table, {j: ids_of(j, headers, len(powers) == 1) for j in filled})
+        return pairs if len(pairs) == len(filled) else {}
+    named = columns_named(table.path, "cell_columns", stated.cell_columns, table.header)
+    if len(powers) > 1 and len(named) != len(powers):
+        raise InputError(
+            f"{table.path} has {len(powers)} columns of powers, and cell_columns names "
+            f"{len(named)}. Give one for each, in the same order."
+        )
+    return (
+        {j: [x] for j, x in zip(powers, named, strict=True)} if powers[1:] else {powers[0]: named}
+    )
