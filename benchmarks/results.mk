@@ -1,15 +1,19 @@
 # The figures of docs/results.md. What is finished is kept, so delete results/ after changing code.
 # `make -j2` halves the wait, but run `make timed-results` alone: it measures decision times.
 .PHONY: results runs dedicated-results shared-results clustering-results stock-results
-.PHONY: timed-results transfer-results pretrained
-results: dedicated-results shared-results clustering-results stock-results
+.PHONY: learning-results radio-results timed-results transfer-results pretrained
+results: dedicated-results shared-results learning-results radio-results clustering-results stock-results
 
 # A run or a comparison is named by words, and each word stands for these flags.
 Default := --env NomaHetNet-v0
 $(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Clustering,\
 	$(eval $(id) := --env NomaHetNet-$(id)-v0))
 shield := --set shield=true
-mix := --algo gradient --mix
+gradient := --algo gradient
+mix := $(gradient) --mix
+sizes := $(mix) --hyper mix_radios=false
+grpo := --algo grpo
+thrifty := --set reward_function=examples.bits_per_joule:reward
 local := --policy local
 ppo := --algo ppo
 dqn := --algo dqn
@@ -22,9 +26,20 @@ steps_Live := 80000
 steps_Clustering := 64000
 
 R := results/runs
-$R/Live-ppo-0: steps_Live := 60000
-$R/Live-shield-mix-0: steps_Live := 40000
-$R/Reuse-shield-ppo-0: steps_Reuse := 40000
+$R/Live-ppo-long-0: steps_Live := 300000
+$R/Live-grpo-%: steps_Live := 500000
+$R/Live-shield-sizes-0: steps_Live := 40000
+$R/Reuse-shield-ppo-%: steps_Reuse := 80000
+$R/Reuse-shield-ppo-long-0: steps_Reuse := 400000
+$R/Reuse-shield-grpo-%: steps_Reuse := 600000
+$R/Reuse-shield-thrifty-grpo-%: steps_Reuse := 400000
+$R/Reuse-shield-mix-0: steps_Reuse := 400000
+$R/Reuse-shield-mix-0: mix += --hyper learning_rate=1e-3
+$R/Reuse-mix-0: steps_Reuse := 120000
+$R/Reuse-mix-0: private mix += --hyper learning_rate=6e-4 --from $R/Reuse-shield-mix-0
+$R/Reuse-mix-0: private mix += --set shield=false
+$R/Reuse-mix-0: | $R/Reuse-shield-mix-0
+$R/Reuse-shield-mix-local-0: steps_Reuse := 120000
 $R/%: | $(VENV)/.installed
 	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \
 		--seed $(lastword $(call words_of,$*)) --out $@
@@ -32,14 +47,18 @@ $R/%: | $(VENV)/.installed
 # The runs of each comparison. Those behind the README's rows have five seeds.
 five = $(foreach seed,$(SEEDS),$R/$(1)-$(seed))
 DEDICATED := $(foreach id,Default PerfectSIC Congested Small Fair Mobile Traffic,$(id) $(id)-shield)
-$(foreach name,$(DEDICATED) Reuse Live-shield,$(eval runs_$(name) := $R/$(name)-mix-0))
-runs_Default := $(call five,Default-mix)
-runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-mix) $R/PerfectSIC-shield-ppo-0
-runs_Congested := $(call five,Congested-mix) $R/Congested-ppo-0
-runs_Reuse-shield := $(call five,Reuse-shield-mix) $R/Reuse-shield-mix-local-0 $R/Reuse-shield-ppo-0
-runs_Live := $(call five,Live-mix) $R/Live-mix-local-0 $R/Live-ppo-0
+$(foreach name,$(DEDICATED) Live-shield,$(eval runs_$(name) := $R/$(name)-sizes-0))
+runs_Default := $(call five,Default-sizes)
+runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-sizes) $R/PerfectSIC-shield-ppo-0
+runs_Congested := $(call five,Congested-sizes) $R/Congested-ppo-0
+runs_Reuse := $R/Reuse-mix-0
+runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 mix-local-0 gradient-0 ppo-long-0)
+runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
+runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo)
+runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
+runs: $R/Live-sizes-local-0
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -47,7 +66,10 @@ against_Mobile := robust equal subgradient optimal clairvoyant
 against_Traffic := max_weight equal subgradient proportional optimal
 results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
-against_Live := max_weight equal subgradient uncoordinated wmmse optimal
+against_Live := max_weight equal subgradient uncoordinated wmmse optimal pretrained pretrained-local
+THRIFTY := optimal wmmse benchmarks.thrifty:CappedMacro benchmarks.thrifty:Search
+results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
+results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1
 against_Clustering := isolate rank random search
 opponents = $(or $(against_$(call id_of,$(1))),subgradient equal proportional optimal)
 
@@ -64,6 +86,10 @@ clustering-results: $(call on,Clustering)
 shared-results: $(call on,Live Reuse-shield Reuse)
 	$(BIN)/noma-gym sweep $(Reuse) $(shield) --grid cluster_size=1,2,5 --grid sic_error=0,1e-5 \
 		--algos none --policies optimal --episodes 50 --out results/cluster-sizes
+learning-results: $(call on,Reuse-shield Live Reuse-shield-thrifty)
+	$(BIN)/python benchmarks/learning_curves.py results/on docs/images/learning_curves.png
+radio-results: $(VENV)/.installed
+	$(BIN)/python benchmarks/any_radio.py
 stock-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/stock_sb3.py results/stock
 

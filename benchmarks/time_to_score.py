@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 from agents.storage.runs import DEFAULT_STEPS, read_curve
-from agents.training import STATIC_NETWORKS
-from noma_gym.config import Task, seeds_for_validation
+from agents.training import validation_of
+from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play
 
 TASK = Task("NomaHetNet-PerfectSIC-v0", {"shield": True, "episode_steps": 1})
@@ -27,7 +27,7 @@ def curve_of(checkout: Path, algo: str, steps: int) -> list[dict[str, float]]:
 
 
 if __name__ == "__main__":
-    optimal = play(TASK, "optimal", seeds_for_validation(STATIC_NETWORKS))[0]["reward"].mean()
+    optimal = play(TASK, "optimal", validation_of(TASK)[1])[0]["reward"].mean()
     for algo, steps in (("ppo", 100_000), ("gradient", DEFAULT_STEPS)):
         there = curve_of(Path(sys.argv[1]), algo, steps)
         here = curve_of(Path(__file__).resolve().parents[1], algo, steps)

@@ -121,7 +121,7 @@ def read_zip_record(path: Path) -> dict[str, Any]:
 
 
 def read_curve(folder: Path) -> list[dict[str, float]]:
-    """The validation results so far: ``steps``, ``seconds`` and ``reward`` of each."""
+    """The validation results so far: ``steps``, processor ``seconds`` and ``reward`` of each."""
     return read_json(folder / CURVE, RUN_FORMAT)["curve"] if (folder / CURVE).is_file() else []
 
 

@@ -1,6 +1,6 @@
 """A run from start to end: its recipe, the envs that it trains on, and its stages."""
 
 from agents.training.run import resume, train
-from agents.training.trainer import STATIC_NETWORKS, seconds_to_reach
+from agents.training.trainer import seconds_to_reach, validation_of
 
-__all__ = ["STATIC_NETWORKS", "resume", "seconds_to_reach", "train"]
+__all__ = ["resume", "seconds_to_reach", "train", "validation_of"]

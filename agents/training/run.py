@@ -60,7 +60,7 @@ def train(
     flags = {"algo": algo, "policy": policy, "steps": steps, "seed": seed, "warm_start": warm_start}
     source = None if start_from is None else os.fspath(start_from)
     changes = read_toml(os.fspath(hyper)) if isinstance(hyper, str | os.PathLike) else hyper
-    config, began = new_config(task, source, mix, dict(changes or {}), **flags), time.perf_counter()
+    config, began = new_config(task, source, mix, dict(changes or {}), **flags), time.process_time()
     if progress and (note := files_note(task.scenario())):
         print(note, file=sys.stderr)
     with one_thread():
@@ -71,7 +71,7 @@ def train(
         if warm_start is not None:
             trainer.reseed(0)
             imitate(trainer.model, trainer.env, warm_start)
-        trainer.validate(time.perf_counter() - began)
+        trainer.validate(time.process_time() - began)
         # The folder appears whole, so that a run killed at any moment loads and resumes.
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".new-", dir=folder.parent) as staging:

@@ -29,8 +29,17 @@ from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
-STATIC_NETWORKS = 512  # that a run is validated on
+_FROZEN_NETWORKS, _EPISODES = 512, 64  # that a run is validated on
 _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
+
+
+def validation_of(task: Task, frozen_steps: int = 1) -> tuple[Task, range]:
+    """The episodes that a run is validated on. On a frozen network they last ``frozen_steps``."""
+    scenario = task.scenario()
+    if scenario.dynamics != "static" or scenario.agent_clusters:
+        return task, seeds_for_validation(envs_that_fit(_EPISODES, scenario))
+    networks = envs_that_fit(_FROZEN_NETWORKS, scenario)
+    return task.changed(episode_steps=frozen_steps), seeds_for_validation(networks)
 
 
 def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
@@ -64,15 +73,16 @@ def one_thread() -> Iterator[None]:
 class Trainer:
     def __init__(self, config: RunConfig, task: Task) -> None:
         self.config, settings, scenario = config, config.settings, task.scenario()
-        short = self.short = task.changed(episode_steps=settings["episode_steps"])
-        self.env = NomaVecEnv(task.env_id, settings["n_envs"], **short.fields)
-        static = scenario.dynamics == "static" and not scenario.agent_clusters
-        networks = envs_that_fit(STATIC_NETWORKS if static else 64, scenario)
-        self.validation = (short if static else task).make_vec(networks)
+        self.short = task.changed(episode_steps=settings["episode_steps"])
+        self.env = NomaVecEnv(task.env_id, settings["n_envs"], **self.short.fields)
+        judged, self.seeds = validation_of(task, settings["episode_steps"])
+        self.validation = judged.make_vec(len(self.seeds))
         env, tilts = for_sb3(self.env), tilts_of(config, scenario)
         self.model = _make_model(config, scenario, CompactVecEnv(env, tilts) if tilts else env)
         self.player = ThroughCompact(self.model, tilts) if tilts else self.model
-        slow_to_validate = scenario.agent_clusters or (scenario.shared and not static)
+        slow_to_validate = scenario.agent_clusters or (
+            scenario.shared and scenario.dynamics != "static"
+        )
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
         self.curve: list[dict[str, float]] = []
 
@@ -85,7 +95,7 @@ class Trainer:
 
     def validate(self, seconds: float) -> None:
         env, rewards, over = self.validation, [], False
-        seen, _ = env.reset(seed=seeds_for_validation(env.num_envs))
+        seen, _ = env.reset(seed=self.seeds)
         while not over:
             action, _ = self.player.predict(seen, deterministic=True)
             seen, reward, terminated, truncated, _ = env.step(action)
@@ -96,7 +106,7 @@ class Trainer:
 
     def learn_stage(self) -> None:
         config, model, done = self.config, self.model, self.model.num_timesteps
-        began = time.perf_counter()
+        began = time.process_time()
         steps = min(int(np.clip(config.steps // self.stages, *_STAGE_STEPS)), config.steps - done)
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * done / config.steps)) / 2
@@ -110,7 +120,7 @@ class Trainer:
             take_turns(config, model, self.env, self.short, steps)
         else:
             model.learn(steps, reset_num_timesteps=False, log_interval=None)
-        self.validate(self.curve[-1]["seconds"] + time.perf_counter() - began)
+        self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
 
     def finish(self, folder: Path, progress: bool) -> None:
         model, total = self.model, self.config.steps

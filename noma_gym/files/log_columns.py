@@ -7,14 +7,14 @@ import numpy as np
 
 from noma_gym.checks import InputError
 from noma_gym.files.reading import Notes, Stated, few
-from noma_gym.files.roles import CARRIERS, CELL, MEASURES, OTHER, POWER, Header, header_of
-from noma_gym.files.table import Table, columns_named
+from noma_gym.files.roles import CARRIERS, CELL, MEASURES, POWER, Header, header_of
+from noma_gym.files.table import Table
 
 Pairs: TypeAlias = dict[int, list[int]]  # for each column of powers, its columns of ids
 _SERVING = ("", ())
 _SAME_SCALE = {"rsrp", "rscp", "level"}  # "level" is whichever of them the technology has
 _RANKS = ("neighbour", "best")
-_DOUBTFUL = ("antenna", "tx")  # they name a cell only where nothing else does
+DOUBTFUL = ("antenna", "tx")  # they name a cell only where nothing else does
 # What phones and modems write for an id that they do not know.
 NO_ID = {"-1", "268435455", "2147483647", "4294967295", "9223372036854775807", "unknown"}
 
@@ -28,9 +28,8 @@ def ids_of(power: int, headers: list[Header], alone: bool = False) -> list[int]:
     found = [j for j in ids if headers[j].slot == own.slot]
     if not {*found} & {*named} and own.slot[1]:  # such as NCell1 beside RxLev1
         taken = {h.slot for h in headers if h.role == POWER}
-        found = [
-            j for j in ids if headers[j].slot[1] == own.slot[1] and headers[j].slot not in taken
-        ]
+        free = [j for j in ids if headers[j].slot not in taken]
+        found = [j for j in free if headers[j].slot[1] == own.slot[1]]
     if not {*found} & {*named} and (alone or own.slot == ("best", (1,))):
         found = [j for j in ids if headers[j].slot == _SERVING]
     twins = [j for j, header in enumerate(headers) if header == own]
@@ -44,9 +43,7 @@ def candidates(header: list[str]) -> Pairs:
     """Every named power that has an id beside it. If there is one, the file is a log."""
     headers = list(map(header_of, header))
     powers = [j for j, h in enumerate(headers) if h.role == POWER]
-    powers = powers or [
-        j for j, h in enumerate(headers) if h.role == OTHER and h.says(*MEASURES[:5])
-    ]
+    powers = powers or [j for j, h in enumerate(headers) if h.says(*MEASURES[:5])]  # as foo_rsrp
     lone = len(powers) == 1
     pairs = {j: ids_of(j, headers, lone) for j in powers if lone or headers[j].role == POWER}
     return {power: ids for power, ids in pairs.items() if ids}
@@ -54,7 +51,7 @@ def candidates(header: list[str]) -> Pairs:
 
 def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
     """One power for each slot, the serving cell's first, all of one measure and technology."""
-    headers = list(map(header_of, table.header))
+    headers = table.headers
 
     def order(j: int) -> tuple[object, ...]:
         own, names = headers[j], table.distinct(j)
@@ -77,13 +74,13 @@ def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
 
 def _by_kind(table: Table, ids: list[int]) -> dict[str, int]:
     """A slot's useful ids, with its one best carrier last. Of two alike, the later comes first."""
-    kinds = {j: header_of(table.header[j]).kind for j in ids if table.distinct(j)}
+    kinds = {j: table.headers[j].kind for j in ids if table.distinct(j)}
     carriers = sorted(
         (j for j in kinds if kinds[j] in CARRIERS), key=lambda j: CARRIERS.index(kinds[j])
     )
-    sure = [kind for kind in kinds.values() if kind not in (*CARRIERS, *_DOUBTFUL, "node")]
+    sure = [kind for kind in kinds.values() if kind not in (*CARRIERS, *DOUBTFUL, "node")]
     found = {}
-    for kind in dict.fromkeys([*sure, *_DOUBTFUL * (not sure), "node"]):
+    for kind in dict.fromkeys([*sure, *DOUBTFUL * (not sure), "node"]):
         alike = [j for j in reversed(kinds) if kinds[j] == kind]
         found |= {f"{kind} {nth}": j for nth, j in enumerate(alike)}
     return found | {"carrier": carriers[0]} if found and carriers else found
@@ -107,12 +104,10 @@ def _common_ids(table: Table, pairs: Pairs) -> Pairs:
 
 
 def pairs_by_name(table: Table, notes: Notes) -> Pairs:
-    found, headers = candidates(table.header), list(map(header_of, table.header))
+    found, headers = candidates(table.header), table.headers
     pairs = _common_ids(table, {j: found[j] for j in preferred(table, found, notes)})
     read = {headers[j].slot for j in pairs}
-    ranks = [
-        j for j, h in enumerate(headers) if h.role == POWER and h.slot[0] in _RANKS and h.slot[1]
-    ]
+    ranks = [j for j in table.having(POWER) if headers[j].slot[0] in _RANKS and headers[j].slot[1]]
     unread = [table.title(j) for j in ranks if headers[j].slot not in read and table.distinct(j)]
     if pairs and unread:
         notes.doubt(f"{few(unread)} had no cell ids like the others', and so were left out.")
@@ -122,16 +117,14 @@ def pairs_by_name(table: Table, notes: Notes) -> Pairs:
 def pairs_for(table: Table, powers: list[int], stated: Stated) -> Pairs:
     """For powers that the user has named, or that their values gave away. Empty for stations."""
     if stated.cell_columns is None:
-        headers = list(map(header_of, table.header))
         filled = [j for j in powers if table.distinct(j)]
-        pairs = _common_ids(table, {j: ids_of(j, headers, len(powers) == 1) for j in filled})
+        pairs = _common_ids(table, {j: ids_of(j, table.headers, len(powers) == 1) for j in filled})
         return pairs if len(pairs) == len(filled) else {}
-    named = columns_named(table.path, "cell_columns", stated.cell_columns, table.header)
+    named = table.named(stated, "cell_columns")
     if len(powers) > 1 and len(named) != len(powers):
         raise InputError(
             f"{table.path} has {len(powers)} columns of powers, and cell_columns names "
             f"{len(named)}. Give one for each, in the same order."
         )
-    return (
-        {j: [x] for j, x in zip(powers, named, strict=True)} if powers[1:] else {powers[0]: named}
-    )
+    groups = [[j] for j in named] if len(powers) > 1 else [named]
+    return dict(zip(powers, groups, strict=True))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.files.table import words
+from noma_gym.files.text import words
 
 _NAMES = {
     "x": "x|easting|east",

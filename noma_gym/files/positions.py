@@ -9,7 +9,8 @@ from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, InputError
 from noma_gym.files.position_headers import Meaning, in_base_unit, in_bytes, looks_like, meaning_of
 from noma_gym.files.reading import Notes
-from noma_gym.files.table import Table, clean, is_missing, make_table, read_rows, words
+from noma_gym.files.table import Table, is_missing, make_table, read_rows
+from noma_gym.files.text import clean, words
 
 _TIERS = dict.fromkeys(("macro", "mbs", "uma", "rma"), True) | dict.fromkeys(
     ("small", "sbs", "micro", "pico", "femto", "metro", "umi"), False

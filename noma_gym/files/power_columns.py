@@ -9,8 +9,9 @@ import numpy as np
 from noma_gym.checks import MIN_RX_DBM, InputError
 from noma_gym.files.power_header import NEGATIVE, counts_up
 from noma_gym.files.reading import Flags, Notes, Stated
-from noma_gym.files.roles import CELL, OTHER, POWER, axis_of, header_of, is_label, unit_of
-from noma_gym.files.table import Row, Table, clean, columns_named
+from noma_gym.files.roles import CELL, MEASURES, OTHER, POWER, axis_of, header_of, is_label, unit_of
+from noma_gym.files.table import Row, Table, columns_named
+from noma_gym.files.text import clean
 from noma_gym.files.units import LOUDEST_DBM, is_marker, to_dbm
 
 # A station is heard above this at few points. Most other negative numbers in a table, such as RSRQ,
@@ -20,7 +21,7 @@ _SAMPLE = 2000  # cells that show what a column holds
 _QUALITIES = re.compile(r"rsrq|sinr|snr|snir|\bcqi\b|\bec ?[ni][o0]\b|\b(rx ?)?qual|\bbler\b")
 _MEASURE = "((rsrp|rssi?|rscp|rx|power|pwr|signal|strength|level|received|dbm?|floor|carrier) )*"
 _SUMMARY = "(noise|interference|mean|avg|average|median|max|min|total|sum|std|wideband) "
-_TOTALS = f"({_MEASURE}{_SUMMARY})+{_MEASURE}"
+_TOTALS = re.compile(f"^({_MEASURE}{_SUMMARY})+{_MEASURE}$")
 # These rule a column out only if its values are not like powers, since a station may be so named.
 _OTHERS = re.compile(
     r"\b(speed|velocity|heading|bearing|direction|azimuth|accuracy|dist(ance)?|temp(erature)?|floor|"
@@ -39,12 +40,13 @@ class _Column(NamedTuple):
     negative: bool  # once in dBm
 
 
-def is_named_otherwise(name: str) -> bool:
-    text = " ".join(header_of(name).words)
-    return bool(_QUALITIES.search(text) or _OTHERS.search(text)) or header_of(name).role not in (
-        POWER,
-        OTHER,
-    )
+def _says(pattern: re.Pattern[str], name: str) -> bool:
+    return pattern.search(" ".join(header_of(name).words) + " ") is not None
+
+
+def _is_named_otherwise(name: str) -> bool:
+    has_other_role = header_of(name).role not in (POWER, OTHER)
+    return has_other_role or _says(_QUALITIES, name) or _says(_OTHERS, name)
 
 
 def _look(table: Table, place: int, stated: Stated) -> _Column:
@@ -64,9 +66,8 @@ def _look(table: Table, place: int, stated: Stated) -> _Column:
     plausible = dbm[(dbm <= LOUDEST_DBM) & (dbm != 0)]  # the rest may be markers
     like_powers = bool(np.median(plausible) <= _TYPICAL_DBM) if len(plausible) else unparsed
     empty = len(values) == len(filled) and not len(dbm)
-    return _Column(
-        place, name, unit, empty, {*values}, like_powers, bool((dbm < 0).any()) or unparsed
-    )
+    negative = unparsed or bool((dbm < 0).any())
+    return _Column(place, name, unit, empty, {*values}, like_powers, negative)
 
 
 def _group(column: _Column, columns: list[_Column]) -> list[_Column]:
@@ -77,7 +78,7 @@ def _group(column: _Column, columns: list[_Column]) -> list[_Column]:
 
 def _is_no_station(table: Table, column: _Column, columns: list[_Column]) -> bool:
     header, cells = header_of(column.name), table.cells(column.place)
-    named_otherwise = is_named_otherwise(column.name)
+    named_otherwise = _is_named_otherwise(column.name)
     if column.empty:
         is_numbered = header.role == CELL and header.slot[1] and not header.slot[0]  # as ap2 is
         return not clean(column.name) or bool(named_otherwise and not is_numbered)
@@ -87,11 +88,7 @@ def _is_no_station(table: Table, column: _Column, columns: list[_Column]) -> boo
     if is_index and all(clean(cell).isdigit() for cell in cells):
         return True
     # An id or a speed is never like a power in dBm, but can well be like a path loss.
-    if (
-        named_otherwise
-        and not (header.slot[1] and column.unit != "dbm")
-        and (not column.like_powers or column.unit != "dbm")
-    ):
+    if named_otherwise and not (column.like_powers if column.unit == "dbm" else header.slot[1]):
         return True
     return not all(other.like_powers or other.empty for other in _group(column, columns))
 
@@ -103,7 +100,7 @@ def _belongs_with(column: _Column, heard: list[_Column]) -> bool:
     return between or stems[0] in stems[1:] or len(clean(column.name)) == 1
 
 
-def naming(table: Table, places: list[int]) -> Flags:
+def _naming(table: Table, places: list[int]) -> Flags:
     """The shortest ``station_columns`` for these: a pattern, a range, or else each of them."""
     names = [table.header[j].strip() for j in places]
     stem = re.split(r"\d", names[0])[0]
@@ -114,71 +111,60 @@ def naming(table: Table, places: list[int]) -> Flags:
     return {"station_columns": tuple(names if all(x and "," not in x for x in names) else places)}
 
 
+def _stays(
+    table: Table, column: _Column, heard: list[_Column], stated: Stated, notes: Notes
+) -> bool:
+    """Whether a column is a station, beside others that surely are."""
+    belongs, name = _belongs_with(column, heard), column.name
+    if column.empty:  # it may be one that nobody hears
+        return belongs or name == stated.macro_column or any(map(clean, table.cells(column.place)))
+    if not column.negative:  # it may hold only the others' marker for "not heard"
+        if belongs and len(column.values) == 1 and any(column.values <= c.values for c in heard):
+            return True
+        why = "is never in the range of a received power" if belongs else ""
+    else:
+        is_loss = not stated.power_unit and header_of(name).says("loss", "gain")
+        is_rssi = header_of(name).says("rssi") and any("rsrp" in c.name.lower() for c in heard)
+        if not (
+            _says(_TOTALS, name) or is_rssi or (is_loss and any(c.unit == "dbm" for c in heard))
+        ):
+            return True
+        why = "seems to be a total, a summary or a path loss"
+    if why:
+        notes.doubt(f"{table.title(column.place)} {why}, and was not read as a station.")
+    return False
+
+
 def power_columns(table: Table, stated: Stated, notes: Notes) -> list[int]:
-    told = {
-        j
-        for field in ("cell_columns", "point_columns")
-        for j in columns_named(table.path, field, getattr(stated, field) or (), table.header)
-    }
+    told = table.named(stated, "cell_columns") + table.named(stated, "point_columns")
     columns = [
         _look(table, j, stated)
         for j, name in enumerate(table.header)
-        if not (j in told or is_label(name) or _QUALITIES.search(" ".join(header_of(name).words)))
+        if not (j in told or is_label(name) or _says(_QUALITIES, name))
     ]
     kept = [column for column in columns if not _is_no_station(table, column, columns)]
-    totals = [c for c in kept if re.fullmatch(_TOTALS, " ".join(header_of(c.name).words) + " ")]
-    heard = [c for c in kept if c.like_powers and c not in totals]
-    has_rsrp, in_dbm = (
-        any(header_of(c.name).says("rsrp") for c in heard),
-        any(c.unit == "dbm" for c in heard),
-    )
-    markers = {x for c in heard for x in c.values if x >= 0}
-    for column in list(kept) if heard else []:
-        if column.empty:
-            marked = any(map(clean, table.cells(column.place)))
-            leave, why = (
-                not (marked or column.name == stated.macro_column or _belongs_with(column, heard)),
-                "",
-            )
-        elif not column.negative:
-            leave = not (
-                len(column.values) == 1
-                and column.values <= markers
-                and _belongs_with(column, heard)
-            )
-            why = "is never in the range of a received power" * _belongs_with(column, heard)
-        else:
-            is_loss = (
-                in_dbm and unit_of(column.name) in ("loss_db", "gain_db") and not stated.power_unit
-            )
-            leave = (
-                column in totals or is_loss or (has_rsrp and header_of(column.name).says("rssi"))
-            )
-            why = "seems to be a total, a summary or a path loss"
-        if leave:
-            kept.remove(column)
-            if why:
-                notes.doubt(f"{table.title(column.place)} {why}, and was not read as a station.")
-    unclear = [
-        c
-        for c in kept
-        if heard
-        and not header_of(c.name).says("rsrp", "rss", "rssi", "level", "signal")
-        and (1 < len(_group(c, kept)) < len(kept) or (c.negative and not c.like_powers))
-    ]
-    notes.roles |= {table.title(c.place): "unclear" if c in unclear else POWER for c in kept}
-    if unclear:
-        problem = (
-            f"it could be a station, or a coordinate or a quality (mostly above {_TYPICAL_DBM:g})."
-        )
-        options = (
-            [c for c in kept if c not in unclear],
-            [c for c in kept if c.like_powers or c.empty],
-        )
-        places = dict.fromkeys(tuple(c.place for c in option) for option in options if option)
-        raise table.error(
-            None, unclear[0].place, problem, *(naming(table, list(x)) for x in places)
-        )
+    heard = [c for c in kept if c.like_powers and not _says(_TOTALS, c.name)]
+    kept = [c for c in kept if not heard or _stays(table, c, heard, stated, notes)]
+    notes.give(POWER, (table.title(c.place) for c in kept))
+    unnamed = [c for c in kept if heard and not header_of(c.name).says(*MEASURES[:6])]
+    too_loud = [c for c in unnamed if c.negative and not c.like_powers]
+    if unclear := [c for c in unnamed if c in too_loud or 1 < len(_group(c, kept)) < len(kept)]:
+        notes.give("unclear", (table.title(c.place) for c in unclear))
+        options = [[c.place for c in kept if c not in left_out] for left_out in (unclear, too_loud)]
+        tries = (_naming(table, x) for x in options[: 1 + (unclear != too_loud)] if x)
+        raise table.error(None, unclear[0].place, "it may be a coordinate or a quality.", *tries)
     if kept and all(column.negative and not column.like_powers for column in kept):
         notes.doubt(f"the powers are mostly above {_TYPICAL_DBM:g} dBm, which is very loud.")
     return [column.place for column in kept]
+
+
+def check_lone_station(table: Table, power: int) -> None:
+    """One column of powers beside one that repeats may be a log whose ids have another name."""
+    for j, name in enumerate(table.header):
+        is_unknown = clean(name) in ("id", "name") or not (
+            is_label(name) or _is_named_otherwise(name)
+        )
+        if j != power and is_unknown and 1 < len(cells := set(table.cells(j))) < len(table.rows):
+            problem = f"it may say which cell the powers in {table.title(power)} are from."
+            as_log = [] if "." in "".join(cells) else [{"cell_columns": (name.strip() or j,)}]
+            raise table.error(None, j, problem, *as_log, _naming(table, [power]))

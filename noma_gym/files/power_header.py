@@ -8,17 +8,9 @@ from itertools import chain, islice
 from noma_gym.checks import InputError
 from noma_gym.files.log_columns import candidates
 from noma_gym.files.reading import Notes, Refusal, Stated, count_of
-from noma_gym.files.roles import OTHER, POINT, POSITION, TIME, header_of, is_label, position_columns
-from noma_gym.files.table import (
-    Row,
-    Table,
-    clean,
-    columns_named,
-    is_missing,
-    is_number,
-    make_table,
-    read_rows,
-)
+from noma_gym.files.roles import OTHER, POINT, POSITION, TIME, is_label, position_columns
+from noma_gym.files.table import Row, Table, is_missing, is_number, make_table, read_rows
+from noma_gym.files.text import clean
 from noma_gym.files.workbook import UNCOMPUTED
 
 NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
@@ -27,31 +19,22 @@ _UNIT = re.compile(r"[\[(]?(|-+|dbm|dbw|mw|w|db|m|s|deg|degrees|°)[\])]?")
 
 def counts_up(cells: list[str]) -> bool:
     """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(
-        all(clean(cell) == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1)
-    )
+    return any(all(clean(x) == str(i) for i, x in enumerate(cells, first)) for first in (0, 1))
 
 
 def _is_whole(cell: str) -> bool:
-    return (
-        re.fullmatch(r"\d[\d.]*(e\+?\d+)?", cell) is not None
-        and cell.count(".") < 2
-        and float(cell).is_integer()
-    )
+    return bool(re.fullmatch(r"\d+\.?\d*(e\+?\d+)?", cell)) and float(cell).is_integer()
 
 
-def _heads_by_number(path: str, row: Row, below: list[Row], above: bool, stated: Stated) -> bool:
+def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> bool:
     """Whether a row that holds numbers is a header all the same, as a pivot's cell numbers are."""
-    cells, marker = (
-        [clean(cell) for cell in row.cells],
-        clean(f"{stated.not_heard}").removesuffix(".0"),
-    )
-    if not below or any(is_number(cell) and not _is_whole(cell) for cell in cells):
+    cells, marker = list(map(clean, row.cells)), clean(f"{stated.not_heard}").removesuffix(".0")
+    if any(is_number(cell) and not _is_whole(cell) for cell in cells):
         return False
     numbers = [cell for cell in cells if is_number(cell) and cell != marker]
     columns = list(zip(*([clean(cell) for cell in other.cells] for other in below), strict=False))
     pairs = list(zip(cells, columns, strict=False))
-    if above or not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
+    if not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
         return False
     if any(
         not is_number(top) and not is_missing(top) and any(map(is_number, rest))
@@ -78,11 +61,8 @@ def _heads_by_number(path: str, row: Row, below: list[Row], above: bool, stated:
 
 def _names_an_index(cells: list[str], above: list[str]) -> bool:
     """pandas writes the name of a pivot's index alone, under the header."""
-    return (
-        len(cells) == len(above) > 1
-        and not any(map(clean, cells[1:]))
-        and all(map(clean, above[1:]))
-    )
+    is_alone = not any(map(clean, cells[1:]))
+    return is_alone and len(cells) == len(above) > 1 and all(map(clean, above[1:]))
 
 
 def _with_units(header: list[str], cells: list[str]) -> list[str]:
@@ -99,11 +79,7 @@ def _log_header(rows: list[Row]) -> int | None:
     """The first row that names a power and its cell's id, and is as wide as what follows."""
     for at, row in enumerate(rows[:100]):
         fits = any(abs(len(x.cells) - len(row.cells)) <= 1 for x in rows[at + 1 : at + 4])
-        if (
-            fits
-            and any(header_of(x).role != OTHER for x in row.cells if not is_number(x))
-            and candidates(row.cells)
-        ):
+        if fits and candidates([cell for cell in row.cells if not is_number(cell)]):
             return at
     return None
 
@@ -116,21 +92,16 @@ def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
         return None
     names = first[at].cells[first[at].cells[0] in ("%", "#") and delimiter == " " :]
     header = [names[0].lstrip("%# "), *names[1:]]
-    pairs, headers = candidates(names), list(map(header_of, names))
-    kept = {j for j, h in enumerate(headers) if h.role != OTHER}
-    if not any(h.role in (POINT, POSITION, TIME) for h in headers):  # then scan_start_time will do
-        kept |= {j for j, h in enumerate(headers) if h.says("time")}
+    head, pairs, below = Table(notes.path, delimiter, header, []), candidates(names), first[at + 1]
+    kept = {j for j, h in enumerate(head.headers) if h.role != OTHER}
+    if not (head.having(POINT) or head.having(POSITION) or head.having(TIME)):
+        kept |= {j for j, h in enumerate(head.headers) if h.says("time")}  # as scan_start_time
     kept |= {*pairs, *position_columns(names)[0]}
     for field in ("station_columns", "cell_columns", "point_columns"):
-        kept |= {*columns_named(notes.path, field, getattr(stated, field) or (), header)}
-    below = first[at + 1].cells
-    units = [below[j] if j in pairs else "" for j in range(min(len(below), len(names)))]
-    if (
-        has_units := any(map(clean, units))
-        and not any(map(is_number, below))
-        and all(_UNIT.fullmatch(clean(x)) for x in units)
-    ):
-        header = _with_units(header, units)
+        kept |= {*head.named(stated, field)}
+    units = [clean(cell) if j in pairs else "" for j, cell in enumerate(below.cells[: len(names)])]
+    has_units = any(map(str.isalpha, "".join(units))) and all(map(_UNIT.fullmatch, units))
+    header = _with_units(header, units) if has_units else header
 
     def body() -> Iterator[Row]:
         for row in chain(first[at + 1 + has_units :], rows):
@@ -163,15 +134,12 @@ def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
         return 2 * len(filled) > width and 2 * sum(map(is_number, filled)) > len(filled)
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
-    named_above = (
-        first > 0
-        and stated.power_unit == "loss_db"
-        and len(rows[first - 1].cells) == width
-        and all(map(clean, rows[first - 1].cells))
+    # Path losses look like cell numbers, but not under a row of names.
+    is_named = (
+        first and stated.power_unit == "loss_db" and sum(map(bool, rows[first - 1].cells)) == width
     )
-    if rows[first:] and _heads_by_number(
-        path, rows[first], rows[first + 1 : first + 200], named_above, stated
-    ):
+    below = rows[first + 1 : first + 200]
+    if below and not is_named and _heads_by_number(path, rows[first], below, stated):
         first += 1 + _names_an_index(rows[first + 1].cells, rows[first].cells)
     above = [row.cells for row in rows[:first] if 2 * sum(map(bool, row.cells)) >= width]
     above = [cells for cells in above if len(cells) >= width - 1 and len(cells) >= min(width, 2)]

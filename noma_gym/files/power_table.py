@@ -1,29 +1,16 @@
 """Powers in a text table or a workbook: a log, or a column or a row for each station."""
 
-import dataclasses
-
 import numpy as np
 
 from noma_gym.checks import InputError
 from noma_gym.files.drive_log import coordinates_of, read_log
 from noma_gym.files.log_columns import Pairs, pairs_by_name, pairs_for, preferred
 from noma_gym.files.power_arrays import doubt_orientation
-from noma_gym.files.power_columns import is_named_otherwise, naming, power_columns
+from noma_gym.files.power_columns import check_lone_station, power_columns
 from noma_gym.files.power_header import NEGATIVE, counts_up, find_log, find_table
 from noma_gym.files.reading import Notes, Origin, Readings, Stated, few
-from noma_gym.files.roles import (
-    CARRIERS,
-    CELL,
-    OTHER,
-    POINT,
-    POWER,
-    TIME,
-    header_of,
-    is_label,
-    position_columns,
-    unit_of,
-)
-from noma_gym.files.table import Row, Table, clean, columns_named
+from noma_gym.files.roles import CARRIERS, CELL, POINT, POWER, TIME, position_columns, unit_of
+from noma_gym.files.table import Row, Table
 from noma_gym.files.units import UNITS, is_marker
 
 
@@ -31,7 +18,7 @@ def _header_unit(table: Table, powers: list[int], stated: Stated, notes: Notes) 
     """The unit that the columns' names give, if it is not dBm and nothing more is needed."""
     if stated.power_unit is not None:
         return None
-    if any(header_of(table.header[j]).says("rsrp") for j in powers):
+    if any(table.headers[j].says("rsrp") for j in powers):
         notes.doubt(
             "RSRP was read as the power over the whole band. If it is for one subcarrier, as 3GPP "
             "defines it, set power_unit=rsrp; to confirm, set power_unit=dbm."
@@ -54,116 +41,71 @@ def _transposed(table: Table, stated: Stated, notes: Notes) -> Table:
     points = power_columns(table, stated, Notes(notes.path))
     labels = [place for place in range(len(table.header)) if place not in points]
     names = table.cells(labels[0]) if labels else [""] * len(table.rows)
-    return dataclasses.replace(
-        table, header=names, rows=[Row(j + 1, table.cells(j)) for j in points]
-    )
+    rows = [Row(j + 1, table.cells(j)) for j in points]
+    return Table(table.path, table.delimiter, names, rows)
 
 
 def _check_stations(table: Table, powers: list[int], stated: Stated, notes: Notes) -> None:
     """Each column is about to be taken for one station. What the user has said is only doubted."""
-    headers, told = list(map(header_of, table.header)), stated.station_columns is not None
-    others = [j for j in range(len(headers)) if j not in powers]
-    ids = [j for j in others if headers[j].role == CELL and headers[j].kind not in CARRIERS]
-    has_points = position_columns(table.header)[0] or any(h.role in (POINT, TIME) for h in headers)
-    if powers[1:] and any(
-        headers[j].says("serving", "secondary", "neighbour", "best") and headers[j].role == POWER
-        for j in powers
-    ):
-        problem = (
-            f"{few([table.title(j) for j in powers])} are ranks with no cell ids, not stations."
-        )
-        if not told:
+    headers, names = table.headers, [table.header[j] for j in powers]
+    ids = [j for j in table.having(CELL) if j not in powers and headers[j].kind not in CARRIERS]
+    unnumbered = any(j in powers and not headers[j].slot[1] for j in table.having(POWER))
+    if len(powers) > 1 and any(headers[j].is_rank for j in powers):
+        problem = f"{few(list(map(table.title, powers)))} are ranks with no cell ids, not stations."
+        if stated.station_columns is None:
             raise InputError(f"{table.path}: {problem} The cell behind each can change at any row.")
         notes.doubt(f"{problem} Each may merge several cells.")
-    elif (
-        stated.station_axis is None
-        and not told
-        and powers[1:]
-        and ids[:1] == [0]
-        and not has_points
-        and len(table.distinct(0)) == len(table.rows)
-    ):
-        raise table.error(None, 0, "each row seems to be a station.", {"station_axis": 0})
-    elif any(headers[j].role == POWER and not headers[j].slot[1] for j in powers) and any(
-        table.distinct(j)[1:] for j in ids
-    ):
+    elif unnumbered and any(map(table.varies, ids)):
         notes.doubt(f"each column of powers may merge the cells of {table.title(ids[0])}.")
     if stated.point_columns is not None:
         notes.doubt("point_columns was not used, since each row is a point of its own.")
-    if stated.station_axis is not None or told:
+    if stated.station_axis is not None or stated.station_columns is not None:
         return
-    if not any(names := [table.header[j] for j in powers]) or counts_up(names):
+    has_points = position_columns(table.header)[0] or table.having(POINT) or table.having(TIME)
+    if len(powers) == 1:
+        check_lone_station(table, powers[0])
+    elif 0 in ids and not has_points and len(table.distinct(0)) == len(table.rows):
+        raise table.error(None, 0, "each row seems to be a station.", {"station_axis": 0})
+    if not any(names) or counts_up(names):
         doubt_orientation(notes, len(table.rows), len(powers))
-    for j in others if len(powers) == 1 else ():  # a log, perhaps, whose ids have another name
-        unknown = (
-            headers[j].role == OTHER
-            and not is_label(table.header[j])
-            and not is_named_otherwise(table.header[j])
-        )
-        if (unknown or clean(table.header[j]) in ("id", "name")) and 1 < len(
-            set(table.cells(j))
-        ) < len(table.rows):
-            problem = f"it may say which cell the powers in {table.title(powers[0])} are from."
-            as_log = {"cell_columns": (table.header[j].strip() or j,)}
-            raise table.error(
-                None,
-                j,
-                problem,
-                *[as_log] * (not "".join(table.cells(j)).count(".")),
-                naming(table, powers),
-            )
 
 
 def _columns(notes: Notes, raw: bytes, stated: Stated) -> tuple[Table, list[int], Pairs]:
     """The table, its columns of powers, and if it is a log, their columns of ids."""
-    by_rows, named = stated.station_axis == 0, stated.station_columns
-    log, powers = None if by_rows else find_log(notes, raw, stated), []
-    if log and not (named or stated.cell_columns) and (pairs := pairs_by_name(log, notes)):
-        return log, list(pairs), pairs
-    table = log if log and (named or stated.cell_columns) else find_table(notes, raw, stated)
+    by_rows, told = stated.station_axis == 0, stated.station_columns or stated.cell_columns
+    log = None if by_rows else find_log(notes, raw, stated)
+    pairs = pairs_by_name(log, notes) if log and not told else {}
+    table = log if log and (pairs or told) else find_table(notes, raw, stated)
     table = _transposed(table, stated, notes) if by_rows else table
-    notes.roles = dict.fromkeys(map(table.title, range(len(table.header))), "left out")
-    if named is not None:
-        powers = columns_named(table.path, "station_columns", named, table.header)
-    elif stated.cell_columns is not None:
-        by_name = [j for j, name in enumerate(table.header) if header_of(name).role == POWER]
-        powers = sorted(preferred(table, by_name, notes))
-        powers = (
-            powers
-            if len(powers) <= len(stated.cell_columns)
-            else preferred(table, by_name, notes)[:1]
-        )
-    elif by_rows:
-        powers = list(range(len(table.header)))
-    powers = powers or power_columns(table, stated, notes)
+    notes.give("left out", map(table.title, range(len(table.header))))
+    powers = sorted(pairs) or table.named(stated, "station_columns")
+    if not powers and stated.cell_columns:
+        best = preferred(table, table.having(POWER), notes)
+        powers = sorted(best) if len(best) == len(stated.cell_columns) else best[:1]
+    if not powers:
+        powers = list(range(len(table.header))) if by_rows else power_columns(table, stated, notes)
     if not powers or not table.rows:
         raise InputError(f"{notes.path} has no column of powers that its name or values give away.")
-    return table, powers, {} if by_rows else pairs_for(table, powers, stated)
+    return table, powers, pairs or ({} if by_rows else pairs_for(table, powers, stated))
 
 
 def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     if stated.station_axis == 2:
         raise InputError(f"{notes.path} is a table, so station_axis must be 0 or 1.")
     (table, powers, pairs), by_rows = _columns(notes, raw, stated), stated.station_axis == 0
-    changes = any(table.distinct(j)[1:] for ids in pairs.values() for j in ids)
-    ranked = powers[1:] and any(header_of(table.header[j]).slot[0] for j in powers)
-    is_log = pairs and (changes or ranked or stated.cell_columns)
-    powers = list(pairs) if is_log else powers if stated.station_columns else sorted(powers)
-    notes.roles = dict.fromkeys(map(table.title, range(len(table.header))), "left out")
-    notes.roles |= dict.fromkeys(map(table.title, powers), POWER)
-    notes.roles |= {table.title(j): CELL for ids in pairs.values() for j in ids}
+    ids, ranked = (
+        [j for each in pairs.values() for j in each],
+        any(table.headers[j].is_rank for j in powers),
+    )
+    # Where the ids never change, each column is a station, and each row a point.
+    is_log = ids and (any(map(table.varies, ids)) or (ranked and powers[1:]) or stated.cell_columns)
+    powers = list(pairs) if is_log else powers
+    notes.give(POWER, map(table.title, powers))
+    notes.give(CELL, map(table.title, ids))
     marker = stated.not_heard if isinstance(stated.not_heard, str) else None
     values = np.transpose([table.numbers(place, marker) for place in powers])
     values[is_marker(values, stated.not_heard)] = np.nan
-    unit, measures = (
-        _header_unit(table, powers, stated, notes),
-        {header_of(table.header[j]).kind for j in powers},
-    )
-    measure = (
-        "rsrp"
-        if "rsrp" in measures
-        else "power" * bool(measures & {"rscp", "level", "rssi", "rss"})
-    )
+    unit, measure = _header_unit(table, powers, stated, notes), table.headers[powers[0]].kind
     if is_log:
         return read_log(table, values, pairs, stated, notes)._replace(unit=unit, measure=measure)
     if not pairs:

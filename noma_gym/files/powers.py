@@ -11,7 +11,7 @@ from noma_gym.files.positions import metres_from
 from noma_gym.files.power_arrays import is_array_file, read_array
 from noma_gym.files.power_table import read_table
 from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, count_of, few
-from noma_gym.files.table import clean
+from noma_gym.files.text import clean
 from noma_gym.files.units import UNITS, check_plausible, doubt_markers, to_dbm
 
 
@@ -72,18 +72,14 @@ def _merged(readings: Readings, dbm: Array, notes: Notes) -> Any:
     return table
 
 
-def _in_metres(readings: Readings) -> Array | None:
-    xy = readings.point_xy
-    return xy if xy is None or not readings.in_degrees else metres_from(xy[0], xy, in_degrees=True)
-
-
 def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
+    def summary_with(changed: Stated) -> str:
+        return _read(Notes(notes.path), raw, changed).summary()
+
     try:
         return _read(notes, raw, stated)
     except InputError as error:
-        raise with_advice(
-            error, notes, lambda x: _read(Notes(notes.path), raw, x).summary(), stated
-        ) from None
+        raise with_advice(error, notes, summary_with, stated) from None
 
 
 def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
@@ -92,19 +88,14 @@ def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     if not 1 <= len(readings.stations) <= MAX_SMALL_CELLS:
         problem = f"has {len(readings.stations):,} stations, and needs 1 to {MAX_SMALL_CELLS:,}."
         raise Refusal(f"{path} {problem}", {"station_axis": 0})
-    is_macro, unit = (
-        np.zeros(len(readings.stations), bool),
-        stated.power_unit or readings.unit or "dbm",
-    )
+    is_macro = np.zeros(len(readings.stations), bool)
+    unit = stated.power_unit or readings.unit or "dbm"
     if stated.macro_column is not None:
         is_macro[_macro_index(notes, stated.macro_column, readings.stations)] = True
     sent_dbm = np.where(is_macro, stated.macro_power_dbm, stated.small_power_dbm)[readings.station]
     dbm = to_dbm(readings.value, unit, sent_dbm, stated.subcarriers)
 
-    heard, locate = (
-        np.flatnonzero(dbm > MIN_RX_DBM),
-        readings.locate,
-    )
+    heard, locate = np.flatnonzero(dbm > MIN_RX_DBM), readings.locate
     readings = readings._replace(
         point=readings.point[heard],
         station=readings.station[heard],
@@ -123,19 +114,13 @@ def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
         notes.doubt(f"dropped {count_of(len(deaf), 'point')} where no station is heard: {places}.")
     if table.nnz == hears.sum() and len(is_macro) > 1:
         notes.found.append("each point hears only one station, so nothing interferes")
-    xy = _in_metres(readings)
-    unplaced = xy is not None and np.mean(np.ptp(readings.point_xy, axis=1) == 0) > 1 / 4
+    xy, unplaced = readings.point_xy, False
+    if xy is not None:
+        unplaced = bool(np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4)
+        xy = (metres_from(xy[0], xy, in_degrees=True) if readings.in_degrees else xy)[hears]
     renumbered = np.append(np.where(hears, hears.cumsum() - 1, -1), -1)
     origin = readings.origin._replace(point=renumbered[readings.origin.point])
-    return Powers(
-        table[hears],
-        is_macro,
-        readings.stations,
-        unit,
-        None if xy is None else xy[hears],
-        origin,
-        unplaced,
-    )
+    return Powers(table[hears], is_macro, readings.stations, unit, xy, origin, unplaced)
 
 
 def strongest_station(powers: Powers) -> Array:

@@ -1,6 +1,6 @@
 """What the user says about a file of powers, and what a reader has to say back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -51,6 +51,9 @@ class Notes:
     def doubt(self, sentence: str) -> None:
         self.doubts.append(f"{self.path}: {sentence}")
 
+    def give(self, role: str, titles: Iterable[str]) -> None:
+        self.roles |= dict.fromkeys(titles, role)
+
     def columns_by_role(self) -> list[str]:
         titles: dict[str, list[str]] = {}
         for title, role in self.roles.items():
@@ -83,7 +86,7 @@ class Readings(NamedTuple):
     locate_point: Callable[[int], str]
     origin: Origin
     unit: str | None = None  # as the header has it
-    measure: str = ""  # "rsrp", or "power" for another that the header names
+    measure: str = ""  # as the header names it
     point_xy: Array | None = None  # (points, 2)
     in_degrees: bool = False
 

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from noma_gym.files.position_headers import coordinate_of
-from noma_gym.files.table import words
+from noma_gym.files.text import words
 
 POWER, CELL, POINT, POSITION, TIME, OTHER = (
     "power",
@@ -82,6 +82,13 @@ class Header(NamedTuple):
 
     def says(self, *kinds: str) -> bool:
         return any(_KIND.get(word) in kinds for word in self.words)
+
+    @property
+    def is_rank(self) -> bool:
+        """Whether it follows the serving cell or a neighbour. A bare n may mean north, or node."""
+        if {*self.words} & {"n"} and not (self.role == POWER and self.slot[1]):
+            return self.words[:2] in (("n", "rx"), ("n", "cell"))
+        return self.says("serving", *_RANKS)
 
 
 def _split(word: str) -> list[str] | None:

@@ -4,9 +4,8 @@ import csv
 import fnmatch
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -15,12 +14,12 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
-from noma_gym.files.reading import Flags, Name, Notes, Refusal, few
-from noma_gym.files.text import decode
+from noma_gym.files.reading import Flags, Name, Notes, Refusal, Stated, few
+from noma_gym.files.roles import Header, header_of
+from noma_gym.files.text import clean, decode
 from noma_gym.files.workbook import UNCOMPUTED, is_workbook, sheet_cells
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
-_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?")  # needs none of the slow work on dialects
 _ZEROS = re.compile(r"(?<=\d)[.,]0+$")
@@ -29,19 +28,6 @@ _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"[\[(]?(|-+|dbm|m|deg|degrees|°|bps|bit/s)[\])]?")
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _SAMPLE_CHARACTERS = 2**21  # enough for 200 rows of the widest table
-
-
-def clean(cell: str) -> str:
-    """Fold case, width, dashes and spacing, and drop the marks that force a cell to be text."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\u200b", "")
-        cell = cell.replace("\u2019", "'")
-    return " ".join(cell.split()).removeprefix("=").strip("'\" ").casefold()
-
-
-def words(name: str) -> list[str]:
-    """Split a header such as ``txPower (dBm)`` into lower-case words."""
-    return re.findall(r"[^\W_]+", clean(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
 
 
 def is_number(cell: str) -> bool:
@@ -67,6 +53,17 @@ class Table:
     delimiter: str
     header: list[str]  # empty names where the file has none
     rows: list[Row]
+    _coded: dict[int, tuple[Array, list[str]]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def headers(self) -> list[Header]:
+        return list(map(header_of, self.header))
+
+    def having(self, role: str) -> list[int]:
+        return [place for place, header in enumerate(self.headers) if header.role == role]
+
+    def named(self, stated: Stated, field: str) -> list[int]:
+        return columns_named(self.path, field, getattr(stated, field) or (), self.header)
 
     def title(self, column: int) -> str:
         name = self.header[column].strip()
@@ -74,10 +71,6 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
-
-    @cached_property
-    def _coded(self) -> dict[int, tuple[Array, list[str]]]:
-        return {}
 
     def codes(self, column: int) -> tuple[Array, list[str]]:
         """Each row's place among the ``distinct`` cells, or -1 for a gap, and those cells."""
@@ -95,6 +88,9 @@ class Table:
     def distinct(self, column: int) -> list[str]:
         """A column's cells, cleaned so that ``41`` and ``41.0`` are one, and without its gaps."""
         return self.codes(column)[1]
+
+    def varies(self, column: int) -> bool:
+        return len(self.distinct(column)) > 1
 
     def filled(self, column: int) -> Array:
         return self.codes(column)[0] >= 0

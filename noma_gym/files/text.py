@@ -2,10 +2,13 @@
 
 import codecs
 import os
+import re
+import unicodedata
 from pathlib import Path
 
 from noma_gym.checks import MAX_FILE_BYTES, InputError
 
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,3 +45,16 @@ def decode(path: str, raw: bytes) -> str:
             text = text.replace("\ufeff", "").rstrip("\x1a")
             return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file. Save it as plain text (a table: as CSV).")
+
+
+def clean(cell: str) -> str:
+    """Fold case, width, dashes and spacing, and drop the marks that force a cell to be text."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\u200b", "")
+        cell = cell.replace("\u2019", "'")
+    return " ".join(cell.split()).removeprefix("=").strip("'\" ").casefold()
+
+
+def words(name: str) -> list[str]:
+    """Split a header such as ``txPower (dBm)`` into lower-case words."""
+    return re.findall(r"[^\W_]+", clean(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.files.reading import Flags, Notes, Readings, Refusal, count_of
+from noma_gym.files.roles import MEASURES
 
 UNITS = {
     "dbm": "dBm",
@@ -43,10 +44,11 @@ def is_marker(values: Array, not_heard: float | str | None) -> Array:
 
 def _other_units(values: Array, measure: str) -> list[Flags]:
     """What values that are never negative could be. A simulator's RSRP is in watts."""
+    is_power = measure in MEASURES[:5]
     if values.max(initial=0) <= 1:
-        units = {"rsrp": ["w"], "power": ["w", "mw"]}.get(measure, ["w", "mw", "gain"])
+        units = ["w"] if measure == "rsrp" else ["w", "mw"] if is_power else ["w", "mw", "gain"]
     else:
-        units = ["loss_db"] * bool(not measure and 30 <= np.median(values) <= 250)
+        units = ["loss_db"] if not is_power and 30 <= np.median(values) <= 250 else []
     return [{"power_unit": unit} for unit in units]
 
 

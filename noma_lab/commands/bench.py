@@ -20,7 +20,7 @@ import numpy as np
 import agents
 from agents.storage.runs import versions
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import Task, add_task_arguments, seeds_for_validation, task_from
+from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.policies import make_policy
@@ -92,10 +92,10 @@ def with_users(task: Task, users: int, **fields: Any) -> Task:
 
 
 def _times_to_score(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
-    from agents.training import STATIC_NETWORKS, seconds_to_reach
+    from agents.training import seconds_to_reach, validation_of
 
     task = Task("NomaHetNet-PerfectSIC-v0", {"shield": True, "episode_steps": 1})
-    best = play(task, "optimal", seeds_for_validation(STATIC_NETWORKS))[0]["reward"].mean()
+    best = play(task, "optimal", validation_of(task)[1])[0]["reward"].mean()
     for algo, share in _TARGETS.items():
         seconds = seconds_to_reach(task, algo, _RUN_STEPS, share * best)
         yield (

@@ -1,0 +1,62 @@
+"""Sets PPO, grpo and gradient side by side, from the runs that `make learning-results` compared.
+
+    python benchmarks/learning_curves.py FOLDER PICTURE
+
+The curves are of validation networks, so the baselines are played on those too.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from agents.storage import runs
+from agents.training import validation_of
+from noma_gym.config import Task
+from noma_gym.files import read_json
+from noma_gym.slave import REWARD_SCALE_BPS
+from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
+from noma_lab.reports.figures import log_x, save
+
+PANELS = {"Reuse-shield": ("Reuse, with the shield", "optimal"), "Live": ("Live", "max_weight")}
+COLOURS = {"ppo": "C0", "grpo": "C3", "gradient": "C2"}
+MBPS = REWARD_SCALE_BPS / 1e6
+
+
+def draw(axes: Axes, result: dict[str, Any], search: str) -> None:
+    task, seeds = validation_of(Task(result["env"], result["scenario"]))
+    lines = {name: play(task, name, seeds)[0]["reward"].mean() * MBPS for name in ("wmmse", search)}
+    for row in (row for row in result["results"] if Path(row["details"]["sources"][0]).is_dir()):
+        config, passed = runs.read_config(Path(row["details"]["sources"][0])), []
+        if config.settings.get("mix"):
+            continue
+        for seed, curve in enumerate(row["details"]["curves"]):
+            seconds, score = np.array([(p["seconds"], p["reward"] * MBPS) for p in curve[1:]]).T
+            label = f"{config.algo}, {config.steps:,} steps" if seed == 0 else None
+            style = "--" if config.algo == "ppo" and row["runs"] == 1 else "-"
+            axes.plot(seconds, score, style, color=COLOURS[config.algo], linewidth=1, label=label)
+            passed.append(min(seconds[score > lines["wmmse"]], default=np.inf))
+        print(
+            f"{row['policy']}: passes wmmse after {np.median(passed):.0f} s ({min(passed):.0f} to "
+            f"{max(passed):.0f}), and ends after {seconds[-1]:.0f} s."
+        )
+    for name, score in lines.items():
+        axes.axhline(score, color="grey", linewidth=1, linestyle=":")
+        axes.annotate(name, (0.01, score), (0, 2), ("axes fraction", "data"), "offset points")
+    gap = lines[search] - lines["wmmse"]
+    log_x(axes)
+    axes.set(xlabel="training time (s)", ylabel="validation score (Mbit/s)")
+    axes.set_ylim(lines["wmmse"] - 2 * gap, lines[search] + 0.25 * gap)
+    axes.legend(loc="lower right", fontsize=8)
+
+
+if __name__ == "__main__":
+    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    for axes, (name, (title, search)) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
+        draw(axes, read_json(Path(sys.argv[1], name, "results.json"), RESULTS_FORMAT), search)
+        axes.set_title(title)
+    save(figure, Path(sys.argv[2]))
