@@ -17,11 +17,11 @@ $(VENV)/.trainable: pyproject.toml constraints.txt
 	$(PIP) --no-compile -c constraints.txt -e ".[train]"
 	touch $@
 
-DEMO := --env NomaHetNet-PerfectSIC-v0
+DEMO := --env NomaHetNet-Reuse-v0 --set shield=true
 demo: $(VENV)/.trainable
-	$(BIN)/python train.py $(DEMO) --algo gradient --steps 16000 --out runs/demo-$(STAMP)
-	$(BIN)/noma-gym compare $(DEMO) --episodes 100 --out results/demo-$(STAMP) \
-		--policies subgradient,equal,optimal,runs/demo-$(STAMP)
+	$(BIN)/python train.py $(DEMO) --algo grpo --steps 160000 --out runs/demo-$(STAMP)
+	$(BIN)/noma-gym compare $(DEMO) --episodes 64 --out results/demo-$(STAMP) \
+		--policies wmmse,equal,subgradient,optimal,runs/demo-$(STAMP)
 
 test: $(VENV)/.installed
 	$(BIN)/python -m pytest -n 2

@@ -26,11 +26,11 @@ steps_Live := 80000
 steps_Clustering := 64000
 
 R := results/runs
-$R/Live-ppo-long-0: steps_Live := 300000
+$R/Live-ppo-long-0: steps_Live := 200000
 $R/Live-grpo-%: steps_Live := 500000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
-$R/Reuse-shield-ppo-long-0: steps_Reuse := 400000
+$R/Reuse-shield-ppo-long-0: steps_Reuse := 300000
 $R/Reuse-shield-grpo-%: steps_Reuse := 600000
 $R/Reuse-shield-thrifty-grpo-%: steps_Reuse := 400000
 $R/Reuse-shield-mix-0: steps_Reuse := 400000

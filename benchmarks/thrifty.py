@@ -67,7 +67,7 @@ class Search(CappedMacro):
 
 if __name__ == "__main__":
     fields = {"shield": True, "reward_function": "examples.bits_per_joule:reward"}
-    env, caps = Task("NomaHetNet-Reuse-v0", fields).make(), np.arange(0, -25, -3)
+    env, caps = Task("NomaHetNet-Reuse-v0", fields).make(), range(0, -25, -3)
     for name in ("optimal", "wmmse"):
         rule, found = CappedMacro(env, 0, name), []
         for seed in seeds_for_validation(100):

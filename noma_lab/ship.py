@@ -19,8 +19,8 @@ def _name(config: runs.RunConfig) -> str:
 
 
 def ship(root: Path) -> None:
-    """For each id, shield setting and name, take the run with the best validation reward."""
-    best: dict[Path, tuple[float, Path]] = {}
+    """For each id, shield setting and name, take the best run that met other radios, or the best."""
+    best: dict[Path, tuple[bool, float, Path]] = {}
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
@@ -28,8 +28,9 @@ def ship(root: Path) -> None:
         if plain and config.policy in ("cluster", "local") and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = config.kept(runs.read_curve(path.parent))["reward"]
-            best[target] = max(best.get(target, (reward, path.parent)), (reward, path.parent))
-    for target, (reward, source) in best.items():
+            own = (bool(config.settings.get("mix_radios")), reward, path.parent)
+            best[target] = max(best.get(target, own), own)
+    for target, (_, reward, source) in best.items():
         target.mkdir(parents=True, exist_ok=True)
         for name in (runs.CONFIG, runs.CURVE, runs.WEIGHTS):
             shutil.copyfile(source / name, target / name)

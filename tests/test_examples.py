@@ -81,9 +81,10 @@ def test_make_demo(tmp_path):
     scores = {
         row[0][:5]: float(row[1])
         for row in rows
-        if row and row[0][:5] in ("subgr", "runs/") and row[1][0].isdigit()
+        if row and row[0][:5] in ("subgr", "wmmse", "runs/") and row[1][0].isdigit()
     }
-    assert scores["runs/"] > scores["subgr"]
+    assert scores["runs/"] > max(scores["subgr"], scores["wmmse"])
+    assert list(tmp_path.glob("clone/results/demo-*/learning_curves.pdf"))
 
 
 @pytest.mark.heavy

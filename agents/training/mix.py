@@ -26,8 +26,8 @@ RADIOS: Ranges = {
     LOAD: [0, 150],
 }
 # These are drawn evenly in the log of themselves plus this, and the others evenly.
-_LOG_OFFSETS = {"n_users": 0, "n_small_cells": 1, "area_m": 0, "bandwidth_hz": 0, "macro_bias": 0}
-_LOG_OFFSETS |= {"sic_error": 1e-9, LOAD: 1.0}
+_LOG_OFFSETS = dict.fromkeys(("n_users", "area_m", "bandwidth_hz", "macro_bias"), 0.0)
+_LOG_OFFSETS |= {"n_small_cells": 1.0, "sic_error": 1e-9, LOAD: 1.0}
 _OVERSHOOT = 0.1  # of a range, at each end. It is clipped, so that the corners are met too
 _LAYOUTS, _LAYOUT_CHANCES = (None, hotspots, streets), (0.6, 0.2, 0.2)
 _FEWEST_ENVS = 4
@@ -43,7 +43,8 @@ def over_radios(fields: dict[str, Any]) -> Ranges:
     }
 
 
-def _drawn(name: str, low: float, high: float, rng: np.random.Generator) -> float:
+def _drawn(name: str, ranges: Ranges, rng: np.random.Generator) -> float:
+    low, high = ranges[name]
     along = np.clip(rng.uniform(-_OVERSHOOT, 1 + _OVERSHOOT), 0, 1)
     if (offset := _LOG_OFFSETS.get(name)) is None or low + offset == 0:
         return low + along * (high - low)
@@ -61,7 +62,7 @@ def other_radio(
     """A scenario with some of the fields drawn anew, from a few to all, and its number of envs."""
     own, share = task.resolved(), rng.uniform(0.15, 0.85)
     fields: dict[str, Any] = {
-        name: _drawn(name, *ranges[name], rng) for name in RADIOS if rng.random() < share
+        name: _drawn(name, ranges, rng) for name in RADIOS if rng.random() < share
     }
     fields |= {name: round(fields[name]) for name in ("n_users", "n_small_cells") if name in fields}
     users, band = (fields.get(name, own[name]) for name in ("n_users", "bandwidth_hz"))

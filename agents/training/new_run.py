@@ -105,7 +105,9 @@ def _settings(
         if "optimizer" not in source.settings and algo == source.algo:
             # An older network goes on with Adam, and with the noise that keeps its margin.
             recipe |= {"optimizer": "adam", "noise": source.settings["noise"]}
-    settings = settings_for(algo, policy, scenario, recipe, hyper) | ({"mix": True} if mix else {})
+    settings = settings_for(algo, policy, scenario, recipe, hyper)
+    if mix:
+        settings["mix"] = True
     if source is not None:
         if fixed := hyper.keys() & {"network", *settings["network"]}:
             raise InputError(f"--from keeps its run's network. Leave out {', '.join(fixed)}.")

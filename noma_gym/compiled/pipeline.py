@@ -11,7 +11,8 @@ import sys
 from types import SimpleNamespace
 from typing import Any
 
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler
+from numba.core.types import misc
 
 
 class _RoutineLibrary(codegen.JITCodeLibrary):
@@ -65,5 +66,5 @@ def ignore_constants(dispatcher: Any) -> None:
     """Have ``f(3)`` and ``f(n)`` share one compiled routine."""
     template_for = dispatcher.get_call_template
     dispatcher.get_call_template = lambda arguments, keywords: template_for(
-        tuple(map(types.unliteral, arguments)), keywords
+        tuple(map(misc.unliteral, arguments)), keywords
     )

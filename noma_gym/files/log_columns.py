@@ -79,7 +79,7 @@ def _by_kind(table: Table, ids: list[int]) -> dict[str, int]:
         (j for j in kinds if kinds[j] in CARRIERS), key=lambda j: CARRIERS.index(kinds[j])
     )
     sure = [kind for kind in kinds.values() if kind not in (*CARRIERS, *DOUBTFUL, "node")]
-    found = {}
+    found: dict[str, int] = {}
     for kind in dict.fromkeys([*sure, *DOUBTFUL * (not sure), "node"]):
         alike = [j for j in reversed(kinds) if kinds[j] == kind]
         found |= {f"{kind} {nth}": j for nth, j in enumerate(alike)}

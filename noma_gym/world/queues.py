@@ -142,7 +142,8 @@ class Queues(Part):
         )
         self._rows = slice(first_row, first_row + len(self.fields(s)))
         bursting = np.zeros_like(world.network.demand_bps)
-        self._sources = _Sources(bursting, *np.zeros((2, world.batch)), bursting.copy())
+        arrived, overflow = np.zeros((2, world.batch))
+        self._sources = _Sources(bursting, arrived, overflow, spilled_bps=bursting.copy())
         self._drop_penalty = s.drop_penalty
 
     @staticmethod
