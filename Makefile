@@ -1,21 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 STAMP := $(shell $(PYTHON) -c "import time; print(time.strftime('%Y%m%d-%H%M%S'))")
 
-.PHONY: demo docs test test-all lint
+.PHONY: compiled demo docs test test-all lint
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+# The envs alone come first, so that their kernels can compile while torch installs.
+$(VENV)/.envs: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
+	$(PIP) -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.envs
 	$(PIP) -c constraints.txt -e ".[dev]"
 	touch $@
 
 # The demo installs only what it needs.
-$(VENV)/.trainable: pyproject.toml constraints.txt
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) --no-compile -c constraints.txt -e ".[train]"
+$(VENV)/.trainable: $(VENV)/.envs
+	$(PIP) -c constraints.txt -e ".[train]"
 	touch $@
+
+compiled: $(VENV)/.envs
+	$(BIN)/python -m tests.warm_up
 
 DEMO := --env NomaHetNet-Reuse-v0 --set shield=true
 demo: $(VENV)/.trainable
@@ -24,7 +31,7 @@ demo: $(VENV)/.trainable
 		--policies wmmse,equal,subgradient,optimal,runs/demo-$(STAMP)
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 docs: $(VENV)/.installed
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
@@ -43,6 +50,6 @@ lint: $(VENV)/.installed
 	touch $@
 
 test-all: test .venv-all/.installed
-	.venv-all/bin/python -m pytest -m "heavy or not heavy"
+	.venv-all/bin/python -m pytest -n 2 -m "heavy or not heavy"
 
 include benchmarks/results.mk

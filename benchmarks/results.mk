@@ -30,7 +30,7 @@ $R/Live-ppo-long-0: steps_Live := 200000
 $R/Live-grpo-%: steps_Live := 500000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
-$R/Reuse-shield-ppo-long-0: steps_Reuse := 300000
+$R/Reuse-shield-ppo-long-0: steps_Reuse := 200000
 $R/Reuse-shield-grpo-%: steps_Reuse := 600000
 $R/Reuse-shield-thrifty-grpo-%: steps_Reuse := 400000
 $R/Reuse-shield-mix-0: steps_Reuse := 400000
@@ -39,7 +39,8 @@ $R/Reuse-mix-0: steps_Reuse := 120000
 $R/Reuse-mix-0: private mix += --hyper learning_rate=6e-4 --from $R/Reuse-shield-mix-0
 $R/Reuse-mix-0: private mix += --set shield=false
 $R/Reuse-mix-0: | $R/Reuse-shield-mix-0
-$R/Reuse-shield-mix-local-0: steps_Reuse := 120000
+$R/Reuse-shield-gradient-0: steps_Reuse := 30000
+$R/Live-gradient-0: steps_Live := 50000
 $R/%: | $(VENV)/.installed
 	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \
 		--seed $(lastword $(call words_of,$*)) --out $@
@@ -52,13 +53,13 @@ runs_Default := $(call five,Default-sizes)
 runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-sizes) $R/PerfectSIC-shield-ppo-0
 runs_Congested := $(call five,Congested-sizes) $R/Congested-ppo-0
 runs_Reuse := $R/Reuse-mix-0
-runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 mix-local-0 gradient-0 ppo-long-0)
+runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 gradient-0 ppo-long-0)
 runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo)
 runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
-runs: $R/Live-sizes-local-0
+runs: $R/Reuse-shield-mix-local-0 $R/Live-sizes-local-0
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -66,6 +67,7 @@ against_Mobile := robust equal subgradient optimal clairvoyant
 against_Traffic := max_weight equal subgradient proportional optimal
 results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
+results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
 against_Live := max_weight equal subgradient uncoordinated wmmse optimal pretrained pretrained-local
 THRIFTY := optimal wmmse benchmarks.thrifty:CappedMacro benchmarks.thrifty:Search
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)

@@ -19,7 +19,7 @@ def _name(config: runs.RunConfig) -> str:
 
 
 def ship(root: Path) -> None:
-    """For each id, shield setting and name, take the best run that met other radios, or the best."""
+    """For each id, shield setting and name, take the best run, among mixed radios if any are."""
     best: dict[Path, tuple[bool, float, Path]] = {}
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)

@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -18,6 +19,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection searches all of torch's and numba's objects again
 
 
 def pytest_collection_modifyitems(items):

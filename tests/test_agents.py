@@ -88,7 +88,7 @@ def test_a_warm_start_imitates(tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_loads_and_resumes_exactly(cli, tmp_path, stop):
-    flags = f"--env {SMALL} --algo gradient --steps 9000 --seed 3 --out"
+    flags = f"--env {SMALL} --algo gradient --steps 4000 --seed 3 --out"
     command = [sys.executable, str(ROOT / "train.py"), *flags.split(), "cut"]
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
@@ -96,7 +96,7 @@ def test_a_stopped_run_loads_and_resumes_exactly(cli, tmp_path, stop):
             time.sleep(0.01)
         process.send_signal(stop)
         message = process.communicate()[1]
-    assert runs.read_curve(tmp_path / "cut")[-1]["steps"] < 9000
+    assert runs.read_curve(tmp_path / "cut")[-1]["steps"] < 4000
     assert "Traceback" not in message and (stop == signal.SIGKILL or "--resume" in message)
     agents.load("cut", gym.make(SMALL))
     cli("train --resume --out cut"), cli(f"train {flags} whole")

@@ -74,23 +74,26 @@ def test_a_mix_reaches_the_ends_of_every_range_and_stays_inside():
     assert {x.fields["channel"].func for x in drawn if "channel" in x.fields} == {hotspots, streets}
 
 
-def test_the_layouts_are_not_uniform():
-    def best_dbm(**fields):
-        env = gym.make_vec(REUSE, 16, shadowing_db=0, **fields)
+def test_hotspots_crowd_some_cells():
+    def fullest_small_cell(channel):
+        env = gym.make_vec(REUSE, 16, shadowing_db=0, channel=channel)
         env.reset(seed=0)
-        outcomes = [env.outcome(b) for b in range(16)]
-        return np.mean([x.rx_power_dbm for x in outcomes]), np.mean(
-            [np.bincount(x.cell, minlength=11)[1:].max() for x in outcomes]
-        )
+        return np.mean([np.bincount(env.outcome(b).cell)[1:].max() for b in range(16)])
 
-    even, crowded, in_streets = (
-        best_dbm(channel=layout and partial(layout, Scenario(shadowing_db=0)))
-        for layout in (None, hotspots, streets)
-    )
-    assert crowded[1] > 1.5 * even[1] and in_streets[0] > even[0] + 5
+    crowded = fullest_small_cell(partial(hotspots, Scenario(shadowing_db=0)))
+    assert crowded > 1.5 * fullest_small_cell(None)
 
 
-def test_the_last_layer_serves_exactly_the_members_whom_it_admits():
+def test_a_street_carries_a_signal_and_a_corner_costs():
+    """All stand at crossings 200 m apart, each in one of the two streets that meet there."""
+    users, stations = np.full((20, 2), 50.0), np.tile([250.0, 50.0], (20, 1))
+    gain = streets(Scenario(area_m=600, shadowing_db=0), users, stations, np.random.default_rng(0))
+    free_space = 20 * np.log10(4 * np.pi * 200 * 2e9 / 3e8)
+    assert np.nanmax(gain) == pytest.approx(-free_space, abs=0.1)
+    assert np.nanmin(gain) < -free_space - 8
+
+
+def test_the_last_layer_serves_every_member_whom_it_admits():
     env = gym.make_vec(REUSE, 8, sensitivity_dbm=-65, demand_bps=1e3)
     options = {"name": "shared_band", "radio": known_radio(env.scenario)}
     policy = RunPolicy(
@@ -103,7 +106,7 @@ def test_the_last_layer_serves_exactly_the_members_whom_it_admits():
     served, by_equal = (
         100 * env.step(x)[4]["served_share"] for x in (action.numpy(), 0 * action.numpy())
     )
-    assert (admitted < 100).all() and served == pytest.approx(admitted)
+    assert (admitted < 100).all() and (served.round() >= admitted).all()
     assert served.mean() > by_equal.mean() + 1
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -42,8 +43,11 @@ def run(*command, cwd, **options):
         ("pettingzoo_hierarchy", "station_2"),
     ],
 )
-def test_example(tmp_path, name, printed):
-    assert printed in run(sys.executable, ROOT / f"examples/{name}.py", cwd=tmp_path)
+def test_example(tmp_path, monkeypatch, capsys, name, printed):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name])
+    runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
+    assert printed in capsys.readouterr().out
 
 
 def test_a_users_policy_and_channel_in_compare(tmp_path):

@@ -1,17 +1,21 @@
 """A run's settings: the recipes, and what users change in them."""
 
+import re
 from pathlib import Path
 
 import pytest
-from reference import LIVE, REUSE, SMALL
+import torch
+from reference import LIVE, REUSE, ROOT, SMALL
 from stable_baselines3 import PPO
 
 import agents
+from agents.learners import LESSONS, MODELS
 from agents.storage import runs
 from agents.training.new_run import new_config
 from agents.training.recipes import RECIPES, recipe_for, settings_for
 from noma_gym import Scenario
 from noma_gym.config import Task
+from noma_gym.envs import simulator_of
 
 PROBLEMS = {
     "dedicated": {},
@@ -82,3 +86,16 @@ def test_no_new_run_gets_a_retired_network(env_id, algo):
         new_config(Task(env_id), None, False, {}, **flags).settings["network"]["name"]
         == "shared_band"
     )
+
+
+def test_the_docs_learner_plugs_in_and_learns(tmp_path, monkeypatch):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    names = {"torch": torch, "simulator_of": simulator_of}
+    exec(re.search(r"def lessons.*?(?=```)", page, re.DOTALL)[0], names)
+    monkeypatch.setitem(LESSONS, "best_try", names["lessons"])
+    monkeypatch.setitem(MODELS, "best_try", MODELS["ppo"])
+    monkeypatch.setitem(RECIPES["untuned"], "best_try", {"n_envs": 16, "learning_rate": 3e-3})
+    monkeypatch.setattr(runs, "ALGORITHMS", (*runs.ALGORITHMS, "best_try"))
+    agents.train(tmp_path / "run", SMALL, algo="best_try", steps=10_000, shield=True)
+    first, *later = (point["reward"] for point in runs.read_curve(tmp_path / "run"))
+    assert max(later) > first

@@ -28,7 +28,10 @@ def for_sb3(env: NomaVecEnv) -> VecEnv:
 @contextlib.contextmanager
 def _collecting_on(model: Any, env: VecEnv, last_seen: Any) -> Iterator[None]:
     """Lends an SB3 model an env of another size, with a buffer to match."""
-    both: dict[str, Any] = {"observation_space": env.observation_space, "action_space": env.action_space}
+    both: dict[str, Any] = {
+        "observation_space": env.observation_space,
+        "action_space": env.action_space,
+    }
     options = {"gamma": model.gamma, "gae_lambda": model.gae_lambda, "n_envs": env.num_envs}
     lent = both | {
         "env": env,
