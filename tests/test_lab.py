@@ -160,7 +160,7 @@ def test_bench_reports_every_measure(cli):
     ],
 )
 def test_reproduce_draws_its_experiments(cli, only, count):
-    cli(f"reproduce --drops 2 {only} --out r")
+    cli(f"reproduce --drops 2 --workers 1 {only} --out r")
     assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == count
     ratios = [float(r["mean"]) for r in table("r/clustering.csv") if "÷" in r["quantity"]]
     assert min(ratios) >= 1 - 1e-9
@@ -176,7 +176,7 @@ def test_a_sweep_matches_plain_commands_and_skips_finished_cells(cli, tmp_path):
     np.savetxt("p.csv", np.random.default_rng(0).uniform(-80, -40, (30, 3)), delimiter=",")
     common = "--set rx_power_file=p.csv --set n_users=9"
     sweep = f"sweep {common} --policies equal --episodes 4 --out s"
-    sweep += " --algos gradient --seeds 5 --steps 256"
+    sweep += " --algos gradient --seeds 5 --steps 256 --workers 1"
     assert "3 cells, 0 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6]")
     assert "6 cells, 3 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6],3e7")
     cli(f"train {common} --algo gradient --seed 5 --steps 256 --out run")
