@@ -1,4 +1,4 @@
-"""Sets PPO, grpo and gradient side by side, from the runs that `make learning-results` compared.
+"""Sets PPO, grpo and gradient side by side, from the runs of a comparison on a shared band.
 
     python benchmarks/learning_curves.py FOLDER PICTURE
 
@@ -22,14 +22,15 @@ from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
 from noma_lab.reports.figures import log_x, save
 
-PANELS = {"Reuse-shield": ("Reuse, with the shield", "optimal"), "Live": ("Live", "max_weight")}
 COLOURS = {"ppo": "C0", "grpo": "C3", "gradient": "C2"}
 MBPS = REWARD_SCALE_BPS / 1e6
 
 
-def draw(axes: Axes, result: dict[str, Any], search: str) -> None:
+def draw(axes: Axes, result: dict[str, Any]) -> None:
     task, seeds = validation_of(Task(result["env"], result["scenario"]))
+    search = "max_weight" if task.scenario().queued else "optimal"
     lines = {name: play(task, name, seeds)[0]["reward"].mean() * MBPS for name in ("wmmse", search)}
+    drawn = set()
     for row in (row for row in result["results"] if Path(row["details"]["sources"][0]).is_dir()):
         config, passed = runs.read_config(Path(row["details"]["sources"][0])), []
         if config.settings.get("mix"):
@@ -37,9 +38,10 @@ def draw(axes: Axes, result: dict[str, Any], search: str) -> None:
         for seed, curve in enumerate(row["details"]["curves"]):
             seconds, score = np.array([(p["seconds"], p["reward"] * MBPS) for p in curve[1:]]).T
             label = f"{config.algo}, {config.steps:,} steps" if seed == 0 else None
-            style = "--" if config.algo == "ppo" and row["runs"] == 1 else "-"
+            style = "--" if config.algo in drawn else "-"
             axes.plot(seconds, score, style, color=COLOURS[config.algo], linewidth=1, label=label)
             passed.append(min(seconds[score > lines["wmmse"]], default=np.inf))
+        drawn.add(config.algo)
         print(
             f"{row['policy']}: passes wmmse after {np.median(passed):.0f} s ({min(passed):.0f} to "
             f"{max(passed):.0f}), and ends after {seconds[-1]:.0f} s."
@@ -49,14 +51,12 @@ def draw(axes: Axes, result: dict[str, Any], search: str) -> None:
         axes.annotate(name, (0.01, score), (0, 2), ("axes fraction", "data"), "offset points")
     gap = lines[search] - lines["wmmse"]
     log_x(axes)
-    axes.set(xlabel="training time (s)", ylabel="validation score (Mbit/s)")
+    axes.set(title=result["env"], xlabel="processor time (s)", ylabel="validation score (Mbit/s)")
     axes.set_ylim(lines["wmmse"] - 2 * gap, lines[search] + 0.25 * gap)
     axes.legend(loc="lower right", fontsize=8)
 
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(10, 3.9), layout="constrained")
-    for axes, (name, (title, search)) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
-        draw(axes, read_json(Path(sys.argv[1], name, "results.json"), RESULTS_FORMAT), search)
-        axes.set_title(title)
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    draw(figure.subplots(), read_json(Path(sys.argv[1], "results.json"), RESULTS_FORMAT))
     save(figure, Path(sys.argv[2]))

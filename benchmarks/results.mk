@@ -54,8 +54,8 @@ runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-sizes) $R/PerfectSIC-shi
 runs_Congested := $(call five,Congested-sizes) $R/Congested-ppo-0
 runs_Reuse := $R/Reuse-mix-0
 runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 gradient-0 ppo-long-0)
-runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
-runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo)
+runs_Reuse-shield += $R/Reuse-shield-ppo-0 $(call five,Reuse-shield-grpo)
+runs_Reuse-shield-thrifty := $R/Reuse-shield-thrifty-grpo-0
 runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
@@ -88,8 +88,8 @@ clustering-results: $(call on,Clustering)
 shared-results: $(call on,Live Reuse-shield Reuse)
 	$(BIN)/noma-gym sweep $(Reuse) $(shield) --grid cluster_size=1,2,5 --grid sic_error=0,1e-5 \
 		--algos none --policies optimal --episodes 50 --out results/cluster-sizes
-learning-results: $(call on,Reuse-shield Live Reuse-shield-thrifty)
-	$(BIN)/python benchmarks/learning_curves.py results/on docs/images/learning_curves.png
+learning-results: $(call on,Reuse-shield Reuse-shield-thrifty)
+	$(BIN)/python benchmarks/learning_curves.py results/on/Reuse-shield docs/images/learning_curves.png
 radio-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/any_radio.py
 stock-results: $(VENV)/.installed

@@ -14,7 +14,7 @@ from noma_gym.arrays import Array
 from noma_gym.config import Task, plain_fields, seeds_for_validation
 from noma_gym.interface import LEVEL_SCALE_DB, STATION_POWERS
 
-MACRO_CAP_DB = -12.0
+MACRO_CAP_DB = -3.0  # no cap does better on validation seeds
 TRIES, ROUNDS, SPREADS = 64, 200, (0.15, 0.01)
 
 
