@@ -16,12 +16,13 @@ ROOT = Path(__file__).parents[1]
 _TUTORIAL = ROOT / "examples/tutorial.py"
 _LINK = re.compile(r"\]\((?!http|#)([^)#]+)")
 _MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-_LANGUAGES = {".py": "python", ".yml": "yaml", ".cff": "yaml", ".mk": "make"}
+_LANGUAGES = {".py": "python", ".yml": "yaml", ".cff": "yaml", ".mk": "make", ".toml": "toml"}
 
 
 def _quoted_files() -> list[Path]:
     examples = sorted(path for path in (ROOT / "examples").iterdir() if path.suffix in _LANGUAGES)
-    return [ROOT / "LICENSE", ROOT / "CITATION.cff", ROOT / "benchmarks/results.mk", *examples]
+    sources = ("benchmarks/results.mk", "agents/training/recipes.toml", "agents/learners/grpo.py")
+    return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in sources), *examples]
 
 
 def on_files(files: Files, config: Any) -> Files:
