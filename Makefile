@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 STAMP := $(shell $(PYTHON) -c "import time; print(time.strftime('%Y%m%d-%H%M%S'))")
 
+# Installs compile no bytecode, so Python must be free to keep that of what it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: compiled demo docs test test-all lint
 
 # The envs alone come first, so that their kernels can compile while torch installs.
