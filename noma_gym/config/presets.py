@@ -6,6 +6,13 @@ import gymnasium as gym
 
 from noma_gym.checks import unknown
 
+_LIVE = {
+    "spectrum": "shared",
+    "dynamics": "live",
+    "episode_steps": 100,
+    "speed_mps": (0.5, 3.0),
+    "report_delay": 1,
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "NomaHetNet-v0": {},
     "NomaHetNet-PerfectSIC-v0": {"sic_error": 0.0},
@@ -19,13 +26,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "demand_bps": (2e6, 4e6),
     },
     "NomaHetNet-Reuse-v0": {"spectrum": "shared", "unmet_penalty": 20.0},
-    "NomaHetNet-Live-v0": {
-        "spectrum": "shared",
-        "dynamics": "live",
-        "episode_steps": 100,
-        "speed_mps": (0.5, 3.0),
-        "report_delay": 1,
-    },
+    "NomaHetNet-Live-v0": _LIVE,
+    "NomaHetNet-Rush-v0": _LIVE | {"demand_bps": (2e6, 4e6)},
     "NomaHetNet-Clustering-v0": {"clustering": "agent"},
 }
 
