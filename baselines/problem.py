@@ -1,14 +1,16 @@
 """The problem that an observation poses, in the slave's terms."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
+from noma_gym.compiled import bound_kernel, inline
 from noma_gym.config import Scenario
 from noma_gym.interface import STATION_POWERS, Observation, Repair, allocate, protect
 from noma_gym.slave import Allocation, Clusters, Radio, Solution, cell_keys, radio_of, solve_slaves
-from noma_gym.world import Levelled, apply_levels
+from noma_gym.world import DB_PER_NEPER, Levelled, apply_levels
 
 # Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
 # 2e-6. So baselines plan for signals this much weaker, and demands this much larger.
@@ -97,21 +99,44 @@ class Problem(NamedTuple):
         return Allocation(used / np.maximum(count, 1), used / np.maximum(peers, 1))
 
 
+class _Seen(NamedTuple):
+    cell: Array  # (B, C)
+    size: Array  # (B, C)
+    rx_dbm: Array  # (B, C, K)
+    demand_bps: Array  # (B, C, K)
+    heard_dbm: Array  # (S, B, C, K)
+
+
+@inline
+def _milliwatts(dbm: float) -> float:
+    return math.exp(dbm * (1 / DB_PER_NEPER))
+
+
+@bound_kernel
+def _fill(seen: _Seen, margin: float, noise_mw: float, out: Clusters) -> None:
+    for b in range(len(seen.size)):
+        for c in range(seen.size.shape[1]):
+            cell, size = seen.cell[b, c], seen.size[b, c]
+            out.cell[b, c], out.size[b, c] = cell, size
+            out.n_slots[b] += size > 0
+            for i in range(size):
+                out.inverse_rx[b, i, c] = (1 + margin) * _milliwatts(-seen.rx_dbm[b, c, i])
+                out.demand_bps[b, i, c] = (1 + margin) * seen.demand_bps[b, c, i]
+                for s in range(len(seen.heard_dbm)):
+                    heard_mw = _milliwatts(seen.heard_dbm[s, b, c, i]) if s != cell else 0.0
+                    out.cross_gain[b, s, i, c] = heard_mw / noise_mw
+
+
 def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) -> Problem:
     """``seen`` has one batch axis. A negative margin errs on the hopeful side."""
     batch, slots, depth = seen.demand_bps.shape
-    clusters = Clusters.empty(batch, depth, slots, scenario.n_levels)
-    clusters.n_slots[:] = seen.mask.sum(axis=1)
-    clusters.cell[:, :slots], clusters.size[:, :slots] = seen.cell, seen.size
-    dbm = np.where(np.isfinite(seen.rx_power_dbm), seen.rx_power_dbm, 0.0)
-    clusters.inverse_rx[..., :slots] = (1 + margin) * 10 ** (-dbm.swapaxes(1, 2) / 10)
-    clusters.demand_bps[..., :slots] = (1 + margin) * seen.demand_bps.swapaxes(1, 2)
+    radio, clusters = radio_of(scenario), Clusters.empty(batch, depth, slots, scenario.n_levels)
+    heard = seen.extra[STATION_POWERS] if scenario.shared else np.zeros((batch, slots, depth, 0))
+    counts = (np.ascontiguousarray(x, np.int64) for x in (seen.cell, seen.size))
+    links = (seen.rx_power_dbm, seen.demand_bps, heard.transpose(3, 0, 1, 2))
+    tables = _Seen(*counts, *(np.ascontiguousarray(x, float) for x in links))
+    _fill(tables, float(margin), radio.noise_mw, clusters)
     if scenario.queued:
         oldest = seen.extra[f"backlog_age_{scenario.deadline_steps - 1}_bps"]
         clusters.urgent_bps[..., :slots] = (1 + margin) * oldest.swapaxes(1, 2)
-    radio = radio_of(scenario)
-    if scenario.shared:
-        others = np.arange(scenario.n_stations) != seen.cell[..., None, None]
-        gain = others * 10 ** (seen.extra[STATION_POWERS] / 10) / radio.noise_mw
-        clusters.cross_gain[..., :slots] = gain.transpose(0, 3, 2, 1)
     return Problem(radio, clusters)

@@ -4,7 +4,7 @@ Offers the decorators that compile a function, eight-lane numbers that carry der
 random streams, and threads. ``docs/architecture.md`` shows how to write a kernel.
 """
 
-from noma_gym.compiled.decorators import allocating_kernel, inline, kernel, routine
+from noma_gym.compiled.decorators import allocating_kernel, bound_kernel, inline, kernel, routine
 from noma_gym.compiled.lanes import (
     MAX_ROWS,
     Dual,
@@ -79,6 +79,7 @@ __all__ = [
     "absolute",
     "allocating_kernel",
     "any_lane",
+    "bound_kernel",
     "column",
     "constant",
     "dual",

@@ -111,3 +111,16 @@ def for_types_of(compiled: Any, *arguments: Any) -> Callable[..., Any]:
     On one small network, numba's look at the types takes longer than the kernel itself.
     """
     return compiled.compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+def bound_kernel(function: F) -> F:
+    """A kernel that looks at its arguments' types only once. Every call must have the same."""
+    compiled, code = kernel(function), None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal code
+        code = code or for_types_of(compiled, *arguments)
+        return code(*arguments)
+
+    return cast(F, call)

@@ -39,6 +39,7 @@ from noma_gym.interface.observation_layout import (
     FEEDBACK_BOUND,
     MASK_COLUMN,
     MEMBERS_COLUMN,
+    MPS_SCALE,
     SERVED_COLUMN,
     SIZE_COLUMN,
     SIZE_SCALE,
@@ -62,7 +63,14 @@ from noma_gym.interface.placement import (
     placement_spaces,
     read_placement,
 )
-from noma_gym.interface.shield import Repair, find_floors, least_shares, lift, protect
+from noma_gym.interface.shield import (
+    Repair,
+    find_floors,
+    least_shares,
+    lift,
+    protect,
+    protect_network,
+)
 from noma_gym.interface.tilts import Features, Tilts
 
 __all__ = [
@@ -81,6 +89,7 @@ __all__ = [
     "LOGIT_SCALE",
     "MASK_COLUMN",
     "MEMBERS_COLUMN",
+    "MPS_SCALE",
     "OPEN",
     "SERVED_COLUMN",
     "SIZE_COLUMN",
@@ -121,6 +130,7 @@ __all__ = [
     "place",
     "placement_spaces",
     "protect",
+    "protect_network",
     "read_placement",
     "report_network",
     "row_width",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_array
+from noma_gym.compiled import bound_kernel, inline
 from noma_gym.config import Scenario
 from noma_gym.interface.observation_layout import (
     BANDWIDTH_COLUMN,
@@ -28,7 +29,7 @@ from noma_gym.interface.observation_layout import (
     STATION_POWERS,
     UTILITY_COLUMN,
     UTILITY_SCALE,
-    row_width,
+    member_scales,
 )
 from noma_gym.world import BPS, DBM, extra_fields
 
@@ -66,6 +67,46 @@ class Observation(NamedTuple):
     extra: dict[str, Array]
 
 
+@inline
+def _counts_are_true(row: Array) -> bool:
+    mask, cell, size = (
+        row[MASK_COLUMN],
+        row[CELL_COLUMN] * CELL_SCALE,
+        row[SIZE_COLUMN] * SIZE_SCALE,
+    )
+    off = max(abs(cell - np.rint(cell)), abs(size - np.rint(size)))
+    return off < 1e-4 and mask == (size > 0)
+
+
+@inline
+def _in_units(x: float, scale: int, present: bool) -> float:
+    if scale == DBM:
+        return x * DBM_SCALE + DBM_CENTRE if present else -np.inf
+    return math.expm1(x * math.log(2)) * BPS_SCALE if scale == BPS else x * MPS_SCALE
+
+
+@bound_kernel
+def _read(rows: Array, scales: Array, stations: int, bandwidth_hz: float, members: Array) -> bool:
+    """Puts the feedback in ``rows`` (N, width) in physical units, and fills ``members``
+    (fields, N, K). False if a row holds counts that no env could write.
+    """
+    depth = members.shape[2]
+    for r, row in enumerate(rows):
+        cell, size = np.rint(row[CELL_COLUMN] * CELL_SCALE), np.rint(row[SIZE_COLUMN] * SIZE_SCALE)
+        if not (_counts_are_true(row) and 0 <= size <= depth and 0 <= cell < stations):
+            return False
+        row[CELL_COLUMN], row[SIZE_COLUMN] = cell, size
+        for share in (BANDWIDTH_COLUMN, POWER_COLUMN):
+            row[share] = math.exp(row[share] * LOG_SCALE) if size else 0.0
+        row[UTILITY_COLUMN] *= UTILITY_SCALE
+        price = row[PRICE_COLUMN] * LOG_SCALE
+        row[PRICE_COLUMN] = math.copysign(math.expm1(abs(price)), price) * bandwidth_hz
+        for f, scale in enumerate(scales):
+            for i in range(depth):
+                members[f, r, i] = _in_units(row[MEMBERS_COLUMN + f * depth + i], scale, i < size)
+    return True
+
+
 def has_true_counts(rows: Array) -> bool:
     """Whether rows (..., slots, width) hold masks, cells and sizes that an env could write."""
     counts = rows[..., [MASK_COLUMN, CELL_COLUMN, SIZE_COLUMN]] * (1.0, CELL_SCALE, SIZE_SCALE)
@@ -85,49 +126,32 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
     Returns:
         Its tables in dBm and bit/s, with the same leading axes.
     """
-    slots, width, depth = scenario.n_slots, row_width(scenario), scenario.cluster_size
-    batch = np.shape(observation)[:-1]
+    scales, slots, depth = member_scales(scenario), scenario.n_slots, scenario.cluster_size
+    batch, width = np.shape(observation)[:-1], MEMBERS_COLUMN + depth * len(scales)
     advice = "Use an observation from an env with this scenario."
-    flat = as_array("The observation", observation, (*batch, slots * width), advice)
+    flat = as_array("The observation", observation, (*batch, slots * width), advice)  # a copy
     if not np.isfinite(flat).all():
         raise InputError(f"The observation holds NaN or infinity. {advice}")
-    rows = flat.reshape(*batch, slots, width)
-    # Compiled code indexes by these counts, so an altered observation must not pass.
-    size = np.rint(rows[..., SIZE_COLUMN] * SIZE_SCALE).astype(np.int64)
-    cell = np.rint(rows[..., CELL_COLUMN] * CELL_SCALE).astype(np.int64)
-    if (
-        not has_true_counts(rows)
-        or size.min() < 0
-        or size.max() > depth
-        or cell.min() < 0
-        or cell.max() >= scenario.n_stations
+    members = np.empty((len(scales), flat.size // width, depth))
+    # Compiled code indexes by the counts, so an altered observation must not pass.
+    if not _read(
+        flat.reshape(-1, width), scales, scenario.n_stations, scenario.bandwidth_hz, members
     ):
         raise InputError(f"The observation is out of range. {advice} Do not normalise it.")
-    mask, present = size > 0, np.arange(depth) < size[..., None]
-
-    def member_field(index: int, scale: int) -> Array:
-        x = rows[..., MEMBERS_COLUMN + index * depth : MEMBERS_COLUMN + (index + 1) * depth]
-        if scale == DBM:
-            return np.where(present, x * DBM_SCALE + DBM_CENTRE, -np.inf)
-        return np.expm1(x * math.log(2)) * BPS_SCALE if scale == BPS else x * MPS_SCALE
-
-    price = rows[..., PRICE_COLUMN] * LOG_SCALE
-    fields = enumerate(extra_fields(scenario), 2)
-    extra = {field.name: member_field(index, field.unit) for index, field in fields}
+    rows, members = flat.reshape(*batch, slots, width), members.reshape(-1, *batch, slots, depth)
+    extra = {field.name: members[index] for index, field in enumerate(extra_fields(scenario), 2)}
     if stations := scenario.n_levels:
-        heard = rows[..., -stations * depth :].reshape(*batch, slots, stations, depth)
-        heard = heard.swapaxes(-1, -2) * DBM_SCALE + DBM_CENTRE
-        extra[STATION_POWERS] = np.where(present[..., None], heard, -np.inf)
+        extra[STATION_POWERS] = members[-stations:].transpose(*range(1, members.ndim), 0)
     return Observation(
-        mask=mask,
-        cell=cell,
-        size=size,
-        rx_power_dbm=member_field(0, DBM),
-        demand_bps=member_field(1, BPS),
-        bandwidth_share=np.exp(rows[..., BANDWIDTH_COLUMN] * LOG_SCALE) * mask,
-        power_share=np.exp(rows[..., POWER_COLUMN] * LOG_SCALE) * mask,
-        utility=rows[..., UTILITY_COLUMN] * UTILITY_SCALE,
-        power_price=np.sign(price) * np.expm1(np.abs(price)) * scenario.bandwidth_hz,
+        mask=rows[..., SIZE_COLUMN] > 0,
+        cell=rows[..., CELL_COLUMN].astype(np.int64),
+        size=rows[..., SIZE_COLUMN].astype(np.int64),
+        rx_power_dbm=members[0],
+        demand_bps=members[1],
+        bandwidth_share=rows[..., BANDWIDTH_COLUMN],
+        power_share=rows[..., POWER_COLUMN],
+        utility=rows[..., UTILITY_COLUMN],
+        power_price=rows[..., PRICE_COLUMN],
         served_fraction=rows[..., SERVED_COLUMN],
         extra=extra,
     )
