@@ -7,11 +7,14 @@ import numpy as np
 from baselines.bands import Bands
 from baselines.policy import Baseline
 from baselines.problem import Problem, problem_of
-from baselines.search.levels import search_levels, search_steps
+from baselines.search.climb import Climber
+from baselines.search.fades import NO_FADES, Fades
+from baselines.search.levels import SHORT, search_levels
 from baselines.search.overload import climb_from_each
 from baselines.search.splits import best_splits
 from baselines.search.wmmse import wmmse_levels
 from baselines.subgradient import by_subgradient
+from baselines.tuned import options_for
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.interface import Observation
@@ -19,9 +22,7 @@ from noma_gym.slave import DELIVERY, RATE, TOTAL_SCORE, UNMET, Allocation
 
 _STRICT_PENALTY = 300.0  # so far above any cluster's gain that no demand is given up by choice
 _TOKEN_DEMAND = 1e-3  # bit/s/Hz of the whole band
-# A short search over levels skips the extras that would take longer than it does: under _QUICK
-# steps each cell's exact split, and under _THOROUGH the levels of the other baselines.
-_QUICK, _THOROUGH = 100, 1000
+_THOROUGH = 1000  # from this many steps, a search over levels also tries those of other baselines
 _Option: TypeAlias = tuple[Array, Allocation]  # the stations' levels, and the splits under them
 
 
@@ -53,9 +54,10 @@ def _search(problem: Problem, shield: bool, steps: int) -> list[_Option]:
     if not problem.radio.shared:
         return [(problem.occupied(), _optimise_splits(problem, shield))]
     rivals = [1.0 * problem.occupied(), wmmse_levels(problem)] if steps >= _THOROUGH else []
-    found, climbed = search_levels(problem, steps, rivals[-1] if rivals else None)
-    levels = [found, *rivals] if steps >= _QUICK else []
-    return [(found, climbed), *((level, _splits_at(problem, level, shield)) for level in levels)]
+    hint = rivals[-1] if rivals else None
+    found, climbed = problem.decoded(search_levels(Climber(problem), steps, hint))
+    splits = ((level, _splits_at(problem, level, shield)) for level in (found, *rivals))
+    return [(found, climbed), *splits]
 
 
 def _best_of(problem: Problem, shield: bool, options: list[_Option]) -> tuple[Allocation, Array]:
@@ -146,11 +148,36 @@ def optimise_frozen(problem: Problem, shield: bool, steps: int) -> Allocation:
     return best
 
 
-class Optimal(Baseline):
+class Searcher(Baseline):
+    """Searches the problem that ``pose`` makes of an observation."""
+
+    steps: int
+    shielded: bool  # whether it plans for the shield
+    is_exact = False  # whether that problem is the very one that the env will score
+
+    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+        raise NotImplementedError
+
+    def act(self, seen: Observation) -> Array:
+        problem, fades = self.pose(seen)
+        if not self.scenario.shared or (self.steps >= SHORT and fades is NO_FADES):
+            search = optimise_frozen if self.is_exact else optimise
+            return self.encoded(search(problem, self.shielded, self.steps), seen)
+        # Each cell's exact split would take longer than a short climb, and fit only one fade.
+        climber = Climber(problem, fades)
+        action = search_levels(climber, self.steps)
+        if self.is_exact:
+            action = climber.or_equal_split(action, self.shielded)
+        slots, width = seen.mask.shape[1], problem.clusters.size.shape[1]
+        parts = (action[:, :slots], action[:, width : width + slots], action[:, 2 * width :])
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+class Optimal(Searcher):
     def __init__(self, scenario: Scenario, *, steps: int | None = None) -> None:
         super().__init__(scenario)
-        self._steps = search_steps(scenario, steps)
+        self.steps = options_for("optimal", scenario, steps=steps)["steps"]
+        self.shielded, self.is_exact = scenario.shield, scenario.dynamics == "static"
 
-    def allocate(self, seen: Observation) -> Allocation:
-        search = optimise_frozen if self.scenario.dynamics == "static" else optimise
-        return search(problem_of(seen, self.scenario), self.scenario.shield, self._steps)
+    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+        return problem_of(seen, self.scenario), NO_FADES

@@ -42,7 +42,11 @@ class Baseline:
         return self.act(decode_observation(observations, self.scenario))
 
     def act(self, seen: Observation) -> Array:
-        bandwidth, power = (share[:, : seen.mask.shape[1]] for share in self.allocate(seen))
+        return self.encoded(self.allocate(seen), seen)
+
+    @staticmethod
+    def encoded(shares: Allocation, seen: Observation) -> Array:
+        bandwidth, power = (share[:, : seen.mask.shape[1]] for share in shares)
         return encode_action(bandwidth, power, seen)
 
     def allocate(self, seen: Observation) -> Allocation:

@@ -6,6 +6,8 @@ from baselines.optimal import best_at_levels
 from baselines.policy import Baseline
 from baselines.problem import problem_of
 from baselines.search.wmmse import wmmse_levels
+from baselines.stale import cautious
+from baselines.tuned import options_for
 from noma_gym.checks import InputError, number
 from noma_gym.config import Scenario
 from noma_gym.interface import LEAST_LEVEL, Observation
@@ -37,12 +39,23 @@ class Uncoordinated(Baseline):
 
 
 class Wmmse(Baseline):
-    """Levels by WMMSE, then each cell's best split."""
+    """Levels by WMMSE, then each cell's best split. With a margin, it plans as ``robust`` does."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        fade_margin_db: float | None = None,
+        demand_margin: float | None = None,
+    ) -> None:
         super().__init__(scenario)
         _require_shared_band("wmmse", scenario)
+        given = {"fade_margin_db": fade_margin_db, "demand_margin": demand_margin}
+        options = options_for("wmmse", scenario, **given)
+        self._margins = {name: options[name] for name in given}
 
     def allocate(self, seen: Observation) -> Allocation:
+        if any(self._margins.values()):
+            seen = cautious(seen, self.scenario, **self._margins)
         problem = problem_of(seen, self.scenario)
         return best_at_levels(problem, wmmse_levels(problem), self.scenario.shield)

@@ -34,6 +34,7 @@ WORKLOADS = [
     "decisions(gym.make(ID))",
     "decisions(gym.make(REUSE), 'wmmse')",
     "decisions(gym.make(REUSE), steps=300)",
+    "decisions(gym.make(REUSE, shield=True), steps=10)",
 ]
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 from reference import POWDER, SMALL, zeros
 from scipy import stats
 
-from baselines.dynamic import tuned_options
+from baselines.tuned import options_for
 from noma_gym.config import Task
 from noma_lab.evaluation.held_back import on_unseen_points
 from noma_lab.evaluation.statistics import summarise
@@ -263,12 +263,25 @@ def test_runs_on_a_file_are_tested_on_places_that_they_never_saw(cli):
 @pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "env"),
-    [("robust", "Mobile"), ("max_weight", "Traffic"), ("robust", "Live"), ("max_weight", "Live")],
+    [
+        ("robust", "Mobile"),
+        ("max_weight", "Traffic"),
+        ("robust", "Live"),
+        ("max_weight@sample_fades=false", "Live"),
+    ],
 )
 def test_tune_returns_the_shipped_defaults(cli, name, env):
     env_id = f"NomaHetNet-{env}-v0"
     best = cli(f"tune {name} --env {env_id}").split("Best: ")[1].split()[0]
-    found = {
-        key: float(value) for key, value in (option.split("=") for option in best.split("@")[1:])
-    }
-    assert found.items() <= tuned_options(name, Task(env_id).scenario()).items()
+    baseline, *options = best.split("@")
+    found = {key: json.loads(value) for key, value in (option.split("=") for option in options)}
+    assert found.items() <= options_for(baseline, Task(env_id).scenario()).items()
+
+
+def test_tune_leaves_given_options_fixed(cli):
+    flags = "--env NomaHetNet-Rush-v0 --set n_users=6 --set episode_steps=2 --episodes 2"
+    lines = cli(f"tune max_weight@steps=2@urgency=7 {flags}").splitlines()
+    lines = [line for line in lines if "max_weight" in line]
+    assert all("@steps=2@urgency=7@" in line and line.count("urgency") == 1 for line in lines)
+    assert any("sample_fades=true" in line for line in lines)
+    assert "Did you mean 'wmmse'" in cli("tune wmse", fails=True)

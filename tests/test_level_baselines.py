@@ -74,3 +74,15 @@ def test_the_searches_move_the_levels_on_live(name):
         play(task, x, range(3))[0]["score_bps"].mean() for x in ("uncoordinated", name)
     )
     assert searched > fixed + 20e6
+
+
+@pytest.mark.parametrize("shield", [False, True])
+@pytest.mark.parametrize("fields", [{}, {"n_small_cells": 0}, {"demand_bps": (4e6, 9e6)}], ids=str)
+def test_a_short_search_gains_with_its_steps_and_never_loses_to_equal(shield, fields):
+    task = Task(REUSE, fields | {"episode_steps": 1, "shield": shield})
+    equal, *searches = (
+        play(task, name, range(24))[0]["score_bps"]
+        for name in ("equal", *(f"optimal@steps={steps}" for steps in (1, 10, 99)))
+    )
+    assert all((score >= equal - 1e-4 * abs(equal)).all() for score in searches)
+    assert searches[0].mean() < searches[1].mean() < searches[2].mean()

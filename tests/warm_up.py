@@ -15,4 +15,5 @@ if __name__ == "__main__":
             with contextlib.suppress(noma_gym.InputError):  # not every baseline suits every id
                 env.step(baselines.make(baseline, env).predict(observation)[0])
         with contextlib.suppress(noma_gym.InputError):
+            baselines.make("optimal", env, steps=1).predict(observation)
             baselines.upper_bound(observation, env)

@@ -1,16 +1,17 @@
 """Searches a shared band's levels: short climbs from many starts, then a long one from the best."""
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.problem import Problem
-from baselines.search.climb import climb
+from baselines.search.climb import Climber
 from noma_gym.arrays import Array
-from noma_gym.checks import whole
-from noma_gym.config import Scenario
 from noma_gym.interface import LEVEL_SCALE_DB, LOGIT_SCALE
-from noma_gym.slave import DELIVERY, Allocation
+from noma_gym.slave import DELIVERY
 
-_STATIC_STEPS, _DYNAMIC_STEPS = 3000, 400  # a frozen network is decided once, a live one each step
+SHORT = 100  # under this many steps, a search is one climb and nothing else
 _STEPS_FOR_A_START, _SCOUT_STEPS = 100, 60  # the rest of each hundred goes to the last climb
 _SCOUT_STRIDES, _LAST_STRIDES = (0.1, 0.01), (0.03, 0.001)  # from a tenth of the range, to 0.02 dB
 _SPREAD = 0.7  # of the random starts' entries: ±14 dB
@@ -19,37 +20,64 @@ _SPREAD = 0.7  # of the random starts' entries: ±14 dB
 _SPARE_DEMAND = 1.002
 
 
-def search_steps(scenario: Scenario, steps: int | None) -> int:
-    """The option ``steps``: how many times the search evaluates the score and its gradient."""
-    if steps is None:
-        return _STATIC_STEPS if scenario.dynamics == "static" else _DYNAMIC_STEPS
-    return whole(1, 10**7)("steps", steps)
+class Sprint(NamedTuple):
+    """The settings of a short search."""
+
+    first_stride: float
+    last_stride: float
+    tilt: float  # a station starts at a level in proportion to its cell's demand to this power
 
 
-def _starts(problem: Problem, count: int, hint: Array | None) -> Array:
-    """Splits by demand, at full power, at the ``hint``'s levels, and then at random ones."""
-    (batch, stations), clusters = problem.occupied().shape, problem.clusters
+# From this many steps on. `python -m benchmarks.sprints` finds them on validation seeds.
+SPRINTS = {
+    "demands": {1: Sprint(0.1, 0.01, 0.0)},
+    "queues": {1: Sprint(0.1, 0.01, 0.0)},
+}
+
+
+@functools.cache
+def _strides(first: float, last: float, steps: int) -> Array:
+    return np.geomspace(first, last, steps)
+
+
+def _starts(problem: Problem, entries: Array) -> Array:
+    """Splits by demand, under each of the levels' ``entries`` (B, starts, S)."""
+    asked = np.log(problem.clusters.demand_bps.sum(axis=1) + 1.0)
+    logits = np.maximum((asked - asked.max(axis=1, keepdims=True)) / LOGIT_SCALE, -0.7)
+    logits = logits[:, None].repeat(entries.shape[1], axis=1)
+    return np.concatenate([logits, logits, entries], axis=2)
+
+
+def _by_load(problem: Problem, tilt: float) -> Array:
+    clusters = problem.clusters
+    in_cell = clusters.cell[:, None] == np.arange(clusters.cross_gain.shape[1])[:, None]
+    load = np.log10(in_cell @ clusters.demand_bps.sum(axis=1)[..., None] + 1.0).swapaxes(1, 2)
+    return np.maximum((load - load.max(axis=2, keepdims=True)) * (tilt * 10 / LEVEL_SCALE_DB), -1.0)
+
+
+def _scattered(problem: Problem, count: int, hint: Array | None) -> Array:
+    """Full power, the ``hint``'s levels, and then random ones."""
+    batch, stations = problem.clusters.cross_gain.shape[:2]
     entries = np.random.default_rng(0).uniform(-_SPREAD, _SPREAD, (count, stations))
     entries = np.tile(entries, (batch, 1, 1))
     entries[:, 0] = 0.0
     if hint is not None and count > 1:
         entries[:, 1] = 1 + 10 * np.log10(hint) / LEVEL_SCALE_DB
-    asked = np.log(clusters.demand_bps.sum(axis=1) + 1.0)
-    logits = ((asked - asked.max(axis=1, keepdims=True)) / LOGIT_SCALE).clip(min=-0.7)
-    return np.concatenate([np.tile(logits[:, None], (1, count, 2)), entries], axis=2)
+    return entries
 
 
-def search_levels(
-    problem: Problem, steps: int, hint: Array | None = None
-) -> tuple[Array, Allocation]:
-    """The best levels (B, S) found in ``steps`` evaluations, and the splits that went with them."""
-    radio, clusters = problem
-    if radio.objective != DELIVERY:
-        problem = Problem(radio, clusters._replace(demand_bps=clusters.demand_bps * _SPARE_DEMAND))
-    count, scouting = max(steps // _STEPS_FOR_A_START, 1), min(steps, _SCOUT_STEPS)
-    action = climb(problem, _starts(problem, count, hint), np.geomspace(*_SCOUT_STRIDES, scouting))
-    if steps > count * scouting:
-        action = climb(
-            problem, action[:, None], np.geomspace(*_LAST_STRIDES, steps - count * scouting)
-        )
-    return problem.decoded(action)
+def search_levels(climber: Climber, steps: int, hint: Array | None = None) -> Array:
+    """The best action found in ``steps`` evaluations of the score and its gradient."""
+    problem = climber.problem
+    queued = problem.radio.objective == DELIVERY
+    spare = 1.0 if queued else _SPARE_DEMAND
+    if steps < SHORT:
+        sprints = SPRINTS["queues" if queued else "demands"]
+        first, last, tilt = sprints[max(least for least in sprints if least <= steps)]
+        start = _starts(problem, _by_load(problem, tilt))
+        return climber.climb(start, _strides(first, last, steps), spare)
+    count = steps // _STEPS_FOR_A_START
+    starts = _starts(problem, _scattered(problem, count, hint))
+    action = climber.climb(starts, _strides(*_SCOUT_STRIDES, _SCOUT_STEPS), spare)
+    rest = steps - count * _SCOUT_STEPS
+    return climber.climb(action[:, None], _strides(*_LAST_STRIDES, rest), spare)

@@ -1,21 +1,32 @@
-"""Search the options of robust, max_weight or uncoordinated on validation seeds."""
+"""Search the options of a baseline on validation seeds."""
 
 import argparse
+from typing import Any
 
-from baselines.dynamic import tuned_options
-from noma_gym.checks import check_count
-from noma_gym.config import add_task_arguments, seeds_for_validation, task_from
+from baselines.tuned import options_for
+from noma_gym.checks import check_count, unknown
+from noma_gym.config import (
+    Scenario,
+    add_task_arguments,
+    seeds_for_validation,
+    split_assignment,
+    task_from,
+)
 from noma_lab.evaluation.episodes import play
 
-_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
-    "robust": {
-        "fade_margin_db": (0, 1, 2, 3, 4.5, 6, 9),
-        "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
-    },
+_MARGINS = {
+    "fade_margin_db": (0, 1, 2, 3, 4.5, 6, 9),
+    "demand_margin": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
+}
+_GRIDS: dict[str, dict[str, Any]] = {
+    "robust": _MARGINS,
+    "wmmse": _MARGINS | {"demand_margin": (0, 0.1, 0.2, 0.3, 0.45, 0.7, 1, 1.5)},
     "max_weight": {
+        "sample_fades": (False, True),
         "urgency": (0, 0.3, 1, 2, 5, 15, 50, 200),
         "exponent": (0, 0.125, 0.25, 0.5, 1),
-        "age_gain": (0, 0.1, 0.3, 1),
+        "load_exponent": (0, 0.1, 0.2, 0.4),
+        "age_gain": (0, 0.1, 0.3, 0.5, 1),
         "fade_margin_db": (0, 1, 2, 4),
     },
     "uncoordinated": {"macro_level_db": (0, -1, -2, -3, -4, -5, -6, -8, -10, -15, -20, -30)},
@@ -25,26 +36,45 @@ _DECISIONS = 800  # that a trial makes by default: on as many frozen networks, o
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("policy", choices=_GRIDS)
+    parser.add_argument(
+        "policy", help=f"{', '.join(_GRIDS)}; options after it stay fixed: max_weight@steps=200"
+    )
     add_task_arguments(parser)
     parser.add_argument("--episodes", type=int, help=f"default: enough for {_DECISIONS} decisions")
 
 
+def _shown(value: float) -> str:
+    return str(value).lower() if isinstance(value, bool) else f"{value:g}"
+
+
+def _grid_for(policy: str, scenario: Scenario) -> tuple[str, dict[str, Any]]:
+    """The baseline's name, and the values to try for each option that is open and matters."""
+    name, *fixed = policy.split("@")
+    if name not in _GRIDS:
+        raise unknown("baseline to tune:", name, _GRIDS)
+    closed = {split_assignment(option)[0] for option in fixed}
+    if name == "max_weight" and not scenario.moving:  # the channel is known
+        closed |= {"fade_margin_db", "sample_fades"}
+    if not scenario.shared:  # cells have no band of their own
+        closed |= {"sample_fades", "load_exponent"}
+    return name, {option: values for option, values in _GRIDS[name].items() if option not in closed}
+
+
 def run(arguments: argparse.Namespace) -> None:
     """From the defaults, try every value of one option at a time, until none is better."""
-    task, grid = task_from(arguments).on_points("train"), dict(_GRIDS[arguments.policy])
+    task = task_from(arguments).on_points("train")
     scenario, episodes = task.scenario(), arguments.episodes
     if episodes is None:
         episodes = max(
             _DECISIONS // (1 if scenario.dynamics == "static" else scenario.episode_steps), 2
         )
     check_count("--episodes", episodes, 10**6)
-    if arguments.policy == "max_weight" and not scenario.moving:
-        del grid["fade_margin_db"]  # the channel is known
+    baseline, grid = _grid_for(arguments.policy, scenario)
     seeds, scores = seeds_for_validation(episodes), {}
 
     def name_of(options: dict[str, float]) -> str:
-        return "@".join([arguments.policy, *(f"{key}={options[key]:g}" for key in grid)])
+        words = (f"{key}={_shown(options[key])}" for key in grid)
+        return "@".join([arguments.policy, *words])
 
     def score(options: dict[str, float]) -> float:
         if (name := name_of(options)) not in scores:
@@ -58,8 +88,8 @@ def run(arguments: argparse.Namespace) -> None:
         return scores[name]
 
     best, start = {"macro_level_db": 0.0}, None
-    if arguments.policy != "uncoordinated":
-        best = tuned_options(arguments.policy, scenario)
+    if baseline != "uncoordinated":
+        best = options_for(baseline, scenario)
     while best != start:
         start = best
         for option, values in grid.items():

@@ -11,7 +11,7 @@ from noma_gym.arrays import Array
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.simulation import bytes_per_network
-from noma_lab.evaluation.policies import make_policy, player_for
+from noma_lab.evaluation.policies import make_policy, player_for, sees_the_present
 
 _BATCH, _BATCH_BYTES = 256, 2**26
 _SLOW_BATCH = 32  # on a shared band, so that a search reports progress
@@ -76,7 +76,7 @@ def play(
     for first in range(0, len(seeds), size):
         batch = seeds[first : first + size]
         env = task.make_vec(len(batch))
-        player = make_policy(name, env) if name == "clairvoyant" else policy
+        player = make_policy(name, env) if sees_the_present(name) else policy
 
         def report_part(done: float, first: int = first, count: int = len(batch)) -> None:
             report((first + done * count) / len(seeds))

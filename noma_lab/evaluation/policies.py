@@ -49,6 +49,10 @@ def is_ours(name: str) -> bool:
     return name.partition("@")[0] in (*baselines.NAMES, *_LEARNED)
 
 
+def sees_the_present(name: str) -> bool:
+    return name.partition("@")[0] == "clairvoyant"
+
+
 def is_run(name: str) -> bool:
     return not is_ours(name) and Path(name).is_dir()
 
@@ -70,7 +74,7 @@ def _untrained(env: Any) -> Any:
 
 def player_for(name: str, task: Task, env: Any) -> Any:
     """A policy to play ``env``. It gets an env of its own, so it cannot try actions on this one."""
-    return make_policy(name, env if name == "clairvoyant" else task.make())
+    return make_policy(name, env if sees_the_present(name) else task.make())
 
 
 def make_policy(name: str, env: Any) -> Any:

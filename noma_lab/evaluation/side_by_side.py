@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.tuned import is_congested
 from noma_gym.arrays import Array
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Evaluation
@@ -29,6 +30,8 @@ def references(task: Task) -> tuple[str, str]:
     """The policies at 0% and at 100% of the headroom."""
     if task.scenario().agent_clusters:
         return "rank", "search"
+    if is_congested(task.scenario()):  # there, a share of optimal would flatter any policy
+        return "equal", "max_weight"
     return "equal", "clairvoyant" if task.scenario().dynamics == "mobile" else "optimal"
 
 

@@ -1,0 +1,64 @@
+"""The baselines' default options, from ``noma-gym tune`` on validation seeds."""
+
+from typing import Any
+
+from noma_gym.checks import flag, number, whole
+from noma_gym.config import Scenario
+
+_CHECKS = {
+    "fade_margin_db": number(0, 100),
+    "demand_margin": number(0, 100),
+    "exponent": number(0, 10),
+    "load_exponent": number(0, 10),
+    "age_gain": number(0, 1e3),
+    "urgency": number(0, 1e6),
+    "sample_fades": flag,
+    "steps": whole(1, 10**7),
+}
+_USUAL: dict[str, dict[str, Any]] = {  # on Mobile and Traffic
+    "optimal": {},
+    "wmmse": {"fade_margin_db": 0.0, "demand_margin": 0.0},
+    "robust": {"fade_margin_db": 3.0, "demand_margin": 0.15},
+    "max_weight": {
+        "exponent": 0.125,
+        "load_exponent": 0.0,
+        "age_gain": 0.0,
+        "urgency": 1.0,
+        "fade_margin_db": 0.0,
+        "sample_fades": False,
+    },
+}
+_ON_LIVE: dict[str, dict[str, Any]] = {
+    "robust": {"fade_margin_db": 2.0, "demand_margin": 0.1},
+    "max_weight": {"urgency": 15.0, "fade_margin_db": 2.0},
+}
+_ON_RUSH: dict[str, dict[str, Any]] = {
+    "wmmse": {"fade_margin_db": 1.0, "demand_margin": 0.0},
+    "robust": {"fade_margin_db": 2.0, "demand_margin": 0.1},
+    "max_weight": {
+        "exponent": 0.25,
+        "load_exponent": 0.2,
+        "age_gain": 0.5,
+        "urgency": 0.3,
+        "sample_fades": True,
+        "steps": 3000,
+    },
+}
+_STATIC_STEPS, _DYNAMIC_STEPS = 3000, 400  # a frozen network is decided once, a live one each step
+_HEAVY_LOAD = 11.0  # offered bit/s/Hz: between Live's 7.5 and Rush's 15
+
+
+def is_congested(scenario: Scenario) -> bool:
+    """Whether a scenario is more like Rush than like Live."""
+    offered = scenario.n_users * sum(scenario.demand_bps) / 2 / scenario.bandwidth_hz
+    return scenario.dynamics == "live" and scenario.shared and offered > _HEAVY_LOAD
+
+
+def options_for(name: str, scenario: Scenario, **given: Any) -> dict[str, Any]:
+    """The defaults that suit the scenario, and over them what is ``given`` and not None."""
+    options = {"steps": _STATIC_STEPS if scenario.dynamics == "static" else _DYNAMIC_STEPS}
+    options |= _USUAL[name]
+    if scenario.dynamics == "live":
+        options |= (_ON_RUSH if is_congested(scenario) else _ON_LIVE).get(name, {})
+    chosen = {key: _CHECKS[key](key, value) for key, value in given.items() if value is not None}
+    return options | chosen

@@ -1,0 +1,53 @@
+"""Tunes the short searches at each budget, on validation seeds: python -m benchmarks.sprints
+
+It prints the entries of ``SPRINTS`` in ``baselines/search/levels.py``, and for Rush the best way to
+treat the stale report. With the argument ``long``, it shows where Rush's search stops improving.
+"""
+
+import functools
+import sys
+
+from baselines.search.levels import SPRINTS, Sprint
+from noma_gym.config import Task, seeds_for_validation
+from noma_lab.evaluation.episodes import play
+
+BUDGETS, LONG_BUDGETS = (1, 3, 10, 30, 60), (100, 400, 1000, 3000, 10_000)
+GRID = {
+    "first_stride": (0.03, 0.05, 0.1, 0.15, 0.2, 0.3),
+    "last_stride": (0.003, 0.01, 0.03, 0.1),
+    "tilt": (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0),
+}
+REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
+RUSH = Task("NomaHetNet-Rush-v0", {"episode_steps": 50})
+ON_RUSH = ("max_weight@sample_fades=true", "max_weight@sample_fades=false@fade_margin_db=1")
+
+
+def tuned(kind: str, task: Task, episodes: int, policy: str, steps: int) -> tuple[float, Sprint]:
+    """Tries every value of one setting at a time, until none is better."""
+
+    @functools.cache
+    def score(sprint: Sprint) -> float:
+        SPRINTS[kind] = {1: sprint}
+        played = play(task, f"{policy}@steps={steps}", seeds_for_validation(episodes))
+        return played[0]["score_bps"].mean() / 1e6
+
+    best, start = Sprint(0.1, 0.01, 0.0), None
+    while best != start:
+        start = best
+        for name, values in GRID.items():
+            best = max((best, *(best._replace(**{name: value}) for value in values)), key=score)
+    return score(best), best
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["long"]:
+    for steps in LONG_BUDGETS:
+        scores = play(RUSH, f"max_weight@steps={steps}", seeds_for_validation(24))[0]["score_bps"]
+        print(f"{scores.mean() / 1e6:8.1f} Mbit/s  max_weight@steps={steps}", flush=True)
+elif __name__ == "__main__":
+    for steps in BUDGETS:
+        for search in [
+            ("demands", REUSE, 400, "optimal"),
+            *(("queues", RUSH, 16, x) for x in ON_RUSH),
+        ]:
+            score, sprint = tuned(*search, steps)
+            print(f"{score:8.1f} Mbit/s  {search[-1]}@steps={steps}  {sprint}", flush=True)
