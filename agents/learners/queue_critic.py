@@ -4,53 +4,111 @@ A step's score counts a bit that was left waiting as one that was not delivered.
 delivered later, or dropped. The critic predicts, for each user, what one more bit left in its queue
 will bring, and learns that by temporal differences from what becomes of the queue at the next step:
 
-    1 if it is emptied, -drop_penalty if bits expire, else -delay_penalty + γ × the next prediction.
+    -drop_penalty if arrivals find it full or bits expire, 1 if it is emptied, and else
+    -delay_penalty + γ × the next prediction.
 
 A bit sent now is then worth 1 - γ × the prediction, and the score's exact gradient follows that.
 """
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.networks import LeftoverHead
 from noma_gym.arrays import Array
 from noma_gym.simulation import Simulator
-from noma_gym.slave import MET_TOLERANCE
+from noma_gym.slave import MET_TOLERANCE, cell_keys, radio_of
+from noma_gym.world import BPS, DBM, extra_fields
+
+_TYPICAL_DEMAND = 0.05  # bit/s/Hz; it only scales features
 
 
-class _LeftBehind(NamedTuple):
-    hidden: Tensor  # (B, C, width) what the policy made of the clusters
-    user: Tensor  # (B, C K) who stood in them; -1 for nobody
-    waiting: Tensor  # (B, U) whether the user had bits left
+class _Waiting(NamedTuple):
+    """One row for each user who has bits left."""
+
+    where: tuple[Array, Array]  # its network and its number
+    hidden: Tensor  # what the policy made of its cluster
+    member: Array  # its place there
+    leftover: Tensor
 
 
 class QueueCritic:
     def __init__(self, head: nn.Module, simulator: Simulator, discount: float) -> None:
         self._head, self._simulator, self._discount = head, simulator, discount
-        self._last: _LeftBehind | None = None
+        self._last: _Waiting | None = None
 
-    def _predict(self, left: _LeftBehind) -> Tensor:
-        """Each user's prediction (B, U), between the cost of a drop and a delivery."""
-        risk = self._head(left.hidden).flatten(1).sigmoid()
-        by_user = torch.zeros(len(risk), left.waiting.shape[1] + 1).scatter(1, left.user + 1, risk)
-        return 1 - (1 + self._simulator.scenario.drop_penalty) * by_user[:, 1:]
+    def _leftover(self, rate: Array, where: tuple[Array, Array]) -> Tensor:
+        """What is known of each such user's queue and link, once ``rate`` has been sent."""
+        scenario, world = self._simulator.scenario, self._simulator.world
+        links, (b, u), noise_dbm = world.present, where, 10 * np.log10(radio_of(scenario).noise_mw)
+
+        def of_rate(bps: Array) -> Array:
+            return np.log1p(bps / (_TYPICAL_DEMAND * scenario.bandwidth_hz)) / 2
+
+        def of_power(dbm: Array) -> Array:
+            return (dbm - noise_dbm - 40) / 15
+
+        left = np.maximum(links.demand_bps - rate, 0)
+        cell = cell_keys(links.cell)
+        in_cell, in_all = np.bincount(cell.ravel(), left.ravel())[cell[where]], left.sum(1)[b]
+        fields = links.extra[b, :, u].T
+        # What is left of each age or older. The oldest bits expire now, so they stand apart.
+        oldest_first = fields[: -scenario.deadline_steps - 1 : -1]
+        ahead = np.maximum(oldest_first.cumsum(0) - rate[where], 0)
+        ahead[1:] -= ahead[0]
+        features = [
+            *of_rate(ahead),
+            *(ahead > 0),
+            ahead[-1] * 2 * scenario.step_s / scenario.buffer_bits,
+        ]
+        features += [of_rate(x) for x in (rate[where], in_cell, in_all / 10)]
+        features += [of_power(x[where]) for x in (links.rx_dbm, world.reported.effective_dbm + 40)]
+        for field, x in zip(
+            extra_fields(scenario)[: -scenario.deadline_steps], fields, strict=False
+        ):
+            features.append({BPS: of_rate, DBM: of_power}.get(field.unit, np.log1p)(x))
+        return torch.as_tensor(np.column_stack(features), dtype=torch.float32)
+
+    def _waiting(self, hidden: Tensor, rate: Array, emptied: Array) -> _Waiting:
+        formed = self._simulator.reported
+        b, member, slot = (
+            np.arange(formed.user.shape[1])[:, None] < formed.size[:, None]
+        ).nonzero()
+        user = formed.user[b, member, slot]
+        b, member, slot, user = (x[~emptied[b, user]] for x in (b, member, slot, user))
+        return _Waiting(
+            (b, user), hidden.detach()[b, slot], member, self._leftover(rate, (b, user))
+        )
+
+    def _predict(self, users: _Waiting) -> Tensor:
+        """Between the cost of a drop and a delivery."""
+        if isinstance(self._head, LeftoverHead):
+            risk = self._head(users.hidden, users.leftover)
+        else:
+            risk = self._head(users.hidden)[np.arange(len(users.member)), users.member]
+        return 1 - (1 + self._simulator.scenario.drop_penalty) * risk.sigmoid()
 
     def judge(self, hidden: Tensor, action: Tensor) -> tuple[Array, Tensor]:
         """What a bit sent now is worth to each user (B, U), and the loss on the last prediction."""
         simulator, scenario = self._simulator, self._simulator.scenario
         links, rate = simulator.world.present, simulator.rates(action.detach().double().numpy())
-        emptied = torch.as_tensor(rate >= links.demand_bps * (1 - MET_TOLERANCE))
-        expired = torch.as_tensor(rate < links.extra[:, -1] * (1 - MET_TOLERANCE))
-        user = torch.as_tensor(simulator.reported.user[..., : scenario.n_slots]).long()
-        left = _LeftBehind(hidden.detach(), user.transpose(1, 2).flatten(1), ~emptied)
+        emptied = rate >= links.demand_bps * (1 - MET_TOLERANCE)
+        expired = rate < links.extra[:, -1] * (1 - MET_TOLERANCE)
+        waiting, later = (
+            self._waiting(hidden, rate, emptied),
+            np.full(rate.shape, float(self._discount)),
+        )
         with torch.no_grad():
-            later = self._discount * self._predict(left)
+            later[waiting.where] *= self._predict(waiting).numpy()
         loss = torch.zeros(())
         if self._last is not None and simulator.steps:
-            brought = (later - scenario.delay_penalty).where(~expired, -scenario.drop_penalty)
-            error = self._predict(self._last) - brought.where(~emptied, 1.0)
-            loss = (error.square() * self._last.waiting).mean()
-        self._last = left
+            spilled = sum(part.users_costs_bps() for part in simulator.world.parts) > 0
+            brought = np.where(emptied, 1.0, later - scenario.delay_penalty)
+            brought[expired | spilled] = -scenario.drop_penalty
+            error = self._predict(self._last) - torch.as_tensor(brought[self._last.where]).float()
+            loss = error.square().sum() / rate.size
+        self._last = waiting
         # Where the next bit to send is about to expire, the score already knows its fate.
-        return (1 - later).where(~expired, 1.0).double().numpy(), loss
+        return np.where(expired, 1.0, 1 - later), loss

@@ -8,9 +8,10 @@ import inspect
 from typing import Any
 
 from agents.networks.dedicated_bands import NeedNetwork
-from agents.networks.heads import ActionHead, Slots, ValueHead, action_mask, as_action
+from agents.networks.heads import ActionHead, LeftoverHead, Slots, ValueHead, action_mask, as_action
 from agents.networks.layout import Layout, Network, known_radio, layout_of
 from agents.networks.pooled import ClusterNetwork
+from agents.networks.queued_band import QueuedBandNetwork
 from agents.networks.retired.stations import StationNetwork
 from agents.networks.shared_band import SharedBandNetwork
 from noma_gym.checks import InputError
@@ -19,6 +20,7 @@ __all__ = [
     "NETWORKS",
     "ActionHead",
     "Layout",
+    "LeftoverHead",
     "Slots",
     "ValueHead",
     "action_mask",
@@ -30,6 +32,7 @@ __all__ = [
 NETWORKS: dict[str, type[Network]] = {
     "dedicated_bands": NeedNetwork,
     "pooled": ClusterNetwork,
+    "queued_band": QueuedBandNetwork,
     "shared_band": SharedBandNetwork,
 }
 

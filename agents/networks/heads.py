@@ -50,6 +50,21 @@ class ValueHead(nn.Module):
         return self.whole(torch.cat([mean, (each.relu()).amax(1)], 1))
 
 
+class LeftoverHead(nn.Module):
+    """One number for each user, from its cluster's vector and from what is left in its queue."""
+
+    def __init__(self, width: int, features: int) -> None:
+        super().__init__()
+        self.cluster = nn.Linear(width, width)
+        self.leftover = nn.Linear(features, width)
+        self.rest = nn.Sequential(
+            nn.SiLU(), nn.Linear(width, width), nn.SiLU(), nn.Linear(width, 1)
+        )
+
+    def forward(self, hidden: Tensor, leftover: Tensor) -> Tensor:
+        return self.rest(self.cluster(hidden) + self.leftover(leftover))[:, 0]
+
+
 def as_action(per_slot: Tensor, per_station: Tensor) -> Tensor:
     """(B, C, 2) and (B, S) to the bandwidth entries, the power entries and then the levels."""
     return torch.cat([per_slot[..., 0], per_slot[..., 1], per_station], 1)

@@ -19,6 +19,7 @@ from noma_gym.interface import (
     member_scales,
 )
 from noma_gym.slave import radio_of
+from noma_gym.world import wavelength_m
 
 
 class Layout(NamedTuple):
@@ -65,6 +66,8 @@ def known_radio(scenario: Scenario) -> dict[str, Any]:
     told = {
         name: radio[name] for name in ("bandwidth_hz", "noise_mw", "sensitivity_mw", "sic_error")
     }
+    age_s = scenario.report_delay * scenario.step_s if scenario.fading else 0.0
+    told["radians_per_mps"] = 2 * np.pi * age_s / wavelength_m(scenario)  # since the report
     return told | {"shield": scenario.shield, "units": units[: len(units) - scenario.n_levels]}
 
 
@@ -73,6 +76,7 @@ class Network(nn.Module):
     width: int  # of the vector that it gives for each slot
     sets_levels = False  # whether it is for a shared band
     decides = False  # whether it makes the action itself, in place of the policy's linear head
+    leftover_features = 0  # that its queue critic is told of what an action left in a queue
 
     def tell(self, layout: Layout, radio: dict[str, Any]) -> None:  # noqa: ARG002
         """Play another number of stations, or another radio, from now on."""

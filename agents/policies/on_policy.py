@@ -11,6 +11,7 @@ from torch.distributions import Normal
 
 from agents.networks import (
     ActionHead,
+    LeftoverHead,
     Slots,
     ValueHead,
     action_mask,
@@ -77,8 +78,10 @@ class ClusterPolicy(ActorCriticPolicy):
         if not self.network.decides:
             self.action_head = ActionHead(self.network.width)
         self.value_head = ValueHead(self.network.width)
-        if self.has_queue_critic:
-            width, members = self.network.width, self.network.layout.cluster_size
+        width, members = self.network.width, layout.cluster_size
+        if self.has_queue_critic and self.network.leftover_features:
+            self.queue_head: nn.Module = LeftoverHead(width, self.network.leftover_features)
+        elif self.has_queue_critic:
             self.queue_head = nn.Sequential(
                 nn.Linear(width, width), nn.SiLU(), nn.Linear(width, members)
             )

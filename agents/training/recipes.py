@@ -21,7 +21,7 @@ _OURS = {
 }
 _OF_ONE_ALGORITHM = {
     "td3": {"noise": number(0, 2)},
-    "gradient": {"noise": number(0, 2), "cliff_width": number(0, 10)},
+    "gradient": {"noise": number(0, 2), "cliff_width": number(0, 10), "env_batches": whole(1, 64)},
     "grpo": {"noise": _POSITIVE, "last_noise": _POSITIVE, "pairs": whole(1, 4096)},
 }
 _OF_NETWORKS = {
@@ -63,7 +63,7 @@ def recipe_for(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     with_shield = recipe.pop("shield", {})
     recipe |= with_shield if scenario.shield else {}
     if policy == "local":
-        recipe["neighbours"] = _NEIGHBOURS
+        recipe |= {"network": "shared_band", "neighbours": _NEIGHBOURS}
     if policy == "mlp" or scenario.agent_clusters:  # an MLP reads the feedback, so needs whole ones
         recipe["episode_steps"] = scenario.episode_steps
     recipe["episode_steps"] = min(recipe["episode_steps"], scenario.episode_steps)

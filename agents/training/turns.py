@@ -80,6 +80,11 @@ def _told_updates(config: RunConfig, model: Any, env: NomaVecEnv) -> Iterator[No
         yield None
 
 
+def _interleaved(others: list[Any], between: int, own: Any) -> list[Any]:
+    """``own`` comes after every ``between`` of the others."""
+    return [x for i in range(0, len(others), between) for x in (*others[i : i + between], own)]
+
+
 def take_turns(config: RunConfig, model: Any, own: NomaVecEnv, task: Task, steps: int) -> None:
     """Learn for about ``steps``. The other envs have the seeds that follow those of ``own``."""
     settings, end = config.settings, model.num_timesteps + steps
@@ -103,18 +108,17 @@ def take_turns(config: RunConfig, model: Any, own: NomaVecEnv, task: Task, steps
             updates = updates_on(*other_radio(task, config.ranges, own.num_envs, rng))
             yield from itertools.islice(updates, -(-settings["episode_steps"] // rollout))
 
-    turns: list[Iterator[Any]] = [_updates(config, model, own)]
-    if settings.get("mix"):
-        home = _told_updates(config, model, own)
-        if settings.get("mix_radios"):
-            others, between = (
-                [on_ever_new_radios() for _ in range(_RADIOS_AT_ONCE)],
-                _OTHERS_FOR_EACH_OWN,
-            )
-        else:
-            others, between = [updates_on(*x) for x in other_sizes(task, own.num_envs, first)], 1
+    if settings.get("mix_radios"):
+        radios = [on_ever_new_radios() for _ in range(_RADIOS_AT_ONCE)]
+        turns = _interleaved(radios, _OTHERS_FOR_EACH_OWN, _told_updates(config, model, own))
+    elif settings.get("mix"):
+        sizes = [updates_on(*size) for size in other_sizes(task, own.num_envs, first)]
+        turns = _interleaved(sizes, 1, _told_updates(config, model, own))
+    else:
+        more = settings.get("env_batches", 1) - 1
         turns = [
-            x for i in range(0, len(others), between) for x in (*others[i : i + between], home)
+            _updates(config, model, own),
+            *(updates_on(task, own.num_envs) for _ in range(more)),
         ]
     for turn in itertools.cycle(turns):
         if model.num_timesteps >= end:
