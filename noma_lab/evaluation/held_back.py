@@ -51,10 +51,11 @@ def on_unseen_points(task: Task, names: list[str], trains: bool = False) -> Task
     scenario = task.scenario()
     if scenario.survey.n_points is None:
         return task
+    on_this_file = {name: of_file(_training_of(name)[0], scenario) for name in names}
     careful = [
         (name, entry)
         for name in names
-        for entry in of_file(_training_of(name)[0], scenario)
+        for entry in on_this_file[name]
         if entry["read_with"].get("points") == "train"
     ]
     task = task.on_points("test") if trains or careful else task
@@ -63,7 +64,7 @@ def on_unseen_points(task: Task, names: list[str], trains: bool = False) -> Task
             if _leaked([entry], task):
                 raise _refusal(name, entry, task)
     for name in names if task.scenario().points == "test" else ():
-        if _leaked(of_file(_training_of(name)[0], scenario), task):
+        if _leaked(on_this_file[name], task):
             warnings.warn(
                 f"{name} was trained on these test points, so its score flatters it.", stacklevel=1
             )
