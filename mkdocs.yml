@@ -10,6 +10,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Results: results.md
+  - The suite: suite.md
   - The problem:
       - Model and symbols: model.md
       - Environments: environments.md

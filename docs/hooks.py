@@ -21,7 +21,12 @@ _LANGUAGES = {".py": "python", ".yml": "yaml", ".cff": "yaml", ".mk": "make", ".
 
 def _quoted_files() -> list[Path]:
     examples = sorted(path for path in (ROOT / "examples").iterdir() if path.suffix in _LANGUAGES)
-    sources = ("benchmarks/results.mk", "agents/training/recipes.toml", "agents/learners/grpo.py")
+    sources: tuple[str, ...] = (
+        "benchmarks/results.mk",
+        "agents/training/recipes.toml",
+        "agents/learners/grpo.py",
+    )
+    sources += ("noma_lab/suite/tasks.py",)
     return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in sources), *examples]
 
 

@@ -15,6 +15,7 @@ from noma_lab.commands import (
     inspect,
     reproduce,
     scenario,
+    suite,
     sweep,
     tune,
     watch,
@@ -23,6 +24,7 @@ from noma_lab.commands import (
 _COMMANDS: dict[str, Any] = {
     "train": train,
     "compare": compare,
+    "suite": suite,
     "export": export,
     "sweep": sweep,
     "tune": tune,

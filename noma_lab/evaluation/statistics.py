@@ -53,16 +53,22 @@ def _all(tables: Sequence[Array]) -> Array:
     return np.array([statistic(*tables) for statistic in _STATISTICS.values()])
 
 
-def _over_networks(tables: Sequence[Array]) -> Array:
-    """How far below and above each statistic a paired bootstrap of the networks reaches."""
+def bootstrap_reach(value: Any, draws: Any, samples: int) -> Array:
+    """How far below and above ``value`` its 95% interval reaches, from a bootstrap's ``draws``."""
     from scipy import special
 
+    reach = np.abs(np.quantile(draws, [0.025, 0.975], axis=0) - value)
+    # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
+    unbiased = np.sqrt(samples / max(samples - 1, 1))
+    return half_width(reach / special.ndtri(0.975) * unbiased, samples)
+
+
+def _over_networks(tables: Sequence[Array]) -> Array:
+    """How far below and above each statistic a paired bootstrap of the networks reaches."""
     rng, n = np.random.default_rng(0), tables[0].shape[1]
     chosen = (rng.integers(n, size=n) for _ in range(RESAMPLES))
     draws = [_all([table[:, networks] for table in tables]) for networks in chosen]
-    reach = np.abs(np.quantile(draws, [0.025, 0.975], axis=0) - _all(tables))
-    # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
-    return half_width(reach / special.ndtri(0.975) * np.sqrt(n / max(n - 1, 1)), n)
+    return bootstrap_reach(_all(tables), draws, n)
 
 
 def _over_runs(tables: Sequence[Array], runs: Array) -> Array:

@@ -47,6 +47,18 @@ def _images(folder: Path, suffix: str, result: dict[str, Any]) -> str:
     return f'<div class="figures">{images}</div>'
 
 
+def document(title: str, body: str, command: str) -> str:
+    """A page that needs no other file."""
+    used = ", ".join(f"{name} {version}" for name, version in versions().items())
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>{title}</h1>\n{body}<h2>Command and versions</h2>"
+        f'<pre>{html.escape(command)}</pre><p class="note">{html.escape(used)}</p></body></html>\n'
+    )
+
+
 def _page(folder: Path, command: str, results: dict[str, dict[str, Any]]) -> str:
     body = ""
     for number, (title, result) in enumerate(results.items(), 1):
@@ -56,14 +68,7 @@ def _page(folder: Path, command: str, results: dict[str, dict[str, Any]]) -> str
             f"{_images(folder, f'-{number}' if len(results) > 1 else '', result)}\n"
             f"<details><summary>Scenario</summary><pre>{html.escape(scenario)}</pre></details>\n"
         )
-    used = ", ".join(f"{name} {version}" for name, version in versions().items())
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>noma-gym report</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>noma-gym report</h1>\n{body}<h2>Command and versions</h2>"
-        f'<pre>{html.escape(command)}</pre><p class="note">{html.escape(used)}</p></body></html>\n'
-    )
+    return document("noma-gym report", body, command)
 
 
 def publish(

@@ -1,6 +1,7 @@
 """A comparison's table, for the terminal, the page and LaTeX."""
 
 import html
+import re
 from typing import Any, NamedTuple
 
 from noma_lab.reports.saving import aligned
@@ -34,6 +35,7 @@ _COLUMNS = (
     Column("fairness", "Fairness", "Jain", 1, 3),
     Column("decision_s", "Decision", "ms", 1e3, 2),
 )
+_INTERVAL = re.compile(r" (\[[-0-9., ]+\])$")
 _STARVED = "A starved user gets under a tenth of its demand. "
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -77,6 +79,8 @@ def caption(result: dict[str, Any]) -> str:
         "traffic": "optimal, which is best for one step only and so can be beaten",
         "live": "optimal, which trusts the report, looks one step ahead, and so can be beaten",
     }[result["scenario"]["dynamics"]]
+    if result["optimum"] == "max_weight":
+        optimum = "max_weight, which is the best search here and stands for optimal"
     starved = any("starved_share" in row for row in result["results"])
     headroom = "rank to search" if result["optimum"] == "search" else f"equal to {optimum}"
     ranked = "Rows are ranked by your reward; later columns are of the built-in score. "
@@ -94,17 +98,22 @@ def as_text(result: dict[str, Any]) -> str:
     return f"{aligned(cells(result))}\n{caption(result)}"
 
 
-def as_html(result: dict[str, Any]) -> str:
-    titles, units, *rows = ([html.escape(cell) for cell in row] for row in cells(result))
+def html_table(table: list[list[str]]) -> str:
+    """From a row of titles, a row of units, and the rest. An interval goes under its figure."""
+    titles, units, *rows = ([html.escape(cell) for cell in row] for row in table)
     head = "".join(f"<th>{t}<small>{u}</small></th>" for t, u in zip(titles, units, strict=True))
     body = ""
     for name, *values in rows:
-        split = (value.replace(" [", "<small>[").replace("]", "]</small>") for value in values)
+        split = (_INTERVAL.sub(r"<small>\1</small>", value) for value in values)
         body += f"<tr><th>{name}</th>{''.join(f'<td>{value}</td>' for value in split)}</tr>\n"
     return (
         f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>'
-        f'</div><p class="note">{html.escape(caption(result))}</p>'
+        "</div>"
     )
+
+
+def as_html(result: dict[str, Any]) -> str:
+    return f'{html_table(cells(result))}<p class="note">{html.escape(caption(result))}</p>'
 
 
 def as_latex(result: dict[str, Any], title: str) -> str:

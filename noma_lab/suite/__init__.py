@@ -1,0 +1,1 @@
+"""The benchmark suite: five frozen tasks, their stored opponents, and one score."""
