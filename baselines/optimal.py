@@ -9,12 +9,12 @@ from baselines.policy import Baseline
 from baselines.problem import Problem, problem_of
 from baselines.search.climb import Climber
 from baselines.search.fades import NO_FADES, Fades
-from baselines.search.levels import SHORT, search_levels
+from baselines.search.levels import SHORT, search_levels, short_search
 from baselines.search.overload import climb_from_each
 from baselines.search.splits import best_splits
 from baselines.search.wmmse import wmmse_levels
 from baselines.subgradient import by_subgradient
-from baselines.tuned import options_for
+from baselines.tuned import options_for, sprint_for
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.interface import Observation
@@ -165,7 +165,10 @@ class Searcher(Baseline):
             return self.encoded(search(problem, self.shielded, self.steps), seen)
         # Each cell's exact split would take longer than a short climb, and fit only one fade.
         climber = Climber(problem, fades)
-        action = search_levels(climber, self.steps)
+        if self.steps < SHORT:
+            action = short_search(climber, self.steps, sprint_for(self.scenario, self.steps))
+        else:
+            action = search_levels(climber, self.steps)
         if self.is_exact:
             action = climber.or_equal_split(action, self.shielded)
         slots, width = seen.mask.shape[1], problem.clusters.size.shape[1]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from baselines.search.levels import Sprint
 from noma_gym.checks import flag, number, whole
 from noma_gym.config import Scenario
 
@@ -44,6 +45,23 @@ _ON_RUSH: dict[str, dict[str, Any]] = {
         "steps": 3000,
     },
 }
+# For short searches, from this many steps on. `python -m benchmarks.sprints` finds them.
+SPRINTS = {
+    "frozen": {
+        1: Sprint(0.1, 0.01, -0.5),
+        2: Sprint(0.3, 0.1, 0.0),
+        6: Sprint(0.15, 0.01, 0.0),
+        20: Sprint(0.05, 0.01, 0.0),
+        45: Sprint(0.05, 0.003, 0.0),
+    },
+    "congested": {
+        1: Sprint(0.45, 0.2, 1.0),
+        6: Sprint(0.45, 0.1, 2.0),
+        20: Sprint(0.3, 0.1, 4.0),
+        45: Sprint(0.1, 0.01, 1.0),
+    },
+    "untuned": {1: Sprint(0.1, 0.01, 0.0)},
+}
 _STATIC_STEPS, _DYNAMIC_STEPS = 3000, 400  # a frozen network is decided once, a live one each step
 _HEAVY_LOAD = 11.0  # offered bit/s/Hz: between Live's 7.5 and Rush's 15
 
@@ -62,3 +80,9 @@ def options_for(name: str, scenario: Scenario, **given: Any) -> dict[str, Any]:
         options |= (_ON_RUSH if is_congested(scenario) else _ON_LIVE).get(name, {})
     chosen = {key: _CHECKS[key](key, value) for key, value in given.items() if value is not None}
     return options | chosen
+
+
+def sprint_for(scenario: Scenario, steps: int) -> Sprint:
+    kind = "frozen" if scenario.dynamics == "static" else "untuned"
+    sprints = SPRINTS["congested" if is_congested(scenario) else kind]
+    return sprints[max(least for least in sprints if least <= steps)]

@@ -1,4 +1,4 @@
-"""Draws score against decision time on Reuse and Live. `make timed-results` runs it.
+"""Draws score against decision time on Reuse and Rush. `make timed-results` runs it.
 
 python benchmarks/score_against_time.py FOLDER PICTURE
 """
@@ -14,7 +14,7 @@ from noma_gym.files import read_json
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
 from noma_lab.reports.figures import log_x, save
 
-TITLES = {"Reuse-shield": "Reuse, with the shield", "Live": "Live"}
+TITLES = {"Reuse-shield": "Reuse, with the shield", "Rush": "Rush"}
 
 
 def place(row: dict[str, Any]) -> tuple[float, float]:
@@ -27,7 +27,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     line = zip(*map(place, searches), strict=True)
     axes.plot(*line, "o-", markersize=4, label=f"{name}, by its number of steps")
     for row in searches:
-        steps = row["policy"].partition("=")[2]
+        steps = row["policy"].split("@")[1].partition("=")[2]
         offset = (-16, -9) if int(steps) <= 30 else (0, 5)  # beside the rise, above the plateau
         axes.annotate(steps, place(row), offset, textcoords="offset points", color="C0", size=9)
     axes.plot(*place(exported), "*", color="C3", markersize=15, label="the agent, in ONNX")
@@ -42,7 +42,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     axes.plot(*place(wmmse), "s", color="C2", label="wmmse")
     axes.axvline(result["scenario"]["step_s"] * 1e3, color="grey", ls="--", label="a radio frame")
     log_x(axes)
-    axes.set(xlim=(1, 300), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
+    axes.set(xlim=(0.1, 100), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
     axes.margins(y=0.1)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower right", fontsize=8, framealpha=1)

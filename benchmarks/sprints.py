@@ -1,21 +1,22 @@
 """Tunes the short searches at each budget, on validation seeds: python -m benchmarks.sprints
 
-It prints the entries of ``SPRINTS`` in ``baselines/search/levels.py``, and for Rush the best way to
+It prints the entries of ``SPRINTS`` in ``baselines/tuned.py``, and for Rush the best way to
 treat the stale report. With the argument ``long``, it shows where Rush's search stops improving.
 """
 
 import functools
 import sys
 
-from baselines.search.levels import SPRINTS, Sprint
+from baselines.search.levels import Sprint
+from baselines.tuned import SPRINTS
 from noma_gym.config import Task, seeds_for_validation
 from noma_lab.evaluation.episodes import play
 
 BUDGETS, LONG_BUDGETS = (1, 3, 10, 30, 60), (100, 400, 1000, 3000, 10_000)
 GRID = {
-    "first_stride": (0.03, 0.05, 0.1, 0.15, 0.2, 0.3),
-    "last_stride": (0.003, 0.01, 0.03, 0.1),
-    "tilt": (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0),
+    "first_stride": (0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
+    "last_stride": (0.003, 0.01, 0.03, 0.1, 0.2),
+    "tilt": (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0, 4.0),
 }
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
 RUSH = Task("NomaHetNet-Rush-v0", {"episode_steps": 50})
@@ -46,8 +47,8 @@ if __name__ == "__main__" and sys.argv[1:] == ["long"]:
 elif __name__ == "__main__":
     for steps in BUDGETS:
         for search in [
-            ("demands", REUSE, 400, "optimal"),
-            *(("queues", RUSH, 16, x) for x in ON_RUSH),
+            ("frozen", REUSE, 400, "optimal"),
+            *(("congested", RUSH, 16, x) for x in ON_RUSH),
         ]:
             score, sprint = tuned(*search, steps)
             print(f"{score:8.1f} Mbit/s  {search[-1]}@steps={steps}  {sprint}", flush=True)

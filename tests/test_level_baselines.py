@@ -85,4 +85,5 @@ def test_a_short_search_gains_with_its_steps_and_never_loses_to_equal(shield, fi
         for name in ("equal", *(f"optimal@steps={steps}" for steps in (1, 10, 99)))
     )
     assert all((score >= equal - 1e-4 * abs(equal)).all() for score in searches)
-    assert searches[0].mean() < searches[1].mean() < searches[2].mean()
+    if task.scenario().n_small_cells:  # a lone station has no level to find
+        assert searches[0].mean() < searches[1].mean() < searches[2].mean()

@@ -28,13 +28,6 @@ class Sprint(NamedTuple):
     tilt: float  # a station starts at a level in proportion to its cell's demand to this power
 
 
-# From this many steps on. `python -m benchmarks.sprints` finds them on validation seeds.
-SPRINTS = {
-    "demands": {1: Sprint(0.1, 0.01, 0.0)},
-    "queues": {1: Sprint(0.1, 0.01, 0.0)},
-}
-
-
 @functools.cache
 def _strides(first: float, last: float, steps: int) -> Array:
     return np.geomspace(first, last, steps)
@@ -49,10 +42,13 @@ def _starts(problem: Problem, entries: Array) -> Array:
 
 
 def _by_load(problem: Problem, tilt: float) -> Array:
+    """The levels' entries (B, 1, S) of one start."""
     clusters = problem.clusters
+    if not tilt:
+        return np.zeros((len(clusters.size), 1, clusters.cross_gain.shape[1]))
     in_cell = clusters.cell[:, None] == np.arange(clusters.cross_gain.shape[1])[:, None]
     load = np.log10(in_cell @ clusters.demand_bps.sum(axis=1)[..., None] + 1.0).swapaxes(1, 2)
-    return np.maximum((load - load.max(axis=2, keepdims=True)) * (tilt * 10 / LEVEL_SCALE_DB), -1.0)
+    return ((load - load.max(axis=2, keepdims=True)) * (tilt * 10 / LEVEL_SCALE_DB)).clip(-1, 1)
 
 
 def _scattered(problem: Problem, count: int, hint: Array | None) -> Array:
@@ -66,18 +62,20 @@ def _scattered(problem: Problem, count: int, hint: Array | None) -> Array:
     return entries
 
 
+def _spare(problem: Problem) -> float:
+    return 1.0 if problem.radio.objective == DELIVERY else _SPARE_DEMAND
+
+
+def short_search(climber: Climber, steps: int, sprint: Sprint) -> Array:
+    """The best action on one climb."""
+    problem, strides = climber.problem, _strides(sprint.first_stride, sprint.last_stride, steps)
+    return climber.climb(_starts(problem, _by_load(problem, sprint.tilt)), strides, _spare(problem))
+
+
 def search_levels(climber: Climber, steps: int, hint: Array | None = None) -> Array:
-    """The best action found in ``steps`` evaluations of the score and its gradient."""
-    problem = climber.problem
-    queued = problem.radio.objective == DELIVERY
-    spare = 1.0 if queued else _SPARE_DEMAND
-    if steps < SHORT:
-        sprints = SPRINTS["queues" if queued else "demands"]
-        first, last, tilt = sprints[max(least for least in sprints if least <= steps)]
-        start = _starts(problem, _by_load(problem, tilt))
-        return climber.climb(start, _strides(first, last, steps), spare)
-    count = steps // _STEPS_FOR_A_START
-    starts = _starts(problem, _scattered(problem, count, hint))
+    """The best action found in ``steps`` evaluations of the score, which are ``SHORT`` or more."""
+    problem, count = climber.problem, steps // _STEPS_FOR_A_START
+    starts, spare = _starts(problem, _scattered(problem, count, hint)), _spare(problem)
     action = climber.climb(starts, _strides(*_SCOUT_STRIDES, _SCOUT_STEPS), spare)
     rest = steps - count * _SCOUT_STEPS
     return climber.climb(action[:, None], _strides(*_LAST_STRIDES, rest), spare)
