@@ -1,8 +1,9 @@
 """Opponents for a reward of bits per joule on Reuse, as factories for `compare`.
 
-python -m benchmarks.thrifty    tries each cap of the rule on validation seeds
+python -m benchmarks.thrifty    tries each setting of the rule on validation seeds
 """
 
+import itertools
 from typing import Any
 
 import gymnasium as gym
@@ -10,31 +11,45 @@ import numpy as np
 
 import baselines
 import noma_gym
+from baselines.optimal import best_at_levels
+from baselines.problem import problem_of
 from noma_gym.arrays import Array
 from noma_gym.config import Task, plain_fields, seeds_for_validation
-from noma_gym.interface import LEVEL_SCALE_DB, STATION_POWERS
+from noma_gym.interface import LEAST_LEVEL, STATION_POWERS
 
-MACRO_CAP_DB = -3.0  # no cap does better on validation seeds
+SMALL_CUT_DB, MACRO_CUT_DB = 5, 4  # the best on validation seeds
 TRIES, ROUNDS, SPREADS = 64, 200, (0.15, 0.01)
 
 
-class CappedMacro:
-    """The rule: a baseline's action, with the macro, which draws most of the power, turned down."""
+class TurnedDown:
+    """The rule: a baseline's levels, each less a fixed cut, and then each cell's best split.
 
-    def __init__(self, env: Any, cap_db: float = MACRO_CAP_DB, name: str = "optimal") -> None:
-        self.scenario, self._cap_db = env.unwrapped.scenario, cap_db
-        self._baseline = baselines.make(name, env)
+    Interference, not noise, limits the rates, so that costs little. The action must leave one
+    station at full power, and that is the loudest small cell.
+    """
+
+    def __init__(self, env: Any, name: str = "optimal") -> None:
+        self.scenario, self.baseline = env.unwrapped.scenario, baselines.make(name, env)
 
     def predict(self, observation: Array, **_: Any) -> tuple[Array, None]:
-        return self.capped(self._baseline.predict(observation)[0], self._cap_db), None
+        action = self.baseline.predict(observation)[0]
+        return self.cut(observation, action, SMALL_CUT_DB, MACRO_CUT_DB), None
 
-    def capped(self, action: Array, cap_db: float) -> Array:
-        action, macro = action.copy(), -self.scenario.n_stations
-        action[macro] = min(action[macro], action[macro + 1 :].max() + cap_db / LEVEL_SCALE_DB)
-        return action.clip(-1, 1)
+    def cut(self, observation: Array, action: Array, small_db: float, macro_db: float) -> Array:
+        seen = noma_gym.decode_observation(observation[None], self.scenario)
+        power = noma_gym.decode_action(action[None], seen).power_share
+        level: Array = np.bincount(seen.cell[0], power[0], self.scenario.n_stations)
+        loudest = 1 + level[1:].argmax()
+        level[0] *= 10 ** (-macro_db / 10)
+        level[1:] *= 10 ** (-small_db / 10)
+        level[loudest] = 1.0
+        shares = best_at_levels(
+            problem_of(seen, self.scenario), level[None].clip(LEAST_LEVEL), True
+        )
+        return self.baseline.encoded(shares, seen)[0]
 
 
-class Search(CappedMacro):
+class Search(TurnedDown):
     """From the rule's action, an evolution strategy on copies of the network it has observed."""
 
     def __init__(self, env: Any) -> None:
@@ -67,12 +82,15 @@ class Search(CappedMacro):
 
 if __name__ == "__main__":
     fields = {"shield": True, "reward_function": "examples.bits_per_joule:reward"}
-    env, caps = Task("NomaHetNet-Reuse-v0", fields).make(), range(0, -25, -3)
+    env = Task("NomaHetNet-Reuse-v0", fields).make()
+    cuts = list(itertools.product(range(2, 8), repeat=2))
     for name in ("optimal", "wmmse"):
-        rule, found = CappedMacro(env, 0, name), []
-        for seed in seeds_for_validation(100):
-            action = rule.predict(env.reset(seed=seed)[0])[0]
-            found.append(env.unwrapped.rewards_of([rule.capped(action, cap) for cap in caps]))
-        print(
-            name, *(f"{cap} dB: {x:.2f} " for cap, x in zip(caps, np.mean(found, 0), strict=True))
-        )
+        rule, found = TurnedDown(env, name), []
+        for seed in seeds_for_validation(60):
+            seen = env.reset(seed=seed)[0]
+            action = rule.baseline.predict(seen)[0]
+            found.append(env.unwrapped.rewards_of([rule.cut(seen, action, *cut) for cut in cuts]))
+        for reward, (small, macro) in sorted(zip(np.mean(found, 0), cuts, strict=True))[-3:]:
+            print(
+                f"{reward:.2f} Mbit/J  {name}, small cells {small} dB down, macro {macro} dB down"
+            )
