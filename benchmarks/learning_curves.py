@@ -1,4 +1,4 @@
-"""Sets PPO, grpo and gradient side by side, from the runs of a comparison on a shared band.
+"""Sets PPO, grpo and gradient side by side, from the comparisons of `make results` in FOLDER.
 
     python benchmarks/learning_curves.py FOLDER PICTURE
 
@@ -57,6 +57,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    draw(figure.subplots(), read_json(Path(sys.argv[1], "results.json"), RESULTS_FORMAT))
+    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    for axes, name in zip(figure.subplots(1, 2), ("Reuse-shield", "Live"), strict=True):
+        draw(axes, read_json(Path(sys.argv[1], name, "results.json"), RESULTS_FORMAT))
     save(figure, Path(sys.argv[2]))

@@ -1,12 +1,13 @@
 # The figures of docs/results.md. What is finished is kept, so delete results/ after changing code.
 # `make -j2` halves the wait, but run `make timed-results` alone: it measures decision times.
 .PHONY: results runs dedicated-results shared-results clustering-results stock-results
-.PHONY: learning-results radio-results timed-results transfer-results pretrained
+.PHONY: learning-results radio-results suite-results timed-results transfer-results pretrained
 results: dedicated-results shared-results learning-results radio-results clustering-results stock-results
+results: suite-results
 
 # A run or a comparison is named by words, and each word stands for these flags.
 Default := --env NomaHetNet-v0
-$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Clustering,\
+$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Rush Clustering,\
 	$(eval $(id) := --env NomaHetNet-$(id)-v0))
 shield := --set shield=true
 gradient := --algo gradient
@@ -23,16 +24,18 @@ id_of = $(firstword $(call words_of,$(1)))
 flags_of = $(foreach word,$(filter-out $(SEEDS),$(call words_of,$(1))),$($(word)))
 steps_Mobile := 250000
 steps_Live := 80000
+steps_Rush := 300000
 steps_Clustering := 64000
 
 R := results/runs
-$R/Live-ppo-long-0: steps_Live := 200000
-$R/Live-grpo-%: steps_Live := 500000
+$R/Live-ppo-long-0: steps_Live := 400000
+$R/Live-grpo-%: steps_Live := 1000000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
-$R/Reuse-shield-ppo-long-0: steps_Reuse := 200000
-$R/Reuse-shield-grpo-%: steps_Reuse := 600000
+$R/Reuse-shield-ppo-long-0: steps_Reuse := 400000
+$R/Reuse-shield-grpo-%: steps_Reuse := 1000000
 $R/Reuse-shield-thrifty-grpo-%: steps_Reuse := 400000
+$R/Reuse-shield-thrifty-grpo-long-0: steps_Reuse := 2000000
 $R/Reuse-shield-mix-0: steps_Reuse := 400000
 $R/Reuse-shield-mix-0: mix += --hyper learning_rate=1e-3
 $R/Reuse-mix-0: steps_Reuse := 120000
@@ -40,7 +43,10 @@ $R/Reuse-mix-0: private mix += --hyper learning_rate=6e-4 --from $R/Reuse-shield
 $R/Reuse-mix-0: private mix += --set shield=false
 $R/Reuse-mix-0: | $R/Reuse-shield-mix-0
 $R/Reuse-shield-gradient-0: steps_Reuse := 30000
-$R/Live-gradient-0: steps_Live := 50000
+$R/Live-gradient-0: steps_Live := 100000
+$R/PerfectSIC-shield-grpo-0: steps_PerfectSIC := 600000
+$R/Rush-shield-gradient-0: steps_Rush := 60000
+$R/Rush-grpo-0: steps_Rush := 1500000
 $R/%: | $(VENV)/.installed
 	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \
 		--seed $(lastword $(call words_of,$*)) --out $@
@@ -54,12 +60,13 @@ runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-sizes) $R/PerfectSIC-shi
 runs_Congested := $(call five,Congested-sizes) $R/Congested-ppo-0
 runs_Reuse := $R/Reuse-mix-0
 runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 gradient-0 ppo-long-0)
-runs_Reuse-shield += $R/Reuse-shield-ppo-0 $(call five,Reuse-shield-grpo)
-runs_Reuse-shield-thrifty := $R/Reuse-shield-thrifty-grpo-0
+runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
+runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
 runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
+runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
-runs: $(foreach name,Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
-runs: $R/Reuse-shield-mix-local-0 $R/Live-sizes-local-0
+runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
+runs: $R/Reuse-shield-mix-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -68,8 +75,12 @@ against_Traffic := max_weight equal subgradient proportional optimal
 results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
 results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
-against_Live := max_weight equal subgradient uncoordinated wmmse optimal pretrained pretrained-local
-THRIFTY := optimal wmmse benchmarks.thrifty:CappedMacro benchmarks.thrifty:Search
+against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained pretrained-local
+against_Live += max_weight@sample_fades=true@fade_margin_db=0
+AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
+against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
+against_Rush += max_weight@sample_fades=false@$(AS_ON_LIVE)
+THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
 results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1
 against_Clustering := isolate rank random search
@@ -85,11 +96,11 @@ results/on/%/results.json: | $$(runs_$$*)
 on = $(foreach name,$(1),results/on/$(name)/results.json)
 dedicated-results: $(call on,$(filter-out Mobile-shield Traffic-shield,$(DEDICATED)))
 clustering-results: $(call on,Clustering)
-shared-results: $(call on,Live Reuse-shield Reuse)
+shared-results: $(call on,Rush Live Reuse-shield Reuse)
 	$(BIN)/noma-gym sweep $(Reuse) $(shield) --grid cluster_size=1,2,5 --grid sic_error=0,1e-5 \
 		--algos none --policies optimal --episodes 50 --out results/cluster-sizes
-learning-results: $(call on,Reuse-shield Reuse-shield-thrifty)
-	$(BIN)/python benchmarks/learning_curves.py results/on/Reuse-shield docs/images/learning_curves.png
+learning-results: $(call on,Reuse-shield Live Reuse-shield-thrifty)
+	$(BIN)/python benchmarks/learning_curves.py results/on docs/images/learning_curves.png
 radio-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/any_radio.py
 stock-results: $(VENV)/.installed
@@ -101,11 +112,20 @@ pretrained: runs
 # $(call timed,NAME,SEARCH,BUDGETS,FLAGS)
 timed = $(BIN)/noma-gym export pretrained $(call flags_of,$(1)) --overwrite --out results/timed/$(1).onnx && \
 	$(COMPARE) $(call flags_of,$(1)) $(4) --out results/timed/$(1) --policies \
-	$(call listed,results/timed/$(1).onnx pretrained wmmse $(addprefix $(2)@steps=,$(3)))
+	$(call listed,results/timed/$(1).onnx pretrained wmmse $(addprefix $(2)@steps=,$(3)) $(2))
+UNSAMPLED := @sample_fades=false@fade_margin_db=1
 timed-results: $(VENV)/.installed
-	$(call timed,Reuse-shield,optimal,1 3 10 30 60 300 3000,--episodes 100)
-	$(call timed,Live,max_weight,1 3 10 30 60 400,--episodes 16)
+	$(call timed,Reuse-shield,optimal,1 3 10 30 60 300,--episodes 100)
+	$(call timed,Rush,max_weight,1 3 10$(UNSAMPLED) 30$(UNSAMPLED) 60 400 1000,--episodes 16)
 	$(BIN)/python benchmarks/score_against_time.py results/timed docs/images/score_against_time.png
+
+SUITE := $(BIN)/noma-gym suite --overwrite --out
+suite-results: $(addprefix $R/,$(addsuffix -grpo-0,PerfectSIC-shield Reuse-shield Live Rush))
+	$(SUITE) results/suite/pretrained pretrained
+	$(SUITE) results/suite/grpo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-grpo-0) \
+		perfect_sic=$R/PerfectSIC-shield-grpo-0 live=$R/Live-grpo-0 rush=$R/Rush-grpo-0
+	$(SUITE) results/suite/short-search optimal@steps=30 live=max_weight@steps=30 rush=max_weight@steps=30
+	$(SUITE) results/suite/subgradient subgradient
 
 # Needs Sionna, and the POWDER table: make transfer-results POWDER=FILE
 T := results/transfer

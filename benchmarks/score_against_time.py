@@ -3,6 +3,7 @@
 python benchmarks/score_against_time.py FOLDER PICTURE
 """
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from baselines.tuned import options_for
+from noma_gym.config import Task
 from noma_gym.files import read_json
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
 from noma_lab.reports.figures import log_x, save
@@ -24,10 +27,12 @@ def place(row: dict[str, Any]) -> tuple[float, float]:
 def draw(axes: Axes, result: dict[str, Any]) -> None:
     exported, in_torch, wmmse, *searches = result["results"]
     name = searches[0]["policy"].partition("@")[0]
+    scenario = Task(result["env"], result["scenario"]).scenario()
     line = zip(*map(place, searches), strict=True)
     axes.plot(*line, "o-", markersize=4, label=f"{name}, by its number of steps")
     for row in searches:
-        steps = row["policy"].split("@")[1].partition("=")[2]
+        cut_off = re.search(r"steps=(\d+)", row["policy"])
+        steps = cut_off[1] if cut_off else str(options_for(name, scenario)["steps"])
         offset = (-16, -9) if int(steps) <= 30 else (0, 5)  # beside the rise, above the plateau
         axes.annotate(steps, place(row), offset, textcoords="offset points", color="C0", size=9)
     axes.plot(*place(exported), "*", color="C3", markersize=15, label="the agent, in ONNX")

@@ -24,7 +24,7 @@ POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
 GONE = MIN_RX_DBM
 CLUSTERING = "NomaHetNet-Clustering-v0"
 IDS = [env_id for env_id in PRESETS if env_id != CLUSTERING]  # those that allocate
-SMALL, REUSE, LIVE = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live"))
+SMALL, REUSE, LIVE, RUSH = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live", "Rush"))
 
 
 def sinr_rates(rx_dbm, power, band_hz, error, noise_dbm_per_hz=-174.0):

@@ -123,6 +123,7 @@ RELEASED = {
     "NomaHetNet-Traffic-v0": [1344, 8.93008, 310.9],
     "NomaHetNet-Reuse-v0": [2044, 67.685, -165.4],
     "NomaHetNet-Live-v0": [3164, 9.95179, 92.8],
+    "NomaHetNet-Rush-v0": [3164, -4.82419, 161.4],
 }
 
 

@@ -1,0 +1,154 @@
+"""Rush, its opponents and its agent."""
+
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from reference import LIVE, RUSH, SMALL, zeros
+from stable_baselines3 import PPO
+
+import agents
+import baselines
+from agents.learners.queue_critic import QueueCritic
+from baselines.problem import problem_of
+from baselines.search.fades import draw_fades
+from baselines.stale import fades_of
+from noma_gym import InputError, decode_observation
+from noma_gym.compiled import kernel
+from noma_gym.config import Task
+from noma_gym.envs import simulator_of
+from noma_lab.evaluation.episodes import play
+
+LIVES_SETTINGS = "sample_fades=false@urgency=15@exponent=0.125@load_exponent=0@age_gain=0"
+
+
+def test_rush_is_live_with_twice_the_load():
+    rush, live = (gym.make(x).unwrapped.scenario for x in (RUSH, LIVE))
+    assert (
+        rush == gym.make(LIVE, demand_bps=tuple(2 * x for x in live.demand_bps)).unwrapped.scenario
+    )
+
+
+def test_each_opponent_improves_on_the_last_and_the_agent_keeps_up():
+    names = (
+        "wmmse@fade_margin_db=0@demand_margin=0",
+        "wmmse",
+        f"max_weight@{LIVES_SETTINGS}@fade_margin_db=2@steps=400",
+        "max_weight@steps=400",
+        "clairvoyant@steps=400",
+    )
+    task = Task(RUSH, {"episode_steps": 25})
+    agent, *scores = (
+        play(task, x, range(10))[0]["score_bps"].mean() for x in ("pretrained", *names)
+    )
+    assert scores == sorted(scores)
+    assert agent > 0.96 * scores[3] > scores[2]
+
+
+@kernel
+def draw(number, fades, clusters):
+    for b in range(len(clusters.n_slots)):
+        draw_fades(b, number, fades, clusters)
+
+
+def test_sampled_fades_foretell_the_simulators_next_channel():
+    """If the draws have the right law, the true power falls evenly among them."""
+    env = gym.make_vec(RUSH, 60)
+    seen, scenario = decode_observation(env.reset(seed=0)[0], env.scenario), env.scenario
+    problem, present = problem_of(seen, scenario), simulator_of(env).present
+    fades, drawn = fades_of(seen, problem, scenario, 0.0), problem.clusters
+    member, own_below, others_below = present.user >= 0, 0.0, 0.0
+    for number in range(200):
+        draw(number, fades, drawn)
+        own_below += (drawn.inverse_rx > present.inverse_rx) / 200
+        others_below += (drawn.cross_gain < present.cross_gain) / 200
+    shares = [0.1, 0.3, 0.5, 0.7, 0.9]
+    assert np.quantile(own_below[member], shares) == pytest.approx(shares, abs=0.03)
+    # These links' means are only guessed, so one that was reported in a deep fade can surprise.
+    interferes, lower = member[:, None] & (present.cross_gain > 0), shares[:-1]
+    assert np.quantile(others_below[interferes], lower) == pytest.approx(lower, abs=0.07)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{}, {"report_delay": 0}, {"fading": False}, {"macro_bias": 0}, {"n_small_cells": 0}],
+    ids=str,
+)
+def test_sampling_is_a_function_of_the_observation(fields):
+    env = gym.make_vec(RUSH, 3, **fields)
+    seen, policy = (
+        env.reset(seed=0)[0],
+        baselines.make("max_weight", env, sample_fades=True, steps=200),
+    )
+    action = policy.predict(seen)[0]
+    assert action in env.action_space
+    np.testing.assert_array_equal(policy.predict(seen[1])[0], action[1])
+    assert env.score_gradient(action)[0].sum() > env.score_gradient(zeros(env))[0].sum()
+
+
+def test_sampling_says_where_it_works():
+    with pytest.raises(InputError, match="needs spectrum='shared'"):
+        baselines.make("max_weight", gym.make(SMALL, dynamics="live"), sample_fades=True)
+    with pytest.raises(InputError, match="true or false"):
+        baselines.make("max_weight", gym.make(RUSH), sample_fades=16)
+
+
+def test_compare_measures_against_the_best_search(cli):
+    flags = f"--env {RUSH} --set episode_steps=2 --episodes 2 --out o"
+    assert "equal to max_weight" in cli(f"compare {flags} --policies clairvoyant@steps=30")
+    assert json.loads(Path("o/results.json").read_text())["optimum"] == "max_weight"
+
+
+def test_the_network_acts_the_same_in_any_company():
+    """It leaves out the slots that no network of the batch uses."""
+    env = gym.make_vec(RUSH, 8)
+    seen, policy = env.reset(seed=0)[0], agents.load("pretrained", env)
+    together = policy.predict(seen, deterministic=True)[0]
+    alone = [policy.predict(one, deterministic=True)[0] for one in seen]
+    assert len(set(decode_observation(seen, env.scenario).mask.sum(1))) > 1
+    np.testing.assert_allclose(alone, together, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"dynamics": "traffic"},
+        {"deadline_steps": 1, "cluster_size": 1, "report_delay": 0},
+        {"deadline_steps": 8, "n_small_cells": 0, "sensitivity_dbm": -50, "shield": True},
+        {"demand_bps": 0},
+    ],
+    ids=str,
+)
+def test_gradient_trains_away_from_the_defaults(tmp_path, fields):
+    fields = {"n_users": 8, "episode_steps": 4} | fields
+    hyper = {"n_envs": 4, "env_batches": 2}
+    run = agents.train(tmp_path, RUSH, algo="gradient", steps=48, hyper=hyper, **fields)
+    last = PPO.load(run / "checkpoint.zip").policy
+    assert all(weight.isfinite().all() for weight in last.parameters())
+    env = gym.make(RUSH, **fields)
+    assert last.predict(env.reset(seed=0)[0], deterministic=True)[0] in env.action_space
+
+
+def test_the_network_says_what_it_needs(tmp_path):
+    with pytest.raises(InputError, match="needs queues and a centre"):
+        agents.train(tmp_path, RUSH, dynamics="static", hyper={"network": "queued_band"})
+
+
+def test_the_shipped_critic_knows_which_bits_are_in_danger():
+    """Bits that it rates highly are those whose queues drop bits at the next step."""
+    env = agents.NomaVecEnv(RUSH, 16)
+    env.seed(0)
+    seen, policy, simulator = env.reset(), agents.load("pretrained", env), simulator_of(env)
+    critic, worths, drops = QueueCritic(policy.queue_head, simulator, 0.9), [], []
+    for _ in range(20):
+        with torch.no_grad():
+            action, slots = policy.decide(torch.as_tensor(seen))
+            worths.append(critic.judge(slots.hidden, action)[0])
+        expiring = simulator.world.present.extra[:, -1]
+        drops.append(simulator.rates(action.double().numpy()) < 0.999 * expiring)
+        seen = env.step(action.numpy())[0]
+    worth, next_drops = np.array(worths[:-1]), np.array(drops[1:])
+    assert next_drops[worth > 3].mean() > 0.1 > 0.01 > next_drops[worth < 0.5].mean()
