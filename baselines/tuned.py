@@ -54,10 +54,10 @@ SPRINTS = {
         20: Sprint(0.05, 0.01, 0.0),
         45: Sprint(0.05, 0.003, 0.0),
     },
-    "congested": {
+    "congested": {  # of those that tie, the ones that suit max_weight with and without sampling
         1: Sprint(0.45, 0.2, 1.0),
-        6: Sprint(0.45, 0.1, 2.0),
-        20: Sprint(0.3, 0.1, 4.0),
+        6: Sprint(0.3, 0.1, 2.0),
+        20: Sprint(0.3, 0.03, 2.0),
         45: Sprint(0.1, 0.01, 1.0),
     },
     "untuned": {1: Sprint(0.1, 0.01, 0.0)},

@@ -43,21 +43,22 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
             passed.append(min(seconds[score > lines["wmmse"]], default=np.inf))
         drawn.add(config.algo)
         print(
-            f"{row['policy']}: passes wmmse after {np.median(passed):.0f} s ({min(passed):.0f} to "
+            f"{row['policy']}: passes wmmse after {np.median(passed):.1f} s ({min(passed):.0f} to "
             f"{max(passed):.0f}), and ends after {seconds[-1]:.0f} s."
         )
     for name, score in lines.items():
         axes.axhline(score, color="grey", linewidth=1, linestyle=":")
-        axes.annotate(name, (0.01, score), (0, 2), ("axes fraction", "data"), "offset points")
+        place = ((1, score), (3, -3), ("axes fraction", "data"), "offset points")
+        axes.annotate(name, *place, fontsize=9)
     gap = lines[search] - lines["wmmse"]
     log_x(axes)
     axes.set(title=result["env"], xlabel="processor time (s)", ylabel="validation score (Mbit/s)")
     axes.set_ylim(lines["wmmse"] - 2 * gap, lines[search] + 0.25 * gap)
-    axes.legend(loc="lower right", fontsize=8)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, fontsize=8, frameon=False)
 
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    figure = Figure(figsize=(11, 4.3), layout="constrained")
     for axes, name in zip(figure.subplots(1, 2), ("Reuse-shield", "Live"), strict=True):
         draw(axes, read_json(Path(sys.argv[1], name, "results.json"), RESULTS_FORMAT))
     save(figure, Path(sys.argv[2]))

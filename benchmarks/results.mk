@@ -116,7 +116,7 @@ timed = $(BIN)/noma-gym export pretrained $(call flags_of,$(1)) --overwrite --ou
 UNSAMPLED := @sample_fades=false@fade_margin_db=1
 timed-results: $(VENV)/.installed
 	$(call timed,Reuse-shield,optimal,1 3 10 30 60 300,--episodes 100)
-	$(call timed,Rush,max_weight,1 3 10$(UNSAMPLED) 30$(UNSAMPLED) 60 400 1000,--episodes 16)
+	$(call timed,Rush,max_weight,1 3 10$(UNSAMPLED) 30 60 400 1000,--episodes 16)
 	$(BIN)/python benchmarks/score_against_time.py results/timed docs/images/score_against_time.png
 
 SUITE := $(BIN)/noma-gym suite --overwrite --out

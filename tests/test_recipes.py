@@ -82,10 +82,8 @@ def test_a_wrong_setting_is_refused_and_nothing_is_written(cli, tmp_path, flags,
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "sac", "td3", "gradient", "grpo"])
 def test_no_new_run_gets_a_retired_network(env_id, algo):
     flags = {"algo": algo, "policy": None, "steps": 0, "seed": 0, "warm_start": None}
-    assert (
-        new_config(Task(env_id), None, False, {}, **flags).settings["network"]["name"]
-        == "shared_band"
-    )
+    name = new_config(Task(env_id), None, False, {}, **flags).settings["network"]["name"]
+    assert name == ("queued_band" if (env_id, algo) == (LIVE, "gradient") else "shared_band")
 
 
 def test_the_docs_learner_plugs_in_and_learns(tmp_path, monkeypatch):

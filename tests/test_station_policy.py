@@ -87,7 +87,10 @@ def test_the_critic_learns_what_becomes_of_a_bit_left_behind():
             optimizer.zero_grad(), loss.backward(), optimizer.step()
         env.step(action.numpy())
     env.reset()  # now nothing is about to expire
-    assert critic.judge(hidden, action)[0][:, :10] == pytest.approx(5, abs=0.3)
+    simulator = simulator_of(env)
+    waits = simulator.rates(action.double().numpy()) < simulator.world.present.demand_bps
+    assert waits.sum() > 30
+    assert critic.judge(hidden, action)[0][waits] == pytest.approx(5, abs=0.3)
 
 
 @pytest.mark.parametrize(
