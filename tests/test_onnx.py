@@ -11,7 +11,7 @@ import onnx
 import onnxruntime
 import pytest
 from onnx import TensorProto, helper, numpy_helper
-from reference import LIVE, REUSE, SMALL
+from reference import LIVE, REUSE, RUSH, SMALL
 
 import agents
 from agents.storage import runs
@@ -79,6 +79,7 @@ def test_an_exported_agent_acts_the_same_and_compare_plays_it_without_torch(cli)
         ("pretrained", "NomaHetNet-Traffic-v0", False),
         ("pretrained", "NomaHetNet-Clustering-v0", False),
         ("pretrained", LIVE, False),
+        ("pretrained", RUSH, False),
         ("pretrained", REUSE, True),
         ("pretrained-local", REUSE, True),
     ],

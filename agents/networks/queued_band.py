@@ -39,7 +39,7 @@ def _silent(layer: nn.Linear, rows: int) -> nn.Linear:
 
 def _below_the_loudest(log_level: Tensor, seen: Measured) -> Tensor:
     loudest = (log_level + (seen.occupied.mT - 1) * 1e4).amax(2, keepdim=True)
-    return (log_level - loudest).clamp(_LEAST_LOG_LEVEL, 0)
+    return (log_level - loudest).clamp(_LEAST_LOG_LEVEL, 0.0)
 
 
 class _Balance(nn.Module):
