@@ -78,8 +78,9 @@ class _Balance(nn.Module):
             )
             by_sinr = (price @ to_users) * airtime / nats * sinr / (1 + sinr)
             good, harm = by_sinr @ to_cells + price * strain, level * (by_sinr / noise @ heard_by)
-            lead = ((good + 1e-9) / (harm + 1e-9)).log() + boost
-            log_level = _below_the_loudest(log_level + stride * lead.clamp(-5, 5), seen)
+            # Two clamps of one tensor get the same name in an exported graph, so clamp it here.
+            lead = (((good + 1e-9) / (harm + 1e-9)).log() + boost).clamp(-5, 5)
+            log_level = _below_the_loudest(log_level + stride * lead, seen)
         return log_level, torch.cat([lead.clamp(-3, 3), log_load.clamp(-4, 4), log_level / 3], 1).mT
 
 
