@@ -1,5 +1,5 @@
 # The figures of docs/results.md. What is finished is kept, so delete results/ after changing code.
-# `make -j2` halves the wait, but run `make timed-results` alone: it measures decision times.
+# `make -j2` halves the wait, but not for `make timed-results`, which measures decision times.
 .PHONY: results runs dedicated-results shared-results clustering-results stock-results
 .PHONY: learning-results radio-results suite-results timed-results transfer-results pretrained
 results: dedicated-results shared-results learning-results radio-results clustering-results stock-results

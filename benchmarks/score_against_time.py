@@ -47,7 +47,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     axes.plot(*place(wmmse), "s", color="C2", label="wmmse")
     axes.axvline(result["scenario"]["step_s"] * 1e3, color="grey", ls="--", label="a radio frame")
     log_x(axes)
-    axes.set(xlim=(0.1, 100), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
+    axes.set(xlim=(0.3, 150), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
     axes.margins(y=0.1)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower right", fontsize=8, framealpha=1)
