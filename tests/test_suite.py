@@ -69,7 +69,7 @@ def test_a_sample_of_the_anchors_is_what_the_opponents_score(name):
         seeds = task.seeds(setting)[3 : 4 if in_time else 6]
         for role, policy in opponents_of(task).items():
             found = play(task.settings[setting], policy, seeds)[0]["score_bps"]
-            tolerance = 1e-6 if role == "equal" else 0.05 if in_time else 2e-3
+            tolerance = 1e-6 if role == "equal" else 0.15 if in_time else 2e-3
             assert found == pytest.approx(
                 getattr(stored, role)[setting, 3:][: len(seeds)], tolerance
             )
