@@ -34,8 +34,8 @@ _ON_LIVE: dict[str, dict[str, Any]] = {
     "max_weight": {"urgency": 15.0, "fade_margin_db": 2.0},
 }
 _ON_RUSH: dict[str, dict[str, Any]] = {
-    "wmmse": {"fade_margin_db": 1.0, "demand_margin": 0.0},
-    "robust": {"fade_margin_db": 2.0, "demand_margin": 0.1},
+    "wmmse": {"fade_margin_db": 1.0},
+    "robust": _ON_LIVE["robust"],  # not tuned again
     "max_weight": {
         "exponent": 0.25,
         "load_exponent": 0.2,

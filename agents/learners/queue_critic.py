@@ -17,12 +17,11 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks import LeftoverHead
+from agents.networks.shared_band import TYPICAL_DEMAND
 from noma_gym.arrays import Array
 from noma_gym.simulation import Simulator
 from noma_gym.slave import MET_TOLERANCE, cell_keys, radio_of
 from noma_gym.world import BPS, DBM, extra_fields
-
-_TYPICAL_DEMAND = 0.05  # bit/s/Hz; it only scales features
 
 
 class _Waiting(NamedTuple):
@@ -45,7 +44,7 @@ class QueueCritic:
         links, (b, u), noise_dbm = world.present, where, 10 * np.log10(radio_of(scenario).noise_mw)
 
         def of_rate(bps: Array) -> Array:
-            return np.log1p(bps / (_TYPICAL_DEMAND * scenario.bandwidth_hz)) / 2
+            return np.log1p(bps / (TYPICAL_DEMAND * scenario.bandwidth_hz)) / 2
 
         def of_power(dbm: Array) -> Array:
             return (dbm - noise_dbm - 40) / 15

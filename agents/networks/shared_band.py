@@ -35,7 +35,7 @@ from noma_gym.interface import (
 )
 from noma_gym.world import BPS, DB_PER_NEPER, DBM
 
-_TYPICAL_SNR_DB, _TYPICAL_DEMAND = 41.0, 0.05  # the second in bit/s/Hz; they only centre features
+_TYPICAL_SNR_DB, TYPICAL_DEMAND = 41.0, 0.05  # the second in bit/s/Hz; they only centre features
 _LEAST_SIC_ERROR = 1e-10  # a smaller one hardly ever limits a rate
 _FAR = 1e4  # keeps a padded slot out of any softmax or maximum
 _UNHEARD_LEVEL = 0.3  # what a station assumes of those that it does not talk to
@@ -303,7 +303,7 @@ class SharedBandNetwork(Negotiation):
         self._ratios = torch.tensor([math.log10(sic_error) / 4 + 1.25, sensitivity_db / 30])
 
     def describe(self, fields: Tensor, present: Tensor) -> Tensor:
-        per_band = BPS_SCALE / (_TYPICAL_DEMAND * self.radio["bandwidth_hz"])
+        per_band = BPS_SCALE / (TYPICAL_DEMAND * self.radio["bandwidth_hz"])
         rates = ((2**fields - 1) * per_band + 1).log2()
         ratios = rates.where(self._is_rate, fields + self._to_snr).clamp(-6, 12)
         return torch.cat([present, (ratios * present[:, :, None]).flatten(2)], 2)
