@@ -29,7 +29,7 @@ steps_Clustering := 64000
 
 R := results/runs
 $R/Live-ppo-long-0: steps_Live := 400000
-$R/Live-grpo-%: steps_Live := 1000000
+$R/Live-grpo-%: steps_Live := 1500000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
 $R/Reuse-shield-ppo-long-0: steps_Reuse := 400000
