@@ -56,6 +56,7 @@ class MaxWeight(Searcher):
         urgency: float | None = None,
         fade_margin_db: float | None = None,
         sample_fades: bool | None = None,
+        smoothing_db: float | None = None,
         steps: int | None = None,
     ) -> None:
         super().__init__(scenario)
@@ -72,9 +73,12 @@ class MaxWeight(Searcher):
             urgency=urgency,
             fade_margin_db=fade_margin_db,
             sample_fades=sample_fades,
+            smoothing_db=smoothing_db,
             steps=steps,
         )
-        self.steps = self._options["steps"]
+        self.steps, self.smoothing_db = self._options["steps"], self._options["smoothing_db"]
+        if self.smoothing_db and not scenario.shared:
+            raise InputError("smoothing_db needs spectrum='shared'. Here, leave it out.")
 
     def pose(self, seen: Observation) -> tuple[Problem, Fades]:
         scenario, margin_db = self.scenario, self._options["fade_margin_db"]
@@ -113,8 +117,12 @@ class Clairvoyant(Baseline):
         self, scenario: Scenario, simulator: Simulator, *, steps: int | None = None
     ) -> None:
         super().__init__(scenario)
-        kind = _SureMaxWeight if scenario.queued and scenario.moving else Optimal
-        self._search, self._simulator = kind(scenario, steps=steps), simulator
+        self._simulator = simulator
+        self._search: Searcher = (
+            _SureMaxWeight(scenario, smoothing_db=0.0, steps=steps)  # it knows where the jumps are
+            if scenario.queued and scenario.moving
+            else Optimal(scenario, steps=steps)
+        )
 
     def act(self, seen: Observation) -> Array:
         if len(seen.mask) != self._simulator.batch:

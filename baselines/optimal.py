@@ -153,6 +153,7 @@ class Searcher(Baseline):
 
     steps: int
     shielded: bool  # whether it plans for the shield
+    smoothing_db = 0.0  # of the gradient that it climbs on a shared band
     is_exact = False  # whether that problem is the very one that the env will score
 
     def pose(self, seen: Observation) -> tuple[Problem, Fades]:
@@ -160,11 +161,12 @@ class Searcher(Baseline):
 
     def act(self, seen: Observation) -> Array:
         problem, fades = self.pose(seen)
-        if not self.scenario.shared or (self.steps >= SHORT and fades is NO_FADES):
+        only_climbs = self.steps < SHORT or fades is not NO_FADES or self.smoothing_db > 0
+        if not (self.scenario.shared and only_climbs):
             search = optimise_frozen if self.is_exact else optimise
             return self.encoded(search(problem, self.shielded, self.steps), seen)
         # Each cell's exact split would take longer than a short climb, and fit only one fade.
-        climber = Climber(problem, fades)
+        climber = Climber(problem, fades, self.smoothing_db)
         if self.steps < SHORT:
             action = short_search(climber, self.steps, sprint_for(self.scenario, self.steps))
         else:

@@ -14,6 +14,7 @@ _CHECKS = {
     "age_gain": number(0, 1e3),
     "urgency": number(0, 1e6),
     "sample_fades": flag,
+    "smoothing_db": number(0, 20),
     "steps": whole(1, 10**7),
 }
 _USUAL: dict[str, dict[str, Any]] = {  # on Mobile and Traffic
@@ -27,6 +28,7 @@ _USUAL: dict[str, dict[str, Any]] = {  # on Mobile and Traffic
         "urgency": 1.0,
         "fade_margin_db": 0.0,
         "sample_fades": False,
+        "smoothing_db": 0.0,
     },
 }
 _ON_LIVE: dict[str, dict[str, Any]] = {
@@ -42,6 +44,7 @@ _ON_RUSH: dict[str, dict[str, Any]] = {
         "age_gain": 0.5,
         "urgency": 0.3,
         "sample_fades": True,
+        "smoothing_db": 3.0,
         "steps": 3000,
     },
 }

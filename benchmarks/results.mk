@@ -79,7 +79,7 @@ against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 opti
 against_Live += max_weight@sample_fades=true@fade_margin_db=0
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
 against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
-against_Rush += max_weight@sample_fades=false@$(AS_ON_LIVE)
+against_Rush += max_weight@smoothing_db=0 max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
 THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
 results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1

@@ -1,7 +1,8 @@
 """Tunes the short searches at each budget, on validation seeds: python -m benchmarks.sprints
 
 It prints the entries of ``SPRINTS`` in ``baselines/tuned.py``, and for Rush the best way to
-treat the stale report. With the argument ``long``, it shows where Rush's search stops improving.
+treat the stale report. With the argument ``long``, it shows where Rush's search stops improving,
+and with ``rivals`` how other settings fare there.
 """
 
 import functools
@@ -20,7 +21,17 @@ GRID = {
 }
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
 RUSH = Task("NomaHetNet-Rush-v0", {"episode_steps": 50})
-ON_RUSH = ("max_weight@sample_fades=true", "max_weight@sample_fades=false@fade_margin_db=1")
+ON_RUSH = (
+    "max_weight",
+    "max_weight@sample_fades=false@fade_margin_db=1",
+    "max_weight@sample_fades=false@fade_margin_db=1@smoothing_db=0",
+)
+RIVALS = (
+    "",
+    *(f"@smoothing_db={span}" for span in (0, 1.5, 4.5)),
+    "@urgency=2",
+    "@urgency=5@load_exponent=0.4",
+)
 
 
 def tuned(kind: str, task: Task, episodes: int, policy: str, steps: int) -> tuple[float, Sprint]:
@@ -40,10 +51,16 @@ def tuned(kind: str, task: Task, episodes: int, policy: str, steps: int) -> tupl
     return score(best), best
 
 
+def show(policies: list[str], episodes: int) -> None:
+    for policy in policies:
+        scores = play(RUSH, policy, seeds_for_validation(episodes))[0]["score_bps"]
+        print(f"{scores.mean() / 1e6:8.1f} Mbit/s  {policy}", flush=True)
+
+
 if __name__ == "__main__" and sys.argv[1:] == ["long"]:
-    for steps in LONG_BUDGETS:
-        scores = play(RUSH, f"max_weight@steps={steps}", seeds_for_validation(24))[0]["score_bps"]
-        print(f"{scores.mean() / 1e6:8.1f} Mbit/s  max_weight@steps={steps}", flush=True)
+    show([f"max_weight@steps={steps}" for steps in LONG_BUDGETS], 24)
+elif __name__ == "__main__" and sys.argv[1:] == ["rivals"]:
+    show([f"max_weight@steps=1000{options}" for options in RIVALS], 64)
 elif __name__ == "__main__":
     for steps in BUDGETS:
         for search in [

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from reference import LIVE, RUSH, SMALL, zeros
+from reference import LIVE, REUSE, RUSH, SMALL, zeros
 from stable_baselines3 import PPO
 
 import agents
@@ -20,9 +20,13 @@ from noma_gym import InputError, decode_observation
 from noma_gym.compiled import kernel
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
+from noma_gym.interface import LOGIT_SCALE
+from noma_gym.slave import solve_cluster
 from noma_lab.evaluation.episodes import play
 
-LIVES_SETTINGS = "sample_fades=false@urgency=15@exponent=0.125@load_exponent=0@age_gain=0"
+LIVES_SETTINGS = (
+    "sample_fades=false@smoothing_db=0@urgency=15@exponent=0.125@load_exponent=0@age_gain=0"
+)
 
 
 def test_rush_is_live_with_twice_the_load():
@@ -94,6 +98,48 @@ def test_sampling_says_where_it_works():
         baselines.make("max_weight", gym.make(SMALL, dynamics="live"), sample_fades=True)
     with pytest.raises(InputError, match="true or false"):
         baselines.make("max_weight", gym.make(RUSH), sample_fades=16)
+
+
+def test_the_smoothed_gradient_is_the_slope_across_a_dropped_member():
+    radio, span_db = {"sensitivity_dbm": -55, "sic_error": 1e-3}, 3.0
+    env = gym.make(REUSE, n_small_cells=0, n_users=30, unmet_penalty=0, **radio)
+    seen = decode_observation(env.reset(seed=0)[0], env.unwrapped.scenario)
+    sizes, factor, slots = seen.size[seen.mask], 10 ** (span_db / 10), len(seen.mask)
+    share, slopes, jumps = 1 / len(sizes), [], 0
+    for slot, size in enumerate(sizes):
+        members = seen.rx_power_dbm[slot, :size], seen.demand_bps[slot, :size]
+        louder, quieter = (
+            solve_cluster(
+                *members, bandwidth_hz=share * 20e6, power_share=share * x, **radio
+            ).rate_bps
+            for x in (factor, 1 / factor)
+        )
+        slopes.append((louder.sum() - quieter.sum()) / (2 * np.log(factor)))
+        jumps += np.count_nonzero(louder) != np.count_nonzero(quieter)
+    expected = LOGIT_SCALE * (slopes - np.mean(slopes))  # through the softmax
+    gradient = simulator_of(env).score_and_gradient(zeros(env)[None], None, span_db)[1][0]
+    assert jumps
+    np.testing.assert_allclose(gradient[slots : slots + len(sizes)], expected, rtol=1e-3)
+
+
+def test_a_narrow_smoothing_is_the_exact_gradient():
+    env = gym.make_vec(RUSH, 4)
+    env.reset(seed=0)
+    action = np.random.default_rng(0).uniform(-0.3, 0.3, env.action_space.shape)
+    exact, narrow = (simulator_of(env).score_and_gradient(action, None, x) for x in (0, 1e-5))
+    np.testing.assert_array_equal(narrow[0], exact[0])
+    np.testing.assert_allclose(narrow[1], exact[1], atol=1e-4 * np.abs(exact[1]).max())
+
+
+def test_smoothing_helps_the_search_and_says_where_it_works():
+    task = Task(RUSH, {"episode_steps": 4, "sensitivity_dbm": -70})
+    exact, smoothed = (
+        play(task, f"max_weight@steps=300@smoothing_db={x}", range(24))[0]["score_bps"].mean()
+        for x in (0, 3)
+    )
+    assert smoothed > exact
+    with pytest.raises(InputError, match="smoothing_db needs spectrum='shared'"):
+        baselines.make("max_weight", gym.make(SMALL, dynamics="live"), smoothing_db=3)
 
 
 def test_compare_measures_against_the_best_search(cli):

@@ -18,7 +18,15 @@ from noma_gym.interface import (
     protect_network,
     set_levels,
 )
-from noma_gym.slave import TOTAL_SCORE, Allocation, Clusters, Radio, Solution, solve_network
+from noma_gym.slave import (
+    TOTAL_SCORE,
+    Allocation,
+    Clusters,
+    Radio,
+    Solution,
+    smooth_network_prices,
+    solve_network,
+)
 from noma_gym.world import Levelled, interfere
 
 
@@ -49,9 +57,13 @@ def _apply_action(b: int, formed: Clusters, t: _Tables) -> None:
 
 
 @routine
-def _score_and_gradient(b: int, radio: Radio, formed: Clusters, t: _Tables) -> float:
+def _score_and_gradient(
+    b: int, radio: Radio, formed: Clusters, span_db: float, t: _Tables
+) -> float:
     _apply_action(b, formed, t)
     solve_network(b, radio, t.levelled.clusters, t.allocation, t.solution)
+    if span_db > 0.0:
+        smooth_network_prices(b, radio, t.levelled.clusters, t.allocation, span_db, t.solution)
     network_split_gradient(b, formed, t.allocation, t.repair, t.solution, t.prices, t.gradient)
     network_level_gradient(b, radio, t.levelled, t.levelled, t.allocation, t.prices, t.gradient)
     return t.solution.totals[b, TOTAL_SCORE]
@@ -62,6 +74,7 @@ def _climb(
     radio: Radio,
     formed: Clusters,
     fades: Fades,
+    smoothing_db: float,
     starts: Array,
     strides: Array,
     t: _Tables,
@@ -79,7 +92,7 @@ def _climb(
             for step, stride in enumerate(strides):
                 if sampled:  # every start meets the same draws, which makes their contest fair
                     draw_fades(b, step, fades, formed)
-                score = _score_and_gradient(b, radio, formed, t)
+                score = _score_and_gradient(b, radio, formed, smoothing_db, t)
                 second_half += score if step >= len(strides) // 2 else 0.0
                 if not sampled and score > most:
                     most = score
@@ -109,7 +122,9 @@ def _fall_back(radio: Radio, formed: Clusters, shield: bool, t: _Tables, action:
 class Climber:
     """Tables for one batch of networks. Its actions are over the padded slots."""
 
-    def __init__(self, problem: Problem, fades: Fades = NO_FADES) -> None:
+    def __init__(
+        self, problem: Problem, fades: Fades = NO_FADES, smoothing_db: float = 0.0
+    ) -> None:
         radio, formed = problem
         if len(fades.known):  # the draws overwrite these
             links = {"cross_gain": formed.cross_gain.copy(), "inverse_rx": formed.inverse_rx.copy()}
@@ -117,6 +132,7 @@ class Climber:
         (batch, slots), levelled = formed.size.shape, Levelled.empty(formed)
         entries = 2 * slots + formed.cross_gain.shape[1]
         self.problem, self._fades = Problem(radio, formed), fades
+        self._smoothing_db = float(smoothing_db)
         self._tables = _Tables(
             levelled,
             Allocation.empty(batch, slots),
@@ -134,7 +150,7 @@ class Climber:
         radio, formed = self.problem
         formed = formed._replace(demand_bps=formed.demand_bps * demand_scale)
         starts, best = np.ascontiguousarray(starts), starts[:, 0].copy()
-        _climb(radio, formed, self._fades, starts, strides, self._tables, best)
+        _climb(radio, formed, self._fades, self._smoothing_db, starts, strides, self._tables, best)
         return best
 
     def or_equal_split(self, action: Array, shield: bool) -> Array:

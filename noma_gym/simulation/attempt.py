@@ -15,7 +15,15 @@ from noma_gym.interface import (
     report_network,
     split_gradient,
 )
-from noma_gym.slave import Allocation, Clusters, Radio, Solution, solve_network, solve_slaves
+from noma_gym.slave import (
+    Allocation,
+    Clusters,
+    Radio,
+    Solution,
+    smooth_prices,
+    solve_network,
+    solve_slaves,
+)
 from noma_gym.world import Levelled, apply_levels
 
 _REPORTED, _PRESENT = range(2)
@@ -92,8 +100,11 @@ class Attempt:
         self._workers.run_all([*self._masters(action, shielded), (_solve_and_report, *tables)])
         return out.reshape(len(out), -1)
 
-    def gradient(self, action: Array) -> Array:
-        """The score's gradient in the action that was just played."""
+    def gradient(self, action: Array, smoothing_db: float = 0.0) -> Array:
+        """The score's gradient in the action that was just played. See ``slave/smoothing.py``."""
+        if smoothing_db:
+            played = (self._radio, self.served, self.allocation)
+            self._workers.run(smooth_prices, *played, float(smoothing_db), self.solution)
         out, shares = np.zeros(action.shape), (self.allocation, self._repair)
         stages: list[Stage] = [
             (split_gradient, self.served, *shares, self.solution, self._prices, out)

@@ -230,14 +230,14 @@ class Simulator:
         return out
 
     def score_and_gradient(
-        self, action: Array, bit_worth: Array | None = None
+        self, action: Array, bit_worth: Array | None = None, smoothing_db: float = 0.0
     ) -> tuple[Array, Array]:
         """``bit_worth`` (B, U) can give a delivered bit another worth than one."""
         weight = self.present.weight
         try:
             if bit_worth is not None:
                 weight[:] = np.take_along_axis(bit_worth[:, None], self.present.user, axis=2)
-            return self.score(action), self._trial.gradient(action)
+            return self.score(action), self._trial.gradient(action, smoothing_db)
         finally:
             weight[:] = 1.0
 

@@ -20,6 +20,7 @@ from noma_gym.slave.noise_prices import least_bandwidth_by_noise, score_by_noise
 from noma_gym.slave.one_cluster import ClusterSolution, solve_cluster
 from noma_gym.slave.score import REWARD_SCALE_BPS, shortfall
 from noma_gym.slave.sinr import efficiency, leakage
+from noma_gym.slave.smoothing import smooth_network_prices, smooth_prices
 from noma_gym.slave.tables import (
     BANDWIDTH_PRICE,
     DELIVERY,
@@ -89,6 +90,8 @@ __all__ = [
     "radio_of",
     "score_by_noise",
     "shortfall",
+    "smooth_network_prices",
+    "smooth_prices",
     "solve_block",
     "solve_cluster",
     "solve_network",

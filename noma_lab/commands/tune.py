@@ -23,6 +23,7 @@ _GRIDS: dict[str, dict[str, Any]] = {
     "wmmse": _MARGINS | {"demand_margin": (0, 0.1, 0.2, 0.3, 0.45, 0.7, 1, 1.5)},
     "max_weight": {
         "sample_fades": (False, True),
+        "smoothing_db": (0, 1.5, 3, 4.5),
         "urgency": (0, 0.3, 1, 2, 5, 15, 50, 200),
         "exponent": (0, 0.125, 0.25, 0.5, 1),
         "load_exponent": (0, 0.1, 0.2, 0.4),
@@ -56,7 +57,7 @@ def _grid_for(policy: str, scenario: Scenario) -> tuple[str, dict[str, Any]]:
     if name == "max_weight" and not scenario.moving:  # the channel is known
         closed |= {"fade_margin_db", "sample_fades"}
     if not scenario.shared:  # cells have no band of their own
-        closed |= {"sample_fades", "load_exponent"}
+        closed |= {"sample_fades", "smoothing_db", "load_exponent"}
     return name, {option: values for option, values in _GRIDS[name].items() if option not in closed}
 
 

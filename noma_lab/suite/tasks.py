@@ -67,13 +67,15 @@ TASKS = {
         [Task("NomaHetNet-Live-v0")],
         64,
         "wmmse@fade_margin_db=0@demand_margin=0.45",
-        f"{_MAX_WEIGHT}@urgency=15@exponent=0.125@load_exponent=0@age_gain=0@steps=1000",
+        f"{_MAX_WEIGHT}@smoothing_db=0@urgency=15@exponent=0.125@load_exponent=0@age_gain=0"
+        "@steps=1000",
     ),
     "rush": SuiteTask(
         "Rush",
         [Task("NomaHetNet-Rush-v0")],
         64,
         "wmmse@fade_margin_db=1@demand_margin=0",
-        f"{_MAX_WEIGHT}@urgency=0.3@exponent=0.25@load_exponent=0.2@age_gain=0.5@steps=3000",
+        f"{_MAX_WEIGHT}@smoothing_db=3@urgency=0.3@exponent=0.25@load_exponent=0.2@age_gain=0.5"
+        "@steps=3000",
     ),
 }
