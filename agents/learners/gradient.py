@@ -38,7 +38,7 @@ def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[t
             action, slots = policy._predict(torch.as_tensor(seen), deterministic=True), None
         action = action + settings["noise"] * torch.randn_like(action)
         bit_worth, loss = (None, 0.0) if critic is None else critic.judge(slots.hidden, action)
-        score = Score.apply(action, simulator, bit_worth)
+        score = Score.apply(action, simulator, bit_worth, settings.get("smoothing_db", 0.0))
         if (width := settings.get("cliff_width")) and slots and slots.gaps:
             left = model._current_progress_remaining  # the steps sharpen as the run goes on
             score = score - _cliffs(slots, env.scenario, width * (1 + 2 * left) / 3)

@@ -15,19 +15,25 @@ from noma_gym.slave import REWARD_SCALE_BPS
 class Score(torch.autograd.Function):
     @staticmethod
     def forward(
-        context: Any, action: Tensor, simulator: Simulator, bit_worth: Array | None
+        context: Any,
+        action: Tensor,
+        simulator: Simulator,
+        bit_worth: Array | None,
+        smoothing_db: float,
     ) -> Tensor:
         alone = action.ndim == 1 and simulator.batch == 1
         shape = (simulator.batch, action_length(simulator.scenario))
         checked = checked_action(action.detach().cpu().numpy(), shape[1:] if alone else shape)
-        score, gradient = simulator.score_and_gradient(checked.reshape(shape), bit_worth)
+        score, gradient = simulator.score_and_gradient(
+            checked.reshape(shape), bit_worth, smoothing_db
+        )
         context.save_for_backward(action.new_tensor(gradient / REWARD_SCALE_BPS).view_as(action))
         return action.new_tensor(score / REWARD_SCALE_BPS).view(action.shape[:-1])
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        return upstream[..., None] * context.saved_tensors[0], None, None
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None, None, None]:
+        return upstream[..., None] * context.saved_tensors[0], None, None, None
 
 
 def differentiable_score(env: Any, action: Tensor) -> Tensor:
@@ -40,4 +46,4 @@ def differentiable_score(env: Any, action: Tensor) -> Tensor:
     Returns:
         The score over 1e8 bit/s, shaped () or (envs,). The gradient passes through the shield.
     """
-    return Score.apply(action, simulator_of(env), None)
+    return Score.apply(action, simulator_of(env), None, 0.0)

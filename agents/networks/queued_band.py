@@ -4,24 +4,24 @@ Under heavy load the best levels span 40 dB, and a few rounds of learnt messages
 So before each round the levels take some steps of a fixed-point iteration, as in WMMSE: a station
 goes up or down by the ratio of the good that it does to the harm. The network chooses what that
 iteration weighs. For each user it learns a margin for fades, how much of the backlog is worth
-clearing now, and how much that is worth.
+clearing now, how much that is worth, and at what level the user is admitted.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
-from agents.networks.gaps_first import Gaps
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout
-from agents.networks.shared_band import Measured, SharedBandNetwork, Talks
+from agents.networks.shared_band import Measured, Negotiation, SharedBandNetwork, Talks
 from noma_gym.checks import InputError
 from noma_gym.interface import DBM_SCALE, LEVEL_SCALE_DB, MASK_COLUMN, MPS_SCALE
 from noma_gym.world import BPS, DB_PER_NEPER, MPS
 
-_ITERATIONS = 3  # before each round of talks
+_FREE_ITERATIONS, _ITERATIONS = 6, 3  # before each round of talks
+_CARRIED = 0.3  # the part of the gradient that passes over the free ones, to the round before
 _NEPERS = LEVEL_SCALE_DB / DB_PER_NEPER  # of a level, for one unit of its entry
 _TOP_ENTRY, _LEAST_LOG_LEVEL = 0.995, -9.1  # both just inside the action's bounds
 _GENTLE = 0.25  # scales what the network says, so that early training changes little
@@ -42,45 +42,76 @@ def _below_the_loudest(log_level: Tensor, seen: Measured) -> Tensor:
     return (log_level - loudest).clamp(_LEAST_LOG_LEVEL, 0.0)
 
 
+class _Weighed(NamedTuple):
+    """What the network tells the iteration. Users' tables are (B, 1, C K), stations' (B, 1, S)."""
+
+    demand: Tensor  # that a user should get now, in nat/s/Hz of the whole band
+    worth: Tensor  # of meeting it
+    log_need: Tensor  # the level at which the user is admitted
+    steepness: Tensor  # of that admission, in the log of the level
+    stride: Tensor  # of a station's step
+    boost: Tensor  # added to the log of its good over its harm
+    sharpness: Tensor  # of the bend where its cell fills up
+
+
+def _iterate(
+    seen: Measured, to_users: Tensor, weighed: _Weighed, log_level: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """One step. Returns the logs of the new levels, of good over harm, and of the cells' loads."""
+    level, to_cells, sharpness = log_level.exp(), to_users.mT, weighed.sharpness
+    noise = 1 + level @ seen.others
+    sinr = seen.own.flatten(1)[:, None] * (level @ to_users) / noise
+    nats = (1.01 + sinr).log()
+    admitted = (weighed.steepness * (log_level @ to_users - weighed.log_need)).sigmoid()
+    airtime, worth = admitted * weighed.demand / nats, admitted * weighed.worth
+    load = airtime @ to_cells + 1e-6
+    log_load = load.log()
+    # A cell earns its users' worth times ``served``, a smooth min(1, 1 / load).
+    full = sharpness * log_load
+    served = ((-full).sigmoid() + 1e-9) ** (1 / sharpness)
+    cost = airtime * ((worth @ to_cells / load * full.sigmoid() * served) @ to_users)
+    by_sinr = cost / nats * sinr / (1 + sinr)
+    # A louder station also admits more users, who may cost the others more than they bring.
+    newly = weighed.steepness * (1 - admitted)
+    by_admission = (newly * (worth * (served @ to_users) - cost)) @ to_cells
+    good = by_sinr @ to_cells + by_admission.relu()
+    harm = level * (by_sinr / noise @ seen.others.mT) + (-by_admission).relu()
+    # Two clamps of one tensor get the same name in an exported graph, so clamp it here.
+    lead = (((good + 1e-9) / (harm + 1e-9)).log() + weighed.boost).clamp(-5, 5)
+    return _below_the_loudest(log_level + weighed.stride * lead, seen), lead, log_load
+
+
 class _Balance(nn.Module):
-    """The fixed-point iteration. Stations' tables are (B, 1, S), and users' (B, 1, C K)."""
+    """The fixed-point iteration, and the layers that say what it weighs."""
 
     def __init__(self, cluster_size: int, width: int) -> None:
         super().__init__()
-        self.of_users = _silent(nn.Linear(width, 2 * cluster_size), 2 * cluster_size)
+        self.of_users = _silent(nn.Linear(width, 3 * cluster_size), 3 * cluster_size)
         self.of_stations = _silent(nn.Linear(width, 4), 4)
 
     def forward(self, seen: Measured, talks: Talks, log_level: Tensor) -> tuple[Tensor, Tensor]:
         """The new levels, and what each station has found out (B, S, 3)."""
-        wanted, worth = (_GENTLE * self.of_users(talks.clusters)).chunk(2, 2)
+        wanted, worth, slack = (_GENTLE * self.of_users(talks.clusters)).chunk(3, 2)
         pace, boost, care, bend = (_GENTLE * self.of_stations(talks.stations).mT).chunk(4, 1)
         to_users = seen.serves.repeat_interleave(seen.own.shape[2], 2)
-        to_cells, heard_by = to_users.mT, seen.others.mT
-
         demand = seen.demand * wanted.clamp(-8, 3).exp()
-        cell_worth = (demand * worth.clamp(-5, 5).exp()).flatten(1)[:, None] @ to_cells
-        demand, own = demand.flatten(1)[:, None], seen.own.flatten(1)[:, None]
-        gaps = (seen.serves @ seen.all_gaps).mT * care.exp()
-        stride, sharpness = 0.7 * pace.sigmoid(), 3 * (bend / 2).exp()
-
+        weighed = _Weighed(
+            demand=demand.flatten(1)[:, None],
+            worth=(demand * worth.clamp(-5, 5).exp()).flatten(1)[:, None],
+            log_need=((seen.gaps_so_far + 1e-9).log() + 2 * slack).flatten(1)[:, None],
+            steepness=1.5 * care.clamp(-2, 2).exp() @ to_users,
+            stride=0.7 * pace.sigmoid(),
+            boost=boost,
+            sharpness=3 * (bend / 2).exp(),
+        )
+        # A fixed point hardly depends on the way to it, so the first steps need no gradient.
+        settled, constants = log_level.detach(), _Weighed(*(x.detach() for x in weighed))
+        fixed = seen._replace(own=seen.own.detach(), others=seen.others.detach())
+        for _ in range(_FREE_ITERATIONS):
+            settled = _iterate(fixed, to_users, constants, settled)[0]
+        log_level = settled + _CARRIED * (log_level - log_level.detach())
         for _ in range(_ITERATIONS):
-            level = log_level.exp()
-            noise = 1 + level @ seen.others
-            sinr = own * (level @ to_users) / noise
-            nats = (1.01 + sinr).log()
-            airtime, strain = demand / nats, gaps / level
-            load = airtime @ to_cells + strain + 1e-6
-            # A cell earns its worth times a smooth min(1, 1 / load). This is that curve's slope.
-            log_load = load.log()
-            full = sharpness * log_load
-            price = (
-                cell_worth / load * full.sigmoid() * ((-full).sigmoid() + 1e-9) ** (1 / sharpness)
-            )
-            by_sinr = (price @ to_users) * airtime / nats * sinr / (1 + sinr)
-            good, harm = by_sinr @ to_cells + price * strain, level * (by_sinr / noise @ heard_by)
-            # Two clamps of one tensor get the same name in an exported graph, so clamp it here.
-            lead = (((good + 1e-9) / (harm + 1e-9)).log() + boost).clamp(-5, 5)
-            log_level = _below_the_loudest(log_level + stride * lead, seen)
+            log_level, lead, log_load = _iterate(seen, to_users, weighed, log_level)
         return log_level, torch.cat([lead.clamp(-3, 3), log_load.clamp(-4, 4), log_level / 3], 1).mT
 
 
@@ -150,7 +181,8 @@ class QueuedBandNetwork(SharedBandNetwork):
             talks = self.respond(step, seen, talks, complaints)
             log_level = _below_the_loudest(log_level + _NEPERS * talks.entries.mT, seen)
         talks = talks._replace(entries=(_TOP_ENTRY + log_level.mT / _NEPERS).atanh())
-        return self.conclude(seen, talks, log_level.mT.exp() * seen.occupied)
+        # No floors under the power split: here it often pays to drop a cluster's weakest member.
+        return Negotiation.conclude(self, seen, talks, log_level.mT.exp() * seen.occupied)
 
     def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:  # noqa: ARG002
         """Most users' queues are empty, so most slots are too. It leaves those out."""
@@ -159,7 +191,5 @@ class QueuedBandNetwork(SharedBandNetwork):
         rows = observation.unflatten(1, (-1, self.layout.row_width))
         used = max(int(rows[..., MASK_COLUMN].sum(1).max()), 1)
         slots, spare = self._negotiate(rows[:, :used].flatten(1)), rows.shape[1] - used
-        assert slots.gaps is not None
-        serves, *gaps = slots.gaps
-        hidden, mask, *gaps = (pad(x, (0, 0, 0, spare)) for x in (slots.hidden, slots.mask, *gaps))
-        return slots._replace(hidden=hidden, mask=mask, gaps=Gaps(pad(serves, (0, spare)), *gaps))
+        hidden, mask = (pad(x, (0, 0, 0, spare)) for x in (slots.hidden, slots.mask))
+        return slots._replace(hidden=hidden, mask=mask)

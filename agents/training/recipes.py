@@ -21,7 +21,12 @@ _OURS = {
 }
 _OF_ONE_ALGORITHM = {
     "td3": {"noise": number(0, 2)},
-    "gradient": {"noise": number(0, 2), "cliff_width": number(0, 10), "env_batches": whole(1, 64)},
+    "gradient": {
+        "noise": number(0, 2),
+        "cliff_width": number(0, 10),
+        "smoothing_db": number(0, 20),
+        "env_batches": whole(1, 64),
+    },
     "grpo": {"noise": _POSITIVE, "last_noise": _POSITIVE, "pairs": whole(1, 4096)},
 }
 _OF_NETWORKS = {
