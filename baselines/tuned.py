@@ -57,11 +57,11 @@ SPRINTS = {
         20: Sprint(0.05, 0.01, 0.0),
         45: Sprint(0.05, 0.003, 0.0),
     },
-    "congested": {  # of those that tie, the ones that suit max_weight with and without sampling
+    "congested": {  # at 10 steps the search does best without sampling, and these suit that
         1: Sprint(0.45, 0.2, 1.0),
-        6: Sprint(0.3, 0.1, 2.0),
-        20: Sprint(0.3, 0.03, 2.0),
-        45: Sprint(0.1, 0.01, 1.0),
+        6: Sprint(0.45, 0.1, 1.0),
+        20: Sprint(0.15, 0.03, 0.5),
+        45: Sprint(0.15, 0.01, 1.0),
     },
     "untuned": {1: Sprint(0.1, 0.01, 0.0)},
 }

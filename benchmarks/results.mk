@@ -24,7 +24,7 @@ id_of = $(firstword $(call words_of,$(1)))
 flags_of = $(foreach word,$(filter-out $(SEEDS),$(call words_of,$(1))),$($(word)))
 steps_Mobile := 250000
 steps_Live := 80000
-steps_Rush := 300000
+steps_Rush := 1500000
 steps_Clustering := 64000
 
 R := results/runs
@@ -45,8 +45,7 @@ $R/Reuse-mix-0: | $R/Reuse-shield-mix-0
 $R/Reuse-shield-gradient-0: steps_Reuse := 30000
 $R/Live-gradient-0: steps_Live := 100000
 $R/PerfectSIC-shield-grpo-0: steps_PerfectSIC := 600000
-$R/Rush-shield-gradient-0: steps_Rush := 60000
-$R/Rush-grpo-0: steps_Rush := 1500000
+$R/Rush-shield-gradient-0: steps_Rush := 100000
 $R/%: | $(VENV)/.installed
 	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \
 		--seed $(lastword $(call words_of,$*)) --out $@
@@ -55,7 +54,7 @@ $R/%: | $(VENV)/.installed
 five = $(foreach seed,$(SEEDS),$R/$(1)-$(seed))
 DEDICATED := $(foreach id,Default PerfectSIC Congested Small Fair Mobile Traffic,$(id) $(id)-shield)
 $(foreach name,$(DEDICATED) Live-shield,$(eval runs_$(name) := $R/$(name)-sizes-0))
-runs_Default := $(call five,Default-sizes)
+runs_Default := $(call five,Default-sizes) $R/Default-ppo-0
 runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-sizes) $R/PerfectSIC-shield-ppo-0
 runs_Congested := $(call five,Congested-sizes) $R/Congested-ppo-0
 runs_Reuse := $R/Reuse-mix-0
@@ -79,7 +78,8 @@ against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 opti
 against_Live += max_weight@sample_fades=true@fade_margin_db=0
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
 against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
-against_Rush += max_weight@smoothing_db=0 max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
+against_Rush += max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
+results/on/Rush/results.json: COMPARE += --episodes 120
 THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
 results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1
