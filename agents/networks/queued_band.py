@@ -37,6 +37,11 @@ def _silent(layer: nn.Linear, rows: int) -> nn.Linear:
     return layer
 
 
+def _logistic(x: Tensor) -> Tensor:
+    """ONNX Runtime's own sigmoid is good to 1e-7 only, and the iteration divides small values."""
+    return 1 / (1 + (-x).exp()) if torch.compiler.is_compiling() else x.sigmoid()
+
+
 def _below_the_loudest(log_level: Tensor, seen: Measured) -> Tensor:
     loudest = (log_level + (seen.occupied.mT - 1) * 1e4).amax(2, keepdim=True)
     return (log_level - loudest).clamp(_LEAST_LOG_LEVEL, 0.0)
@@ -62,21 +67,20 @@ def _iterate(
     noise = 1 + level @ seen.others
     sinr = seen.own.flatten(1)[:, None] * (level @ to_users) / noise
     nats = (1.01 + sinr).log()
-    admitted = (weighed.steepness * (log_level @ to_users - weighed.log_need)).sigmoid()
+    admitted = _logistic(weighed.steepness * (log_level @ to_users - weighed.log_need))
     airtime, worth = admitted * weighed.demand / nats, admitted * weighed.worth
     load = airtime @ to_cells + 1e-6
     log_load = load.log()
     # A cell earns its users' worth times ``served``, a smooth min(1, 1 / load).
     full = sharpness * log_load
-    served = ((-full).sigmoid() + 1e-9) ** (1 / sharpness)
-    cost = airtime * ((worth @ to_cells / load * full.sigmoid() * served) @ to_users)
+    served = (_logistic(-full) + 1e-9) ** (1 / sharpness)
+    cost = airtime * ((worth @ to_cells / load * _logistic(full) * served) @ to_users)
     by_sinr = cost / nats * sinr / (1 + sinr)
     # A louder station also admits more users, who may cost the others more than they bring.
     newly = weighed.steepness * (1 - admitted)
     by_admission = (newly * (worth * (served @ to_users) - cost)) @ to_cells
     good = by_sinr @ to_cells + by_admission.relu()
     harm = level * (by_sinr / noise @ seen.others.mT) + (-by_admission).relu()
-    # Two clamps of one tensor get the same name in an exported graph, so clamp it here.
     lead = (((good + 1e-9) / (harm + 1e-9)).log() + weighed.boost).clamp(-5, 5)
     return _below_the_loudest(log_level + weighed.stride * lead, seen), lead, log_load
 

@@ -51,6 +51,8 @@ def _exporting() -> Iterator[None]:
 
 
 def _graph_of(policy: Any) -> Any:
+    from onnxscript import optimizer
+
     example = torch.as_tensor(np.stack([policy.observation_space.high] * 3))
     with _exporting():
         program = torch.onnx.export(
@@ -61,8 +63,11 @@ def _graph_of(policy: Any) -> Any:
             dynamic_shapes=({0: torch.export.Dim("batch")},),
             dynamo=True,
             verbose=False,
+            optimize=False,  # its rewrites take an added 1e-9 for zero, and drop it
         )
     assert program is not None
+    optimizer.fold_constants(program.model)
+    optimizer.remove_unused_nodes(program.model)
     model = program.model_proto
     graph = model.graph
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info):
