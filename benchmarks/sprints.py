@@ -65,7 +65,7 @@ elif __name__ == "__main__":
     for steps in BUDGETS:
         for search in [
             ("frozen", REUSE, 400, "optimal"),
-            *(("congested", RUSH, 16, x) for x in ON_RUSH),
+            *(("congested", RUSH, 64, x) for x in ON_RUSH),
         ]:
             score, sprint = tuned(*search, steps)
             print(f"{score:8.1f} Mbit/s  {search[-1]}@steps={steps}  {sprint}", flush=True)
