@@ -60,7 +60,7 @@ SPRINTS = {
     "congested": {  # at 10 steps the search does best without sampling, and these suit that
         1: Sprint(0.45, 0.2, 1.0),
         6: Sprint(0.45, 0.1, 1.0),
-        20: Sprint(0.15, 0.03, 0.5),
+        20: Sprint(0.15, 0.03, 1.0),
         45: Sprint(0.15, 0.01, 1.0),
     },
     "untuned": {1: Sprint(0.1, 0.01, 0.0)},
