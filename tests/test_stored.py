@@ -113,8 +113,8 @@ def test_pickled_values_keep_their_classes():
     ]
 
 
-# A tiny run of every kind of network, by 96dadc9, with what that version made of each.
-KINDS = sorted((ROOT / "tests/data/release_2").iterdir())
+# A tiny run of every kind of network, by 96dadc9 and 0a97747, with what those made of each.
+KINDS = sorted((ROOT / "tests/data").glob("release_[23]/*"))
 every_kind = pytest.mark.parametrize("run", KINDS, ids=lambda run: run.name)
 
 
