@@ -4,7 +4,7 @@ Offers ``World``, a batch of networks, and ``Part``, the interface behind motion
 reports and queues.
 """
 
-from noma_gym.world.dynamics import extra_fields, parts_of
+from noma_gym.world.dynamics import extra_fields, floats_per_user
 from noma_gym.world.fading import wavelength_m
 from noma_gym.world.interference import (
     Levelled,
@@ -33,10 +33,10 @@ __all__ = [
     "checked_replay",
     "couple_clusters",
     "extra_fields",
+    "floats_per_user",
     "interfere",
     "inverse_mw",
     "macro_flags",
-    "parts_of",
     "propagate",
     "terrain_of",
     "wavelength_m",

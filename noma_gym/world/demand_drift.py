@@ -1,7 +1,6 @@
 """Demands that wander about their drawn values, by a log-normal factor whose mean is one."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,9 +21,7 @@ from noma_gym.compiled import (
 )
 from noma_gym.config import Scenario
 from noma_gym.world.part import Part
-
-if TYPE_CHECKING:
-    from noma_gym.world.world import World
+from noma_gym.world.state import State
 
 
 @kernel
@@ -50,7 +47,7 @@ def _drift(
 
 
 class DemandDrift(Part):
-    def __init__(self, world: "World", first_row: int) -> None:
+    def __init__(self, world: State, first_row: int) -> None:
         super().__init__(world, first_row)
         self._log_factor = np.zeros_like(world.network.demand_bps)
 
@@ -58,7 +55,7 @@ class DemandDrift(Part):
     def floats_per_user(_scenario: Scenario) -> int:
         return 1
 
-    def advance(self, world: "World") -> None:
+    def advance(self, world: State) -> None:
         s = world.scenario
         memory = math.exp(-s.step_s / s.demand_memory_s) if world.tick else 0.0
         tables = (self._log_factor, world.network.demand_bps, world.present.demand_bps)

@@ -27,3 +27,10 @@ def parts_of(scenario: Scenario) -> tuple[type[Part], ...]:
 def extra_fields(scenario: Scenario) -> list[Field]:
     """The rows of ``Links.extra``."""
     return [field for part in parts_of(scenario) for field in part.fields(scenario)]
+
+
+def floats_per_user(scenario: Scenario) -> int:
+    """The parts' state, with the copies of the links that are on their way as reports."""
+    parts, links = parts_of(scenario), 4 + scenario.n_levels + len(extra_fields(scenario))
+    copies = scenario.report_delay + 1 if Reports in parts else 0
+    return copies * links + sum(part.floats_per_user(scenario) for part in parts)

@@ -1,6 +1,6 @@
 """Fast fading by Clarke's model: the sum of paths whose phases turn as a user moves."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from noma_gym.compiled import (
 from noma_gym.config import Scenario
 from noma_gym.world.part import Part
 from noma_gym.world.propagation import DB_PER_NEPER
+from noma_gym.world.state import State
 from noma_gym.world.tables import Network
-
-if TYPE_CHECKING:
-    from noma_gym.world.world import World
 
 PATHS = 12  # enough for a Rayleigh distribution to within a percent
 _LIGHT_MPS = 299_792_458.0
@@ -84,7 +82,7 @@ def _fade(
 
 
 class Fading(Part):
-    def __init__(self, world: "World", first_row: int) -> None:
+    def __init__(self, world: State, first_row: int) -> None:
         super().__init__(world, first_row)
         batch, links, users = world.network.fade_db.shape
         self._paths = _Paths(
@@ -98,7 +96,7 @@ class Fading(Part):
     def floats_per_user(scenario: Scenario) -> int:
         return 2 * PATHS * max(scenario.n_levels, 1) + 2
 
-    def advance(self, world: "World") -> None:
+    def advance(self, world: State) -> None:
         if world.scenario.fading:
             state = (wavelength_m(world.scenario), self._paths, world.network)
             world.workers.run(_fade, world.keys, world.tick, *state)

@@ -1,7 +1,7 @@
 """Moving users: their walk, the shadowing along it, and handover."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,10 +34,8 @@ from noma_gym.config import Scenario
 from noma_gym.world.association import best_station
 from noma_gym.world.part import DBM, MPS, Field, Part
 from noma_gym.world.propagation import Terrain, receive
+from noma_gym.world.state import State
 from noma_gym.world.tables import Network
-
-if TYPE_CHECKING:
-    from noma_gym.world.world import World
 
 _MEAN_RX, _SPEED = range(2)  # the order of ``Motion.fields``
 
@@ -166,7 +164,7 @@ def _move(
 
 
 class Motion(Part):
-    def __init__(self, world: "World", first_row: int) -> None:
+    def __init__(self, world: State, first_row: int) -> None:
         super().__init__(world, first_row)
         s, (batch, _, users) = world.scenario, world.network.rx_dbm.shape
         self._rules = _Rules(
@@ -195,6 +193,6 @@ class Motion(Part):
     def floats_per_user(scenario: Scenario) -> int:
         return scenario.n_stations + 6
 
-    def advance(self, world: "World") -> None:
+    def advance(self, world: State) -> None:
         state = (world.terrain, world.network, self._walkers, world.present.extra, self.first_row)
         world.workers.run(_move, world.keys, world.tick, self._rules, *state)

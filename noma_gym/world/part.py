@@ -1,15 +1,13 @@
 """The interface behind everything that changes the world between steps."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.slave import Clusters
-
-if TYPE_CHECKING:
-    from noma_gym.world.world import World
+from noma_gym.world.state import State
 
 DBM, BPS, MPS = range(3)  # the units that an observation can hold
 
@@ -25,9 +23,8 @@ class Part:
     """A world's parts advance in the order of their list. Only ``advance`` must be written."""
 
     metrics: tuple[str, ...] = ()  # what ``serve`` adds to a step's ``info``
-    lead_steps = 0  # how long the world must have run before an episode's first observation
 
-    def __init__(self, world: "World", first_row: int) -> None:  # noqa: ARG002
+    def __init__(self, world: State, first_row: int) -> None:  # noqa: ARG002
         """``first_row`` is where this part's ``fields`` begin in ``Links.extra``."""
         self.first_row = first_row
 
@@ -40,11 +37,11 @@ class Part:
         """How much state the part keeps, for the check on a batch's memory."""
         return 0
 
-    def advance(self, world: "World") -> None:
+    def advance(self, world: State) -> None:
         """Bring the world to ``world.step``. At ``world.tick`` 0, start an episode."""
         raise NotImplementedError
 
-    def brief_slaves(self, world: "World", clusters: Clusters) -> None:
+    def brief_slaves(self, world: State, clusters: Clusters) -> None:
         """Add what the score needs to know to newly formed clusters."""
 
     def cost_bps(self) -> Array | float:
@@ -55,6 +52,9 @@ class Part:
         """``cost_bps`` by user (B, U)."""
         return 0.0
 
-    def serve(self, _world: "World", rate_bps: Array, /) -> Array:
+    def count_drops(self, world: State, rate_bps: Array, dropped_bps: Array) -> None:
+        """Write what each user (B, U) would lose for good at these rates. Nothing moves."""
+
+    def serve(self, _world: State, rate_bps: Array, /) -> Array:
         """Take the step's rates (B, U). Returns the ``metrics`` (B, len(metrics))."""
         return np.empty((len(rate_bps), 0))

@@ -4,7 +4,7 @@ Queues are kept as rates: the bits of each age, over the length of a step. So a 
 its demand, the rate that would empty its queue in one step.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,10 +28,8 @@ from noma_gym.compiled import (
 from noma_gym.config import Scenario
 from noma_gym.slave import Clusters, shortfall
 from noma_gym.world.part import BPS, Field, Part
+from noma_gym.world.state import State
 from noma_gym.world.tables import Links
-
-if TYPE_CHECKING:
-    from noma_gym.world.world import World
 
 # The order of ``Queues.fields``, which are the queues themselves. The oldest bits come last.
 _MEAN_ARRIVAL, _YOUNGEST = range(2)
@@ -116,6 +114,16 @@ def _serve(
 
 
 @kernel
+def _count_drops(
+    start: int, stop: int, extra: Array, oldest_row: int, rate: Array, spilled: Array, out: Array
+) -> None:
+    for b in range(start, stop):
+        for u in range(0, rate.shape[1], LANES):
+            expired = shortfall(load(extra[b, oldest_row], u), load(rate[b], u))
+            store(out[b], u, load(spilled[b], u) + expired)
+
+
+@kernel
 def _mark_urgent(start: int, stop: int, extra: Array, oldest_row: int, clusters: Clusters) -> None:
     """Tell the slaves which part of each demand is on its last step."""
     for b in range(start, stop):
@@ -130,7 +138,7 @@ class Queues(Part):
 
     metrics = ("arrived_bits", "delivered_bits", "dropped_bits", "queued_bits", "delay_s")
 
-    def __init__(self, world: "World", first_row: int) -> None:
+    def __init__(self, world: State, first_row: int) -> None:
         super().__init__(world, first_row)
         s, stop, start = world.scenario, 0.0, 1.0
         if s.duty_cycle < 1:
@@ -155,7 +163,7 @@ class Queues(Part):
     def floats_per_user(_scenario: Scenario) -> int:
         return 2
 
-    def advance(self, world: "World") -> None:
+    def advance(self, world: State) -> None:
         present, reported, users = world.present, world.reported, world.scenario.n_users
         if world.step < 0:
             return
@@ -168,7 +176,7 @@ class Queues(Part):
             reported.extra[:, self._rows] = queues
             reported.demand_bps[:], reported.active[:] = present.demand_bps, present.active
 
-    def brief_slaves(self, world: "World", clusters: Clusters) -> None:
+    def brief_slaves(self, world: State, clusters: Clusters) -> None:
         world.workers.run(_mark_urgent, world.present.extra, self._rows.stop - 1, clusters)
 
     def cost_bps(self) -> Array:
@@ -178,7 +186,11 @@ class Queues(Part):
     def users_costs_bps(self) -> Array:
         return self._drop_penalty * self._sources.spilled_bps
 
-    def serve(self, world: "World", rate_bps: Array) -> Array:
+    def count_drops(self, world: State, rate_bps: Array, dropped_bps: Array) -> None:
+        queues = (world.present.extra, self._rows.stop - 1)
+        world.workers.run(_count_drops, *queues, rate_bps, self._sources.spilled_bps, dropped_bps)
+
+    def serve(self, world: State, rate_bps: Array) -> Array:
         counted = np.empty((len(rate_bps), len(self.metrics)))
         world.workers.run(
             _serve, self._rules, rate_bps, world.present.extra, self._sources, counted

@@ -1,16 +1,11 @@
 """Users measure their links at every step, and the masters get those reports some steps late."""
 
-from typing import TYPE_CHECKING
-
 from noma_gym.arrays import Array
 from noma_gym.compiled import LANES, kernel, load, store
-from noma_gym.config import Scenario
 from noma_gym.world.association import measure
 from noma_gym.world.part import Part
+from noma_gym.world.state import State
 from noma_gym.world.tables import Links, Network
-
-if TYPE_CHECKING:
-    from noma_gym.world.world import World
 
 
 @kernel
@@ -28,19 +23,13 @@ def _report(
 
 
 class Reports(Part):
-    def __init__(self, world: "World", first_row: int) -> None:
+    def __init__(self, world: State, first_row: int) -> None:
         super().__init__(world, first_row)
-        self.lead_steps = world.scenario.report_delay
-        self._on_their_way = [world.new_links() for _ in range(self.lead_steps + 1)]  # oldest first
-        world.reported = self._on_their_way[0]
+        world.lead_steps = world.scenario.report_delay
+        self._on_their_way = [world.new_links() for _ in range(world.lead_steps + 1)]
+        world.reported = self._on_their_way[0]  # the oldest
 
-    @staticmethod
-    def floats_per_user(scenario: Scenario) -> int:
-        from noma_gym.world.dynamics import extra_fields
-
-        return (4 + scenario.n_levels + len(extra_fields(scenario))) * (scenario.report_delay + 1)
-
-    def advance(self, world: "World") -> None:
+    def advance(self, world: State) -> None:
         newest = self._on_their_way.pop(0)
         self._on_their_way.append(newest)
         world.reported = self._on_their_way[0]

@@ -8,49 +8,25 @@ from noma_gym.arrays import Array
 from noma_gym.checks import as_callable
 from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator
 from noma_gym.config import Scenario
-from noma_gym.world.association import associate, measure_links
+from noma_gym.world.association import measure_links
 from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.part import Part
 from noma_gym.world.placement import drop
-from noma_gym.world.propagation import propagate, terrain_of
+from noma_gym.world.propagation import propagate
 from noma_gym.world.replay import channel_powers
-from noma_gym.world.tables import Links, Network
+from noma_gym.world.state import State
 
 
-class World:
-    """``present`` holds the links as they are, and ``reported`` as the masters know them.
-
-    They are one object unless a part delays the reports.
-    """
-
+class World(State):
     def __init__(self, scenario: Scenario, batch: int, workers: Workers) -> None:
-        self.scenario, self.batch, self.workers = scenario, batch, workers
-        self.terrain = terrain_of(scenario)
-        self.network = Network.empty(
-            batch, scenario.n_stations, scenario.n_users, scenario.n_levels
-        )
-        self.shadow_db = self.network.rx_dbm  # a part that needs the shadowing gives it a table
-        self.present = self.reported = self.new_links()
-        self.keys = np.zeros(batch, np.uint64)  # of each network's episode
+        super().__init__(scenario, batch, workers, len(extra_fields(scenario)))
         self.has_positions = True
         self._points = scenario.survey.rows(scenario.points)
-        self.tick = 0  # steps since the networks were drawn
-
         self.parts: list[Part] = []
         first_row = 0
         for part in parts_of(scenario):
             self.parts.append(part(self, first_row))
             first_row += len(part.fields(scenario))
-        self._lead_steps = max((part.lead_steps for part in self.parts), default=0)
-
-    @property
-    def step(self) -> int:
-        """Steps since the episode's first observation; negative while the world leads up to it."""
-        return self.tick - self._lead_steps
-
-    def new_links(self) -> Links:
-        s = self.scenario
-        return Links.empty(self.batch, s.n_users, len(extra_fields(s)), s.n_levels)
 
     def begin(self, replay: dict[str, Array]) -> None:
         """Draw the networks of ``keys``, and run up to their first observation."""
@@ -59,17 +35,13 @@ class World:
         if "cell" in replay:
             self._serve_from(replay["cell"])
         self.tick = -1
-        for _ in range(self._lead_steps + 1):
+        for _ in range(self.lead_steps + 1):
             self.advance()
 
     def advance(self) -> None:
         self.tick += 1
         for part in self.parts:
             part.advance(self)
-
-    def associate(self) -> None:
-        """Join each user to its best station, and measure that link."""
-        self.workers.run(associate, self.terrain, self.network, self.present)
 
     def _serve_from(self, cell: Array) -> None:
         self.network.cell[:, : len(cell)] = cell
