@@ -6,8 +6,9 @@ imported, and can say what to install, without torch.
 
 from typing import TYPE_CHECKING, Any
 
-from agents.moved import keep_old_names
+from agents.moved import NEW_HOMES
 from noma_gym.checks import require
+from noma_gym.moved import keep_old_names
 
 if TYPE_CHECKING:
     from agents.envs import NomaVecEnv
@@ -25,7 +26,7 @@ _MODULES = {
     "load": "storage.loading",
     "train": "training",
 }
-keep_old_names()
+keep_old_names(NEW_HOMES)
 
 
 def __getattr__(name: str) -> Any:

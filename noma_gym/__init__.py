@@ -9,7 +9,7 @@ from noma_gym import wrappers
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, register_envs
 from noma_gym.interface import Observation, decode_action, decode_observation, encode_action
-from noma_gym.moved import keep_old_names
+from noma_gym.moved import NEW_HOMES, keep_old_names
 from noma_gym.simulation import Outcome
 from noma_gym.slave import Allocation, ClusterSolution, solve_cluster
 
@@ -30,11 +30,11 @@ __all__ = [
 ]
 
 
-def parallel_env(env_id: str = "NomaHetNet-v0", **keywords: Any) -> Any:
+def parallel_env(env_id: Any = "NomaHetNet-v0", **keywords: Any) -> Any:
     """The PettingZoo face of an id, with an agent for each station. Needs the ``multiagent`` extra.
 
     Args:
-        env_id: A registered id, other than Clustering.
+        env_id: A registered id, other than Clustering; or an env from ``gym.make``, to wrap it.
         **keywords: ``render_mode``, and fields of ``Scenario``, as for ``gym.make``.
 
     Returns:
@@ -46,4 +46,4 @@ def parallel_env(env_id: str = "NomaHetNet-v0", **keywords: Any) -> Any:
 
 
 register_envs()
-keep_old_names()
+keep_old_names(NEW_HOMES)

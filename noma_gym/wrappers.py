@@ -17,7 +17,7 @@ from noma_gym.envs import (
     simulator_of,
 )
 from noma_gym.interface import Features, Tilts
-from noma_gym.simulation import equal_split_is_fair
+from noma_gym.simulation import equal_split_is_fair, reward_remembers
 
 __all__ = ["Compact", "RelativeReward"]
 
@@ -62,6 +62,13 @@ class RelativeReward(_Wrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
 
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        first = self.env.reset(seed=seed, options=options)
+        simulator_of(self.env).is_relative = True  # so that rewards_of agrees with step
+        return first
+
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         equal = simulator_of(self.env).equal_reward().item()
         seen, reward, terminated, truncated, info = self.env.step(action)
@@ -73,8 +80,8 @@ class Compact(_Wrapper, RecordConstructorArgs):
 
     Each action entry tilts all the logits by one feature of a cluster or a station, and zero is
     the equal split. The reward is the gain over the equal split, over 1e8 bit/s, where that is a
-    fair baseline. A static episode has one step. A ``Monitor`` inside this wrapper, where SB3's
-    ``make_vec_env`` puts it, logs the env's own reward.
+    fair baseline. A static episode has one step, unless the reward is a class. A ``Monitor`` inside
+    this wrapper, where SB3's ``make_vec_env`` puts it, logs the env's own reward.
 
     Args:
         env: One env from ``gym.make``. Observations and actions become (6,), or (9,) on a shared
@@ -96,6 +103,7 @@ class Compact(_Wrapper, RecordConstructorArgs):
     def _follow_scenario(self) -> None:
         scenario = scenario_of(self.env)
         self._tilts = Tilts(scenario, self._discrete)
+        self._is_bandit = scenario.dynamics == "static" and not reward_remembers(scenario)
         self._subtracts = equal_split_is_fair(scenario) and not has_wrapper(
             self.env, RelativeReward
         )
@@ -117,8 +125,8 @@ class Compact(_Wrapper, RecordConstructorArgs):
             raise ResetNeeded("There is no episode yet. Call reset() first.")
         whole, simulator = self._tilts.expand(self._features, action, ())[0], simulator_of(self.env)
         equal = simulator.equal_reward().item() if self._subtracts else 0.0
-        if static := simulator.scenario.dynamics == "static":  # the summary would be the same again
+        if self._is_bandit:  # the summary would be the same again
             simulator.end_after_one_step()
         seen, reward, terminated, truncated, info = self.env.step(whole)
-        summary = self._features.summary[0].copy() if static else self._summary(seen)
-        return summary, float(reward) - equal, terminated, truncated and not static, info
+        summary = self._features.summary[0].copy() if self._is_bandit else self._summary(seen)
+        return summary, float(reward) - equal, terminated, truncated and not self._is_bandit, info

@@ -13,7 +13,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import preset
 from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
-from noma_gym.simulation import action_masks_of
+from noma_gym.simulation import Outcome, action_masks_of
 from noma_gym.world import REPLAY_OPTIONS
 
 
@@ -55,6 +55,8 @@ class NomaVecEnv(Simulated, VecEnv):
                 raise InputError("These envs share their reset options. Use make_vec_env instead.")
         observation = self._next_episode(self._seeds, first)
         self._returns[:] = 0.0
+        blank = dict.fromkeys(self._simulator.metric_names, 0.0)
+        self.reset_infos = [blank.copy() for _ in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -79,7 +81,9 @@ class NomaVecEnv(Simulated, VecEnv):
             for info, last, total in zip(infos, seen, self._returns.tolist(), strict=True):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": total, "l": simulator.steps, "t": seconds}  # as Monitor's
+            ended = simulator.outcome(slice(None))
             seen, self._returns[:] = self._next_episode(), 0.0
+            self._ended = ended
         done = np.full(self.num_envs, terminated or truncated)
         return seen, reward.astype(np.float32), done, infos
 
@@ -88,6 +92,14 @@ class NomaVecEnv(Simulated, VecEnv):
         return (
             self.reset() if self.scenario.episode_steps == 1 else np.asarray(self.step(actions)[0])
         )
+
+    def outcome(self, index: int | None = None) -> Outcome:
+        """What each user got in the last step, even if that step also reset the envs.
+
+        Args:
+            index: One env, from 0. Without it, the arrays are (envs, users).
+        """
+        return self._outcome(index)
 
     def action_masks(self) -> Array:
         return action_masks_of(self._simulator)
@@ -134,7 +146,7 @@ class NomaVecEnv(Simulated, VecEnv):
             raise AttributeError(
                 f"These envs offer outcome, action_masks and change_scenario, not {method_name!r}."
             )
-        return [self._simulator.outcome(b) for b in self._get_indices(indices)]
+        return [self.outcome(b) for b in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:  # noqa: ARG002
         return [False for _ in self._get_indices(indices)]

@@ -13,6 +13,7 @@ from noma_gym.checks.limits import (
     MAX_MEMORY_BYTES,
     MAX_RX_DBM,
     MAX_SMALL_CELLS,
+    MAX_SMOOTHING_DB,
     MAX_THREADS,
     MAX_USERS,
     MIN_RX_DBM,
@@ -20,6 +21,7 @@ from noma_gym.checks.limits import (
     check_memory,
 )
 from noma_gym.checks.validators import (
+    Check,
     any_text,
     as_array,
     checked,
@@ -44,9 +46,11 @@ __all__ = [
     "MAX_MEMORY_BYTES",
     "MAX_RX_DBM",
     "MAX_SMALL_CELLS",
+    "MAX_SMOOTHING_DB",
     "MAX_THREADS",
     "MAX_USERS",
     "MIN_RX_DBM",
+    "Check",
     "InputError",
     "any_text",
     "as_array",

@@ -90,7 +90,7 @@ class Scenario:
         shield: Whether the env repairs actions that would miss a demand.
         objective: ``"sum_rate"`` or ``"proportional_fair"``.
         unmet_penalty: What each bit/s of missed demand costs, in bit/s of score.
-        reward_function: ``f(outcome)``, a reward of your own.
+        reward_function: ``f(outcome)``, a reward of your own; or a class of such, with a memory.
         rx_power_file: Measured powers, in place of the channel model.
         macro_column: Which of that file's stations is the macro.
         station_columns: Its columns of powers.

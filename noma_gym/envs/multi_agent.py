@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_memory, require
 from noma_gym.config import Scenario, preset
-from noma_gym.envs.lookup import simulator_of
+from noma_gym.envs.lookup import check_unwrapped_spaces, simulator_of
 from noma_gym.envs.render_modes import RENDER_METADATA
 from noma_gym.envs.single import NomaEnv
 from noma_gym.interface import (
@@ -45,12 +45,18 @@ class NomaParallelEnv(ParallelEnv):
 
     metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}
 
-    def __init__(self, env_id: str, render_mode: str | None = None, **fields: Any) -> None:
-        self._env = NomaEnv(render_mode, **preset(env_id) | fields)
-        if self._env.scenario.agent_clusters:
+    def __init__(self, env: str | gym.Env, render_mode: str | None = None, **fields: Any) -> None:
+        if isinstance(env, str):
+            self._env: Any = NomaEnv(render_mode, **preset(env) | fields)
+            self.spec: Any = gym.spec(env.removeprefix("noma_gym:"))
+        elif fields or render_mode or not isinstance(env, gym.Env):
+            raise InputError("parallel_env takes an id and its fields, or one env from gym.make.")
+        else:
+            check_unwrapped_spaces(env, "parallel_env")
+            self._env, self.spec = env, env.unwrapped.spec
+        if self.scenario.agent_clusters:
             raise InputError("The Clustering id has one agent. Use gym.make, or an allocation id.")
-        self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
-        self.render_mode = render_mode
+        self.render_mode = self._env.render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
         self.possible_agents = [BANDWIDTH_AGENT] * (not self.scenario.shared) + self._stations
         self.agents: list[str] = []
@@ -75,10 +81,10 @@ class NomaParallelEnv(ParallelEnv):
 
     @property
     def scenario(self) -> Scenario:
-        return self._env.scenario
+        return self._env.unwrapped.scenario
 
     def change_scenario(self, **fields: Any) -> None:
-        self._env.change_scenario(**fields)
+        self._env.unwrapped.change_scenario(**fields)
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -135,9 +141,16 @@ class NomaParallelEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
-        flat, _ = self._env.reset(seed=seed, options=options)
+        flat, info = self._env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
-        return self._observe(flat), {name: {} for name in self.agents}
+        self._cell_scores = simulator_of(self._env).cell_scores = np.zeros((1, len(self._stations)))
+        return self._observe(flat), self._infos(info)
+
+    def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        infos = {name: dict(info) for name in self.possible_agents}
+        for name, score in zip(self._stations, self._cell_scores[0].tolist(), strict=True):
+            infos[name]["cell_score_bps"] = score
+        return infos
 
     def step(self, actions: dict[str, Array]) -> tuple[dict[str, Any], ...]:
         agents = self.agents
@@ -146,17 +159,12 @@ class NomaParallelEnv(ParallelEnv):
         if odd := set(agents) ^ set(actions):
             raise InputError(f"Give one action for each agent. Missing or unknown: {sorted(odd)}.")
         parts = {name: checked_action(actions[name], (self._lengths[name],)) for name in agents}
-        action = self._joined(parts)
-        scores = simulator_of(self._env).cell_scores(action[None])[0].tolist()
-        flat, *shared, info = self._env.step(action)
-        self.agents = [] if any(shared[1:]) else agents
-        infos = {name: dict(info) for name in agents}
-        for name, score in zip(self._stations, scores, strict=True):
-            infos[name]["cell_score_bps"] = score
+        flat, *shared, info = self._env.step(self._joined(parts))
+        self.agents, infos = [] if any(shared[1:]) else agents, self._infos(info)
         return self._observe(flat), *(dict.fromkeys(agents, value) for value in shared), infos
 
     def outcome(self) -> Outcome:
-        return self._env.outcome()
+        return self._env.unwrapped.outcome()
 
     def render(self) -> Any:
         return self._env.render()

@@ -14,8 +14,7 @@ RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"
 
 
 def carried_bps(outcome: Outcome, scenario: Scenario) -> float:
-    """The sum rate, without the rate that an emptied queue cannot use."""
-    return np.minimum(outcome.rate_bps, outcome.demand_bps if scenario.queued else np.inf).sum()
+    return outcome.delivered_bits.sum() / scenario.step_s
 
 
 def as_text(outcome: Outcome, step: int | None, scenario: Scenario) -> str:

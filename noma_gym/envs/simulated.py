@@ -1,5 +1,6 @@
 """What the single, vector and SB3 envs share: a simulator, and its scenario."""
 
+import copy
 import weakref
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError
+from noma_gym.checks import InputError, check_count
 from noma_gym.config import Scenario, make_scenario
 from noma_gym.envs.lookup import NOT_ASSIGNABLE, own_spaces
-from noma_gym.simulation import Simulator, make_simulator
+from noma_gym.simulation import Outcome, Simulator, make_simulator
 
 _REPLACED: "weakref.WeakValueDictionary[int, Scenario]" = weakref.WeakValueDictionary()
 
@@ -25,6 +26,7 @@ class Simulated:
         self._simulator = make_simulator(make_scenario(**fields), batch, threads)
         self._fields, self._threads = fields, threads
         self._next_simulator: Simulator | None = None
+        self._ended: Outcome | None = None  # of a last step, after which the envs were reset
 
     @property
     def scenario(self) -> Scenario:
@@ -61,6 +63,7 @@ class Simulated:
     def _next_episode(
         self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
     ) -> Array:
+        self._ended = None
         if (changed := self._next_simulator) is None:
             return self._simulator.reset(seeds, options)
         changed.carry_on_from(self._simulator)
@@ -69,6 +72,13 @@ class Simulated:
         _REPLACED[id(self.scenario)] = self.scenario
         self._simulator, self._next_simulator = changed, None
         return seen
+
+    def _outcome(self, index: int | None) -> Outcome:
+        if index is not None:
+            check_count("The env's index", index, self._simulator.batch - 1, -self._simulator.batch)
+        if self._ended is None or self._simulator.steps:
+            return self._simulator.outcome(slice(None) if index is None else index)
+        return copy.deepcopy(self._ended) if index is None else self._ended.of_env(index)
 
 
 class SeededByGenerator:

@@ -1,16 +1,27 @@
 """The single-agent Gymnasium env."""
 
+import dataclasses
+import os
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
+from noma_gym.checks import InputError
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
 from noma_gym.envs.time_limit import lengthened
-from noma_gym.simulation import Outcome, action_masks_of
+from noma_gym.simulation import Outcome, Simulator, action_masks_of
 from noma_gym.slave import REWARD_SCALE_BPS
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
@@ -22,6 +33,8 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
     """
 
     metadata = dict(RENDER_METADATA)
+    _spec: EnvSpec | None = None
+    _set_aside: Simulator | None = None  # its own, while it shows another env's episode
 
     def __init__(self, render_mode: str | None = None, **fields: Any) -> None:
         for name in fields.keys() & {"frameskip", "from_pixels"}:  # TorchRL retries on these words
@@ -30,6 +43,21 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """Minari and others store the spec as JSON, which holds no paths or arrays."""
+        self._spec = spec and dataclasses.replace(
+            spec, kwargs={name: _plain(value) for name, value in spec.kwargs.items()}
+        )
+
+    def _show(self, played: Simulator) -> None:
+        """Answer for an episode that another env is playing, until this one is reset."""
+        self._set_aside, self._simulator = self._set_aside or self._simulator, played
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -42,15 +70,15 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
                 ``cell`` (users,).
 
         Returns:
-            The float32 observation (length,), and an empty info.
+            The float32 observation (length,), and an info with ``step``'s keys, all zero.
         """
-        observation = self._next_episode(self._seeds(None if seed is None else [seed], 1), options)[
-            0
-        ]
+        self._simulator, self._set_aside = self._set_aside or self._simulator, None
+        seeds = self._seeds(None if seed is None else [seed], 1)
+        observation = self._next_episode(seeds, options)[0]
         super().reset(seed=None if seed is None else int(seed))
         if self.render_mode == "human":
             self.render()
-        return observation, {}
+        return observation, dict.fromkeys(self._simulator.metric_names, 0.0)
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Play an action.
@@ -63,6 +91,11 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
             The observation (length,), the reward (the score over 1e8 bit/s), terminated, truncated,
                 and an info with ``score_bps``, ``sum_rate_bps`` and ``unmet_bps``.
         """
+        if self._set_aside is not None:
+            raise InputError(
+                "A policy cannot step the episode that it is being scored on. To try actions, "
+                "call rewards_of. To play episodes of your own, reset this env first."
+            )
         simulator = self._simulator
         seen, reward, metrics = simulator.step(simulator.checked(action, ()))
         if self.render_mode == "human":
@@ -75,7 +108,7 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         return self._simulator.outcome()
 
     def score_gradient(self, action: ArrayLike) -> tuple[float, Array]:
-        """What ``step`` would earn now. The episode does not move.
+        """The built-in score that ``step`` would give now. The episode does not move.
 
         Args:
             action: (actions,) from -1 to 1.
@@ -97,7 +130,7 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
             actions: (tries, actions) from -1 to 1.
 
         Returns:
-            The rewards (tries,), by the ``reward_function`` if there is one.
+            The rewards (tries,), by the ``reward_function`` or ``RelativeReward`` if there is one.
         """
         return self._simulator.rewards_of(self._simulator.checked_tries(actions, ()))[0]
 

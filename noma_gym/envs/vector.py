@@ -80,40 +80,45 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
             self._next_episode(self._seeds(seed, self.num_envs), options),
             False,
         )
-        return observation, {}
+        return observation, self._info(np.zeros((self.num_envs, len(self._simulator.metric_names))))
+
+    def _info(self, metrics: Array) -> dict[str, Any]:
+        info = dict(zip(self._simulator.metric_names, metrics.T, strict=True))
+        masks = np.ones((len(info), self.num_envs), bool)
+        return info | dict(zip(["_" + name for name in info], masks, strict=True))
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, n = self._simulator, self.num_envs
         if self._over and self._autoreset == AutoresetMode.DISABLED:
             raise ResetNeeded("The episodes are over, and autoreset is disabled. Call reset().")
         if self._over:
-            return self.reset()[0], np.zeros(n), np.zeros(n, bool), np.zeros(n, bool), {}
+            seen, info = self.reset()
+            return seen, np.zeros(n), np.zeros(n, bool), np.zeros(n, bool), info
         seen, reward, metrics = simulator.step(simulator.checked(actions, (n,)))
         terminated, truncated = simulator.flags()
         truncated = truncated or simulator.steps == self._limit
         self._over = terminated or truncated
-        info = dict(zip(simulator.metric_names, metrics.T, strict=True))
-        masks = np.ones((len(info), n), bool)
-        info.update(zip(["_" + name for name in info], masks, strict=True))
+        info = self._info(metrics)
         if self.render_mode == "human":
             self.render()
         if self._over and self._autoreset == AutoresetMode.SAME_STEP:
-            last = np.fromiter(seen, object, n)
-            info = {"final_obs": last, "final_info": info}
-            info |= {"_" + name: np.ones(n, bool) for name in info}
-            seen = self.reset()[0]
+            final = {"final_obs": np.fromiter(seen, object, n), "final_info": info}
+            ended = simulator.outcome(slice(None))
+            seen, info = self.reset()
+            info |= final | {"_" + name: np.ones(n, bool) for name in final}
+            self._ended = ended
         return seen, reward, np.full(n, terminated), np.full(n, truncated), info
 
-    def outcome(self, index: int) -> Outcome:
-        """What each user got in the last step.
+    def outcome(self, index: int | None = None) -> Outcome:
+        """What each user got in the last step, even if that step also reset the envs.
 
         Args:
-            index: The env, from 0.
+            index: One env, from 0. Without it, the arrays are (envs, users).
         """
-        return self._simulator.outcome(index)
+        return self._outcome(index)
 
     def score_gradient(self, actions: ArrayLike) -> tuple[Array, Array]:
-        """What ``step`` would earn now. The episodes do not move.
+        """The built-in score that ``step`` would give now. The episodes do not move.
 
         Args:
             actions: (envs, actions) from -1 to 1.

@@ -30,6 +30,7 @@ from noma_gym.interface.observation_layout import (
     UTILITY_COLUMN,
     UTILITY_SCALE,
     member_scales,
+    row_width,
 )
 from noma_gym.world import BPS, DBM, extra_fields
 
@@ -107,13 +108,17 @@ def _read(rows: Array, scales: Array, stations: int, bandwidth_hz: float, member
     return True
 
 
+@bound_kernel
+def _all_true(rows: Array) -> bool:
+    for row in rows:  # noqa: SIM110 (numba has no generators)
+        if not _counts_are_true(row):
+            return False
+    return True
+
+
 def has_true_counts(rows: Array) -> bool:
-    """Whether rows (..., slots, width) hold masks, cells and sizes that an env could write."""
-    counts = rows[..., [MASK_COLUMN, CELL_COLUMN, SIZE_COLUMN]] * (1.0, CELL_SCALE, SIZE_SCALE)
-    return bool(
-        np.abs(counts - np.rint(counts)).max() < 1e-4
-        and (counts[..., 0] == (counts[..., 2] > 0)).all()
-    )
+    """Whether rows (N, width) hold masks, cells and sizes that an env could write."""
+    return _all_true(np.array(rows[:, :BANDWIDTH_COLUMN], np.float64, order="C"))
 
 
 def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observation:
@@ -127,7 +132,7 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
         Its tables in dBm and bit/s, with the same leading axes.
     """
     scales, slots, depth = member_scales(scenario), scenario.n_slots, scenario.cluster_size
-    batch, width = np.shape(observation)[:-1], MEMBERS_COLUMN + depth * len(scales)
+    batch, width = np.shape(observation)[:-1], row_width(scenario)
     advice = "Use an observation from an env with this scenario."
     flat = as_array("The observation", observation, (*batch, slots * width), advice)  # a copy
     if not np.isfinite(flat).all():

@@ -21,6 +21,7 @@ from noma_gym.slave import cell_keys, radio_of
 from noma_gym.world import DB_PER_NEPER
 
 _BOUND = 5.0  # of the summary's entries
+_LOG_COUNTS = (3, 2)  # typical, of clusters and of cells
 
 
 class Features(NamedTuple):
@@ -76,8 +77,8 @@ def _features(seen: Observation, scenario: Scenario) -> Features:
         _centred(strength, mask),
     )
     summary = [
-        np.log(mask.sum(axis=1, keepdims=True) + 1) - 3,
-        np.log(best_in_cell.sum(axis=1, keepdims=True) + 1) - 2,
+        np.log(mask.sum(axis=1, keepdims=True) + 1) - _LOG_COUNTS[0],
+        np.log(best_in_cell.sum(axis=1, keepdims=True) + 1) - _LOG_COUNTS[1],
         np.log(asked.sum(axis=1, keepdims=True) / scenario.bandwidth_hz + 0.1) - 2,
         np.sqrt(_mean(demand**2, mask)),
         (_mean(strength, mask) - typical * mask.any(axis=1, keepdims=True)) / 5,
@@ -129,6 +130,12 @@ class Tilts:
         self.action_space: Any = spaces.Box(-1.0, 1.0, (entries,), np.float32)
         if discrete:
             self.action_space = spaces.Discrete(len(self._menu))
+
+    @staticmethod
+    def has_true_counts(summaries: Array) -> bool:
+        """Whether summaries (N, entries) hold whole numbers of clusters and of cells."""
+        counts = np.exp(summaries[:, :2] + _LOG_COUNTS)
+        return bool(np.abs(counts - np.rint(counts)).max() < 0.01)
 
     def read(self, observations: Array) -> Features:
         return _features(decode_observation(observations, self.scenario), self.scenario)

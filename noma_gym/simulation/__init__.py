@@ -7,6 +7,7 @@ from noma_gym.config import Scenario
 from noma_gym.simulation.attempt import Attempt
 from noma_gym.simulation.cluster_search import ClusterSearch, SearchingSimulator
 from noma_gym.simulation.outcome import Outcome
+from noma_gym.simulation.own_rewards import reward_remembers
 from noma_gym.simulation.placing import PlacingSimulator, action_masks_of
 from noma_gym.simulation.relative import equal_split_is_fair
 from noma_gym.simulation.simulator import Simulator, bytes_per_network
@@ -20,6 +21,7 @@ __all__ = [
     "bytes_per_network",
     "equal_split_is_fair",
     "make_simulator",
+    "reward_remembers",
 ]
 
 

@@ -102,13 +102,12 @@ class Attempt:
 
     def gradient(self, action: Array, smoothing_db: float = 0.0) -> Array:
         """The score's gradient in the action that was just played. See ``slave/smoothing.py``."""
+        out, shares = np.zeros(action.shape), (self.allocation, self._repair)
+        stages: list[Stage] = []
         if smoothing_db:
             played = (self._radio, self.served, self.allocation)
-            self._workers.run(smooth_prices, *played, float(smoothing_db), self.solution)
-        out, shares = np.zeros(action.shape), (self.allocation, self._repair)
-        stages: list[Stage] = [
-            (split_gradient, self.served, *shares, self.solution, self._prices, out)
-        ]
+            stages.append((smooth_prices, *played, float(smoothing_db), self.solution))
+        stages.append((split_gradient, self.served, *shares, self.solution, self._prices, out))
         if self._radio.shared:
             stages.append(
                 (level_gradient, self._radio, *self._levelled, self.allocation, self._prices, out)

@@ -1,28 +1,18 @@
 """What each user got in a step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.compiled import kernel, padded
+from noma_gym.config import Scenario
 from noma_gym.slave import MET_TOLERANCE, ORTHOGONAL, Allocation, Clusters, Solution
 from noma_gym.world import Links
 
 
-class Outcome(NamedTuple):
-    """What each user got in the last step. Arrays are (users,), in the order of the input's users.
-
-    Attributes:
-        cell: The serving station.
-        cluster: The slot, or -1 for a user with an empty queue.
-        bandwidth_share: Its cluster's θ.
-        power_share: Its own share of the station's full power.
-        rate_bps: Its rate.
-        demand_bps: Its least rate; with queues, its backlog over the step's length.
-        rx_power_dbm: From the serving station at full power.
-        orthogonal: Whether its cluster chose orthogonal access.
-    """
+class Recorded(NamedTuple):
+    """The fields of ``Outcome``. The simulator keeps them as padded tables (B, U)."""
 
     cell: Array
     cluster: Array
@@ -33,15 +23,62 @@ class Outcome(NamedTuple):
     rx_power_dbm: Array
     orthogonal: Array
 
+    @classmethod
+    def empty(cls, batch: int, users: int) -> "Recorded":
+        kinds = (np.int64, np.int64, *[np.float64] * 5, np.bool_)
+        return cls(*(np.zeros((batch, padded(users)), kind) for kind in kinds))
+
+
+class Outcome(Recorded):
+    """What each user got in the last step. Arrays are (users,), in the order of the input's users.
+
+    It unpacks into the first eight of these.
+
+    Attributes:
+        cell: The serving station.
+        cluster: The slot, or -1 for a user with an empty queue.
+        bandwidth_share: Its cluster's θ.
+        power_share: Its own share of the station's full power.
+        rate_bps: What its link could carry. With queues, what exceeds its backlog goes unused.
+        demand_bps: Its least rate; with queues, its backlog over the step's length.
+        rx_power_dbm: From the serving station at full power.
+        orthogonal: Whether its cluster chose orthogonal access.
+        delivered_bits: What it received in the step. Without queues, its rate times ``step_s``.
+        dropped_bits: What found its buffer full or missed its deadline; zero without queues.
+    """
+
+    delivered_bits: Array
+    dropped_bits: Array
+
     @property
     def missed(self) -> Array:
         """Whether each user's rate falls short of its demand."""
         return self.rate_bps < self.demand_bps * (1 - MET_TOLERANCE)
 
-    @classmethod
-    def empty(cls, batch: int, users: int) -> "Outcome":
-        kinds = (np.int64, np.int64, *[np.float64] * 5, np.bool_)
-        return cls(*(np.zeros((batch, padded(users)), kind) for kind in kinds))
+    def _replace(self, **fields: Any) -> "Outcome":  # type: ignore[override]
+        changed = super()._replace(**fields)
+        vars(changed).update(vars(self))
+        return changed
+
+    def of_env(self, b: int) -> "Outcome":
+        """One env's part of a batch's outcome."""
+        one = Outcome(*(table[b].copy() for table in self))
+        vars(one).update({name: table[b].copy() for name, table in vars(self).items()})
+        return one
+
+
+def outcome_of(
+    tables: Recorded, dropped_bps: Array, scenario: Scenario, b: int | slice = slice(None)
+) -> Outcome:
+    """A copy of the ``tables`` of these networks, without their padding."""
+    users = slice(scenario.n_users)
+    outcome = Outcome(*(table[b, users].copy() for table in tables))
+    sent = outcome.rate_bps
+    if scenario.queued:
+        sent = np.where(outcome.missed, sent, outcome.demand_bps)
+    outcome.delivered_bits = sent * scenario.step_s
+    outcome.dropped_bits = dropped_bps[b, users] * scenario.step_s
+    return outcome
 
 
 @kernel
@@ -52,7 +89,7 @@ def record(
     clusters: Clusters,
     allocation: Allocation,
     solution: Solution,
-    out: Outcome,
+    out: Recorded,
 ) -> None:
     """Scatter a solution back to the users."""
     for b in range(start, stop):

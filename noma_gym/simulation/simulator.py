@@ -1,8 +1,6 @@
 """The one batched simulator behind the single, vector and multi-agent envs."""
 
 import contextlib
-import math
-import numbers
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,14 +11,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import (
-    MAX_BATCH,
-    MAX_THREADS,
-    InputError,
-    as_callable,
-    check_count,
-    check_memory,
-)
+from noma_gym.checks import MAX_BATCH, MAX_THREADS, InputError, check_count, check_memory
 from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup, rule_of
 from noma_gym.compiled import Workers, key_of, next_episode, padded
 from noma_gym.config import Scenario
@@ -34,9 +25,17 @@ from noma_gym.interface import (
     row_width,
 )
 from noma_gym.simulation.attempt import Attempt
-from noma_gym.simulation.outcome import Outcome, record
+from noma_gym.simulation.outcome import Outcome, Recorded, outcome_of, record
+from noma_gym.simulation.own_rewards import OwnRewards
 from noma_gym.slave import REWARD_SCALE_BPS, SCORE, TOTAL_SCORE, TOTALS, Clusters, radio_of
-from noma_gym.world import Links, World, checked_replay, couple_clusters, parts_of, weigh_links
+from noma_gym.world import (
+    Links,
+    World,
+    checked_replay,
+    couple_clusters,
+    floats_per_user,
+    weigh_links,
+)
 
 
 class Transition(NamedTuple):
@@ -48,7 +47,7 @@ class Transition(NamedTuple):
 def bytes_per_network(scenario: Scenario) -> int:
     """A generous estimate of the simulator's memory for each network."""
     s, fields = scenario, len(member_scales(scenario))
-    per_user = s.n_stations + 20 + fields + sum(part.floats_per_user(s) for part in parts_of(s))
+    per_user = s.n_stations + 20 + fields + floats_per_user(s)
     per_user += 2 * s.n_levels
     per_slot = 60 + s.cluster_size * (24 + 2 * fields + (40 + 2 * s.n_levels) * s.shared)
     return 8 * (padded(s.n_users) * per_user + padded(s.n_slots) * per_slot)
@@ -75,6 +74,9 @@ class Simulator:
         self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
         self._unseeded = set(range(batch))
         self._cut_short = False
+        self.is_relative = False  # whether this episode is played through ``RelativeReward``
+        self.hides_the_present = False  # from a policy that is being scored
+        self.cell_scores: Array | None = None  # (B, S) of the last step, if a table is put here
 
         self.world = World(s, batch, self.workers)
         self.metric_names = TOTALS + tuple(
@@ -86,7 +88,9 @@ class Simulator:
             self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
 
         self._played = self._new_attempt()
-        self._outcome = Outcome.empty(batch, s.n_users)
+        self._outcome = Recorded.empty(batch, s.n_users)
+        self._dropped_bps = np.zeros_like(self._outcome.rate_bps)
+        self._own_rewards = None if s.reward_function is None else OwnRewards(s, batch)
         self._scales, self._scaled = member_scales(s), np.zeros((batch, padded(s.n_users)))
         self._rows = np.zeros((batch, s.n_slots, row_width(s)), np.float32)
         self._equal_split = np.zeros((batch, action_length(s)))
@@ -119,7 +123,9 @@ class Simulator:
 
     def begin(self, replay: dict[str, Array]) -> Array:
         s, world, self.steps = self.scenario, self.world, None
-        self._cut_short = False
+        self._cut_short = self.is_relative = False
+        if self._own_rewards is not None:
+            self._own_rewards.begin()
         if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
             entropy = os.urandom(8 * len(self._unseeded))
             self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
@@ -133,6 +139,7 @@ class Simulator:
             if world.parts:
                 self._played.play(self._equal_split, shielded=False)
                 self.workers.run(self._record)
+                self._dropped_bps[:] = 0.0
             first = self._played.observe(self._equal_split, self._rows, shielded=False)
         self.steps = 0
         return first
@@ -152,6 +159,8 @@ class Simulator:
     def _step_in_time(self, action: Array) -> Transition:
         self._played.play(action)
         self.workers.run(self._record)
+        self._count_drops(self._outcome, self._dropped_bps)
+        self._score_cells()
         totals = self._totals(self._played)
         reward = self._reward(totals)
         counted = [part.serve(self.world, self._outcome.rate_bps) for part in self.world.parts]
@@ -164,6 +173,7 @@ class Simulator:
     def _step_frozen(self, action: Array) -> Transition:
         """Where nothing changes, one pass gives both the step's result and the next feedback."""
         seen = self._played.observe(action, self._rows)
+        self._score_cells()
         totals = self._played.solution.totals.copy()
         return Transition(seen, self._reward(totals), totals)
 
@@ -179,26 +189,29 @@ class Simulator:
 
     def score(self, action: Array) -> Array:
         """The score, in bit/s, that ``step`` would give now. The episode does not move."""
+        self.check_may_see_the_present()
+        return self._score(action)
+
+    def check_may_see_the_present(self) -> None:
+        if self.hides_the_present:
+            raise InputError(
+                "The reports are late here, so a policy that is being scored cannot try actions on "
+                "its env, copy it, or read it before the first step: each would show the present "
+                "channel. Decide from the observations."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.check_may_see_the_present()
+        return vars(self)
+
+    def _score(self, action: Array) -> Array:
         self._steps_so_far()
         self._trial.play(action)
         return self._totals(self._trial)[:, TOTAL_SCORE]
 
-    def cell_scores(self, action: Array) -> Array:
-        """Each cell's part (B, S) of ``score``."""
-        self.score(action)
-        scores, network = (
-            np.zeros((self.batch, self.scenario.n_stations)),
-            np.arange(self.batch)[:, None],
-        )
-        of_slot = np.where(self.present.size > 0, self._trial.solution.slot[:, SCORE], 0.0)
-        np.add.at(scores, (network, self.present.cell), of_slot)
-        for part in self.world.parts:
-            np.subtract.at(scores, (network, self.world.present.cell), part.users_costs_bps())
-        return scores
-
     def equal_reward(self) -> Array:
         """What the equal split would earn now. See ``equal_split_is_fair``."""
-        return self.score(self._equal_split) / REWARD_SCALE_BPS
+        return self._score(self._equal_split) / REWARD_SCALE_BPS
 
     def rates(self, action: Array) -> Array:
         """Each user's rate (B, U) if ``step`` took this action now."""
@@ -210,9 +223,12 @@ class Simulator:
         rewards = np.empty(actions.shape[:2])
         for i, action in enumerate(actions.swapaxes(0, 1)):
             rewards[:, i] = self.score(action) / REWARD_SCALE_BPS
-            if self.scenario.reward_function is not None:
-                rewards[:, i] = self._own_rewards(self._trial_outcome())
-        return rewards
+            if self._own_rewards is not None:
+                tables, dropped = self._trial_outcome(), np.zeros_like(self._dropped_bps)
+                self._count_drops(tables, dropped)
+                tried = outcome_of(tables, dropped, self.scenario)
+                rewards[:, i] = self._own_rewards.of(tried, only_trying=True)
+        return rewards - self.equal_reward()[:, None] if self.is_relative else rewards
 
     def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's several actions for each network, as ``rewards_of`` takes them."""
@@ -223,8 +239,8 @@ class Simulator:
         checked = checked_action(actions, (*batch_shape, tries, entries))
         return checked.reshape(self.batch, tries, entries)
 
-    def _trial_outcome(self) -> Outcome:
-        trial, out = self._trial, Outcome.empty(self.batch, self.scenario.n_users)
+    def _trial_outcome(self) -> Recorded:
+        trial, out = self._trial, Recorded.empty(self.batch, self.scenario.n_users)
         played = (trial.served, trial.allocation, trial.solution)
         self.workers.run(record, self.world.present, *played, out)
         return out
@@ -242,15 +258,17 @@ class Simulator:
             weight[:] = 1.0
 
     def outcome(self, b: int | slice = 0) -> Outcome:
-        self._steps_so_far()
+        if self._steps_so_far() == 0:
+            self.check_may_see_the_present()
         if not self.world.parts:  # a frozen network's tables last, so it is recorded only if asked
             chosen = np.atleast_1d(np.arange(self.batch)[b])
             self._record(chosen.min(), chosen.max() + 1)
-        return Outcome(*(field[b, : self.scenario.n_users].copy() for field in self._outcome))
+        return outcome_of(self._outcome, self._dropped_bps, self.scenario, b)
 
     def present_observation(self) -> Array:
         """The observation that the masters would have of these clusters with no delay."""
         self._steps_so_far()
+        self.check_may_see_the_present()
         rows = np.zeros_like(self._rows)
         self.workers.run(
             describe, self.world.present, self.present, self._scales, self._scaled, rows
@@ -318,19 +336,23 @@ class Simulator:
         played = (self._played.served, self._played.allocation, self._played.solution)
         record(start, stop, self.world.present, *played, self._outcome)
 
+    def _count_drops(self, tables: Recorded, dropped_bps: Array) -> None:
+        for part in self.world.parts:
+            part.count_drops(self.world, tables.rate_bps, dropped_bps)
+
+    def _score_cells(self) -> None:
+        """Each cell's part of the score that was just played, if anyone wants it."""
+        if (scores := self.cell_scores) is None:
+            return
+        scores[:], network = 0.0, np.arange(self.batch)[:, None]
+        of_slot = np.where(self.present.size > 0, self._played.solution.slot[:, SCORE], 0.0)
+        np.add.at(scores, (network, self.present.cell), of_slot)
+        for part in self.world.parts:
+            np.subtract.at(scores, (network, self.world.present.cell), part.users_costs_bps())
+
     def _reward(self, totals: Array) -> Array:
-        if self.scenario.reward_function is None:
+        if self._own_rewards is None:
             return totals[:, TOTAL_SCORE] / REWARD_SCALE_BPS
         if not self.world.parts:
             self._record(0, self.batch)
-        return self._own_rewards(self._outcome)
-
-    def _own_rewards(self, outcomes: Outcome) -> Array:
-        """What the scenario's ``reward_function`` makes of each network's outcome."""
-        function: Any = self.scenario.reward_function
-        tables = (table[:, : self.scenario.n_users].copy() for table in outcomes)
-        rewards = list(map(as_callable(function), map(Outcome, *tables)))
-        for reward in rewards:
-            if not isinstance(reward, numbers.Real) or not math.isfinite(reward):
-                raise InputError(f"reward_function returned {reward!r}. Return a finite number.")
-        return np.array(rewards, np.float64)
+        return self._own_rewards.of(outcome_of(self._outcome, self._dropped_bps, self.scenario))
