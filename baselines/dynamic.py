@@ -11,7 +11,7 @@ from baselines.tuned import options_for
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, decode_observation
+from noma_gym.interface import Observation
 from noma_gym.simulation import Simulator
 from noma_gym.slave import cell_keys
 
@@ -124,8 +124,8 @@ class Clairvoyant(Baseline):
             else Optimal(scenario, steps=steps)
         )
 
-    def act(self, seen: Observation) -> Array:
-        if len(seen.mask) != self._simulator.batch:
+    def actions_for(self, observations: Array) -> Array:
+        if len(observations) != self._simulator.batch:
             raise InputError("clairvoyant reads its own env. Pass that env's latest observation.")
-        present = self._simulator.present_observation()
-        return self._search.act(decode_observation(present, self.scenario))
+        self._search.threads = self.threads
+        return self._search.actions_for(self._simulator.present_observation())

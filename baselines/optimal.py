@@ -73,7 +73,7 @@ def _best_of(problem: Problem, shield: bool, options: list[_Option]) -> tuple[Al
 
 
 def optimise(problem: Problem, shield: bool, steps: int = 0) -> Allocation:
-    """A good allocation, quickly. On a shared band, the search over levels takes ``steps``."""
+    """A good allocation, quickly. On a shared band, the search takes ``steps``, 100 or more."""
     options = _search(problem, shield, steps)
     return _best_of(problem, shield, options)[0] if problem.radio.shared else options[0][1]
 
@@ -161,16 +161,15 @@ class Searcher(Baseline):
 
     def act(self, seen: Observation) -> Array:
         problem, fades = self.pose(seen)
-        only_climbs = self.steps < SHORT or fades is not NO_FADES or self.smoothing_db > 0
-        if not (self.scenario.shared and only_climbs):
+        if self.scenario.shared and self.steps < SHORT:  # exact splits would take longer than this
+            climber = Climber(problem, fades, self.smoothing_db)
+            action = short_search(climber, self.steps, sprint_for(self.scenario, self.steps))
+        elif fades is not NO_FADES or self.smoothing_db > 0:  # they would fit only one fade
+            climber = Climber(problem, fades, self.smoothing_db)
+            action = search_levels(climber, self.steps)
+        else:
             search = optimise_frozen if self.is_exact else optimise
             return self.encoded(search(problem, self.shielded, self.steps), seen)
-        # Each cell's exact split would take longer than a short climb, and fit only one fade.
-        climber = Climber(problem, fades, self.smoothing_db)
-        if self.steps < SHORT:
-            action = short_search(climber, self.steps, sprint_for(self.scenario, self.steps))
-        else:
-            action = search_levels(climber, self.steps)
         if self.is_exact:
             action = climber.or_equal_split(action, self.shielded)
         slots, width = seen.mask.shape[1], problem.clusters.size.shape[1]

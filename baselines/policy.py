@@ -1,6 +1,7 @@
 """What every baseline shares: SB3's ``predict``."""
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class Baseline:
     """Decides from the observation and the scenario alone. Most write only ``allocate``."""
 
     one_shot = True  # it ignores the slave's feedback, so a static network gets one action
+    threads = 1  # that share a batch; only a search's kernels run long enough to gain
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -39,7 +41,13 @@ class Baseline:
         return actions.reshape(flat.shape[:-1] + actions.shape[1:]), state
 
     def actions_for(self, observations: Array) -> Array:
-        return self.act(decode_observation(observations, self.scenario))
+        def decide(part: Array) -> Array:
+            return self.act(decode_observation(part, self.scenario))
+
+        if (threads := min(self.threads, len(observations))) <= 1:
+            return decide(observations)
+        with ThreadPoolExecutor(threads) as pool:
+            return np.concatenate(list(pool.map(decide, np.array_split(observations, threads))))
 
     def act(self, seen: Observation) -> Array:
         return self.encoded(self.allocate(seen), seen)

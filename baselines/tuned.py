@@ -3,7 +3,7 @@
 from typing import Any
 
 from baselines.search.levels import Sprint
-from noma_gym.checks import flag, number, whole
+from noma_gym.checks import MAX_SMOOTHING_DB, flag, number, whole
 from noma_gym.config import Scenario
 
 _CHECKS = {
@@ -14,7 +14,7 @@ _CHECKS = {
     "age_gain": number(0, 1e3),
     "urgency": number(0, 1e6),
     "sample_fades": flag,
-    "smoothing_db": number(0, 20),
+    "smoothing_db": number(0, MAX_SMOOTHING_DB),
     "steps": whole(1, 10**7),
 }
 _USUAL: dict[str, dict[str, Any]] = {  # on Mobile and Traffic
