@@ -16,12 +16,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.networks import LeftoverHead
-from agents.networks.shared_band import TYPICAL_DEMAND
+from agents.networks import LeftoverHead, leftover_features
 from noma_gym.arrays import Array
 from noma_gym.simulation import Simulator
-from noma_gym.slave import MET_TOLERANCE, cell_keys, radio_of
-from noma_gym.world import BPS, DBM, extra_fields
+from noma_gym.slave import MET_TOLERANCE
 
 
 class _Waiting(NamedTuple):
@@ -29,46 +27,13 @@ class _Waiting(NamedTuple):
 
     where: tuple[Array, Array]  # its network and its number
     hidden: Tensor  # what the policy made of its cluster
-    member: Array  # its place there
-    leftover: Tensor
+    told: Tensor  # its leftover's features for a ``LeftoverHead``, and else its place there
 
 
 class QueueCritic:
     def __init__(self, head: nn.Module, simulator: Simulator, discount: float) -> None:
         self._head, self._simulator, self._discount = head, simulator, discount
         self._last: _Waiting | None = None
-
-    def _leftover(self, rate: Array, where: tuple[Array, Array]) -> Tensor:
-        """What is known of each such user's queue and link, once ``rate`` has been sent."""
-        scenario, world = self._simulator.scenario, self._simulator.world
-        links, (b, u), noise_dbm = world.present, where, 10 * np.log10(radio_of(scenario).noise_mw)
-
-        def of_rate(bps: Array) -> Array:
-            return np.log1p(bps / (TYPICAL_DEMAND * scenario.bandwidth_hz)) / 2
-
-        def of_power(dbm: Array) -> Array:
-            return (dbm - noise_dbm - 40) / 15
-
-        left = np.maximum(links.demand_bps - rate, 0)
-        cell = cell_keys(links.cell)
-        in_cell, in_all = np.bincount(cell.ravel(), left.ravel())[cell[where]], left.sum(1)[b]
-        fields = links.extra[b, :, u].T
-        # What is left of each age or older. The oldest bits expire now, so they stand apart.
-        oldest_first = fields[: -scenario.deadline_steps - 1 : -1]
-        ahead = np.maximum(oldest_first.cumsum(0) - rate[where], 0)
-        ahead[1:] -= ahead[0]
-        features = [
-            *of_rate(ahead),
-            *(ahead > 0),
-            ahead[-1] * 2 * scenario.step_s / scenario.buffer_bits,
-        ]
-        features += [of_rate(x) for x in (rate[where], in_cell, in_all / 10)]
-        features += [of_power(x[where]) for x in (links.rx_dbm, world.reported.effective_dbm + 40)]
-        for field, x in zip(
-            extra_fields(scenario)[: -scenario.deadline_steps], fields, strict=False
-        ):
-            features.append({BPS: of_rate, DBM: of_power}.get(field.unit, np.log1p)(x))
-        return torch.as_tensor(np.column_stack(features), dtype=torch.float32)
 
     def _waiting(self, hidden: Tensor, rate: Array, emptied: Array) -> _Waiting:
         formed = self._simulator.reported
@@ -77,16 +42,17 @@ class QueueCritic:
         ).nonzero()
         user = formed.user[b, member, slot]
         b, member, slot, user = (x[~emptied[b, user]] for x in (b, member, slot, user))
-        return _Waiting(
-            (b, user), hidden.detach()[b, slot], member, self._leftover(rate, (b, user))
-        )
+        told = member
+        if isinstance(self._head, LeftoverHead):
+            told = leftover_features(self._simulator, rate, (b, user)).astype(np.float32)
+        return _Waiting((b, user), hidden.detach()[b, slot], torch.as_tensor(told))
 
     def _predict(self, users: _Waiting) -> Tensor:
         """Between the cost of a drop and a delivery."""
         if isinstance(self._head, LeftoverHead):
-            risk = self._head(users.hidden, users.leftover)
+            risk = self._head(users.hidden, users.told)
         else:
-            risk = self._head(users.hidden)[np.arange(len(users.member)), users.member]
+            risk = self._head(users.hidden)[np.arange(len(users.told)), users.told]
         return 1 - (1 + self._simulator.scenario.drop_penalty) * risk.sigmoid()
 
     def judge(self, hidden: Tensor, action: Tensor) -> tuple[Array, Tensor]:

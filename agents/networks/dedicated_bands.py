@@ -15,6 +15,7 @@ from torch.nn.functional import silu
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout, Network
 from agents.networks.least_bandwidth import Members, Needs
+from noma_gym.checks import InputError
 from noma_gym.interface import BANDWIDTH_COLUMN, CELL_SCALE, LOGIT_SCALE, MEMBERS_COLUMN
 
 _TYPICAL_NATS = 12.0  # a second and Hz, for a first guess at a cluster's bandwidth
@@ -52,7 +53,7 @@ class NeedNetwork(Network):
     bandwidth logits share out only what is left.
     """
 
-    decides = True
+    settings, decides = ("width", "needs_first"), True
     columns: Tensor  # picks all but the feedback from a row
     stations: Tensor
     centres: Tensor
@@ -60,8 +61,18 @@ class NeedNetwork(Network):
     first_weights: Tensor
 
     def __init__(
-        self, layout: Layout, width: int, radio: dict[str, Any], needs_first: bool = False
+        self,
+        layout: Layout,
+        radio: dict[str, Any],
+        reads_action: bool,
+        width: int,
+        needs_first: bool = False,
     ) -> None:
+        if reads_action or layout.member_fields > 2:  # more than a power and a demand
+            raise InputError(
+                "The dedicated_bands network is for frozen networks, and cannot be the critic of "
+                "sac or td3. Use --hyper network=pooled."
+            )
         super().__init__()
         self.needs_first = needs_first
         self.tell(layout, radio)

@@ -72,11 +72,14 @@ def known_radio(scenario: Scenario) -> dict[str, Any]:
 
 
 class Network(nn.Module):
+    """Made as ``Network(layout, radio, reads_action, **settings)``. A critic reads the action."""
+
+    settings: tuple[str, ...] = ("width", "depth")
     layout: Layout
     width: int  # of the vector that it gives for each slot
     sets_levels = False  # whether it is for a shared band
     decides = False  # whether it makes the action itself, in place of the policy's linear head
-    leftover_features = 0  # that its queue critic is told of what an action left in a queue
+    values_leftovers = False  # whether its queue critic is told what an action left in a queue
 
     def tell(self, layout: Layout, radio: dict[str, Any]) -> None:  # noqa: ARG002
         """Play another number of stations, or another radio, from now on."""

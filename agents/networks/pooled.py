@@ -51,7 +51,9 @@ class ClusterNetwork(Network):
     carry over to other numbers of users at the same load.
     """
 
-    def __init__(self, layout: Layout, width: int, depth: int, reads_action: bool = False) -> None:
+    def __init__(
+        self, layout: Layout, _radio: object, reads_action: bool, width: int, depth: int
+    ) -> None:
         super().__init__()
         self.layout, self.width = layout, width
         inputs = layout.cluster_size * (layout.member_fields + 1) + 6 + 2 * reads_action

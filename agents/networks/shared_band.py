@@ -21,6 +21,7 @@ from torch.nn.functional import linear, silu
 from agents.networks.gaps_first import admit, doubling
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout, Network
+from agents.networks.leftover import TYPICAL_DEMAND
 from noma_gym.interface import (
     BPS_SCALE,
     CELL_COLUMN,
@@ -35,7 +36,7 @@ from noma_gym.interface import (
 )
 from noma_gym.world import BPS, DB_PER_NEPER, DBM
 
-_TYPICAL_SNR_DB, TYPICAL_DEMAND = 41.0, 0.05  # the second in bit/s/Hz; they only centre features
+_TYPICAL_SNR_DB = 41.0  # it only centres features
 _LEAST_SIC_ERROR = 1e-10  # a smaller one hardly ever limits a rate
 _FAR = 1e4  # keeps a padded slot out of any softmax or maximum
 _UNHEARD_LEVEL = 0.3  # what a station assumes of those that it does not talk to
@@ -55,11 +56,10 @@ class Measured(NamedTuple):
     demand: Tensor  # (B, C, K) in nat/s/Hz of the whole band
     gaps: Tensor  # (B, C, K) the sensitivity over each member's power
     features: Tensor  # (B, C, features)
-    # For ``SharedBandNetwork`` alone:
-    from_here: Any = None  # (B, C, K) the demand of this member and of the weaker ones
-    gaps_so_far: Any = None  # (B, C, K) the share of full power that the gaps up to here need
-    all_gaps: Any = None  # (B, C, 1) the same for the last member, up to a bound
-    leak: Any = None  # (B, C, 1) ε, where a cluster has a signal to cancel
+    from_here: Tensor  # (B, C, K) the demand of this member and of the weaker ones
+    gaps_so_far: Tensor  # (B, C, K) the share of full power that the gaps up to here need
+    all_gaps: Tensor  # (B, C, 1) the same for the last member, up to a bound
+    leak: Tensor  # (B, C, 1) ε, where a cluster has a signal to cancel
 
 
 class Talks(NamedTuple):
@@ -129,19 +129,20 @@ class _Round(nn.Module):
 
 
 class Negotiation(Network):
-    """The rounds of talks. A subclass says what the clusters hear in them."""
+    """The rounds of talks."""
 
     sets_levels = True
-    radio: dict[str, Any]
+    listener: type[nn.Module] = _Listen  # tells a cluster of its state
+    teller: Any = staticmethod(_linear)  # and of the radio
 
     def __init__(
         self,
         layout: Layout,
+        radio: dict[str, Any],
+        reads_action: bool,
         width: int,
         depth: int,
-        neighbours: int | None,
-        reads_action: bool,
-        listen: type[nn.Module],
+        neighbours: int | None = None,
     ) -> None:
         super().__init__()
         self.layout, self.width, self.neighbours = layout, width, neighbours
@@ -149,15 +150,33 @@ class Negotiation(Network):
         k, central = layout.cluster_size, neighbours is None
         self.embed = nn.Linear(k * (layout.member_fields + 1) + 2 * reads_action, width)
         self.rounds = nn.ModuleList(
-            _Round(listen(k, width), k, width, self.message, central) for _ in range(depth)
+            _Round(self.listener(k, width), k, width, self.message, central) for _ in range(depth)
         )
-        self.last = listen(k, width)
+        self.last = self.listener(k, width)
         self.peers, self.rivals = _linear(width, width), nn.Linear(width, width)
         self.settle = _linear(width, width)
+        self.told = self.teller(2, width)
+        self.tell(layout, radio)
+
+    def tell(self, layout: Layout, radio: dict[str, Any]) -> None:
+        self.layout, self.radio = layout, radio
+        place = torch.arange(float(layout.cluster_size))
+        self._weaker, self._doubling = 1.0 * (place[:, None] >= place), doubling(len(place))
+        units = torch.tensor(radio["units"])[:, None]
+        noise_dbm = 10 * math.log10(radio["noise_mw"])
+        self._to_snr = (units == DBM) * ((DBM_CENTRE - noise_dbm - _TYPICAL_SNR_DB) / DBM_SCALE)
+        self._is_rate = units == BPS
+        sic_error = max(radio["sic_error"], _LEAST_SIC_ERROR)
+        self._leak = sic_error * (torch.arange(layout.cluster_size) == 1)[:, None]
+        sensitivity_db = max(10 * math.log10(radio["sensitivity_mw"]) - noise_dbm, -50.0)
+        self._ratios = torch.tensor([math.log10(sic_error) / 4 + 1.25, sensitivity_db / 30])
 
     def describe(self, fields: Tensor, present: Tensor) -> Tensor:
         """Each cluster's features, from its members' own ``fields`` (B, C, fields, K)."""
-        raise NotImplementedError
+        per_band = BPS_SCALE / (TYPICAL_DEMAND * self.radio["bandwidth_hz"])
+        rates = ((2**fields - 1) * per_band + 1).log2()
+        ratios = rates.where(self._is_rate, fields + self._to_snr).clamp(-6, 12)
+        return torch.cat([present, (ratios * present[:, :, None]).flatten(2)], 2)
 
     def measure(self, observation: Tensor) -> Measured:
         k, own_fields, radio = self.layout.cluster_size, self.layout.member_fields, self.radio
@@ -187,6 +206,8 @@ class Negotiation(Network):
         gaps = (
             present * min(radio["sensitivity_mw"] / radio["noise_mw"], 1e12) / own.clamp(min=1e-4)
         )
+        demand = (2 ** fields[:, :, 1] - 1) * (math.log(2) * BPS_SCALE / radio["bandwidth_hz"])
+        gaps_so_far = (gaps @ self._doubling) * present
         return Measured(
             mask,
             serves,
@@ -195,9 +216,13 @@ class Negotiation(Network):
             own=own * present,
             others=others.flatten(2),
             noise=noise.flatten(1)[:, None],
-            demand=(2 ** fields[:, :, 1] - 1) * (math.log(2) * BPS_SCALE / radio["bandwidth_hz"]),
+            demand=demand,
             gaps=gaps,
             features=self.describe(fields, present),
+            from_here=demand @ self._weaker,
+            gaps_so_far=gaps_so_far,
+            all_gaps=gaps_so_far.amax(2, keepdim=True).clamp(max=1),
+            leak=present @ self._leak,
         )
 
     def _loudest(self, others: Tensor, serves: Tensor) -> Tensor:
@@ -207,8 +232,8 @@ class Negotiation(Network):
         return torch.zeros_like(blame).scatter(2, chosen, 1.0) * (blame > 0)
 
     def begin(self, seen: Measured, features: Tensor) -> Talks:
-        entries = seen.occupied * 0
-        return Talks(self.embed(features), entries.expand(-1, -1, self.width), entries)
+        entries, clusters = seen.occupied * 0, self.embed(features) + self.told(self._ratios)
+        return Talks(clusters, entries.expand(-1, -1, self.width), entries)
 
     def level(self, seen: Measured, talks: Talks) -> Tensor:
         """The part of its power that each station means to send (B, S, 1)."""
@@ -275,53 +300,9 @@ class Negotiation(Network):
 
 
 class SharedBandNetwork(Negotiation):
-    def __init__(
-        self,
-        layout: Layout,
-        width: int,
-        depth: int,
-        radio: dict[str, Any],
-        neighbours: int | None = None,
-        reads_action: bool = False,
-    ) -> None:
-        super().__init__(layout, width, depth, neighbours, reads_action, _Listen)
-        self.told = _linear(2, width)
-        self.tell(layout, radio)
-        place = torch.arange(float(layout.cluster_size))
-        self._weaker = 1.0 * (place[:, None] >= place)
-        self._doubling = doubling(layout.cluster_size)
+    """After the talks, it puts floors under the power split: see ``gaps_first.py``."""
 
-    def tell(self, layout: Layout, radio: dict[str, Any]) -> None:
-        self.layout, self.radio = layout, radio
-        units = torch.tensor(radio["units"])[:, None]
-        noise_dbm = 10 * math.log10(radio["noise_mw"])
-        self._to_snr = (units == DBM) * ((DBM_CENTRE - noise_dbm - _TYPICAL_SNR_DB) / DBM_SCALE)
-        self._is_rate = units == BPS
-        sic_error = max(radio["sic_error"], _LEAST_SIC_ERROR)
-        self._leak = sic_error * (torch.arange(layout.cluster_size) == 1)[:, None]
-        sensitivity_db = max(10 * math.log10(radio["sensitivity_mw"]) - noise_dbm, -50.0)
-        self._ratios = torch.tensor([math.log10(sic_error) / 4 + 1.25, sensitivity_db / 30])
-
-    def describe(self, fields: Tensor, present: Tensor) -> Tensor:
-        per_band = BPS_SCALE / (TYPICAL_DEMAND * self.radio["bandwidth_hz"])
-        rates = ((2**fields - 1) * per_band + 1).log2()
-        ratios = rates.where(self._is_rate, fields + self._to_snr).clamp(-6, 12)
-        return torch.cat([present, (ratios * present[:, :, None]).flatten(2)], 2)
-
-    def measure(self, observation: Tensor) -> Measured:
-        seen = super().measure(observation)
-        present = seen.features[..., : self.layout.cluster_size]
-        gaps_so_far = (seen.gaps @ self._doubling) * present
-        return seen._replace(
-            from_here=seen.demand @ self._weaker,
-            gaps_so_far=gaps_so_far,
-            all_gaps=gaps_so_far.amax(2, keepdim=True).clamp(max=1),
-            leak=present @ self._leak,
-        )
-
-    def begin(self, seen: Measured, features: Tensor) -> Talks:
-        talks = super().begin(seen, features)
-        return talks._replace(clusters=talks.clusters + self.told(self._ratios))
+    settings = ("width", "depth", "neighbours")
 
     def conclude(self, seen: Measured, talks: Talks, level: Tensor) -> Slots:
         noise = (seen.noise + level.mT @ seen.others).view_as(seen.own)

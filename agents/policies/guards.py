@@ -7,7 +7,7 @@ import torch
 
 from agents.networks.layout import Layout
 from noma_gym.checks import InputError
-from noma_gym.interface import BANDWIDTH_COLUMN, has_true_counts
+from noma_gym.interface import has_true_counts
 
 _MLP_OPTIONS = ("net_arch", "activation_fn", "use_sde", "features_extractor_class")
 
@@ -16,9 +16,7 @@ def check_observations(observations: Any, layout: Layout) -> None:
     """VecNormalize leaves the spaces alone, so only the values can give it away."""
     if torch.jit.is_tracing() or torch.compiler.is_compiling():
         return
-    if not has_true_counts(
-        observations.detach().reshape(-1, layout.row_width)[:, :BANDWIDTH_COLUMN].cpu().numpy()
-    ):
+    if not has_true_counts(observations.detach().reshape(-1, layout.row_width).cpu().numpy()):
         raise InputError(
             "The observation is out of range. This policy needs the env's own scales. Do not "
             "normalise it: under VecNormalize, pass norm_obs=False."

@@ -17,6 +17,7 @@ from agents.networks import (
     action_mask,
     as_action,
     layout_of,
+    leftover_count,
     make_network,
 )
 from agents.policies.guards import check_observations, drop_unused_options
@@ -79,8 +80,10 @@ class ClusterPolicy(ActorCriticPolicy):
             self.action_head = ActionHead(self.network.width)
         self.value_head = ValueHead(self.network.width)
         width, members = self.network.width, layout.cluster_size
-        if self.has_queue_critic and self.network.leftover_features:
-            self.queue_head: nn.Module = LeftoverHead(width, self.network.leftover_features)
+        if self.has_queue_critic and self.network.values_leftovers:
+            self.queue_head: nn.Module = LeftoverHead(
+                width, leftover_count(self.told["radio"]["units"])
+            )
         elif self.has_queue_critic:
             self.queue_head = nn.Sequential(
                 nn.Linear(width, width), nn.SiLU(), nn.Linear(width, members)
@@ -89,6 +92,9 @@ class ClusterPolicy(ActorCriticPolicy):
         self.log_std = nn.Parameter(torch.full((kinds,), float(self.log_std_init)))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def reset_noise(self, n_envs: int = 1) -> None:
+        """SB3 calls this under ``use_sde``, of which the policy has warned."""
 
     def decide(self, observations: Tensor) -> tuple[Tensor, Slots]:
         """The mean actions (B, actions) for observations (B, length), and what led to them."""

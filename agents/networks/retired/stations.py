@@ -3,6 +3,8 @@
 It talks as ``SharedBandNetwork`` does, but hears other things.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
@@ -11,7 +13,8 @@ from agents.networks.layout import Layout
 from agents.networks.shared_band import Measured, Negotiation, Talks, _linear
 from agents.networks.shared_band import _Round as _Round  # which old pickles name
 
-_RADIO = {"noise_mw": 10**-10.1, "bandwidth_hz": 20e6, "sensitivity_mw": 1e-9}
+_RADIO: dict[str, Any] = {"noise_mw": 10**-10.1, "bandwidth_hz": 20e6, "sensitivity_mw": 1e-9}
+_RADIO |= {"sic_error": 0.0, "units": []}  # which it does not read
 
 
 class _Listen(nn.Module):
@@ -41,17 +44,19 @@ class _Listen(nn.Module):
 
 
 class StationNetwork(Negotiation):
-    radio = _RADIO
+    settings, listener = ("width", "depth", "neighbours"), _Listen
+    teller = nn.Identity  # it is told nothing
 
-    def __init__(
-        self,
-        layout: Layout,
-        width: int,
-        depth: int,
-        neighbours: int | None = None,
-        reads_action: bool = False,
-    ) -> None:
-        super().__init__(layout, width, depth, neighbours, reads_action, _Listen)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.tell(self.layout, _RADIO)  # old pickles lack the constants that this sets
+
+    def tell(self, layout: Layout, radio: dict[str, Any]) -> None:  # noqa: ARG002
+        super().tell(layout, _RADIO)
+
+    def begin(self, seen: Measured, features: Tensor) -> Talks:
+        entries = seen.occupied * 0
+        return Talks(self.embed(features), entries.expand(-1, -1, self.width), entries)
 
     def describe(self, fields: Tensor, present: Tensor) -> Tensor:
         return torch.cat([present, fields.flatten(2)], 2)
