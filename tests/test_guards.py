@@ -21,7 +21,7 @@ import agents
 import baselines
 from agents.policies import ClusterSacPolicy, ClusterTd3Policy
 from agents.storage import runs
-from agents.storage.sb3_zips import load_model
+from agents.storage.sb3_models import load_model
 from noma_gym.checks import InputError
 from noma_gym.wrappers import Compact
 

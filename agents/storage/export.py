@@ -77,7 +77,7 @@ def _graph_of(policy: Any) -> Any:
 
 def _quietly_loaded(path: Path, scenario: Scenario) -> Any:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*was trained on")  # loading the run has said so
+        warnings.filterwarnings("ignore", ".*was trained (on|with)")  # loading the run has said so
         return load_onnx(path, scenario)
 
 

@@ -14,7 +14,7 @@ from agents.learners import MODELS
 from agents.networks import known_radio
 from agents.policies import ClusterSacPolicy, ClusterTd3Policy, PlacingPolicy, RunPolicy
 from agents.storage import runs
-from agents.storage.ranges import warn_if_outside
+from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
 from agents.storage.spaces import ThroughCompact, spaces_through
 from noma_gym.checks import InputError
@@ -55,24 +55,6 @@ def read_weights(path: Path) -> dict[str, torch.Tensor]:
         raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
 
 
-def check_fit(run: str, config: RunConfig, scenario: Scenario) -> None:
-    """Weights of the right shape can still read another layout, so compare the fields."""
-    trained = config.scenario
-    if (trained["clustering"] == "agent") != scenario.agent_clusters:
-        raise InputError(f"{run} was trained on {config.env}, whose actions are of another kind.")
-    names = ["spectrum", "cluster_size", "dynamics"] + ["deadline_steps"] * scenario.queued
-    if config.policy == "mlp":
-        names += ["n_users", "n_small_cells"]
-    elif config.policy == "compact":  # the shield sets how far its tilts reach
-        names = ["spectrum", "shield"]
-    elif scenario.agent_clusters:
-        names = []
-    if wanted := [f"{n}={trained[n]}" for n in names if trained[n] != getattr(scenario, n)]:
-        raise InputError(
-            f"The weights of {run} do not fit this env. They need {', '.join(wanted)}."
-        )
-
-
 def load(run: str | os.PathLike[str], env: Any) -> Any:
     """The best policy of a run, sized for an env. Nothing is unpickled.
 
@@ -93,15 +75,14 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     config = runs.read_config(folder)
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
-    if config.scenario["shield"] and not scenario.shield:
-        warnings.warn(f"{run} was trained with the shield: set shield=True.", stacklevel=2)
-    check_fit(str(run), config, scenario)
+    check_fit(str(run), config.record(), scenario, str(run))
     tilts = tilts_of(config, scenario)
     through_compact = tilts is not None and has_wrapper(env, Compact)
     if not through_compact:
         check_unwrapped_spaces(env, str(run))
-    warn_if_outside(str(run), config.ranges, scenario, str(run))
     kind, options = policy_of(config, scenario)
+    if config.policy in ("mlp", "compact") and config.settings["model"].get("use_sde"):
+        options["use_sde"] = True  # in training, the algorithm passes this on
     try:
         policy = built(
             kind, spaces_through(tilts, scenario), options, read_weights(folder / runs.WEIGHTS)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.storage.ranges import warn_if_outside
+from agents.storage.fit import OWN_METHOD, check_fit
 from agents.storage.spaces import ThroughCompact, spaces_through, tilts_for
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
@@ -101,7 +101,9 @@ def _read_record(path: Path, note: str) -> dict[str, Any]:
     return record
 
 
-def _check_record(path: Path, made_for: dict[str, Any], scenario: Scenario, compact: bool) -> None:
+def _check_graph(path: Path, made_for: dict[str, Any], scenario: Scenario, compact: bool) -> None:
+    """Unlike its run, a graph has one size and one radio."""
+
     def differences(names: tuple[str, ...]) -> str:
         changed = (n for n in names if made_for.get(n) != getattr(scenario, n))
         return ", ".join(f"{name}={made_for.get(name)}" for name in changed)
@@ -118,12 +120,12 @@ def load_onnx(path: Path, scenario: Scenario) -> Any:
     tilts = tilts_for(scenario, policy.length, policy.discrete)
     seen, acts = spaces_through(tilts, scenario)
     if policy.record:
-        _check_record(path, policy.record["scenario"], scenario, compact=tilts is not None)
-        warn_if_outside(str(path), policy.record.get("ranges", {}), scenario, "its run")
+        check_fit(str(path), policy.record, scenario)
+        _check_graph(path, policy.record["scenario"], scenario, compact=tilts is not None)
     if isinstance(policy.length, int) and policy.length != seen.shape[0]:
         raise InputError(
             f"{path} reads observations of length {policy.length}, and this env's have "
-            f"{seen.shape[0]}. Give its own --env and --set."
+            f"{seen.shape[0]}. Give its own --env and --set. {OWN_METHOD}"
         )
     if (found := policy.predict(np.zeros(seen.shape))[0].shape) != acts.shape:
         raise InputError(

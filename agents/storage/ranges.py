@@ -70,5 +70,5 @@ def warn_if_outside(model: str, ranges: Ranges, scenario: Scenario, start: str) 
         warnings.warn(
             f"{model} was trained on {'; '.join(outside)}, so it may do badly. To train it "
             f"further, run noma-gym train --from {start} with this env's --env and --set.",
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -10,6 +10,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from agents.storage.fit import TRAINED_WITH
 from agents.storage.provenance import TrainedOn, trained_on
 from agents.storage.ranges import Ranges, over_sizes, ranges_of
 from noma_gym import __version__
@@ -55,7 +56,13 @@ class RunConfig:
 
     def record(self) -> dict[str, Any]:
         """What a model that leaves the folder, as a zip or in ONNX, says of its training."""
-        return {"trained_on": self.trained_on, "ranges": self.ranges}
+        return {
+            "env": self.env,
+            "policy": self.policy,
+            "trained_with": {name: self.scenario[name] for name in TRAINED_WITH},
+            "trained_on": self.trained_on,
+            "ranges": self.ranges,
+        }
 
     def kept(self, curve: list[dict[str, float]]) -> dict[str, float]:
         """The point whose weights the run keeps. Validation says little of other radios."""

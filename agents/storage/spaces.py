@@ -1,14 +1,21 @@
-"""Tells whether a model was trained through ``Compact``, and plays it on the env's own spaces."""
+"""Tells from a model's spaces which of our wrappers it was trained through."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
+from gymnasium.wrappers import TransformObservation
 from numpy.typing import ArrayLike
 
+from agents.storage.fit import OWN_METHOD
 from noma_gym.arrays import Array
+from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import own_spaces
-from noma_gym.interface import Tilts
+from noma_gym.envs import own_spaces, same_space
+from noma_gym.interface import Tilts, has_true_counts
+from noma_gym.wrappers import Compact
 
 
 def tilts_for(scenario: Scenario, length: Any, discrete: bool) -> Tilts | None:
@@ -19,6 +26,43 @@ def tilts_for(scenario: Scenario, length: Any, discrete: bool) -> Tilts | None:
 
 def spaces_through(tilts: Tilts | None, scenario: Scenario) -> tuple[Any, Any]:
     return (tilts.observation_space, tilts.action_space) if tilts else own_spaces(scenario)
+
+
+def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partial[Any] | None":
+    """The wrapper that gives the env these spaces; None if they are its own."""
+    discrete = isinstance(acts, spaces.Discrete)
+    choices: list[tuple[Any, tuple[Any, Any]]] = [(None, own_spaces(scenario))]
+    if not scenario.agent_clusters:
+        compact = spaces_through(Tilts(scenario, discrete), scenario)
+        choices.append((partial(Compact, discrete=discrete), compact))
+    for wrapper, theirs in choices:
+        if all(map(same_space, (seen, acts), theirs)):
+            return wrapper
+    raise InputError(
+        f"{model} was trained on other spaces than this env's, or its wrappers': observations "
+        f"{seen.shape} and actions {acts}. Give its own --env and --set, or if it needs wrappers "
+        f"of yours, a wrap method. {OWN_METHOD}"
+    )
+
+
+def could_be_seen(observations: Array, space: Any, wrapper: Any, scenario: Scenario) -> bool:
+    """Whether an env could have given these observations (N, length), through the ``wrapper``."""
+    if np.any((observations < space.low) | (observations > space.high)):
+        return False
+    if wrapper is None:
+        return scenario.agent_clusters or has_true_counts(observations)  # of the first slot
+    return wrapper.func is not Compact or Tilts.has_true_counts(observations)
+
+
+class Wrapped:
+    """A model that keeps no memory on itself, with what it was trained through."""
+
+    def __init__(self, model: Any, wrapper: Any, normalise: Callable[[Any], Any] | None) -> None:
+        self.predict, self.wrapper, self._normalise = model.predict, wrapper, normalise
+
+    def wrap(self, env: Any) -> Any:
+        env = self.wrapper(env) if self.wrapper else env
+        return TransformObservation(env, self._normalise, None) if self._normalise else env
 
 
 class ThroughCompact:

@@ -1,0 +1,41 @@
+"""The one check of a trained model against an env: for a run, its zips and its ONNX files."""
+
+import warnings
+from typing import Any
+
+from agents.storage.ranges import warn_if_outside
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+
+OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
+TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
+TRAINED_WITH += ["n_users", "n_small_cells"]
+
+
+def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> None:
+    """Weights of the right shape can still read another layout, so compare the fields."""
+    if (trained := record.get("trained_with")) is None:  # it is not ours, or predates this key
+        return
+    if (trained["clustering"] == "agent") != scenario.agent_clusters:
+        raise InputError(
+            f"{model} was trained on {record['env']}, whose actions are of another kind."
+        )
+    names = ["spectrum", "cluster_size", "dynamics"] + ["deadline_steps"] * scenario.queued
+    if record["policy"] == "mlp":
+        names += ["n_users", "n_small_cells"]
+    elif record["policy"] == "compact":  # the shield sets how far its tilts reach
+        names = ["spectrum", "shield"]
+    elif scenario.agent_clusters:
+        names = []
+    if wanted := [f"{n}={trained[n]}" for n in names if trained[n] != getattr(scenario, n)]:
+        raise InputError(
+            f"The weights of {model} do not fit this env. They need {', '.join(wanted)}."
+        )
+
+
+def check_fit(model: str, record: dict[str, Any], scenario: Scenario, run: str = "its run") -> None:
+    """Refuse an env that the model cannot play, and warn of one that it was not trained for."""
+    check_weights(model, record, scenario)
+    if record.get("trained_with", {}).get("shield") and not scenario.shield:
+        warnings.warn(f"{model} was trained with the shield: set shield=True.", stacklevel=3)
+    warn_if_outside(model, record.get("ranges", {}), scenario, run)

@@ -1,0 +1,86 @@
+"""Readies a user's own SB3 model for an env. Opening a zip unpickles it, which can run any code."""
+
+import pickle
+import warnings
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from agents.networks import known_radio, layout_of
+from agents.policies import ClusterPolicy, ClusterSacPolicy, ClusterTd3Policy, RunPolicy
+from agents.storage.fit import OWN_METHOD, check_fit
+from agents.storage.loading import built
+from agents.storage.runs import read_zip_record
+from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.envs import own_spaces
+
+_ANY_SIZE = (ClusterPolicy, RunPolicy, ClusterSacPolicy, ClusterTd3Policy)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Could not deserialize")  # a schedule is not needed
+            data, parameters, _ = load_from_zip_file(path, device="cpu")
+        if not data or "policy_class" not in data:
+            raise ValueError("it names no policy that can be imported")
+        return data, parameters["policy"]
+    except (ValueError, KeyError, RuntimeError, EOFError, pickle.UnpicklingError) as error:
+        raise InputError(
+            f"{path} is not an SB3 model ({error}). Save it with model.save."
+        ) from error
+
+
+def _was_normalised(data: dict[str, Any], wrapper: Any, scenario: Scenario) -> bool:
+    """Whether the model's last observation shows the mark of VecNormalize."""
+    if data.get("_last_original_obs") is None:
+        return False
+    return not could_be_seen(data["_last_obs"], data["observation_space"], wrapper, scenario)
+
+
+def _resized(policy: Any, scenario: Scenario) -> Any:
+    """Our networks serve any number of users and cells, and are told the radio."""
+    if type(policy) not in _ANY_SIZE or scenario.agent_clusters:
+        return policy
+    wanted = own_spaces(scenario)
+    if not layout_of(policy.observation_space, policy.action_space).like(layout_of(*wanted)):
+        return policy
+    options = policy._get_constructor_parameters()
+    del options["observation_space"], options["action_space"], options["lr_schedule"]
+    if options.get("radio"):
+        options["radio"] = known_radio(scenario)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This policy has its own network")  # SB3 lists them all
+        return built(type(policy), wanted, options, policy.state_dict())
+
+
+def ready_model(name: str, model: Any, scenario: Scenario) -> Wrapped:
+    """An SB3 model or policy in memory, with the wrapper of ours that its spaces show."""
+    policy = getattr(model, "policy", model)
+    resized = _resized(policy, scenario)
+    wrapper = wrapper_for(name, resized.observation_space, resized.action_space, scenario)
+    statistics = model.get_vec_normalize_env() if model is not policy else None
+    normalise = statistics.normalize_obs if statistics else None
+    return Wrapped(model if resized is policy else resized, wrapper, normalise)
+
+
+def load_model(path: Path, scenario: Scenario) -> Wrapped:
+    """The policy of any SB3 algorithm's ``.zip``."""
+    check_fit(str(path), read_zip_record(path), scenario)
+    data, weights = _read(path)
+    kind, options = data["policy_class"], dict(data["policy_kwargs"])
+    if issubclass(kind, ActorCriticPolicy):
+        options["use_sde"] = data["use_sde"]
+    policy = built(kind, (data["observation_space"], data["action_space"]), options, weights)
+    ready = ready_model(str(path), policy, scenario)
+    if _was_normalised(data, ready.wrapper, scenario):
+        warnings.warn(
+            f"{path} was trained under VecNormalize, whose statistics it does not hold, so these "
+            f"scores are wrong. Give it a wrap method that applies them. {OWN_METHOD}",
+            stacklevel=2,
+        )
+    return ready
