@@ -72,11 +72,6 @@ def _resume(arguments: argparse.Namespace, folder: Path) -> None:
         raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
     if arguments.mix and not config.settings.get("mix"):
         raise InputError("The run has no mix. To add one, start a new run with --from.")
-    network = config.settings["network"]
-    kept = config.settings | config.settings["model"] | network | {"network": network.get("name")}
-    for name, value in _hyper(arguments.hyper).items():
-        if kept.get(name) != value:
-            raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
     for name in ("env", *_CHOICES):
         if getattr(arguments, name) not in (None, getattr(config, name)):
             raise InputError(
@@ -86,7 +81,8 @@ def _resume(arguments: argparse.Namespace, folder: Path) -> None:
     if not redirected and (problems := config.file_problems()):
         raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
     training = require("agents.training", "Training", "train")
-    training.resume(folder, task_from(arguments, config.task), arguments.steps)
+    task, hyper = task_from(arguments, config.task), _hyper(arguments.hyper)
+    training.resume(folder, task, arguments.steps, hyper=hyper)
 
 
 def _base_task(start_from: str | None) -> Task | None:

@@ -153,8 +153,8 @@ def test_a_mixed_run_resumes_exactly(cli, tmp_path, monkeypatch, env_id, algo, s
         "n_small_cells": 2,
         "progress": False,
     }
-    options["hyper"] = {"width": 8, "n_envs": 64} | (
-        {"n_epochs": 1, "batch_size": 512} if algo == "ppo" else {}
+    options["hyper"] = {"width": 8, "n_envs": 16} | (
+        {"n_epochs": 1, "batch_size": 128} if algo == "ppo" else {}
     )
     agents.train("whole", env_id, **options)
     stage = Trainer.learn_stage

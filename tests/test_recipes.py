@@ -28,6 +28,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*has no effect")
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("shield", [False, True])
 def test_every_line_of_a_recipe_is_a_setting_that_a_user_could_give(problem, shield):

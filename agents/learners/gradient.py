@@ -9,10 +9,28 @@ from torch import Tensor
 from agents.envs import NomaVecEnv
 from agents.learners.queue_critic import QueueCritic
 from agents.learners.score import Score
+from agents.learners.settings import ENV_BATCHES, Setting
 from agents.networks import Slots
+from noma_gym.checks import MAX_SMOOTHING_DB, number
 from noma_gym.config import Scenario
 from noma_gym.envs import simulator_of
 from noma_gym.slave import LN2, REWARD_SCALE_BPS, radio_of
+
+SETTINGS = {
+    "noise": Setting(number(0, 2)),
+    "smoothing_db": Setting(number(0, MAX_SMOOTHING_DB)),
+    "cliff_width": Setting(
+        number(0, 10),
+        lambda plan: plan.policy != "mlp" and plan.chosen["network"] == "shared_band",
+        "with network=shared_band",
+    ),
+    "env_batches": ENV_BATCHES,
+}
+GAMMA = Setting(
+    number(0, 1),
+    lambda plan: plan.policy != "mlp" and plan.chosen.get("queue_critic"),
+    "with queues and queue_critic=true",
+)
 
 
 def _cliffs(slots: Slots, scenario: Scenario, width: float) -> Tensor:

@@ -12,8 +12,17 @@ import torch
 from torch import Tensor
 
 from agents.envs import NomaVecEnv
+from agents.learners.settings import ENV_BATCHES, Setting
+from noma_gym.checks import number, whole
 from noma_gym.envs import simulator_of
 
+SETTINGS = {
+    "pairs": Setting(whole(1, 4096)),
+    "noise": Setting(number(1e-12, 1e3)),
+    "last_noise": Setting(number(1e-12, 1e3)),
+    "split_noise": Setting(number(1e-6, 1e3)),  # as a part of the levels'
+    "env_batches": ENV_BATCHES,
+}
 # Of the whole batch's deviation, added to each group's, so that a state on which the actions
 # hardly matter does not get as much say as one on which they do.
 _DAMPING = 0.3
@@ -21,6 +30,8 @@ _DAMPING = 0.3
 
 def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
     policy, simulator, pairs = model.policy, simulator_of(env), settings["pairs"]
+    spread = torch.ones(env.action_space.shape or ())  # of each entry's noise
+    spread[: 2 * env.scenario.n_slots] = settings.get("split_noise", 1.0)
     seen: Any = env.reset()
     while True:
         mean = policy._predict(torch.as_tensor(seen), deterministic=True)  # (states, entries)
@@ -30,14 +41,15 @@ def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[t
         noise = left * settings["noise"] + (1 - left) * settings["last_noise"]
         half = torch.randn(len(mean), pairs, mean.shape[1])
         direction = torch.cat([half, -half], 1)  # (states, group, entries)
-        actions = mean.detach()[:, None] + noise * direction
+        actions = mean.detach()[:, None] + noise * spread * direction
         reward = torch.as_tensor(simulator.rewards_of(actions.numpy()))  # (states, group)
 
         lead = reward - reward.mean(1, keepdim=True)
         advantage = lead / (lead.std(1, keepdim=True) + _DAMPING * lead.std() + 1e-12)
 
-        # A Gaussian's log-probability, less what does not depend on the mean.
-        log_probability = -((actions - mean[:, None]) / noise).square().sum(2) / 2
+        # A Gaussian's log-probability, less what does not depend on the mean. Its gradient grows
+        # as an entry's noise shrinks, so each entry's term is scaled back by its spread.
+        log_probability = -(((actions - mean[:, None]) / noise).square() / spread).sum(2) / 2
         yield -(advantage.float() * log_probability).mean(), reward.numel()
 
         seen = env._move_on(mean.detach().numpy())

@@ -30,7 +30,7 @@ _LOG_OFFSETS = dict.fromkeys(("n_users", "area_m", "bandwidth_hz", "macro_bias")
 _LOG_OFFSETS |= {"n_small_cells": 1.0, "sic_error": 1e-9, LOAD: 1.0}
 _OVERSHOOT = 0.1  # of a range, at each end. It is clipped, so that the corners are met too
 _LAYOUTS, _LAYOUT_CHANCES = (None, hotspots, streets), (0.6, 0.2, 0.2)
-_FEWEST_ENVS = 4
+FEWEST_ENVS = 4
 
 
 def over_radios(fields: dict[str, Any]) -> Ranges:
@@ -53,7 +53,7 @@ def _drawn(name: str, ranges: Ranges, rng: np.random.Generator) -> float:
 
 def _envs_for(users: int, own_users: int, n_envs: int) -> int:
     """As many as cost about ``n_envs`` of the run's own."""
-    return int(np.clip(n_envs * max(own_users, 100) // users, min(_FEWEST_ENVS, n_envs), n_envs))
+    return int(np.clip(n_envs * max(own_users, 100) // users, min(FEWEST_ENVS, n_envs), n_envs))
 
 
 def other_radio(

@@ -9,18 +9,20 @@ import numpy as np
 import baselines
 from agents.learners import LESSONS
 from agents.storage import runs
-from agents.storage.loading import check_fit
+from agents.storage.fit import check_weights
 from agents.storage.provenance import of_file, points_seen, trained_on
 from agents.storage.ranges import over_sizes, ranges_of
 from agents.storage.runs import RunConfig
 from agents.training.memory import envs_that_fit, fit_in_memory
-from agents.training.mix import over_radios
-from agents.training.recipes import recipe_for, settings_for
+from agents.training.mix import FEWEST_ENVS, over_radios
+from agents.training.recipes import changes_in, recipe_for, settings_for
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import MAX_SEED, Scenario, Task
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
 _ON_POLICY = ("ppo", "a2c", *LESSONS)  # which share one kind of policy, and keep no old steps
+_LEAST_EPISODES = 4  # that each env of a run should play
+_MIX_BATCHES = 8  # about how many times ``n_envs`` a mix steps in one round of its turns
 
 
 def _command(task: Task, hyper: dict[str, Any], **flags: object) -> str:
@@ -62,7 +64,7 @@ def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
     """The config of the run to start from, whose algorithm and policy fill in the ``flags``."""
     scenario = task.scenario()
     source = runs.read_config(runs.folder_of(start_from, task.env_id, scenario.shield))
-    check_fit(start_from, source, scenario)
+    check_weights(start_from, source.record(), scenario)
     flags["algo"], flags["policy"] = flags["algo"] or source.algo, flags["policy"] or source.policy
     same_weights = flags["algo"] == source.algo or {flags["algo"], source.algo} <= {*_ON_POLICY}
     if flags["policy"] != source.policy or not same_weights or flags["warm_start"]:
@@ -89,6 +91,22 @@ def _check_mix(algo: str, policy: str, scenario: Scenario) -> None:
         raise InputError("--mix draws up to 1,000 users, not a file's. Leave out one of the two.")
 
 
+def _fit_to_length(settings: dict[str, Any], hyper: dict[str, Any], algo: str, steps: int) -> None:
+    """Give a short run fewer envs at once, so that it has time for several episodes of each."""
+    model, length = settings["model"], settings["episode_steps"]
+    per_step = 2 * settings["pairs"] if algo == "grpo" else 1
+    a_minibatch = model.get("batch_size", 64) // model.get("n_steps", 2048) if algo == "ppo" else 0
+
+    def episodes_each() -> float:
+        batches = _MIX_BATCHES if settings.get("mix") else settings.get("env_batches", 1)
+        return steps / (batches * settings["n_envs"] * length * per_step)
+
+    for name, least in (("env_batches", 1), ("n_envs", max(FEWEST_ENVS, a_minibatch))):
+        if name not in hyper and steps and length > 1:
+            while settings.get(name, 0) >= 2 * least and episodes_each() < _LEAST_EPISODES:
+                settings[name] //= 2
+
+
 def _settings(
     task: Task, source: RunConfig | None, mix: bool, hyper: dict[str, Any], flags: dict[str, Any]
 ) -> dict[str, Any]:
@@ -98,16 +116,19 @@ def _settings(
     if mix:
         _check_mix(algo, policy, scenario)
         recipe["mix_radios"] = not scenario.sites_file  # which fixes the stations
+        recipe.pop("env_batches", None)
     elif "mix_radios" in hyper:
         raise InputError("mix_radios says what --mix varies. Pass that too.")
     if source is not None:
         recipe["learning_rate"] *= _FURTHER_RATE
+        recipe["network"] = source.settings["network"].get("name", recipe.get("network"))
         if "optimizer" not in source.settings and algo == source.algo:
             # An older network goes on with Adam, and with the noise that keeps its margin.
             recipe |= {"optimizer": "adam", "noise": source.settings["noise"]}
     settings = settings_for(algo, policy, scenario, recipe, hyper)
     if mix:
         settings["mix"] = True
+    _fit_to_length(settings, hyper, algo, flags["steps"])
     if source is not None:
         if fixed := hyper.keys() & {"network", *settings["network"]}:
             raise InputError(f"--from keeps its run's network. Leave out {', '.join(fixed)}.")
@@ -123,6 +144,7 @@ def new_config(
     scenario, fields = task.scenario(), task.resolved()
     algo = flags["algo"] = flags["algo"] or "ppo"
     policy = flags["policy"] = _chosen_policy(algo, flags["policy"], scenario)
+    hyper = changes_in(hyper, algo, policy, scenario)
     check_count("steps", flags["steps"], 10**12, least=0)
     check_count("seed", flags["seed"], MAX_SEED, least=0)
     if algo == "gradient" and scenario.reward_function is not None:

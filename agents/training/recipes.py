@@ -1,48 +1,28 @@
 """Finds a run's recipe in ``recipes.toml``, and applies what the user has changed."""
 
-import inspect
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.learners import LESSONS, MODELS
-from agents.networks import NETWORKS
+from agents.learners import LESSONS, MODEL_SETTINGS, OWN_SETTINGS, Plan, Setting
+from agents.networks import NETWORK_SETTINGS, NETWORKS
+from baselines.tuned import is_congested
 from noma_gym.checks import MAX_BATCH, InputError, choice, flag, number, unknown, whole
 from noma_gym.config import Scenario, read_toml
+from noma_gym.simulation import reward_remembers
 
 RECIPES = read_toml(str(Path(__file__).with_name("recipes.toml")))
 _NEIGHBOURS = 4  # that a station of the local policy talks to
-_POSITIVE, _COUNT = number(1e-12, 1e3), whole(1, 10**9)
-_OURS = {
-    "n_envs": whole(1, MAX_BATCH),
-    "episode_steps": _COUNT,
-    "learning_rate": _POSITIVE,
-    "optimizer": choice("adam", "muon"),
-    "mix_radios": flag,
+_OF_THE_TRAINER = {
+    "n_envs": Setting(whole(1, MAX_BATCH)),
+    "episode_steps": Setting(
+        whole(1, 10**9), lambda plan: not plan.scenario.agent_clusters, "on an allocation id"
+    ),
+    "learning_rate": Setting(number(1e-12, 1e3)),
+    "optimizer": Setting(choice("adam", "muon")),
+    "mix_radios": Setting(flag),
 }
-_OF_ONE_ALGORITHM = {
-    "td3": {"noise": number(0, 2)},
-    "gradient": {
-        "noise": number(0, 2),
-        "cliff_width": number(0, 10),
-        "smoothing_db": number(0, 20),
-        "env_batches": whole(1, 64),
-    },
-    "grpo": {"noise": _POSITIVE, "last_noise": _POSITIVE, "pairs": whole(1, 4096)},
-}
-_OF_NETWORKS = {
-    "network": lambda name, value: choice(*NETWORKS)(name, value),
-    "width": whole(1, 4096),
-    "depth": whole(1, 64),
-    "neighbours": whole(1, 1000),
-    "needs_first": flag,
-    "queue_critic": flag,
-    "log_std_init": number(-20, 2),
-}
-_FOR_SB3 = {"gamma": number(0, 1), "gae_lambda": number(0, 1), "learning_starts": whole(0, 10**12)}
-_FOR_SB3 |= dict.fromkeys(("n_steps", "batch_size", "n_epochs", "buffer_size"), _COUNT)
-# SB3's arguments that are no numbers, or that the trainer has its own way with.
-_NOT_SETTINGS = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "action_noise")
-_NOT_ENDINGS = ("_kwargs", "_class", "_model", "_initial_eps", "_final_eps", "_fraction")
 
 
 def problem_of(scenario: Scenario) -> str:
@@ -55,24 +35,51 @@ def problem_of(scenario: Scenario) -> str:
     return "measured" if scenario.rx_power_file or scenario.channel else "dedicated"
 
 
+def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str]]:
+    """The tables of ``recipes.toml`` that make up a run's recipe."""
+    problem = problem_of(scenario)
+    if policy == "compact" or algo == "dqn":
+        return [("stock", algo)]
+    if algo in RECIPES[problem] and (policy != "mlp" or scenario.agent_clusters):
+        return [(problem, algo)]
+    return [(problem, "untuned"), ("untuned", algo)]
+
+
+def _flat(tables: list[Mapping[str, Any]], scenario: Scenario) -> dict[str, Any]:
+    flat = {name: value for table in tables for name, value in table.items()}
+    for case, holds in (("shield", scenario.shield), ("congested", is_congested(scenario))):
+        if isinstance(flat.get(case), dict):
+            changes = flat.pop(case)
+            flat |= changes if holds else {}
+    return flat
+
+
 def recipe_for(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     """One flat table, with the names that a user may change."""
-    tables = RECIPES[problem_of(scenario)]
-    if policy == "compact" or algo == "dqn":
-        frozen = scenario.dynamics == "static"
-        recipe = RECIPES["stock"][algo] | {"episode_steps": 1 if frozen else scenario.episode_steps}
-    elif algo in tables and (policy != "mlp" or scenario.agent_clusters):
-        recipe = dict(tables[algo])
-    else:
-        recipe = tables["untuned"] | RECIPES["untuned"][algo]
-    with_shield = recipe.pop("shield", {})
-    recipe |= with_shield if scenario.shield else {}
+    recipe = _flat([RECIPES[a][b] for a, b in _headings(algo, policy, scenario)], scenario)
     if policy == "local":
         recipe |= {"network": "shared_band", "neighbours": _NEIGHBOURS}
-    if policy == "mlp" or scenario.agent_clusters:  # an MLP reads the feedback, so needs whole ones
+    # An MLP reads the feedback, and a reward's memory builds up, so both need whole episodes.
+    if policy == "mlp" or scenario.agent_clusters or reward_remembers(scenario):
         recipe["episode_steps"] = scenario.episode_steps
-    recipe["episode_steps"] = min(recipe["episode_steps"], scenario.episode_steps)
+    if reward_remembers(scenario) and recipe.get("gamma") == 0:
+        recipe["gamma"] = RECIPES["queues"]["untuned"]["gamma"]
+    usual = 1 if scenario.dynamics == "static" else scenario.episode_steps
+    recipe["episode_steps"] = min(recipe.get("episode_steps", usual), scenario.episode_steps)
     return recipe
+
+
+def changes_in(
+    hyper: Mapping[str, Any], algo: str, policy: str, scenario: Scenario
+) -> dict[str, Any]:
+    """A user's settings, flat. They may hold a table of ``recipes.toml``, or a copy of it all."""
+    groups = {name: x for name, x in hyper.items() if name in RECIPES and isinstance(x, dict)}
+    tables = {(a, b): x for a in groups for b, x in groups[a].items() if isinstance(x, dict)}
+    own = _headings(algo, policy, scenario)
+    used = list(tables.values()) if len(tables) == 1 else [tables[x] for x in own if x in tables]
+    if groups and not used:
+        raise InputError(f"The settings have no table for this run. Head one [{'.'.join(own[0])}].")
+    return _flat([*used, {name: x for name, x in hyper.items() if name not in groups}], scenario)
 
 
 def _layers(name: str, value: Any) -> list[int]:
@@ -81,59 +88,69 @@ def _layers(name: str, value: Any) -> list[int]:
     ]
 
 
-def _network_checks(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
-    explores = algo in ("ppo", "a2c", "sac") and not scenario.agent_clusters
-    names = ["log_std_init"] * explores
-    if policy in ("mlp", "compact"):
-        return {name: _OF_NETWORKS[name] for name in names} | {"net_arch": _layers}
-    names += ["width"] + ["network", "depth"] * (not scenario.agent_clusters)
-    names += ["neighbours"] * (policy == "local")
-    names += ["queue_critic"] * (algo == "gradient" and scenario.queued)
-    names += ["needs_first"] * (problem_of(scenario) == "dedicated" and algo not in ("sac", "td3"))
-    return {name: _OF_NETWORKS[name] for name in names}
+def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
+    """The network's own settings, and those of the heads on it."""
+    scenario, is_mlp, found = plan.scenario, plan.policy in ("mlp", "compact"), {}
+    if algo not in ("td3", "dqn") and not scenario.agent_clusters:
+        explores = algo not in LESSONS and (
+            algo != "sac" or not is_mlp or plan.chosen.get("use_sde")
+        )
+        words = "for ppo, a2c and sac, whose MLP needs use_sde=true"
+        found["log_std_init"] = Setting(number(-20, 2), lambda _: explores, words)
+    if is_mlp:
+        return found | {"net_arch": Setting(_layers)}
+    if scenario.agent_clusters:
+        return {"width": Setting(NETWORK_SETTINGS["width"])}
+    found["network"] = Setting(choice(*NETWORKS))
+    network = found["network"].check("network", plan.chosen["network"])
+    for name, check in NETWORK_SETTINGS.items():
+        readers = [other for other, kind in NETWORKS.items() if name in kind.settings]
+        words = f"with network={' or '.join(readers)}"
+        found[name] = Setting(check, lambda _, readers=readers: network in readers, words)  # type: ignore[misc]
+    if plan.policy != "local":
+        del found["neighbours"]
+    if algo in ("sac", "td3"):
+        del found["needs_first"]
+    if algo == "gradient" and scenario.queued:
+        found["queue_critic"] = Setting(flag)
+    return found
 
 
-def _like(default: Any) -> Any:
-    """A check for one of SB3's arguments, by the kind of its default."""
-    if isinstance(default, bool):
-        return flag
-    if isinstance(default, str):
-        return lambda name, x: x if isinstance(x, str) else number(-1e9, 1e9)(name, x)
-    return whole(-1, 10**12) if isinstance(default, int) else number(0, 1e9)
-
-
-def _model_checks(algo: str) -> dict[str, Any]:
-    if algo in LESSONS:
-        return {"gamma": _FOR_SB3["gamma"]} if algo == "gradient" else {}
-    return {
-        name: _FOR_SB3.get(name) or _like(argument.default)
-        for name, argument in inspect.signature(MODELS[algo]).parameters.items()
-        if name not in (*_NOT_SETTINGS, *_OURS) and not name.endswith(_NOT_ENDINGS)
-    }
+def settings_of(algo: str, plan: Plan) -> dict[str, dict[str, Setting]]:
+    """All that a run may set, by the part of its config that keeps it."""
+    own = _OF_THE_TRAINER | OWN_SETTINGS.get(algo, {})
+    if algo == "a2c" and plan.chosen.get("use_rms_prop", True):  # which SB3 puts in Adam's place
+        muon = plan.chosen.get("optimizer") == "muon"
+        own["optimizer"] = Setting(
+            own["optimizer"].check, lambda _: muon, "with use_rms_prop=false"
+        )
+    unread = {"gamma": Setting(number(0, 1), lambda _: False, "for learners that look ahead")}
+    model = MODEL_SETTINGS.get(algo, unread)  # since a problem's untuned table has a gamma
+    return {"own": own, "model": model, "network": _of_the_policy(algo, plan)}
 
 
 def settings_for(
     algo: str, policy: str, scenario: Scenario, recipe: dict[str, Any], hyper: dict[str, Any]
 ) -> dict[str, Any]:
     """The recipe with the user's changes, sorted into what a run records and trains with."""
-    checks = {
-        "own": _OURS | _OF_ONE_ALGORITHM.get(algo, {}),
-        "model": _model_checks(algo),
-        "network": _network_checks(algo, policy, scenario),
-    }
-    known = [name for part in checks.values() for name in part]
+    plan = Plan(scenario, policy, recipe | hyper)
+    stated = settings_of(algo, plan)
+    known = {name: setting for part in stated.values() for name, setting in part.items()}
     for name in hyper:
         if name not in known:
             raise unknown(f"setting of {algo} here:", name, known)
-    chosen = recipe | hyper
     parts = {
-        part: {name: check(name, chosen[name]) for name, check in own.items() if name in chosen}
-        for part, own in checks.items()
+        part: {n: x.check(n, plan.chosen[n]) for n, x in own.items() if n in plan.chosen}
+        for part, own in stated.items()
     }
+    for name, value in hyper.items():
+        if value != recipe.get(name) and not known[name].works_if(plan):
+            warnings.warn(
+                f"{name} has no effect in this run. It works only {known[name].works_only}.",
+                stacklevel=1,
+            )
     if name := parts["network"].pop("network", None):
         parts["network"]["name"] = name
-    if name and scenario.shared != NETWORKS[name].sets_levels:
-        raise InputError(f"The {name} network does not suit spectrum={scenario.spectrum}.")
     if algo in LESSONS:  # the PPO model that holds their policy is never asked to collect
         parts["model"] |= {"n_steps": 2, "batch_size": 2}
     return {"noise": 0.0} | parts.pop("own") | parts

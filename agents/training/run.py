@@ -12,8 +12,10 @@ from typing import Any
 from agents.learners import imitate
 from agents.storage import checkpoints, runs
 from agents.storage.loading import read_weights
+from agents.threads import one_thread
 from agents.training.new_run import new_config
-from agents.training.trainer import Trainer, one_thread
+from agents.training.recipes import changes_in
+from agents.training.trainer import Trainer
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import DEFAULT_ID, Task, files_note, read_toml
 
@@ -87,12 +89,23 @@ def train(
     return folder
 
 
-def resume(folder: Path, task: Task, steps: int | None, progress: bool = True) -> None:
+def resume(
+    folder: Path,
+    task: Task,
+    steps: int | None,
+    progress: bool = True,
+    hyper: Mapping[str, Any] | None = None,
+) -> None:
     """Continue a run from its latest checkpoint, to ``steps`` in all if that is given.
 
-    ``task`` must be the run's own, though its files may have moved.
+    ``task`` and ``hyper`` must be the run's own, though its files may have moved.
     """
     config, resolved = runs.read_config(folder), task.resolved()
+    network = config.settings["network"]
+    kept = config.settings | config.settings["model"] | network | {"network": network.get("name")}
+    for name, value in changes_in(hyper or {}, config.algo, config.policy, task.scenario()).items():
+        if kept.get(name) != value:
+            raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
     digests = task.scenario().survey.sha256
     for name, value in config.scenario.items():
         if name in config.file_sha256:

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
+from stable_baselines3.common.utils import ConstantSchedule, set_random_seed, update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
@@ -22,9 +21,10 @@ from agents.storage import checkpoints
 from agents.storage.loading import policy_of, tilts_of
 from agents.storage.runs import RunConfig
 from agents.storage.spaces import ThroughCompact
+from agents.threads import one_thread
 from agents.training.memory import envs_that_fit
 from agents.training.new_run import new_config
-from agents.training.turns import for_sb3, take_turns
+from agents.training.turns import Turns, for_sb3
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
 
@@ -50,6 +50,12 @@ def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
     if config.algo == "td3":
         zeros = np.zeros(env.action_space.shape or ())
         options["action_noise"] = NormalActionNoise(zeros, zeros + settings["noise"])
+    rollout = env.num_envs * options.get("n_steps", 5)
+    if config.algo == "a2c" and options.get("normalize_advantage") and rollout == 1:
+        raise InputError(
+            "a2c cannot normalise the advantage of one step. Raise n_envs or n_steps, or set "
+            "normalize_advantage=false."
+        )
     options |= {"learning_rate": settings["learning_rate"], "seed": config.seed, "device": "cpu"}
     try:
         return MODELS[config.algo](kind, env, policy_kwargs=keywords, **options)
@@ -60,14 +66,17 @@ def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
 
 
 @contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """The networks are small: more threads gain little, and change the rounding."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
+def _blaming_divergence(model: Any) -> Iterator[None]:
+    """The env would blame the user's action for a NaN, and torch its distribution."""
     try:
         yield
-    finally:
-        torch.set_num_threads(threads)
+    except ValueError as error:
+        if "nan" not in str(error).lower():
+            raise
+        raise InputError(
+            f"Training diverged by step {model.num_timesteps:,}: the policy gives NaN. Start a new "
+            "run with a lower learning_rate, or with fewer changes in --hyper."
+        ) from error
 
 
 class Trainer:
@@ -77,7 +86,7 @@ class Trainer:
         self.env = NomaVecEnv(task.env_id, settings["n_envs"], **self.short.fields)
         judged, self.seeds = validation_of(task, settings["episode_steps"])
         self.validation = judged.make_vec(len(self.seeds))
-        env, tilts = for_sb3(self.env), tilts_of(config, scenario)
+        env, tilts = for_sb3(self.env, config), tilts_of(config, scenario)
         self.model = _make_model(config, scenario, CompactVecEnv(env, tilts) if tilts else env)
         self.player = ThroughCompact(self.model, tilts) if tilts else self.model
         slow_to_validate = scenario.agent_clusters or (
@@ -104,23 +113,43 @@ class Trainer:
         point = {"steps": self.model.num_timesteps, "reward": float(np.mean(rewards))}
         self.curve.append(point | {"seconds": round(seconds, 2)})
 
-    def learn_stage(self) -> None:
+    def _follow_schedules(self) -> None:
         config, model, done = self.config, self.model, self.model.num_timesteps
-        began = time.process_time()
-        steps = min(int(np.clip(config.steps // self.stages, *_STAGE_STEPS)), config.steps - done)
+        model._current_progress_remaining = max(1 - done / config.steps, 0)
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
-        decay = 0.01 + 0.99 * (1 + math.cos(math.pi * done / config.steps)) / 2
+        decay = 0.01 + 0.99 * (1 + math.cos(math.pi * min(done, config.steps) / config.steps)) / 2
         model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
+        if config.algo in LESSONS:  # SB3's own algorithms read the schedule
+            update_learning_rate(model.policy.optimizer, model.lr_schedule(1))
         if config.algo == "dqn":  # SB3 would count its progress within the stage
             model.exploration_schedule = ConstantSchedule(
                 max(1 - done / (_EXPLORING * config.steps), 0.05)
             )
-        self.reseed(done + 1)
-        if config.algo in LESSONS or config.settings.get("mix"):
-            take_turns(config, model, self.env, self.short, steps)
-        else:
-            model.learn(steps, reset_num_timesteps=False, log_interval=None)
-        self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
+
+    def learn_stage(self) -> None:
+        """A stage starts new episodes, so it goes on until every env has played a whole one.
+
+        Only a run's last stage may be cut short, and not if it is also its first.
+        """
+        config, model, start = self.config, self.model, self.model.num_timesteps
+        began, usual = time.process_time(), int(np.clip(config.steps // self.stages, *_STAGE_STEPS))
+        self.reseed(start + 1)
+        takes_turns = config.algo in LESSONS or config.settings.get("mix")
+        turns = Turns(config, model, self.env, self.short) if takes_turns else None
+        whole = False
+        while not (whole or (start and model.num_timesteps >= config.steps)):
+            self._follow_schedules()
+            steps = int(np.clip(config.steps - model.num_timesteps, 1, usual))
+            with _blaming_divergence(model):
+                if turns:
+                    turns.learn(steps)
+                    whole = turns.all_saw_an_episode
+                else:
+                    model.learn(steps, reset_num_timesteps=False, log_interval=None)
+                    played = (model.num_timesteps - start) / model.n_envs
+                    whole = played >= self.env.scenario.episode_steps
+        with _blaming_divergence(model):
+            self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
 
     def finish(self, folder: Path, progress: bool) -> None:
         model, total = self.model, self.config.steps

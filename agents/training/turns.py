@@ -1,13 +1,11 @@
-"""One stage's updates, shared between the run's own envs and those of a mix."""
+"""Which envs each update of a stage comes from."""
 
 import contextlib
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.buffers import RolloutBuffer
-from stable_baselines3.common.utils import update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.envs import AboveEqual, NomaVecEnv
@@ -18,11 +16,10 @@ from agents.training.mix import other_radio, other_sizes
 from noma_gym.config import Task, first_training_seed
 from noma_gym.simulation import equal_split_is_fair
 
-_RADIOS_AT_ONCE, _OTHERS_FOR_EACH_OWN = 6, 3
 
-
-def for_sb3(env: NomaVecEnv) -> VecEnv:
-    return AboveEqual(env) if equal_split_is_fair(env.scenario) else env
+def for_sb3(env: NomaVecEnv, config: RunConfig) -> VecEnv:
+    subtracts = config.settings.get("subtract_equal", True) and equal_split_is_fair(env.scenario)
+    return AboveEqual(env) if subtracts else env
 
 
 @contextlib.contextmanager
@@ -50,79 +47,85 @@ def _collecting_on(model: Any, env: VecEnv, last_seen: Any) -> Iterator[None]:
         vars(model.policy).update(observation_space=own_space, action_space=own["action_space"])
 
 
-def _tell(model: Any, env: NomaVecEnv) -> None:
-    layout = layout_of(env.observation_space, env.action_space)
-    model.policy.network.tell(layout, known_radio(env.scenario))
+class _Batch:
+    """Envs that step together. Their episodes go on from one of their turns to the next."""
 
+    def __init__(self, config: RunConfig, model: Any, env: NomaVecEnv) -> None:
+        self._config, self._model, self.env, self._last_seen = config, model, env, None
+        if config.algo in LESSONS:
+            self._lessons = LESSONS[config.algo](model, env, config.settings)
+        self._steps_played = 0
 
-def _updates(config: RunConfig, model: Any, env: NomaVecEnv) -> Iterator[None]:
-    """Learns from ``env``, one update at a time. Before each, the network must be told of it."""
-    if config.algo in LESSONS:
-        # A score grows with the band, and a wide band should not outweigh a narrow one.
-        scale = config.scenario["bandwidth_hz"] / env.scenario.bandwidth_hz
-        for loss, steps in LESSONS[config.algo](model, env, config.settings):
-            descend(model.policy.optimizer, loss * scale if config.algo == "gradient" else loss)
+    @property
+    def saw_an_episode(self) -> bool:
+        return self._steps_played >= self.env.scenario.episode_steps
+
+    def tell_the_network(self) -> None:
+        layout = layout_of(self.env.observation_space, self.env.action_space)
+        self._model.policy.network.tell(layout, known_radio(self.env.scenario))
+
+    def update(self) -> None:
+        config, model = self._config, self._model
+        if config.settings.get("mix"):
+            self.tell_the_network()
+        if config.algo in LESSONS:
+            loss, steps = next(self._lessons)
+            if config.algo == "gradient":  # a wide band's score should not outweigh a narrow one's
+                loss = loss * (config.scenario["bandwidth_hz"] / self.env.scenario.bandwidth_hz)
+            descend(model.policy.optimizer, loss)
             model.num_timesteps += steps
-            yield None
-    wrapped, seen = for_sb3(env), None
-    while True:
-        with _collecting_on(model, wrapped, seen):
-            model.learn(1, reset_num_timesteps=False, log_interval=None)
-            seen = model._last_obs
-        yield None
+            self._steps_played += 1
+        else:
+            with _collecting_on(model, for_sb3(self.env, config), self._last_seen):
+                model.learn(1, reset_num_timesteps=False, log_interval=None)
+                self._last_seen = model._last_obs
+            self._steps_played += model.n_steps
 
 
-def _told_updates(config: RunConfig, model: Any, env: NomaVecEnv) -> Iterator[None]:
-    updates = _updates(config, model, env)
-    while True:
-        _tell(model, env)
-        next(updates)
-        yield None
+class Turns:
+    """One stage's batches of envs, which give an update each, in a fixed order, over and over.
 
+    Their seeds follow those of the run's ``own`` envs.
+    """
 
-def _interleaved(others: list[Any], between: int, own: Any) -> list[Any]:
-    """``own`` comes after every ``between`` of the others."""
-    return [x for i in range(0, len(others), between) for x in (*others[i : i + between], own)]
+    def __init__(self, config: RunConfig, model: Any, own: NomaVecEnv, task: Task) -> None:
+        self._config, self._model, self._task = config, model, task
+        first_seed = first_training_seed(config.seed, model.num_timesteps + 1)
+        self._rng, self._next_seed = np.random.default_rng(first_seed), first_seed + own.num_envs
+        self._own, self._turn = _Batch(config, model, own), 0
+        if config.settings.get("mix_radios"):
+            radios = [self._on_a_new_radio() for _ in range(6)]
+            self._order = [*radios[:3], self._own, *radios[3:], self._own]
+        elif config.settings.get("mix"):
+            sizes = [self._on(*size) for size in other_sizes(task, own.num_envs, first_seed)]
+            self._order = [batch for size in sizes for batch in (size, self._own)]
+        else:
+            more = config.settings.get("env_batches", 1) - 1
+            self._order = [self._own, *(self._on(task, own.num_envs) for _ in range(more))]
+        self._first_batches = list(self._order)
 
+    def _on(self, task: Task, n_envs: int) -> _Batch:
+        env = NomaVecEnv(task.env_id, n_envs, **task.fields)
+        env.seed(self._next_seed)
+        self._next_seed += n_envs
+        return _Batch(self._config, self._model, env)
 
-def take_turns(config: RunConfig, model: Any, own: NomaVecEnv, task: Task, steps: int) -> None:
-    """Learn for about ``steps``. The other envs have the seeds that follow those of ``own``."""
-    settings, end = config.settings, model.num_timesteps + steps
-    seed = first = first_training_seed(config.seed, model.num_timesteps + 1)
-    rng = np.random.default_rng(first)
-    update_learning_rate(model.policy.optimizer, model.lr_schedule(1))
-    model._current_progress_remaining = 1 - model.num_timesteps / config.steps
-    seed += own.num_envs
+    def _on_a_new_radio(self) -> _Batch:
+        n_envs = self._own.env.num_envs
+        return self._on(*other_radio(self._task, self._config.ranges, n_envs, self._rng))
 
-    def updates_on(other: Task, count: int) -> Iterator[None]:
-        nonlocal seed
-        env = NomaVecEnv(other.env_id, count, **other.fields)
-        env.seed(seed)
-        seed += count
-        return _told_updates(config, model, env)
+    @property
+    def all_saw_an_episode(self) -> bool:
+        return all(batch.saw_an_episode for batch in self._first_batches)
 
-    def on_ever_new_radios() -> Iterator[None]:
-        """Each is kept for one episode."""
-        rollout = 1 if config.algo in LESSONS else model.n_steps
-        while True:
-            updates = updates_on(*other_radio(task, config.ranges, own.num_envs, rng))
-            yield from itertools.islice(updates, -(-settings["episode_steps"] // rollout))
-
-    if settings.get("mix_radios"):
-        radios = [on_ever_new_radios() for _ in range(_RADIOS_AT_ONCE)]
-        turns = _interleaved(radios, _OTHERS_FOR_EACH_OWN, _told_updates(config, model, own))
-    elif settings.get("mix"):
-        sizes = [updates_on(*size) for size in other_sizes(task, own.num_envs, first)]
-        turns = _interleaved(sizes, 1, _told_updates(config, model, own))
-    else:
-        more = settings.get("env_batches", 1) - 1
-        turns = [
-            _updates(config, model, own),
-            *(updates_on(task, own.num_envs) for _ in range(more)),
-        ]
-    for turn in itertools.cycle(turns):
-        if model.num_timesteps >= end:
-            break
-        next(turn)
-    if settings.get("mix"):
-        _tell(model, own)
+    def learn(self, steps: int) -> None:
+        """Take turns for at least ``steps``. Another radio is kept for one episode."""
+        settings, end = self._config.settings, self._model.num_timesteps + steps
+        while self._model.num_timesteps < end:
+            batch = self._order[self._turn]
+            if settings.get("mix_radios") and batch is not self._own and batch.saw_an_episode:
+                batch = self._order[self._turn] = self._on_a_new_radio()
+            batch.update()
+            self._turn = (self._turn + 1) % len(self._order)
+        if settings.get("mix"):
+            self._own.tell_the_network()
