@@ -2,7 +2,8 @@
 
     python benchmarks/learning_curves.py FOLDER PICTURE
 
-The curves are of validation networks, so the baselines are played on those too.
+The curves are of validation networks, so the baselines are played on those too. It draws each
+learner's first seed, and prints the times of all.
 """
 
 import sys
@@ -37,9 +38,12 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
             continue
         for seed, curve in enumerate(row["details"]["curves"]):
             seconds, score = np.array([(p["seconds"], p["reward"] * MBPS) for p in curve[1:]]).T
-            label = f"{config.algo}, {config.steps:,} steps" if seed == 0 else None
-            style = "--" if config.algo in drawn else "-"
-            axes.plot(seconds, score, style, color=COLOURS[config.algo], linewidth=1, label=label)
+            if seed == 0:
+                label, style = (
+                    f"{config.algo}, {config.steps:,} steps",
+                    "--" if config.algo in drawn else "-",
+                )
+                axes.plot(seconds, score, style, color=COLOURS[config.algo], label=label)
             passed.append(min(seconds[score > lines["wmmse"]], default=np.inf))
         drawn.add(config.algo)
         print(

@@ -17,6 +17,7 @@ grpo := --algo grpo
 thrifty := --set reward_function=examples.bits_per_joule:reward
 local := --policy local
 ppo := --algo ppo
+alone := --hyper subtract_equal=false
 dqn := --algo dqn
 SEEDS := 0 1 2 3 4
 words_of = $(subst -, ,$(1))
@@ -30,7 +31,11 @@ steps_Clustering := 64000
 R := results/runs
 $R/Live-ppo-long-0: steps_Live := 400000
 $R/Live-grpo-%: steps_Live := 1500000
+$R/Live-sizes-0: steps_Live := 120000
 $R/Live-shield-sizes-0: steps_Live := 40000
+$R/Rush-ppo-0: steps_Rush := 300000
+$R/Reuse-shield-ppo-alone-0: steps_Reuse := 200000
+$R/Reuse-shield-sizes-local-0: steps_Reuse := 100000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
 $R/Reuse-shield-ppo-long-0: steps_Reuse := 400000
 $R/Reuse-shield-grpo-%: steps_Reuse := 1000000
@@ -62,10 +67,10 @@ runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 gradient-0 ppo-long-0)
 runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
 runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
-runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0)
+runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0 grpo-1 grpo-2 ppo-0)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
-runs: $R/Reuse-shield-mix-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
+runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -121,9 +126,12 @@ timed-results: $(VENV)/.installed
 
 SUITE := $(BIN)/noma-gym suite --overwrite --out
 suite-results: $(addprefix $R/,$(addsuffix -grpo-0,PerfectSIC-shield Reuse-shield Live Rush))
+suite-results: $(addprefix $R/,PerfectSIC-shield-ppo-alone-0 Reuse-shield-ppo-alone-0 Rush-ppo-0)
 	$(SUITE) results/suite/pretrained pretrained
 	$(SUITE) results/suite/grpo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-grpo-0) \
 		perfect_sic=$R/PerfectSIC-shield-grpo-0 live=$R/Live-grpo-0 rush=$R/Rush-grpo-0
+	$(SUITE) results/suite/ppo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-ppo-alone-0) \
+		perfect_sic=$R/PerfectSIC-shield-ppo-alone-0 live=pretrained-ppo rush=$R/Rush-ppo-0
 	$(SUITE) results/suite/short-search optimal@steps=30 live=max_weight@steps=30 rush=max_weight@steps=30
 	$(SUITE) results/suite/subgradient subgradient
 

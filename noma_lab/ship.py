@@ -19,8 +19,8 @@ def _name(config: runs.RunConfig) -> str:
 
 
 def ship(root: Path) -> None:
-    """For each id, shield setting and name, take the best run, among mixed radios if any are."""
-    best: dict[Path, tuple[bool, float, Path]] = {}
+    """For each id, shield setting and name, take the best run, of the widest mix that there is."""
+    best: dict[Path, tuple[int, float, Path]] = {}
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
@@ -28,7 +28,11 @@ def ship(root: Path) -> None:
         if plain and config.policy in ("cluster", "local") and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = config.kept(runs.read_curve(path.parent))["reward"]
-            own = (bool(config.settings.get("mix_radios")), reward, path.parent)
+            own = (
+                sum(bool(config.settings.get(x)) for x in ("mix", "mix_radios")),
+                reward,
+                path.parent,
+            )
             best[target] = max(best.get(target, own), own)
     for target, (_, reward, source) in best.items():
         target.mkdir(parents=True, exist_ok=True)
