@@ -48,7 +48,7 @@ lint: $(VENV)/.installed
 # RLlib pins gymnasium 1.2.2, so this venv also tests the oldest supported version.
 .venv-all/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-all
-	.venv-all/bin/python -m pip install --quiet -e ".[dev]" "ray[rllib]" rl_zoo3 torchrl sionna \
+	.venv-all/bin/python -m pip install --quiet -e ".[dev]" "ray[rllib]" rl_zoo3 torchrl sionna "minari[create,hdf5]" \
 		gymnasium==1.2.2 $(shell grep '^torch==' constraints.txt)
 	touch $@
 

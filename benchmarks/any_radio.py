@@ -19,7 +19,7 @@ from agents.training.layouts import hotspots, streets
 from agents.training.mix import RADIOS, other_radio
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play
-from noma_lab.reports.saving import aligned
+from noma_lab.reports.terminal import aligned
 
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
 NETWORKS, DRAWN = 24, 10

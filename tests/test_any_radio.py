@@ -20,7 +20,7 @@ from agents.training.layouts import hotspots, streets
 from agents.training.mix import RADIOS, other_radio
 from noma_gym import Scenario
 from noma_gym.config import Task
-from noma_lab.evaluation.policies import make_policy
+from noma_lab.evaluation.episodes import Player
 
 
 def action_in(env_id, neighbours, seed, louder_db=0.0, wider=1.0):
@@ -146,9 +146,9 @@ def test_every_form_of_a_run_warns(cli):
     cli(f"train --env {SMALL} --algo a2c --policy compact --steps 0 --out run")
     cli("export run")
     for form in ("run", "run/model.zip", "policy.onnx"):
-        make_policy(form, gym.make(SMALL))
+        Player(Task(SMALL), form)
         with pytest.warns(UserWarning, match=r"area_m 500 \(here 900\)"):
-            make_policy(form, gym.make(SMALL, area_m=900))
+            Player(Task(SMALL, {"area_m": 900}), form)
     with warnings.catch_warnings():
         warnings.simplefilter("default")
         printed = cli(f"compare --env {SMALL} --set area_m=900 --policies run --episodes 2 --out o")

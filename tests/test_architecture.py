@@ -10,6 +10,7 @@ from reference import ROOT
 import agents
 import baselines
 import noma_gym
+import noma_lab
 
 
 def code_names():
@@ -19,7 +20,7 @@ def code_names():
     return set(re.findall(r"\w+", code)) | set(re.findall(r"(?=\b(\w+\.\w+))", code))
 
 
-@pytest.mark.parametrize("package", [baselines, agents, noma_gym.wrappers])
+@pytest.mark.parametrize("package", [baselines, agents, noma_gym.wrappers, noma_lab])
 def test_public_names_are_documented_with_their_package(package):
     short = package.__name__.rpartition(".")[2]
     assert {f"{short}.{name}" for name in package.__all__} - code_names() == set()
@@ -33,7 +34,7 @@ def test_every_name_field_and_baseline_is_documented():
 
 
 def public_callables():
-    for package in (noma_gym, noma_gym.wrappers, baselines, agents):
+    for package in (noma_gym, noma_gym.wrappers, baselines, agents, noma_lab):
         for name in package.__all__:
             if callable(found := getattr(package, name)):
                 yield pytest.param(found, f"{package.__name__}.{name}", id=name)
@@ -41,7 +42,8 @@ def public_callables():
 
 @pytest.mark.parametrize(("found", "name"), list(public_callables()))
 def test_the_api_reference_describes_every_argument(found, name):
-    assert f"::: {name}\n" in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert f"::: {name}\n" in page or f"heading: {name}\n" in page
     if found is not noma_gym.InputError:
         described = re.findall(r"(?m)^    \**(\w+): \S", inspect.getdoc(found))
         assert set(inspect.signature(found).parameters) <= set(described)

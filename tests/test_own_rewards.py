@@ -67,12 +67,12 @@ class Peeker:
         self.env = env
 
     def predict(self, observation, **_):
-        with pytest.raises(ResetNeeded):
+        with pytest.raises(InputError, match="present channel"):
             self.env.unwrapped.rewards_of([zeros(self.env)])
         return zeros(self.env), None
 
 
-def test_compare_never_hands_a_policy_the_env_that_it_plays(cli):
+def test_a_factorys_env_does_not_show_the_present_channel(cli):
     flags = f"--env {LIVE} --set n_users=4 --set episode_steps=2"
     assert "Peeker" in cli(f"compare {flags} --policies {__name__}:Peeker --episodes 2 --out o")
 

@@ -9,8 +9,8 @@ from noma_gym import InputError
 from noma_gym.files import read_json
 from noma_lab.evaluation.episodes import play
 from noma_lab.suite import anchors
-from noma_lab.suite.anchors import ANCHORS_FORMAT, STORED, Anchors, opponents_of, stored_anchors
 from noma_lab.suite.scoring import on_the_scale, points_of, total_of
+from noma_lab.suite.stored import ANCHORS_FORMAT, STORED, Anchors, opponents_of, stored_anchors
 from noma_lab.suite.tasks import TASKS, VERSION
 
 
@@ -79,11 +79,10 @@ def test_a_sample_of_the_anchors_is_what_the_opponents_score(name):
 def test_the_anchors_command_writes_what_the_suite_reads(tmp_path, monkeypatch):
     stored = stored_anchors()["perfect_sic"]
     monkeypatch.setattr(anchors, "TASKS", {"few": TASKS["perfect_sic"]._replace(episodes=2)})
-    monkeypatch.setattr(anchors, "STORED", tmp_path / "new.json")
-    anchors.write_anchors(anchors.STORED)
-    np.testing.assert_allclose(stored_anchors()["few"], np.array(stored)[..., :2], rtol=2e-3)
+    anchors.write_anchors(new := tmp_path / "new.json")
+    np.testing.assert_allclose(stored_anchors(new)["few"], np.array(stored)[..., :2], rtol=2e-3)
     with pytest.raises(InputError, match="never change"):
-        anchors.write_anchors(anchors.STORED)
+        anchors.write_anchors(new)
 
 
 def test_the_equal_split_scores_zero_and_a_rule_fifty(cli):

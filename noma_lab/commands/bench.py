@@ -22,9 +22,10 @@ from agents.storage.runs import versions
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
-from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.policies import make_policy
-from noma_lab.reports.saving import add_output_arguments, aligned, output_folder
+from noma_lab.reports.saving import add_output_arguments, output_folder
+from noma_lab.reports.terminal import fitted
 
 BENCH_FORMAT = 1
 Work: TypeAlias = Callable[[], int]  # does a batch of work, and returns how many units
@@ -56,6 +57,10 @@ def _decisions(task: Task, count: int = 40, name: str = "optimal") -> Work:
     env = task.make()
     policy, networks = make_policy(name, env), [env.reset(seed=s)[0] for s in range(count)]
     return lambda: len([policy.predict(seen) for seen in networks])
+
+
+def _searches(player: Player, episodes: int = 8) -> Work:
+    return lambda: len(player.play(range(episodes))[1])
 
 
 def _seconds_each(work: Work) -> float:
@@ -156,6 +161,9 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
         "optimal's decision on Reuse, in Pendulum steps",
         _time_ratio(_decisions(reuse, 2), pendulum, rounds),
     )
+    rush = Task("NomaHetNet-Rush-v0", {"episode_steps": 2})
+    one, two = (_searches(Player(rush, "max_weight", workers)) for workers in (1, 2))
+    yield "playing max_weight on Rush, two workers ÷ one", _time_ratio(one, two, rounds)
     for name in ("Reuse", "Live"):
         base = Task(f"NomaHetNet-{name}-v0", {"episode_steps": 10})
         small, large = (with_users(base, 200 * k, n_small_cells=10 * k - 1) for k in (2, 8))
@@ -197,7 +205,7 @@ def run(arguments: argparse.Namespace) -> None:
     for name, ratios in _measures(task, arguments.rounds):
         found[name] = {"median": statistics.median(ratios), "min": min(ratios), "max": max(ratios)}
         table.append([name, *(f"{x:.2f}" for x in found[name].values())])
-    print(aligned(table))
+    print(fitted(table, [1, 2, 3]))
     about = {"command": arguments.command_line, "versions": versions(), "on": platform.platform()}
     write_json(folder / "bench.json", BENCH_FORMAT, about | {"measures": found})
     print(f"Saved {folder / 'bench.json'}.")

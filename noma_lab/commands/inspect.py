@@ -14,7 +14,7 @@ from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario, add_task_arguments, task_from
 from noma_gym.files import POWER, Powers, count_of, header_of, strongest_station
 from noma_gym.world import macro_flags, terrain_of
-from noma_lab.reports.saving import aligned
+from noma_lab.reports.terminal import aligned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,14 +19,16 @@ from noma_gym.config import (
     task_from,
 )
 from noma_gym.files import read_bytes
-from noma_lab.commands.compare import add_evaluation_arguments, chosen_seeds, listed, policy_names
+from noma_lab.commands.compare import add_evaluation_arguments, listed, policy_names
+from noma_lab.comparing import seeds_for
 from noma_lab.evaluation import policies
+from noma_lab.evaluation.episodes import Player
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.jobs import backends, cells
 from noma_lab.jobs.backends import Failed
 from noma_lab.jobs.cells import Cell
-from noma_lab.reports.page import publish
+from noma_lab.reports import page, tables
 
 MAX_CELLS = 100_000
 
@@ -48,16 +50,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ray", metavar="ADDRESS", help="use this Ray cluster instead")
 
 
-def _settings(base: Task, grid: list[str], cells_each: int) -> dict[str, Task]:
+def _grid(grid: list[str], cells_each: int) -> dict[str, dict[str, str]]:
+    """Each setting's title, and its fields as they were typed."""
     axes: dict[str, list[str]] = {}
     for name, text in map(split_assignment, grid):
         axes.setdefault(name, []).extend(re.split(r",(?![^\[(]*[\])])", text))
     check_count("The number of cells", cells_each * math.prod(map(len, axes.values())), MAX_CELLS)
     settings = {}
     for texts in itertools.product(*axes.values()):
-        chosen = dict(zip(axes, texts, strict=True))
-        title = ", ".join(f"{name}={text.strip()}" for name, text in chosen.items())
-        settings[title] = base.changed(**{n: parse_field(n, t) for n, t in chosen.items()})
+        chosen = dict(zip(axes, map(str.strip, texts), strict=True))
+        title = ", ".join(f"{name}={text}" for name, text in chosen.items())
+        settings[title] = chosen
     return settings
 
 
@@ -82,8 +85,8 @@ def _cells_of(
     paths = {name: path for name, path in task.resolved().items() if name in FILE_FIELDS and path}
     task, files = task.changed(**paths), {name: read_bytes(path) for name, path in paths.items()}
     rows = {}
-    for name in dict.fromkeys([*names, *references(task)]):
-        policies.make_policy(name, task.make())  # fail before the long part
+    for name in dict.fromkeys(names):
+        Player(task, name)  # fail before the long part
         needed = (runs.CONFIG, runs.WEIGHTS) if policies.is_run(name) else ()
         run_files = {file: Path(name, file).read_bytes() for file in needed}
         if policies.is_model(name):
@@ -112,11 +115,15 @@ def run(arguments: argparse.Namespace) -> None:
     check_count("--workers", arguments.workers, 1024)
     if root.exists() and any(root.iterdir()) and not (root / "cells").is_dir():
         raise InputError(f"{root} holds other files than a sweep's. Choose another --out.")
-    seeds, trainings = chosen_seeds(arguments, base), _trainings(arguments)
+    seeds, trainings = seeds_for(base, arguments.seed, arguments.episodes), _trainings(arguments)
     cells_each = len(names) + sum(map(len, trainings.values()))
-    tasks = _settings(base, arguments.grid, cells_each)
-    tasks = {title: on_unseen_points(task, names, bool(trainings)) for title, task in tasks.items()}
-    plan = {title: _cells_of(task, names, trainings, seeds) for title, task in tasks.items()}
+    grid, tasks, ends, plan = _grid(arguments.grid, cells_each), {}, {}, {}
+    for title, typed in grid.items():
+        task = base.changed(**{name: parse_field(name, text) for name, text in typed.items()})
+        ends[title] = references(task, arguments.reference)
+        played = [*names, *(name for name in ends[title] if name not in trainings)]
+        tasks[title] = on_unseen_points(task, played, bool(trainings))
+        plan[title] = _cells_of(tasks[title], played, trainings, seeds)
 
     every = [(title, cell) for title, rows in plan.items() for row in rows.values() for cell in row]
     todo = [(title, cell) for title, cell in every if not cells.is_finished(root, cell)]
@@ -147,9 +154,11 @@ def run(arguments: argparse.Namespace) -> None:
     for title, rows in plan.items():
         entries = {label: _entry(root, label, group) for label, group in rows.items()}
         shown = [entries[label] for label in [*names, *trainings]]
-        yardsticks = [entries[name] for name in references(tasks[title])]
+        yardsticks = [entries[name] for name in ends[title]]
         task, first = tasks[title], entries[against].label
-        results[title] = comparison(
-            task, seeds, shown, yardsticks, first, points_caption(task, names)
-        )
-    publish(root, arguments.command_line, results, {"settings": results})
+        result = comparison(task, seeds, shown, yardsticks, first, points_caption(task, names))
+        results[title] = result | {"swept": grid[title]}
+    page.save(root, arguments.command_line, results, {"settings": results})
+    for title, result in results.items():
+        print(f"{title}\n{tables.as_text(result)}\n".lstrip("\n"))
+    print(page.saved_note(root))

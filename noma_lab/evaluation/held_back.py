@@ -1,6 +1,8 @@
 """Keeps a comparison on a file's points away from those that its models were trained on."""
 
+import functools
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +14,24 @@ from agents.storage.provenance import READING_FIELDS, TrainedOn, of_file, points
 from noma_gym.checks import InputError
 from noma_gym.config import Task, files_note
 from noma_lab.evaluation import policies
+from noma_lab.evaluation.policies import Policy
 
 
-def _training_of(name: str) -> tuple[TrainedOn, bool]:
+@functools.lru_cache(maxsize=64)
+def _record_in(path: Path, _written_ns: int) -> dict[str, Any]:
+    return OnnxPolicy(path).record if path.suffix.lower() == ".onnx" else runs.read_zip_record(path)
+
+
+def _training_of(policy: Policy) -> tuple[TrainedOn, bool]:
     """What a policy is known to have trained on, and whether that is all."""
-    if policies.is_run(name):
-        config = runs.read_config(Path(name))
+    path = Path(str(policy))
+    if policies.is_run(policy):
+        config = runs.read_config(path)
         return config.known_training, config.trained_on is not None
-    if policies.is_model(name):
-        is_onnx = name.lower().endswith(".onnx")
-        record = OnnxPolicy(Path(name)).record if is_onnx else runs.read_zip_record(Path(name))
+    if policies.is_model(policy):
+        record = _record_in(path.absolute(), path.stat().st_mtime_ns)
         return record.get("trained_on") or [], record.get("trained_on") is not None
-    return [], policies.is_ours(name)
+    return [], policies.is_ours(policy)
 
 
 def _leaked(entries: TrainedOn, task: Task) -> int:
@@ -33,7 +41,7 @@ def _leaked(entries: TrainedOn, task: Task) -> int:
     return len(np.intersect1d(seen, scenario.survey.rows(scenario.points)))
 
 
-def _refusal(name: str, entry: dict[str, Any], task: Task) -> InputError:
+def _refusal(name: Policy, entry: dict[str, Any], task: Task) -> InputError:
     then, now, scenario = entry["read_with"], task.resolved(), task.scenario()
     if scenario.points is None and not _leaked([entry], task.changed(points="test")):
         fix = f"Set n_users to {len(scenario.survey.rows('test')):,} or less"
@@ -46,7 +54,7 @@ def _refusal(name: str, entry: dict[str, Any], task: Task) -> InputError:
     )
 
 
-def on_unseen_points(task: Task, names: list[str], trains: bool = False) -> Task:
+def on_unseen_points(task: Task, names: Sequence[Policy], trains: bool = False) -> Task:
     """The task on its file's test points, if a model has held those back or is going to."""
     scenario = task.scenario()
     if scenario.survey.n_points is None:
@@ -71,7 +79,7 @@ def on_unseen_points(task: Task, names: list[str], trains: bool = False) -> Task
     return task
 
 
-def points_caption(task: Task, names: list[str]) -> str:
+def points_caption(task: Task, names: Sequence[Policy]) -> str:
     """What the files hold, which points are played, and which models may have seen those."""
     scenario, sentences = task.scenario(), []
     for name in names if scenario.survey.n_points is not None else ():

@@ -1,17 +1,16 @@
-"""Turns a policy as the command line names it into an object with ``predict``."""
+"""Turns a policy, as the command line names it or as Python hands it over, into a player."""
 
+import dataclasses
+import os
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeAlias
 
 import agents
 import baselines
 from agents.storage import runs
 from agents.storage.onnx_files import load_onnx
-from noma_gym.arrays import Array
-from noma_gym.checks import InputError, as_callable, require, unknown
-from noma_gym.config import Task, parse_value, split_assignment
+from noma_gym.checks import InputError, require, unknown
+from noma_gym.config import parse_value, split_assignment
 from noma_gym.envs import scenario_of
 
 HELP = (
@@ -22,47 +21,73 @@ _MODEL_FILES = (".zip", ".onnx")
 _LEARNED = (*runs.SHIPPED, "untrained")
 
 
-class _EachAlone:
-    """Calls a user's policy on one observation at a time, keeping each env's own state."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class InMemory:
+    """A model, an object with ``predict``, or a factory of such."""
 
-    def __init__(self, name: str, policy: Any) -> None:
-        if not callable(getattr(policy, "predict", None)):
-            raise InputError(f"{name} must return an object with a predict(observation) method.")
-        self._name, self._policy = name, policy
+    name: str
+    thing: Any
 
-    def _one(self, observation: Array, state: Any) -> tuple[Array, Any]:
-        memory = {} if state is None else {"state": state}
-        answer = self._policy.predict(observation, deterministic=True, **memory)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(f"The predict of {self._name} must return a pair (action, state).")
-        return answer
+    def __str__(self) -> str:
+        return self.name
 
-    def predict(self, observation: Array, state: Any = None, **_: Any) -> tuple[Any, Any]:
-        if observation.ndim == 1:
-            return self._one(observation, state)
-        pairs = zip(observation, state or [None] * len(observation), strict=True)
-        actions, states = zip(*(self._one(*pair) for pair in pairs), strict=True)
-        return np.array(actions), states
+    @property
+    def is_a_model(self) -> bool:
+        return hasattr(self.thing, "predict") and not isinstance(self.thing, type)
 
 
-def is_ours(name: str) -> bool:
-    return name.partition("@")[0] in (*baselines.NAMES, *_LEARNED)
+Policy: TypeAlias = str | InMemory
 
 
-def sees_the_present(name: str) -> bool:
-    return name.partition("@")[0] == "clairvoyant"
+def as_policy(given: Any, label: str | None = None) -> Policy:
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if not (callable(given) or hasattr(given, "predict")):
+        raise InputError(
+            f"A policy is a name, an object with predict, or a factory of such; not {given!r}."
+        )
+    return InMemory(label or getattr(given, "__name__", type(given).__name__), given)
 
 
-def is_run(name: str) -> bool:
-    return not is_ours(name) and Path(name).is_dir()
+def runs_of(given: Any, label: str | None = None) -> list[Policy]:
+    """The policies of one row: one, or a list with one for each training seed."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    distinct = {x if isinstance(x, str) else id(x) for x in listed}
+    if not listed or len(distinct) < len(listed):
+        raise InputError("A list of policies is one row. List each training seed's model once.")
+    return [as_policy(one, label) for one in listed]
 
 
-def label_of(name: str) -> str:
-    return name + runs.progress_note(Path(name)) if is_run(name) else name
+def is_ours(policy: Policy) -> bool:
+    return isinstance(policy, str) and policy.partition("@")[0] in (*baselines.NAMES, *_LEARNED)
 
 
-def is_model(name: str) -> bool:
-    return name.lower().endswith(_MODEL_FILES) and Path(name).is_file()
+def sees_the_present(policy: Policy) -> bool:
+    return isinstance(policy, str) and policy.partition("@")[0] == "clairvoyant"
+
+
+def is_run(policy: Policy) -> bool:
+    return isinstance(policy, str) and not is_ours(policy) and Path(policy).is_dir()
+
+
+def is_model(policy: Policy, kinds: str | tuple[str, ...] = _MODEL_FILES) -> bool:
+    return isinstance(policy, str) and policy.lower().endswith(kinds) and Path(policy).is_file()
+
+
+def plays_batches(policy: Policy) -> bool:
+    """Whether ``make_policy`` is to load it. All else is a user's, and plays in its own loop."""
+    if not isinstance(policy, str) or is_model(policy, ".zip"):
+        return False
+    is_a_file = policy.lower().endswith(_MODEL_FILES)
+    return is_ours(policy) or is_run(policy) or is_a_file or ":" not in policy
+
+
+def label_of(policy: Policy) -> str:
+    return str(policy) + (runs.progress_note(Path(str(policy))) if is_run(policy) else "")
+
+
+def label_of_runs(group: list[Policy]) -> str:
+    return label_of(group[0]) + (f" (+{len(group) - 1} seeds)" if group[1:] else "")
 
 
 def _untrained(env: Any) -> Any:
@@ -72,29 +97,17 @@ def _untrained(env: Any) -> Any:
     return kind(env.observation_space, env.action_space, lambda _: 0.0)
 
 
-def player_for(name: str, task: Task, env: Any) -> Any:
-    """A policy to play ``env``. It gets an env of its own, so it cannot try actions on this one."""
-    return make_policy(name, env if sees_the_present(name) else task.make())
-
-
 def make_policy(name: str, env: Any) -> Any:
-    """``env`` is a single env; only ``clairvoyant`` needs the very env that it will play."""
+    """One that ``plays_batches``. Only ``clairvoyant`` needs the very env that it will play."""
     base, *options = name.split("@")
     if base in baselines.NAMES:
         values = {key: parse_value(text) for key, text in map(split_assignment, options)}
         return baselines.make(base, env, **values)
     if name in _LEARNED or is_run(name):
-        require("torch", "A learned policy", "train").set_num_threads(1)
+        require("torch", "A learned policy", "train")
         return _untrained(env) if name == "untrained" else agents.load(name, env)
-    if is_model(name) and name.lower().endswith(".onnx"):
+    if is_model(name, ".onnx"):
         return load_onnx(Path(name), scenario_of(env))
-    if is_model(name):
-        require("torch", "A learned policy", "train").set_num_threads(1)
-        return require("agents.storage.sb3_zips", "An SB3 model", "train").load_model(
-            Path(name), scenario_of(env)
-        )
-    if ":" in name:
-        return _EachAlone(name, as_callable(name)(env))
     if name.lower().endswith(_MODEL_FILES):
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(Path(name).parts) > 1:

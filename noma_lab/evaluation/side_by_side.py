@@ -6,12 +6,14 @@ import numpy as np
 
 from baselines.tuned import is_congested
 from noma_gym.arrays import Array
-from noma_gym.config import Task
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario, Task
 from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.statistics import summarise
 
 RESULTS_FORMAT = 1
 _OF_THE_REWARD = {"score_bps": "reward", "gain_bps": "reward_gain"}
+_OF_A_REFERENCE = ("share_of_optimal", "headroom_closed")
 
 
 class Entry(NamedTuple):
@@ -22,17 +24,31 @@ class Entry(NamedTuple):
     evaluations: list[Evaluation]
     curves: list[list[dict[str, float]]]
 
+    @property
+    def key(self) -> tuple[int, ...]:
+        return tuple(map(id, self.evaluations))
+
     def table(self, metric: str) -> Array:
         return np.array([evaluation.episodes[metric] for evaluation in self.evaluations])
 
 
-def references(task: Task) -> tuple[str, str]:
-    """The policies at 0% and at 100% of the headroom."""
-    if task.scenario().agent_clusters:
-        return "rank", "search"
-    if is_congested(task.scenario()):  # there, a share of optimal would flatter any policy
-        return "equal", "max_weight"
-    return "equal", "clairvoyant" if task.scenario().dynamics == "mobile" else "optimal"
+def best_search(scenario: Scenario) -> str:
+    if scenario.agent_clusters:
+        return "search"
+    if is_congested(scenario):  # there, a share of optimal would flatter any policy
+        return "max_weight"
+    return "clairvoyant" if scenario.dynamics == "mobile" else "optimal"
+
+
+def references(task: Task, reference: str | None = "auto") -> list[str]:
+    """The policies at 0% and at 100% of the headroom, unless none is wanted."""
+    if reference is None or reference == "none":
+        return []
+    if not isinstance(reference, str):
+        raise InputError("reference is a name. Put a model among the policies, and give its label.")
+    scenario = task.scenario()
+    nothing = "rank" if scenario.agent_clusters else "equal"
+    return [nothing, best_search(scenario) if reference == "auto" else reference]
 
 
 def comparison(
@@ -44,14 +60,17 @@ def comparison(
     files: str,
 ) -> dict[str, Any]:
     """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
-    scores = {entry.label: entry.table("score_bps") for entry in [*yardsticks, *entries]}
-    bounds = [scores[entry.label] for entry in yardsticks]
+    # Rows of the same runs share one table, so that those runs are resampled together.
+    tables = {entry.key: entry.table("score_bps") for entry in [*yardsticks, *entries]}
+    scores = {entry.label: tables[entry.key] for entry in entries}
+    bounds = [tables[entry.key] for entry in yardsticks] or [scores[against]]
     base, rows = next(entry for entry in entries if entry.label == against), []
     for entry in entries:
         runs = entry.evaluations  # a sweep's older cells may lack a metric
         metrics = [name for name in runs[0].episodes if all(name in run.episodes for run in runs)]
         row: dict[str, Any] = {"policy": entry.label, "runs": len(runs)}
-        row |= summarise(scores[entry.label], bounds[0], bounds[1], scores[against])
+        row |= summarise(scores[entry.label], bounds[0], bounds[-1], scores[against])
+        row |= {name: None for name in row if name.startswith(_OF_A_REFERENCE) and not yardsticks}
         row |= {name: float(entry.table(name).mean()) for name in metrics}
         if task.scenario().reward_function is not None:
             own, other = (x.table("reward") for x in (entry, base))
@@ -76,6 +95,8 @@ def comparison(
         "seed": seeds[0],
         "episodes": len(seeds),
         "against": against,
-        "optimum": yardsticks[1].label,
+        "optimum": yardsticks[-1].label if yardsticks else None,
+        "optimum_is_best": bool(yardsticks)
+        and yardsticks[-1].sources == [best_search(task.scenario())],
         "results": rows,
     }

@@ -11,7 +11,7 @@ import agents
 from agents.storage import runs
 from noma_gym.config import FILE_FIELDS, Task
 from noma_gym.files import read_json, replacing, write_json
-from noma_lab.evaluation.episodes import Evaluation, evaluate
+from noma_lab.evaluation.episodes import Evaluation, Player
 
 CELL_FORMAT = 1
 _RESULT = "cell.json"
@@ -63,7 +63,7 @@ def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
             agents.train(run, task.env_id, algo=policy, progress=False, **options)
         if run.exists():
             policy = str(next(run.glob("model.*")) if len(cell.run_files) == 1 else run)
-        evaluation = evaluate(task, policy, cell.seeds)
+        evaluation = Player(task, policy).evaluate(cell.seeds)
         if not cell.training:
             return evaluation, {}
         # The run should name the caller's files, not this worker's copies.

@@ -47,12 +47,12 @@ def log_x(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _legend(axes: Axes, named: list[tuple[Any, str]]) -> None:
+def legend(owner: Axes | Figure, named: list[tuple[Any, str]], **place: Any) -> None:
     # Names are users' text: set afterwards, they are neither parsed as maths nor hidden.
     handles = [handle for handle, _ in named]
-    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2}
-    legend = axes.legend(handles, ["x"] * len(named), fontsize=8, frameon=False, **place)
-    for text, (_, name) in zip(legend.get_texts(), named, strict=True):
+    place = place or {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2}
+    drawn = owner.legend(handles, ["x"] * len(named), fontsize=8, frameon=False, **place)
+    for text, (_, name) in zip(drawn.get_texts(), named, strict=True):
         text.set(text=name if len(name) <= 36 else "…" + name[-35:], parse_math=False)
 
 
@@ -65,7 +65,7 @@ def _learning_curves(rows: list[dict[str, Any]]) -> Figure:
             (line,) = axes.plot(*points, color=colour(i), marker=".", markersize=3, linewidth=1)
             named += [(line, row["policy"])] * (run == 0)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    _legend(axes, named)
+    legend(axes, named)
     return figure
 
 
@@ -76,7 +76,7 @@ def _rate_cdf(rows: list[dict[str, Any]]) -> Figure:
     shares = np.linspace(0, 1, rates.shape[1])
     lines = [axes.plot(x, shares, color=colour(i))[0] for i, x in enumerate(rates)]
     log_x(axes)
-    _legend(axes, [(line, row["policy"]) for line, row in zip(lines, rows, strict=True)])
+    legend(axes, [(line, row["policy"]) for line, row in zip(lines, rows, strict=True)])
     return figure
 
 
@@ -94,7 +94,7 @@ def _quality_against_time(rows: list[dict[str, Any]]) -> Figure:
     axes.set_xlim(
         10 ** np.floor(np.log10(min(times) / 1.2)), 10 ** np.ceil(np.log10(max(times) * 1.2))
     )
-    _legend(axes, named)
+    legend(axes, named)
     return figure
 
 

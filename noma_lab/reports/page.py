@@ -1,8 +1,10 @@
-"""Prints comparisons, and writes their data files, LaTeX table, figures and page."""
+"""Writes comparisons' data files, LaTeX table, figures and page."""
 
 import base64
 import html
+import importlib
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,9 @@ from noma_gym.files import write_json, write_text
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
 from noma_lab.reports import tables
 from noma_lab.reports.saving import write_csv
+from noma_lab.reports.terminal import paragraph
 
+FILES = ("results.json", "results.csv", "report.html", "table.tex")
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 1240px; margin: 2rem auto; padding: 0 1rem; }
@@ -28,19 +32,20 @@ small { display: block; font-weight: normal; white-space: nowrap; }
 small, .note { color: #566070; }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem; align-items: start; }
 .figures img { width: 400px; max-width: 100%; }
+.swept .figures img { width: auto; }
 pre { background: #f3f5f8; padding: .75rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """
 
 
-def _images(folder: Path, suffix: str, result: dict[str, Any]) -> str:
-    """Save the figures as PDF, and return them for the page."""
+def _images(folder: Path, suffix: str, module: str, data: Any) -> str:
+    """Save the figures that a ``module`` draws of the ``data`` as PDF, and return them as HTML."""
     try:
         drawing = require("noma_lab.reports.figures", "Drawing the figures", "plot")
     except ModuleNotFoundError as missing:
-        print(missing)
+        print(missing, file=sys.stderr)
         return f'<p class="note">{html.escape(str(missing))}</p>'
     images = ""
-    for name, figure in drawing.figures(result):
+    for name, figure in importlib.import_module(f"noma_lab.reports.{module}").figures(data):
         drawing.save(figure, folder / f"{name}{suffix}.pdf")
         svg = base64.b64encode(drawing.rendered(figure, "svg")).decode()
         images += f'<img alt="{name.replace("_", " ")}" src="data:image/svg+xml;base64,{svg}">'
@@ -60,32 +65,41 @@ def document(title: str, body: str, command: str) -> str:
 
 
 def _page(folder: Path, command: str, results: dict[str, dict[str, Any]]) -> str:
-    body = ""
+    body, every = "", list(results.values())
+    if len(every) > 1:
+        body += f'<div class="swept">{_images(folder, "", "sweep_figure", every)}</div>\n'
     for number, (title, result) in enumerate(results.items(), 1):
         scenario = "\n".join(f"{k} = {json.dumps(v)}" for k, v in result["scenario"].items())
         body += (
             f"<h2>{html.escape(title or result['env'])}</h2>\n{tables.as_html(result)}\n"
-            f"{_images(folder, f'-{number}' if len(results) > 1 else '', result)}\n"
+            f"{_images(folder, f'-{number}' if len(every) > 1 else '', 'figures', result)}\n"
             f"<details><summary>Scenario</summary><pre>{html.escape(scenario)}</pre></details>\n"
         )
     return document("noma-gym report", body, command)
 
 
-def publish(
+def flat(result: dict[str, Any]) -> list[dict[str, Any]]:
+    return [{k: v for k, v in row.items() if k != "details"} for row in result["results"]]
+
+
+def save(
     folder: Path, command: str, results: dict[str, dict[str, Any]], stored: dict[str, Any]
 ) -> None:
     """``results`` maps each comparison's title to it; ``stored`` goes to ``results.json``."""
     header = {"command": command, "versions": versions()}
     write_json(folder / "results.json", RESULTS_FORMAT, header | stored)
     rows = [
-        ({"setting": title} if title else {}) | {k: v for k, v in row.items() if k != "details"}
+        ({"setting": title} if title else {}) | row
         for title, result in results.items()
-        for row in result["results"]
+        for row in flat(result)
     ]
     write_csv(folder / "results.csv", RESULTS_FORMAT, rows)
     latex = (tables.as_latex(result, title) for title, result in results.items())
     write_text(folder / "table.tex", "\n".join(latex))
     write_text(folder / "report.html", _page(folder, command, results))
-    for title, result in results.items():
-        print(f"{title}\n{tables.as_text(result)}\n".lstrip("\n"))
-    print(f"Saved {folder / 'report.html'}, with results.json, results.csv and table.tex.")
+
+
+def saved_note(folder: Path) -> str:
+    return paragraph(
+        f"Saved {folder / 'report.html'}, with results.json, results.csv and table.tex."
+    )

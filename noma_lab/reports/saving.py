@@ -4,6 +4,7 @@ import argparse
 import csv
 import io
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,18 @@ def check_may_write(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
 
 
+def chosen_folder(arguments: argparse.Namespace) -> Path:
+    return arguments.out or Path("results", time.strftime("%Y%m%d-%H%M%S"))
+
+
 def output_folder(arguments: argparse.Namespace, *names: str) -> Path:
+    return checked_folder(chosen_folder(arguments), arguments.overwrite, names)
+
+
+def checked_folder(folder: Path, overwrite: bool, names: Iterable[str]) -> Path:
     """The folder to write ``names`` into, checked before any work is done."""
-    folder = arguments.out or Path("results", time.strftime("%Y%m%d-%H%M%S"))
     for name in names:
-        check_may_write(folder / name, arguments.overwrite)
+        check_may_write(folder / name, overwrite)
     if any(path.is_file() for path in (folder, *folder.parents)):
         raise InputError(
             f"{folder} cannot be a folder: a file is in the way. Choose another --out."
@@ -46,12 +54,3 @@ def write_csv(path: Path, version: int, rows: list[dict[str, Any]]) -> None:
     for row in rows:
         writer.writerow({k: _as_text(v) for k, v in row.items()} | {"format_version": version})
     write_text(path, buffer.getvalue())
-
-
-def aligned(rows: list[list[str]]) -> str:
-    """A plain-text table, with the first column to the left and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    )

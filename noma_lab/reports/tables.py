@@ -4,7 +4,7 @@ import html
 import re
 from typing import Any, NamedTuple
 
-from noma_lab.reports.saving import aligned
+from noma_lab.reports.terminal import fitted, paragraph
 
 
 class Column(NamedTuple):
@@ -35,6 +35,15 @@ _COLUMNS = (
     Column("fairness", "Fairness", "Jain", 1, 3),
     Column("decision_s", "Decision", "ms", 1e3, 2),
 )
+# In a narrow terminal these come first, and then the rest in the order above.
+_MOST_USEFUL: tuple[str, ...] = (
+    "reward",
+    "reward_gain",
+    "score_bps",
+    "gain_bps",
+    "headroom_closed",
+)
+_MOST_USEFUL += ("share_of_optimal", "dropped_share", "all_met", "decision_s", "delay_s")
 _INTERVAL = re.compile(r" (\[[-0-9., ]+\])$")
 _STARVED = "A starved user gets under a tenth of its demand. "
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -48,46 +57,60 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-def _cell(row: dict[str, Any], column: Column) -> str:
+def cell(row: dict[str, Any], column: Column) -> str:
     def number(key: str) -> str:
         return f"{round(row[key] * column.factor, column.digits) + 0.0:.{column.digits}f}"
 
     if row.get(column.key) is None:
         return "n/a"
-    ends = [f"{column.key}_low", f"{column.key}_high"]
-    if column.interval and row[ends[0]] is not None and row[ends[0]] != row[ends[1]]:
-        return f"{number(column.key)} [{', '.join(map(number, ends))}]"
+    low, high = f"{column.key}_low", f"{column.key}_high"
+    if column.interval and row[low] is not None and number(low) != number(high):
+        return f"{number(column.key)} [{number(low)}, {number(high)}]"
     return number(column.key)
+
+
+def _columns(result: dict[str, Any]) -> list[Column]:
+    rows, hidden = result["results"], set() if result["scenario"]["reward_function"] else {"reward"}
+    if "dropped_share" in rows[0]:  # a backlog is not meant to clear at once
+        hidden |= {"unmet_bps", "all_met"}
+    if result["optimum"] is None:
+        hidden |= {"share_of_optimal", "headroom_closed"}
+    titles = {} if result["optimum_is_best"] else {"share_of_optimal": "Of reference"}
+    shown = (c for c in _COLUMNS if c.key not in hidden and any(c.key in row for row in rows))
+    return [c._replace(title=titles.get(c.key, c.title)) for c in shown]
 
 
 def cells(result: dict[str, Any]) -> list[list[str]]:
     """Two header rows, then one row for each policy."""
-    hidden = set() if result["scenario"]["reward_function"] else {"reward"}
-    if "dropped_share" in result["results"][0]:  # a backlog is not meant to clear at once
-        hidden |= {"unmet_bps", "all_met"}
-    rows = sorted(result["results"], key=lambda row: row.get("rank", 0))
-    columns = [c for c in _COLUMNS if c.key not in hidden and any(c.key in row for row in rows)]
+    rows, columns = sorted(result["results"], key=lambda row: row.get("rank", 0)), _columns(result)
     header = [["Policy", *(c.title for c in columns)], ["", *(c.unit for c in columns)]]
-    return header + [[row["policy"], *(_cell(row, c) for c in columns)] for row in rows]
+    return header + [[row["policy"], *(cell(row, c) for c in columns)] for row in rows]
+
+
+def _headroom(result: dict[str, Any]) -> str:
+    top, scenario = result["optimum"], result["scenario"]
+    if top is None:
+        return ""
+    remark = {
+        ("clairvoyant", "mobile"): "sees the present and so is no fair opponent",
+        ("optimal", "traffic"): "is best for one step only and so can be beaten",
+        ("optimal", "live"): "trusts the report, looks one step ahead, and so can be beaten",
+        ("max_weight", "live"): "is the best search here and stands for optimal",
+    }.get((top, scenario["dynamics"]))
+    top += f", which {remark}" if remark and result["optimum_is_best"] else ""
+    return (
+        f"Headroom runs from {'rank' if scenario['clustering'] == 'agent' else 'equal'} to {top}. "
+    )
 
 
 def caption(result: dict[str, Any]) -> str:
     last = result["seed"] + result["episodes"] - 1
-    optimum = {
-        "static": "optimal",
-        "mobile": "clairvoyant, which sees the present and so is no fair opponent",
-        "traffic": "optimal, which is best for one step only and so can be beaten",
-        "live": "optimal, which trusts the report, looks one step ahead, and so can be beaten",
-    }[result["scenario"]["dynamics"]]
-    if result["optimum"] == "max_weight":
-        optimum = "max_weight, which is the best search here and stands for optimal"
     starved = any("starved_share" in row for row in result["results"])
-    headroom = "rank to search" if result["optimum"] == "search" else f"equal to {optimum}"
     ranked = "Rows are ranked by your reward; later columns are of the built-in score. "
     return (
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
         f"{result['seed']} to {last}. {ranked if result['scenario']['reward_function'] else ''}"
-        f"Headroom runs from {headroom}. Gain and P(better) "
+        f"{_headroom(result)}Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
         f"where a row has several, training seeds. {_STARVED if starved else ''}"
         f"{result['files']}"
@@ -95,12 +118,14 @@ def caption(result: dict[str, Any]) -> str:
 
 
 def as_text(result: dict[str, Any]) -> str:
-    return f"{aligned(cells(result))}\n{caption(result)}"
+    places = {column.key: place for place, column in enumerate(_columns(result), 1)}
+    order = [places[key] for key in dict.fromkeys([*_MOST_USEFUL, *places]) if key in places]
+    return f"{fitted(cells(result), order)}\n{paragraph(caption(result))}"
 
 
 def html_table(table: list[list[str]]) -> str:
     """From a row of titles, a row of units, and the rest. An interval goes under its figure."""
-    titles, units, *rows = ([html.escape(cell) for cell in row] for row in table)
+    titles, units, *rows = ([html.escape(text) for text in row] for row in table)
     head = "".join(f"<th>{t}<small>{u}</small></th>" for t, u in zip(titles, units, strict=True))
     body = ""
     for name, *values in rows:
@@ -122,7 +147,7 @@ def as_latex(result: dict[str, Any], title: str) -> str:
 
     full_caption = f"{title}: {caption(result)}" if title else caption(result)
     # The braces keep a leading [ or * from being read as an argument of the \\ before it.
-    lines = [" & ".join(f"{{{escape(cell)}}}" for cell in row) + r" \\" for row in cells(result)]
+    lines = [" & ".join(f"{{{escape(text)}}}" for text in row) + r" \\" for row in cells(result)]
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}.",

@@ -1,46 +1,25 @@
-"""The opponents' score on each episode, stored so that the suite need not play them.
+"""Plays the suite's opponents again, and writes their scores to a new file.
 
-python -m noma_lab.suite.anchors FILE    plays them all again, and writes a new file
+python -m noma_lab.suite.anchors FILE
 """
 
 import sys
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from agents.storage.runs import versions
-from noma_gym.arrays import Array
 from noma_gym.checks import InputError, exit_code_of
-from noma_gym.files import read_json, write_json
+from noma_gym.files import write_json
+from noma_lab.evaluation.progress import Progress
+from noma_lab.jobs.backends import default_workers
+from noma_lab.suite.stored import ANCHORS_FORMAT, opponents_of
 from noma_lab.suite.tasks import TASKS, VERSION, SuiteTask
-
-ANCHORS_FORMAT = 1
-STORED = Path(__file__).with_name(f"anchors-v{VERSION}.json")
-
-
-class Anchors(NamedTuple):
-    """Scores in bit/s, shaped (settings, episodes)."""
-
-    equal: Array
-    rule: Array
-    search: Array
-
-
-def opponents_of(task: SuiteTask) -> dict[str, str]:
-    return {"equal": "equal", "rule": task.rule, "search": task.search}
-
-
-def stored_anchors() -> dict[str, Anchors]:
-    tasks = read_json(STORED, ANCHORS_FORMAT)["tasks"]
-    return {
-        name: Anchors(*(np.array(own[role]["score_bps"], float) for role in Anchors._fields))
-        for name, own in tasks.items()
-    }
 
 
 def _played(task: SuiteTask, policy: str) -> dict[str, Any]:
-    return {"policy": policy, "score_bps": task.scores(policy).astype(int).tolist()}
+    players = task.players(policy, default_workers())
+    scores = task.scores(players, Progress(f"{policy} on {task.title}"))
+    return {"policy": policy, "score_bps": scores.astype(int).tolist()}
 
 
 def write_anchors(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Prints a suite's result, and writes its ``suite.json`` and page."""
+"""A suite's result as a table, as ``suite.json`` and as a page."""
 
 import html
 from pathlib import Path
@@ -8,25 +8,23 @@ from agents.storage.runs import versions
 from noma_gym.files import write_json, write_text
 from noma_lab.evaluation.policies import sees_the_present
 from noma_lab.reports.page import document
-from noma_lab.reports.saving import aligned
-from noma_lab.reports.tables import html_table
+from noma_lab.reports.tables import Column, cell, html_table
+from noma_lab.reports.terminal import fitted, paragraph
 from noma_lab.suite.tasks import TASKS
 
 SUITE_FORMAT = 1
+FILES = ("suite.json", "report.html")
+_POINTS = Column("score", "Points", "", 1, 1, interval=True)
 _HEADER = [
     ["Task", "Policy", "Points", "Score", "Equal split", "Best rule", "Best search", "Decision"],
     ["", "", "", "Mbit/s", "Mbit/s", "Mbit/s", "Mbit/s", "ms"],
 ]
+_MOST_USEFUL = [2, 3, 7, 1, 6, 5, 4]  # of those columns, in a narrow terminal
 _SCALE = (
     "A task gives 0 points at the equal split, 50 at its best rule and 100 at its best search. "
-    "Brackets are paired 95% intervals over episodes, and say nothing of other training seeds. "
+    "Brackets are paired 95% intervals, over episodes and, if several are given, training seeds. "
     "Each radio has an equal say in its task's points, though not in the mean Mbit/s."
 )
-
-
-def _points(row: dict[str, Any]) -> str:
-    score, low, high = (round(row[f"score{end}"], 1) + 0.0 for end in ("", "_low", "_high"))
-    return f"{score:.1f}" if low == high else f"{score:.1f} [{low:.1f}, {high:.1f}]"
 
 
 def _cells(result: dict[str, Any]) -> list[list[str]]:
@@ -37,8 +35,8 @@ def _cells(result: dict[str, Any]) -> list[list[str]]:
             continue
         rates = [f"{x['score_bps'] / 1e6:.1f}" for x in (row, *row["opponents"].values())]
         time = f"{row['decision_s'] * 1e3:.2f}"
-        rows.append([TASKS[name].title, row["policy"], _points(row), *rates, time])
-    rows.append(["Total", "", "none" if result["score"] is None else _points(result)])
+        rows.append([TASKS[name].title, row["policy"], cell(row, _POINTS), *rates, time])
+    rows.append(["Total", "", "none" if result["score"] is None else cell(result, _POINTS)])
     return _HEADER + [row + [""] * (len(_HEADER[0]) - len(row)) for row in rows]
 
 
@@ -52,19 +50,33 @@ def _notes(result: dict[str, Any]) -> list[str]:
     return notes
 
 
-def publish(folder: Path, command: str, result: dict[str, Any]) -> None:
-    title, cells, notes = (
-        f"noma-gym suite v{result['suite_version']}",
-        _cells(result),
-        _notes(result),
-    )
+def _title(result: dict[str, Any]) -> str:
+    return f"noma-gym suite v{result['suite_version']}"
+
+
+def as_text(result: dict[str, Any]) -> str:
+    table = fitted(_cells(result), _MOST_USEFUL)
+    return "\n".join([_title(result), table, *map(paragraph, _notes(result))])
+
+
+def as_html(result: dict[str, Any]) -> str:
+    notes = (f'<p class="note">{html.escape(note)}</p>' for note in _notes(result))
+    return html_table(_cells(result)) + "".join(notes)
+
+
+def flat(result: dict[str, Any]) -> list[dict[str, Any]]:
+    rows = result["tasks"] | {"total": {n: x for n, x in result.items() if n.startswith("score")}}
+    return [
+        {"task": name} | {key: x for key, x in row.items() if not isinstance(x, dict | list)}
+        for name, row in rows.items()
+    ]
+
+
+def save(folder: Path, command: str, result: dict[str, Any]) -> None:
     header = {"command": command, "versions": versions()}
     write_json(folder / "suite.json", SUITE_FORMAT, header | result)
     opponents = "\n".join(
         f"{x.title}\n  rule: {x.rule}\n  search: {x.search}" for x in TASKS.values()
     )
-    body = html_table(cells) + "".join(f'<p class="note">{html.escape(x)}</p>' for x in notes)
-    body += f"<h2>Opponents</h2><pre>{html.escape(opponents)}</pre>"
-    write_text(folder / "report.html", document(title, body, command))
-    print(title, aligned(cells), *notes, sep="\n")
-    print(f"Saved {folder / 'report.html'}, with suite.json.")
+    body = f"{as_html(result)}<h2>Opponents</h2><pre>{html.escape(opponents)}</pre>"
+    write_text(folder / "report.html", document(_title(result), body, command))

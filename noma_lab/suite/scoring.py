@@ -5,17 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_lab.evaluation.statistics import RESAMPLES, bootstrap_reach
-from noma_lab.suite.anchors import Anchors
+from noma_lab.evaluation.statistics import RESAMPLES, bootstrap_reach, half_width_of_mean
+from noma_lab.suite.stored import Anchors
 
 
 class Points(NamedTuple):
     value: float
     resampled: Array  # (RESAMPLES,) the value on episodes that are drawn anew
     episodes: int
+    by_run: Array  # the value of each training seed alone
 
     def interval(self) -> tuple[float, float]:
-        below, above = bootstrap_reach(self.value, self.resampled, self.episodes)
+        """Episodes and training seeds are independent, so their widths add in squares."""
+        by_runs = half_width_of_mean(self.by_run) if len(self.by_run) > 1 else 0.0
+        below, above = np.hypot(bootstrap_reach(self.value, self.resampled, self.episodes), by_runs)
         return float(self.value - below), float(self.value + above)
 
 
@@ -25,17 +28,22 @@ def on_the_scale(own: Array, equal: Array, rule: Array, search: Array) -> Array:
 
 
 def points_of(scores: Array, anchors: Anchors, rng: np.random.Generator) -> Points:
-    """``scores`` are (settings, episodes). The policy and its opponents are resampled in pairs."""
-    settings, episodes = scores.shape
+    """``scores`` are ([runs,] settings, episodes). They are resampled in pairs with the anchors."""
+    settings, episodes = scores.shape[-2:]
+    runs = scores.reshape(-1, settings, episodes)
     # In units of its own headroom, a wide band counts no more than a narrow one.
     headroom = (anchors.search - anchors.equal).mean(axis=1, keepdims=True)
-    tables = [table / headroom for table in (scores, *anchors)]
+    tables = [table / headroom for table in (runs.mean(axis=0), *anchors)]
     chosen = rng.integers(episodes, size=(RESAMPLES, settings, episodes))
     redrawn = (np.take_along_axis(table[None], chosen, 2).mean(axis=(1, 2)) for table in tables)
-    value = on_the_scale(*(table.mean() for table in tables))
-    return Points(float(value), on_the_scale(*redrawn), scores.size)
+    own, *opponents = (table.mean() for table in tables)
+    by_run = on_the_scale((runs / headroom).mean(axis=(1, 2)), *opponents)
+    return Points(
+        float(on_the_scale(own, *opponents)), on_the_scale(*redrawn), runs[0].size, by_run
+    )
 
 
 def total_of(tasks: list[Points]) -> Points:
-    values, resampled, episodes = zip(*tasks, strict=True)
-    return Points(float(np.mean(values)), np.mean(resampled, axis=0), min(episodes))
+    values, resampled, episodes, by_run = zip(*tasks, strict=True)
+    totals = np.mean(np.broadcast_arrays(*by_run), axis=0)  # a training seed's runs go together
+    return Points(float(np.mean(values)), np.mean(resampled, axis=0), min(episodes), totals)

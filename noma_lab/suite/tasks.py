@@ -6,8 +6,9 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.config import Task, seeds_for_testing
-from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.progress import Progress
+from noma_lab.evaluation.episodes import Player
+from noma_lab.evaluation.policies import Policy
+from noma_lab.evaluation.progress import Report, part_of
 
 VERSION = 1
 # Test seeds, apart from those that `compare` plays by default, which users meet while they work.
@@ -24,15 +25,15 @@ class SuiteTask(NamedTuple):
     def seeds(self, setting: int) -> range:
         return seeds_for_testing(_FIRST_SEED + setting * _SEEDS_APART, self.episodes)
 
-    def scores(self, policy: str) -> Array:
+    def players(self, policy: Policy, workers: int) -> list[Player]:
+        return [Player(setting, policy, workers) for setting in self.settings]
+
+    def scores(self, players: list[Player], report: Report) -> Array:
         """Each episode's mean score (settings, episodes), in whole bit/s as the anchors are."""
-        progress, found = Progress(f"{policy} on {self.title}"), []
-        for index, setting in enumerate(self.settings):
-
-            def report(done: float, index: int = index) -> None:
-                progress((index + done) / len(self.settings))
-
-            found.append(play(setting, policy, self.seeds(index), report)[0]["score_bps"])
+        found = [
+            player.play(self.seeds(index), part_of(report, index, 1, len(players)))[0]["score_bps"]
+            for index, player in enumerate(players)
+        ]
         return np.rint(found)
 
 

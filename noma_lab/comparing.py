@@ -1,0 +1,188 @@
+"""Plays several policies on the same networks, and sets them side by side."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.storage import runs
+from noma_gym.checks import InputError, unknown
+from noma_gym.config import DEFAULT_ID, Task, seeds_for_testing
+from noma_lab.evaluation import policies as naming
+from noma_lab.evaluation.episodes import Player, checked_workers
+from noma_lab.evaluation.held_back import on_unseen_points, points_caption
+from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
+from noma_lab.evaluation.progress import Progress, silently
+from noma_lab.evaluation.side_by_side import Entry, comparison, references
+from noma_lab.reports import page, tables
+from noma_lab.reports.result import Result
+from noma_lab.reports.saving import checked_folder
+
+ALLOCATORS, PLACERS = "equal,proportional,subgradient,optimal", "rank,isolate,search"
+EPISODES, SLOW_EPISODES = 200, 40  # the second where optimal searches levels at every step
+_NOT_ASKED_FOR = ", as the reference. To skip it, pass --reference none (in Python, reference=None)"
+
+
+def seeds_for(task: Task, seed: int, episodes: int | None) -> range:
+    scenario = task.scenario()
+    if episodes is None:
+        episodes = SLOW_EPISODES if scenario.shared and scenario.dynamics != "static" else EPISODES
+    return seeds_for_testing(seed, episodes)
+
+
+def usual_policies(task: Task) -> list[str]:
+    return (PLACERS if task.scenario().agent_clusters else ALLOCATORS).split(",")
+
+
+def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:
+    """Finished runs that differ only in their seed share a row, and so do models of one class."""
+    groups: dict[str, list[Policy]] = {}
+    seen = set()
+    for policy in dict.fromkeys(listed):
+        key = name = str(policy)
+        if naming.is_run(policy) and not runs.progress_note(Path(name)):
+            config = runs.read_config(Path(name))
+            recipe = dataclasses.replace(config, seed=0, command="", versions={})
+            shared = json.dumps(dataclasses.asdict(recipe), sort_keys=True)
+            key = name if (shared, config.seed) in seen else shared  # a copy is no new sample
+            seen.add((shared, config.seed))
+        elif isinstance(policy, InMemory) and key in groups and not policy.is_a_model:
+            raise InputError(f"Two policies are called {key}. Name them in a dict.")
+        groups.setdefault(key, []).append(policy)
+    return {naming.label_of_runs(group): group for group in groups.values()}
+
+
+def _rows(policies: Any, task: Task) -> dict[str, list[Policy]]:
+    """Each row's label, and its policies."""
+    if isinstance(policies, Mapping):
+        rows = {str(label): runs_of(given, str(label)) for label, given in policies.items()}
+    elif isinstance(policies, list | tuple):
+        rows = _grouped([as_policy(given) for given in policies])
+    else:
+        rows = _grouped([*usual_policies(task)] if policies is None else [as_policy(policies)])
+    if not rows:
+        raise InputError("There is no policy to play. Name at least one, such as equal.")
+    return rows
+
+
+def _base_of_gains(against: str | None, rows: dict[str, list[Policy]]) -> str:
+    if against is None or against in rows:
+        return next(iter(rows)) if against is None else against
+    for label, group in rows.items():
+        if against in group:
+            return label
+    raise unknown("policy for --against:", against, rows)
+
+
+def _curves(task: Task, group: list[Policy]) -> list[list[dict[str, float]]]:
+    folders = [
+        runs.folder_of(str(policy), task.env_id, task.scenario().shield)
+        for policy in group
+        if policy in runs.SHIPPED or naming.is_run(policy)
+    ]
+    return [runs.read_curve(folder) for folder in folders]
+
+
+def compare_on(
+    task: Task,
+    policies: Any,
+    command: str,
+    *,
+    episodes: int | None,
+    seed: int,
+    against: str | None,
+    reference: str | None,
+    workers: int | None,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    progress: bool,
+) -> Result:
+    """``compare``, for a task. The files record the ``command``."""
+    rows, workers = _rows(policies, task), checked_workers(workers)
+    base, seeds = _base_of_gains(against, rows), seeds_for(task, seed, episodes)
+    ends = references(task, reference)
+    yardsticks: dict[str, list[Policy]] = {
+        name: rows.get(name, [name]) if name == reference else [name] for name in ends
+    }
+    asked_for = [policy for group in rows.values() for policy in group]
+    everyone = list(dict.fromkeys([*asked_for, *(x for xs in yardsticks.values() for x in xs)]))
+    task = on_unseen_points(task, everyone)
+    folder = None if out is None else checked_folder(Path(out), overwrite, page.FILES)
+    players = {policy: Player(task, policy, workers) for policy in everyone}
+
+    played = {}
+    for policy, player in players.items():
+        note = _NOT_ASKED_FOR * (policy not in asked_for and policy == ends[-1] != reference)
+        played[policy] = player.evaluate(
+            seeds, Progress(str(policy), note) if progress else silently
+        )
+
+    def entries(groups: dict[str, list[Policy]]) -> list[Entry]:
+        return [
+            Entry(label, [*map(str, group)], [played[x] for x in group], _curves(task, group))
+            for label, group in groups.items()
+        ]
+
+    files = points_caption(task, everyone)
+    result = comparison(task, seeds, entries(rows), entries(yardsticks), base, files)
+    if folder is not None:
+        page.save(folder, command, {"": result}, result)
+    return Result._of(lambda: tables.as_text(result), tables.as_html(result), page.flat(result))
+
+
+def compare(
+    env_id: str = DEFAULT_ID,
+    policies: Mapping[str, Any] | Sequence[Any] | None = None,
+    *,
+    episodes: int | None = None,
+    seed: int = 0,
+    against: str | None = None,
+    reference: str | None = "auto",
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **fields: Any,
+) -> Result:
+    """Play several policies on the same test networks, as ``noma-gym compare`` does.
+
+    A policy is anything that the command takes, an SB3 model, an object with ``predict``, or a
+    class or function that makes such an object from an env.
+
+    Args:
+        env_id: A registered id.
+        policies: A dict from each row's label to a policy, or to a list of policies that differ
+            only in their training seed. Or a list, in which models of one class share a row.
+        episodes: By default 200, or 40 on a shared band with dynamics.
+        seed: Episode i has this seed plus i.
+        against: The label that gains are measured from; by default the first.
+        reference: The label or name of the policy at 100% of the headroom. ``"auto"`` is the best
+            search for the env, and ``None`` plays none.
+        workers: The threads that our searches use; by default one for each core, up to 8.
+        out: A folder for the report, its figures and its data. Without it nothing is written.
+        overwrite: Whether to replace results that are already there.
+        progress: Whether to say on stderr how far it has come.
+        **fields: Fields of ``Scenario``.
+
+    Returns:
+        The table.
+    """
+    if not isinstance(env_id, str):
+        raise InputError(
+            'Give compare an id and its fields: compare("NomaHetNet-v0", shield=True).'
+        )
+    return compare_on(
+        Task(env_id.removeprefix("noma_gym:"), fields),
+        policies,
+        f"noma_lab.compare({env_id!r}, ...)",
+        episodes=episodes,
+        seed=seed,
+        against=against,
+        reference=reference,
+        workers=workers,
+        out=out,
+        overwrite=overwrite,
+        progress=progress,
+    )

@@ -1,0 +1,166 @@
+"""Plays the five frozen tasks, and gives one score that others can cite and beat."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noma_gym.checks import InputError, unknown
+from noma_lab.evaluation.episodes import Player, checked_workers
+from noma_lab.evaluation.policies import Policy, label_of_runs, runs_of
+from noma_lab.evaluation.progress import Progress, silently
+from noma_lab.reports.result import Result
+from noma_lab.reports.saving import checked_folder
+from noma_lab.suite import report
+from noma_lab.suite.scoring import Points, points_of, total_of
+from noma_lab.suite.stored import opponents_of, stored_anchors
+from noma_lab.suite.tasks import TASKS, VERSION
+
+
+class _Entrant:
+    """What plays one task: a policy, or the runs that differ only in their training seed."""
+
+    def __init__(self, given: Any) -> None:
+        label = None
+        if isinstance(given, Mapping):
+            if len(given) != 1:
+                raise InputError(
+                    f"The suite scores one policy, not {len(given)}. Call it once for each, or "
+                    "give a task its own, as in suite(policy, rush=other)."
+                )
+            ((label, given),) = given.items()
+        self.runs: list[Policy] = runs_of(given, label)
+        self.label = label_of_runs(self.runs) if label is None else str(label)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _with_interval(points: Points | None) -> dict[str, Any]:
+    found = (None, None, None) if points is None else (points.value, *points.interval())
+    return dict(zip(("score", "score_low", "score_high"), found, strict=True))
+
+
+def _line_up(
+    entrants: dict[str, _Entrant], own: set[str], workers: int
+) -> tuple[dict[str, list[list[Player]]], dict[str, Exception]]:
+    """Each task's players by run and setting, or why it has none. It fails before any long work."""
+    players, failures = {}, {}
+    for name, entrant in entrants.items():
+        try:
+            players[name] = [TASKS[name].players(policy, workers) for policy in entrant.runs]
+        except Exception as error:  # a user's code may raise anything
+            if name in own and isinstance(error, InputError):
+                raise InputError(f"{entrant.label} cannot play {name}. {error}") from error
+            failures[name] = error
+    general = [name for name in entrants if name not in own]
+    if general and not players.keys() & set(general):
+        raise failures[general[0]]
+    return players, failures
+
+
+def _row(name: str, label: str, runs: list[list[Player]], progress: bool) -> tuple[Points, Any]:
+    task, anchors = TASKS[name], stored_anchors()[name]
+    scores = np.array(
+        [
+            task.scores(run, Progress(f"{label} on {task.title}") if progress else silently)
+            for run in runs
+        ]
+    )
+    points = points_of(scores, anchors, np.random.default_rng(list(TASKS).index(name)))
+    times = [player.decision_time(task.seeds(i)) for i, player in enumerate(runs[0])]
+    return points, {
+        "policy": label,
+        "runs": len(runs),
+        **_with_interval(points),
+        "score_bps": scores.mean(),
+        "decision_s": np.median(times),
+        "opponents": {
+            role: {"policy": policy, "score_bps": getattr(anchors, role).mean()}
+            for role, policy in opponents_of(task).items()
+        },
+        "episodes_bps": scores.mean(axis=0).tolist(),
+    }
+
+
+def suite_of(
+    general: Any,
+    own: dict[str, Any],
+    command: str,
+    *,
+    workers: int | None,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    progress: bool,
+) -> Result:
+    """``suite``. The files record the ``command``."""
+    for name in own.keys() - TASKS.keys():
+        raise unknown("task", name, TASKS)
+    given = {name: own.get(name, general) for name in TASKS}
+    entrants = {name: _Entrant(policy) for name, policy in given.items() if policy is not None}
+    if not entrants:
+        raise InputError("POLICY is empty. Name one, such as pretrained.")
+    if len({len(entrant.runs) for entrant in entrants.values()} - {1}) > 1:
+        raise InputError("The tasks' lists differ in length. Give each the same training seeds.")
+    folder = None if out is None else checked_folder(Path(out), overwrite, report.FILES)
+    players, failures = _line_up(entrants, set(own), checked_workers(workers))
+
+    earned, rows = {}, {}
+    for name, runs in players.items():
+        try:
+            earned[name], rows[name] = _row(name, entrants[name].label, runs, progress)
+        except Exception as error:
+            failures[name] = error
+    if not earned:
+        raise next(iter(failures.values()))
+    for name in TASKS.keys() - rows.keys():
+        why = _reason(failures[name]) if name in failures else "No policy was given for it."
+        rows[name] = {"policy": None, "left_out": why} | _with_interval(None)
+    total = _with_interval(total_of([*earned.values()]) if len(earned) == len(TASKS) else None)
+    result = {"suite_version": VERSION, **total, "tasks": {name: rows[name] for name in TASKS}}
+    if folder is not None:
+        report.save(folder, command, result)
+    return Result._of(lambda: report.as_text(result), report.as_html(result), report.flat(result))
+
+
+def suite(
+    policy: Any = None,
+    *,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **tasks: Any,
+) -> Result:
+    """Play the five frozen tasks, as ``noma-gym suite`` does.
+
+    A task on which the policy fails is left out, with the reason. There is then no total.
+
+    Args:
+        policy: For every task that has none of its own. It is anything that ``compare`` takes as a
+            policy, or a list of such that differ only in their training seed. ``{"Ours": policy}``
+            gives it a label.
+        workers: The threads that our searches use; by default one for each core, up to 8.
+        out: A folder for ``suite.json`` and the report. Without it nothing is written.
+        overwrite: Whether to replace results that are already there.
+        progress: Whether to say on stderr how far it has come.
+        **tasks: The same for one task: ``perfect_sic``, ``reuse``, ``radios``, ``live`` or
+            ``rush``.
+
+    Returns:
+        The table.
+    """
+    if isinstance(policy, Mapping) and policy.keys() <= TASKS.keys():
+        policy, tasks = None, {**policy, **tasks}
+    return suite_of(
+        policy,
+        tasks,
+        "noma_lab.suite(...)",
+        workers=workers,
+        out=out,
+        overwrite=overwrite,
+        progress=progress,
+    )
