@@ -9,6 +9,7 @@ hooks: [docs/hooks.py]
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Your own method: own-method.md
   - Results: results.md
   - The suite: suite.md
   - The problem:
@@ -19,7 +20,9 @@ nav:
       - The paper's claims: paper.md
   - Policies:
       - Baselines: baselines.md
-      - Training and comparing: training.md
+      - Training: training.md
+      - Our networks: networks.md
+      - Comparing: comparing.md
       - Stock Stable-Baselines3: stock-algorithms.md
       - Exporting to ONNX: export.md
   - Your own data: data.md
