@@ -15,15 +15,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.optimal import optimise
-from baselines.problem import MARGIN, Problem, problem_of
 from baselines.search.ceilings import as_row, ceilings, copies_of
-from baselines.search.mixture import BAND_PRICE, STATION_PRICE, Menu, mix, new_menu
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.compiled import kernel, padded
 from noma_gym.envs import check_unwrapped_spaces, scenario_of
 from noma_gym.interface import decode_observation, least_shares
 from noma_gym.slave import BANDWIDTH, TOTAL_RATE, TOTAL_SCORE, Allocation, Clusters, Radio
+from noma_gym.splits import (
+    BAND_PRICE,
+    MARGIN,
+    STATION_PRICE,
+    Menu,
+    Problem,
+    mix,
+    new_menu,
+    problem_of,
+)
 
 _TOLERANCE = 1e-3  # of the score, shared out among the clusters' searches
 _MOST_BOXES = 200_000  # past this, the open boxes are bounded as they stand

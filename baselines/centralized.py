@@ -15,14 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.bands import Bands
 from baselines.policy import Baseline
-from baselines.problem import Problem, problem_of
 from noma_gym.arrays import Array
 from noma_gym.checks import require, whole
 from noma_gym.config import Scenario
 from noma_gym.interface import LEAST_RATIO, Observation
 from noma_gym.slave import LN2, ORTHOGONAL, TOTAL_SCORE, Allocation, Clusters
+from noma_gym.splits import Bands, Problem, problem_of
 
 _SETTLED = 1e-5  # stop when a round improves the score by less than this part of it
 _STEP_LENGTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)

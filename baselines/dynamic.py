@@ -4,16 +4,16 @@ import numpy as np
 
 from baselines.optimal import Optimal, Searcher
 from baselines.policy import Baseline
-from baselines.problem import Problem, problem_of
 from baselines.search.fades import NO_FADES, Fades
-from baselines.stale import cautious, expected, fades_of, is_stale
+from baselines.stale import cautious, fades_of
 from baselines.tuned import options_for
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation
+from noma_gym.interface import Observation, expected, is_stale
 from noma_gym.simulation import Simulator
 from noma_gym.slave import cell_keys
+from noma_gym.splits import Problem, problem_of
 
 
 class Robust(Searcher):

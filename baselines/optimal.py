@@ -4,59 +4,39 @@ from typing import TypeAlias
 
 import numpy as np
 
-from baselines.bands import Bands
 from baselines.policy import Baseline
-from baselines.problem import Problem, problem_of
 from baselines.search.climb import Climber
 from baselines.search.fades import NO_FADES, Fades
 from baselines.search.levels import SHORT, search_levels, short_search
 from baselines.search.overload import climb_from_each
-from baselines.search.splits import best_splits
 from baselines.search.wmmse import wmmse_levels
 from baselines.subgradient import by_subgradient
 from baselines.tuned import options_for, sprint_for
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.interface import Observation
-from noma_gym.slave import DELIVERY, RATE, TOTAL_SCORE, UNMET, Allocation
+from noma_gym.slave import RATE, TOTAL_SCORE, UNMET, Allocation
+from noma_gym.splits import (
+    STRICT_PENALTY,
+    Problem,
+    best_splits,
+    optimise_splits,
+    problem_of,
+    splits_at,
+)
 
-_STRICT_PENALTY = 300.0  # so far above any cluster's gain that no demand is given up by choice
 _TOKEN_DEMAND = 1e-3  # bit/s/Hz of the whole band
 _THOROUGH = 1000  # from this many steps, a search over levels also tries those of other baselines
 _Option: TypeAlias = tuple[Array, Allocation]  # the stations' levels, and the splits under them
 
 
-def _optimise_splits(problem: Problem, shield: bool = False) -> Allocation:
-    """With ``shield``, a demand cannot be given up on purpose, since the env would repair it."""
-    shares = best_splits(problem)
-    if shield and problem.radio.objective != DELIVERY:
-        for b in np.flatnonzero(problem.solve(shares).totals[:, UNMET]).tolist():
-            one = problem.network(b)
-            strict = one._replace(radio=one.radio._replace(unmet_penalty=_STRICT_PENALTY))
-            options = (Allocation(*(x[b : b + 1] for x in shares)), best_splits(strict))
-            best = max(options, key=lambda x: one.solve(one.shielded(x)).totals[0, TOTAL_SCORE])
-            for share, chosen in zip(shares, best, strict=True):
-                share[b] = chosen[0]
-    return shares
-
-
-def _splits_at(problem: Problem, level: Array, shield: bool) -> Allocation:
-    bands = Bands(problem, level)
-    return bands.merge(_optimise_splits(bands.problem, shield))
-
-
-def best_at_levels(problem: Problem, level: Array, shield: bool) -> Allocation:
-    """Each cell's best split of a shared band, where stations send at ``level`` (B, S)."""
-    return problem.with_levels(_splits_at(problem, level, shield), level)
-
-
 def _search(problem: Problem, shield: bool, steps: int) -> list[_Option]:
     if not problem.radio.shared:
-        return [(problem.occupied(), _optimise_splits(problem, shield))]
+        return [(problem.occupied(), optimise_splits(problem, shield))]
     rivals = [1.0 * problem.occupied(), wmmse_levels(problem)] if steps >= _THOROUGH else []
     hint = rivals[-1] if rivals else None
     found, climbed = problem.decoded(search_levels(Climber(problem), steps, hint))
-    splits = ((level, _splits_at(problem, level, shield)) for level in (found, *rivals))
+    splits = ((level, splits_at(problem, level, shield)) for level in (found, *rivals))
     return [(found, climbed), *splits]
 
 
@@ -101,7 +81,7 @@ def _all_served(problem: Problem) -> Problem:
     radio, clusters = problem
     member = np.arange(clusters.user.shape[1])[:, None] < clusters.size[:, None]
     demand = np.maximum(clusters.demand_bps, member * _TOKEN_DEMAND * radio.bandwidth_hz)
-    strict = radio._replace(unmet_penalty=_STRICT_PENALTY / _TOKEN_DEMAND / 100)
+    strict = radio._replace(unmet_penalty=STRICT_PENALTY / _TOKEN_DEMAND / 100)
     return Problem(strict, clusters._replace(demand_bps=demand))
 
 
@@ -123,7 +103,7 @@ def optimise_frozen(problem: Problem, shield: bool, steps: int) -> Allocation:
     """``optimise``, and a further search where the network is overloaded or unusual."""
     if problem.radio.shared:
         options = _search(problem, shield, steps)
-    elif _plainly_good(problem, shield, shares := _optimise_splits(problem, shield)):
+    elif _plainly_good(problem, shield, shares := optimise_splits(problem, shield)):
         return shares
     else:
         options = [(problem.occupied(), shares)]

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from baselines.optimal import best_at_levels
 from baselines.policy import Baseline
-from baselines.problem import problem_of
 from baselines.search.wmmse import wmmse_levels
 from baselines.stale import cautious
 from baselines.tuned import options_for
@@ -12,6 +10,7 @@ from noma_gym.checks import InputError, number
 from noma_gym.config import Scenario
 from noma_gym.interface import LEAST_LEVEL, Observation
 from noma_gym.slave import Allocation
+from noma_gym.splits import best_at_levels, problem_of
 from noma_gym.world import macro_flags
 
 

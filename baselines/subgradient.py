@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.bands import Bands
 from baselines.policy import Baseline
-from baselines.problem import Problem, problem_of
 from noma_gym.arrays import Array
 from noma_gym.checks import flag, number, whole
 from noma_gym.compiled import kernel, routine
@@ -32,6 +30,7 @@ from noma_gym.slave import (
     cell_end,
     solve_network,
 )
+from noma_gym.splits import Bands, Problem, problem_of
 
 _ROUNDS, _STEP, _POWER_STEPS = 10, 0.005, 200  # the paper's
 _MOST_CHANGE = 0.1  # the safeguard: a step moves a share by about this part of itself at most

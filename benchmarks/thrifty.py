@@ -11,11 +11,10 @@ import numpy as np
 
 import baselines
 import noma_gym
-from baselines.optimal import best_at_levels
-from baselines.problem import problem_of
 from noma_gym.arrays import Array
 from noma_gym.config import Task, plain_fields, seeds_for_validation
 from noma_gym.interface import LEAST_LEVEL, STATION_POWERS
+from noma_gym.splits import best_at_levels, problem_of
 
 SMALL_CUT_DB, MACRO_CUT_DB = 5, 4  # the best on validation seeds
 TRIES, ROUNDS, SPREADS = 64, 200, (0.15, 0.01)

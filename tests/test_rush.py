@@ -13,7 +13,6 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 from agents.learners.queue_critic import QueueCritic
-from baselines.problem import problem_of
 from baselines.search.fades import draw_fades
 from baselines.stale import fades_of
 from noma_gym import InputError, decode_observation
@@ -22,6 +21,7 @@ from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.interface import LOGIT_SCALE
 from noma_gym.slave import solve_cluster
+from noma_gym.splits import problem_of
 from noma_lab.evaluation.episodes import play
 
 LIVES_SETTINGS = (

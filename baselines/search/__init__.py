@@ -1,1 +1,1 @@
-"""The compiled search behind ``optimal``. ``splits`` holds its outline."""
+"""The compiled search over a shared band's levels, and the ceilings behind the bound."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.problem import Problem
 from noma_gym.arrays import Array
 from noma_gym.compiled import LANES, column, constant, kernel, load, pack, padded, scratch
 from noma_gym.slave import RATE, SERVED_FRACTION, Allocation, Clusters, Radio, block_at, overload
+from noma_gym.splits import Problem
 
 
 def copies_of(problem: Problem, slot: Array) -> Problem:

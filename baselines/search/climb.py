@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.problem import Problem
 from baselines.search.adam import adam_step
 from baselines.search.fades import NO_FADES, Fades, draw_fades
 from noma_gym.arrays import Array
@@ -27,6 +26,7 @@ from noma_gym.slave import (
     smooth_network_prices,
     solve_network,
 )
+from noma_gym.splits import Problem
 from noma_gym.world import Levelled, interfere
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.problem import Problem
 from baselines.search.climb import Climber
 from noma_gym.arrays import Array
 from noma_gym.interface import LEVEL_SCALE_DB, LOGIT_SCALE
 from noma_gym.slave import DELIVERY
+from noma_gym.splits import Problem
 
 SHORT = 100  # under this many steps, a search is one climb and nothing else
 _STEPS_FOR_A_START, _SCOUT_STEPS = 100, 60  # the rest of each hundred goes to the last climb

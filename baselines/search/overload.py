@@ -6,13 +6,13 @@ shield overrules a plan. So this climbs the gradient of the score that the env r
 
 import numpy as np
 
-from baselines.problem import Problem
 from baselines.search.adam import adam_steps
 from noma_gym.arrays import Array
 from noma_gym.compiled import Workers
 from noma_gym.interface import action_for
 from noma_gym.simulation import Attempt
 from noma_gym.slave import TOTAL_SCORE, Allocation
+from noma_gym.splits import Problem
 
 _STRIDES = np.geomspace(0.05, 0.0005, 150)  # from 30% of a share, to 0.3%
 _MOST_BYTES = 2**26  # of the tables of the networks that climb together

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.problem import Problem
 from noma_gym.arrays import Array
 from noma_gym.compiled import allocating_kernel
 from noma_gym.interface import LEAST_LEVEL
 from noma_gym.slave import DELIVERY, LN2
+from noma_gym.splits import Problem
 
 _ITERATIONS = 300  # the textbook channel has converged by then
 _PRICE_STEP = 0.3  # how fast an overloaded cell's price of time follows its load

@@ -71,6 +71,7 @@ from noma_gym.interface.shield import (
     protect,
     protect_network,
 )
+from noma_gym.interface.stale_reports import correlation, expected, is_stale
 from noma_gym.interface.tilts import Features, Tilts
 
 __all__ = [
@@ -110,13 +111,16 @@ __all__ = [
     "checked_action",
     "checked_choice",
     "clipped",
+    "correlation",
     "decode_action",
     "decode_observation",
     "describe",
     "describe_placement",
     "encode_action",
+    "expected",
     "find_floors",
     "has_true_counts",
+    "is_stale",
     "least_shares",
     "level_gradient",
     "lift",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from baselines.problem import Problem
 from noma_gym.arrays import Array
 from noma_gym.slave import Allocation, Clusters, cell_keys
+from noma_gym.splits.problem import Problem
 
 _PER_SLOT = ("size", "inverse_rx", "inverse_effective_rx", "demand_bps", "urgent_bps", "weight")
 

@@ -12,8 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.problem import Problem
-from baselines.search.candidates import (
+from noma_gym.arrays import Array
+from noma_gym.compiled import LANES, allocating_kernel, column, routine, store, where
+from noma_gym.interface import LEAST_RATIO, lift, normalise
+from noma_gym.slave import Allocation, Clusters, Radio, block_at, cell_end
+from noma_gym.splits.candidates import (
     MU,
     NU,
     POINT_ROWS,
@@ -29,8 +32,8 @@ from baselines.search.candidates import (
     survey,
     total_value,
 )
-from baselines.search.exchange import exchange
-from baselines.search.mixture import (
+from noma_gym.splits.exchange import exchange
+from noma_gym.splits.mixture import (
     BAND_PRICE,
     MEAN_POWER,
     MEAN_THETA,
@@ -39,10 +42,7 @@ from baselines.search.mixture import (
     mix,
     new_menu,
 )
-from noma_gym.arrays import Array
-from noma_gym.compiled import LANES, allocating_kernel, column, routine, store, where
-from noma_gym.interface import LEAST_RATIO, lift, normalise
-from noma_gym.slave import Allocation, Clusters, Radio, block_at, cell_end
+from noma_gym.splits.problem import Problem
 
 # Gains are measured against the score's scale: the most that any cluster's value varies.
 _SCOUT_ROUNDS = 3  # of polishing: enough to tell two starts apart

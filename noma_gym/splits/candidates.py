@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from baselines.search.mixture import Menu
 from noma_gym.arrays import Array
 from noma_gym.compiled import (
     LANES,
@@ -33,6 +32,7 @@ from noma_gym.slave import (
     members_that_fit,
     solve_block,
 )
+from noma_gym.splits.mixture import Menu
 
 # The survey: power levels from the whole station down, and at each the bandwidths below, at
 # and above the edge of feasibility.

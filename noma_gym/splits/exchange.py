@@ -1,10 +1,10 @@
 """Local search by transfers between two clusters, which needs no concavity."""
 
-from baselines.search.candidates import POWER_SHARE, THETA, VALUE, total_value
 from noma_gym.arrays import Array
 from noma_gym.compiled import routine
 from noma_gym.interface import LEAST_RATIO
 from noma_gym.slave import Clusters, Radio, cell_end
+from noma_gym.splits.candidates import POWER_SHARE, THETA, VALUE, total_value
 
 _LARGEST, _RATIO, _SIZES = 0.6, 0.45, 10  # a ladder of amounts, from most of a budget to 0.05%
 _LEAST_GAIN = 1e-7  # bit/s/Hz; less is rounding
