@@ -26,6 +26,7 @@ def _quoted_files() -> list[Path]:
         "agents/training/recipes.toml",
         "agents/learners/grpo.py",
     )
+    sources += ("noma_gym/wrappers/station_view.py",)
     sources += ("noma_lab/suite/tasks.py", "agents/networks/power_control.py")
     return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in sources), *examples]
 

@@ -18,7 +18,7 @@ import agents
 import baselines
 import noma_gym
 from noma_gym import InputError
-from noma_gym.wrappers import Compact, RelativeReward
+from noma_gym.wrappers import ByStation, Compact, RelativeReward
 
 MOBILE, TRAFFIC = "NomaHetNet-Mobile-v0", "NomaHetNet-Traffic-v0"
 USERS, STEPS = 6, 4
@@ -30,14 +30,15 @@ WRAPPERS = {
     "discrete": partial(Compact, discrete=True),
     "relative": RelativeReward,
     "both": lambda env: Compact(RelativeReward(env)),
+    "stations": ByStation,
 }
-EVERY, WITH_QUEUES = list(WRAPPERS), ["none", "native", "compact", "discrete"]
+EVERY, WITH_QUEUES = list(WRAPPERS)[:-1], ["none", "native", "compact", "discrete"]
 CASES = {
     SMALL: EVERY,
-    REUSE: EVERY,
+    REUSE: [*EVERY, "stations"],
     MOBILE: EVERY,
     TRAFFIC: WITH_QUEUES,
-    LIVE: WITH_QUEUES,
+    LIVE: [*WITH_QUEUES, "stations"],
     CLUSTERING: ["none", "native"],
 }
 
@@ -59,18 +60,23 @@ class Bounded(VecEnvWrapper):
 def normalised(env_id, wrapper):
     if wrapper == "native":
         return VecNormalize(Bounded(VecMonitor(agents.NomaVecEnv(env_id, 2, **FIELDS))))
-    many = make_vec_env(env_id, 2, env_kwargs=FIELDS, wrapper_class=WRAPPERS[wrapper])
+    # One station, which always has a backlog, takes eight turns for each step of the env.
+    fields = FIELDS | ({"n_small_cells": 0, "duty_cycle": 1} if wrapper == "stations" else {})
+    many = make_vec_env(env_id, 2, env_kwargs=fields, wrapper_class=WRAPPERS[wrapper])
     return VecNormalize(Bounded(many))
 
 
 @pytest.mark.parametrize(("env_id", "wrapper"), [(i, w) for i in CASES for w in CASES[i]])
 def test_the_usual_path(tmp_path, env_id, wrapper):
     env, apart = normalised(env_id, wrapper), normalised(env_id, wrapper)
-    bandit = env_id in (SMALL, REUSE) and wrapper in ("compact", "discrete", "both")
+    bandit = env_id in (SMALL, REUSE) and wrapper in ("compact", "discrete", "both", "stations")
     length = USERS if env_id == CLUSTERING else 1 if bandit else STEPS
-    model = sb3.PPO("MlpPolicy", env, n_steps=12, batch_size=24, n_epochs=1, seed=0)
-    callback = EvalCallback(apart, n_eval_episodes=2, eval_freq=6, log_path=tmp_path, verbose=0)
-    model.learn(24, callback)
+    turns = 8 if wrapper == "stations" else 1
+    model = sb3.PPO("MlpPolicy", env, n_steps=12 * turns, batch_size=24, n_epochs=1, seed=0)
+    callback = EvalCallback(
+        apart, n_eval_episodes=2, eval_freq=6 * turns, log_path=tmp_path, verbose=0
+    )
+    model.learn(24 * turns, callback)
     assert [episode["l"] for episode in model.ep_info_buffer] == [length] * (24 // length)
     assert np.array_equal(callback.evaluations_length, np.full((2, 2), length))
 
@@ -117,9 +123,9 @@ def test_copies_of_an_unseeded_env_play_their_own_networks(make, clone):
         env.reset()
 
 
-@pytest.mark.parametrize("wrapper", [None, Compact, RelativeReward])
+@pytest.mark.parametrize("wrapper", [None, Compact, RelativeReward, ByStation])
 def test_set_attr_cannot_change_the_scenario_and_says_what_can(wrapper):
-    env, other = make_vec_env(SMALL, 2, wrapper_class=wrapper), noma_gym.Scenario(sic_error=0)
+    env, other = make_vec_env(REUSE, 2, wrapper_class=wrapper), noma_gym.Scenario(sic_error=0)
     with pytest.raises(InputError, match=r'env_method\("change_scenario"'):
         env.set_attr("scenario", other)  # SB3's Monitor takes any attribute,
         baselines.make("equal", env)  # so without a wrapper of ours, this is the first to see it

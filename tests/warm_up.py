@@ -17,3 +17,4 @@ if __name__ == "__main__":
         with contextlib.suppress(noma_gym.InputError):
             baselines.make("optimal", env, steps=1).predict(observation)
             baselines.upper_bound(observation, env)
+    noma_gym.wrappers.ByStation(gym.make("NomaHetNet-Reuse-v0")).reset()

@@ -15,7 +15,8 @@ from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import own_spaces, same_space
 from noma_gym.interface import Tilts, has_true_counts
-from noma_gym.wrappers import Compact
+from noma_gym.wrappers import ByStation, Compact
+from noma_gym.wrappers.by_station import has_true_rounds, station_spaces
 
 
 def tilts_for(scenario: Scenario, length: Any, discrete: bool) -> Tilts | None:
@@ -35,6 +36,7 @@ def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partia
     if not scenario.agent_clusters:
         compact = spaces_through(Tilts(scenario, discrete), scenario)
         choices.append((partial(Compact, discrete=discrete), compact))
+        choices.append((partial(ByStation, discrete=discrete), station_spaces(discrete)))
     for wrapper, theirs in choices:
         if all(map(same_space, (seen, acts), theirs)):
             return wrapper
@@ -51,7 +53,7 @@ def could_be_seen(observations: Array, space: Any, wrapper: Any, scenario: Scena
         return False
     if wrapper is None:
         return scenario.agent_clusters or has_true_counts(observations)  # of the first slot
-    return wrapper.func is not Compact or Tilts.has_true_counts(observations)
+    return (Tilts.has_true_counts if wrapper.func is Compact else has_true_rounds)(observations)
 
 
 class Wrapped:

@@ -22,6 +22,7 @@ from agents.storage.runs import versions
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
+from noma_gym.wrappers import ByStation
 from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.policies import make_policy
 from noma_lab.reports.saving import add_output_arguments, output_folder
@@ -49,6 +50,21 @@ def _episodes(env: Any, size: float = _SMALL) -> Work:
         if native:  # SB3's interface has reset in its last step
             env.reset()
         return length * count
+
+    return work
+
+
+def _turns(env: Any) -> Work:
+    """A whole episode of random moves, with its reset and its splits."""
+    moves = itertools.cycle(np.random.default_rng(0).uniform(-1, 1, (37, 1)).astype("f"))
+    env.reset(seed=0)
+
+    def work() -> int:
+        turns = 1
+        while not any(env.step(next(moves))[2:4]):
+            turns += 1
+        env.reset()
+        return turns
 
     return work
 
@@ -161,6 +177,12 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
         "optimal's decision on Reuse, in Pendulum steps",
         _time_ratio(_decisions(reuse, 2), pendulum, rounds),
     )
+    for name, fields in {"Reuse": {"shield": True}, "Rush": {}}.items():
+        stations = _turns(ByStation(Task(f"NomaHetNet-{name}-v0", fields).make()))
+        yield (
+            f"a ByStation turn on {name}, in Pendulum steps",
+            _time_ratio(stations, pendulum, rounds),
+        )
     rush = Task("NomaHetNet-Rush-v0", {"episode_steps": 2})
     one, two = (_searches(Player(rush, "max_weight", workers)) for workers in (1, 2))
     yield "playing max_weight on Rush, two workers ÷ one", _time_ratio(one, two, rounds)

@@ -1,4 +1,4 @@
-"""Wrappers that let stock algorithms learn with their default settings."""
+"""A few numbers in, and a few tilts of the equal split out."""
 
 from typing import Any
 
@@ -7,8 +7,6 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError
-from noma_gym.config import Scenario
 from noma_gym.envs import (
     check_unwrapped_spaces,
     has_wrapper,
@@ -17,65 +15,12 @@ from noma_gym.envs import (
     simulator_of,
 )
 from noma_gym.interface import Features, Tilts
-from noma_gym.simulation import equal_split_is_fair, reward_remembers
-
-__all__ = ["Compact", "RelativeReward"]
-
-
-def _single(env: Any, wrapper: str) -> Scenario:
-    if not isinstance(env, gym.Env):
-        raise InputError(
-            f"{wrapper} wraps one env from gym.make. For many, pass it as wrapper_class to SB3's "
-            "make_vec_env, or in wrappers to gym.make_vec with vectorization_mode='sync'."
-        )
-    return scenario_of(env)
+from noma_gym.simulation import equal_split_is_fair
+from noma_gym.wrappers.base import Wrapper, is_a_bandit, single
+from noma_gym.wrappers.relative import RelativeReward
 
 
-class _Wrapper(gym.Wrapper):
-    """SB3's ``set_attr`` writes to the outermost wrapper, so ours pass it on to be refused."""
-
-    @property
-    def scenario(self) -> Scenario:
-        return scenario_of(self.env)
-
-    @scenario.setter
-    def scenario(self, scenario: Scenario) -> None:
-        self.unwrapped.scenario = scenario  # type: ignore[attr-defined]
-
-
-class RelativeReward(_Wrapper, RecordConstructorArgs):
-    """The reward less what the equal split would have earned in the same step.
-
-    Networks differ far more than policies do, and this takes that noise out of the reward.
-    ``info`` is unchanged. It refuses queues and a ``reward_function``, where it would mislead.
-
-    Args:
-        env: One env from ``gym.make``.
-    """
-
-    def __init__(self, env: gym.Env) -> None:
-        if not equal_split_is_fair(_single(env, "RelativeReward")):
-            raise InputError(
-                "The equal split is no fair baseline with queues, a reward_function or "
-                "clustering='agent'. Leave RelativeReward out."
-            )
-        RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        first = self.env.reset(seed=seed, options=options)
-        simulator_of(self.env).is_relative = True  # so that rewards_of agrees with step
-        return first
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        equal = simulator_of(self.env).equal_reward().item()
-        seen, reward, terminated, truncated, info = self.env.step(action)
-        return seen, float(reward) - equal, terminated, truncated, info
-
-
-class Compact(_Wrapper, RecordConstructorArgs):
+class Compact(Wrapper, RecordConstructorArgs):
     """A small observation and a handful of actions, whatever the network's size.
 
     Each action entry tilts all the logits by one feature of a cluster or a station, and zero is
@@ -90,7 +35,7 @@ class Compact(_Wrapper, RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env, discrete: bool = False) -> None:
-        _single(env, "Compact")
+        single(env, "Compact")
         RecordConstructorArgs.__init__(self, discrete=discrete)
         gym.Wrapper.__init__(self, env)
         self._discrete = discrete
@@ -103,7 +48,7 @@ class Compact(_Wrapper, RecordConstructorArgs):
     def _follow_scenario(self) -> None:
         scenario = scenario_of(self.env)
         self._tilts = Tilts(scenario, self._discrete)
-        self._is_bandit = scenario.dynamics == "static" and not reward_remembers(scenario)
+        self._is_bandit = is_a_bandit(scenario)
         self._subtracts = equal_split_is_fair(scenario) and not has_wrapper(
             self.env, RelativeReward
         )

@@ -1,0 +1,7 @@
+"""Wrappers that let stock algorithms learn."""
+
+from noma_gym.wrappers.by_station import ByStation
+from noma_gym.wrappers.compact import Compact
+from noma_gym.wrappers.relative import RelativeReward
+
+__all__ = ["ByStation", "Compact", "RelativeReward"]

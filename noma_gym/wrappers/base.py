@@ -1,0 +1,36 @@
+"""What our wrappers share."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.envs import scenario_of
+from noma_gym.simulation import reward_remembers
+
+
+def single(env: Any, wrapper: str) -> Scenario:
+    if not isinstance(env, gym.Env):
+        raise InputError(
+            f"{wrapper} wraps one env from gym.make. For many, pass it as wrapper_class to SB3's "
+            "make_vec_env, or in wrappers to gym.make_vec with vectorization_mode='sync'."
+        )
+    return scenario_of(env)
+
+
+def is_a_bandit(scenario: Scenario) -> bool:
+    """Whether an episode's steps would all be the same, to a wrapper that hides the feedback."""
+    return scenario.dynamics == "static" and not reward_remembers(scenario)
+
+
+class Wrapper(gym.Wrapper):
+    """SB3's ``set_attr`` writes to the outermost wrapper, so ours pass it on to be refused."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return scenario_of(self.env)
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self.unwrapped.scenario = scenario  # type: ignore[attr-defined]
