@@ -110,6 +110,8 @@ radio-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/any_radio.py
 stock-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/stock_sb3.py results/stock
+	$(BIN)/python benchmarks/by_station.py results/by-station
+	$(BIN)/python examples/nasir_guo.py
 
 pretrained: runs
 	$(BIN)/python -m noma_lab.ship $R

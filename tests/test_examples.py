@@ -64,7 +64,7 @@ def test_python_blocks_run_and_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for block in blocks(text, "python"):
-        exec(block, names)
+        exec(block.replace("100_000", "1"), names)  # a long training takes one rollout
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
 
@@ -76,6 +76,14 @@ def test_the_readmes_commands(tmp_path):
     lines = [line for line in lines if not line.startswith(("make ", "pip "))]
     run("sh", "-ec", "\n".join(lines), cwd=tmp_path)
     assert list(tmp_path.rglob("report.html"))
+
+
+@pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore:.*so it may do badly")
+def test_nasir_and_guos_table(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["nasir_guo", "2", "2048"])
+    runpy.run_path(str(ROOT / "examples/nasir_guo.py"), run_name="__main__")
+    assert capsys.readouterr().out.count("of wmmse") == 4 * 5
 
 
 @pytest.mark.heavy
@@ -171,5 +179,5 @@ def test_the_tutorial_runs_as_a_notebook_and_shows_its_pictures(tmp_path, monkey
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
     printed = "".join(output.get("text", "") for output in outputs)
-    scores = {name: float(x) for name, x in re.findall(r"(\w+) +([\d.]+) Mbit/s\n", printed)}
-    assert scores["equal"] < scores["PPO"] < scores["pretrained"]
+    scores = {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +([\d.]+) ", printed)}
+    assert scores["equal"] < scores["wmmse"] < scores["PPO"] < scores["optimal"]
