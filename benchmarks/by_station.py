@@ -63,7 +63,12 @@ def main(folder: Path, names: list[str]) -> None:
     for name, models in on_reuse.items():
         tasks = {"reuse": models, "radios": models}
         if name == "PPO":
-            large = {"n_users": 300, "n_small_cells": 30, "episodes": 50, "out": folder / "large"}
+            large: dict[str, Any] = {
+                "n_users": 300,
+                "n_small_cells": 30,
+                "episodes": 50,
+                "out": folder / "large",
+            }
             print(noma_lab.compare(REUSE, {"wmmse": "wmmse", name: models}, **large, **saving))
             tasks["perfect_sic"] = trained(folder, name, PERFECT, COMPACT_STEPS, shield=True)
             tasks["live"] = tasks["rush"] = trained(folder, name, RUSH, RUSH_STEPS)

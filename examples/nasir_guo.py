@@ -63,9 +63,16 @@ class TheirNetworks(gym.Wrapper):
     """A generator of your own is a wrapper that hands each reset a network."""
 
     def __init__(self, cells: int, links: int) -> None:
-        radio = {"bandwidth_hz": BAND_HZ, "noise_dbm_per_hz": NOISE_DBM - 10 * np.log10(BAND_HZ)}
-        size = {"n_users": links, "n_small_cells": links - 1, "episode_steps": 1}
-        super().__init__(gym.make("NomaHetNet-Reuse-v0", demand_bps=0, **radio, **size))
+        env = gym.make(
+            "NomaHetNet-Reuse-v0",
+            n_users=links,
+            n_small_cells=links - 1,
+            demand_bps=0,
+            bandwidth_hz=BAND_HZ,
+            noise_dbm_per_hz=NOISE_DBM - 10 * np.log10(BAND_HZ),
+            episode_steps=1,
+        )
+        super().__init__(env)
         self.size, self.rng = (cells, links), np.random.default_rng()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:  # noqa: ARG002

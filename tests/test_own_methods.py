@@ -150,6 +150,17 @@ def test_a_policy_may_still_replay_networks_on_its_own_env():
     assert score_of(SMALL, Rehearses) == expected
 
 
+def test_a_vector_env_that_a_policy_holds_stays_its_own():
+    class Rehearses:
+        def __init__(self):
+            self.envs = gym.make_vec(SMALL, 2, **FEW)
+
+        def predict(self, observation, **_):
+            return np.resize(self.envs.reset(seed=5)[0][1], len(zeros(self.envs)[0])) / 9, None
+
+    assert score_of(SMALL, Rehearses()) == by_hand(SMALL, lambda _: Rehearses())
+
+
 class Tampers:
     def __init__(self, wrap=lambda env: env, deed=lambda env: None):
         self.wrapped, self.deed = wrap, deed
@@ -192,6 +203,7 @@ class Chooses(gym.Wrapper):
         (Tampers(wrap=Chooses), "chose the network"),
         (Tampers(deed=lambda env: env.unwrapped.step(zeros(env))), "moved the inner env"),
         (Tampers(wrap=lambda env: env.unwrapped.change_scenario(sic_error=0) or env), "scenario"),
+        (Tampers(deed=lambda env: env.unwrapped.reset(seed=7)), "moved the inner env"),
         (Tampers(wrap=lambda env: None), "must return one env"),
         (
             lambda env: Tampers(deed=lambda _: env.unwrapped.step(zeros(env))),
@@ -225,6 +237,8 @@ def test_our_own_agent_in_memory_plays_any_size():
     assert score_of(REUSE, agent) == pytest.approx(score_of(REUSE, "pretrained"), rel=1e-5)
     with pytest.raises(InputError, match="made for n_users=100"):
         score_of(REUSE, baselines.make("wmmse", gym.make(REUSE)))
+    with pytest.raises(InputError, match="by its name"):
+        score_of(REUSE, baselines.make("clairvoyant", gym.make(REUSE, **FEW)))
 
 
 class Fixed:
@@ -468,6 +482,7 @@ def test_reset_has_the_keys_of_step(env_id):
 
 
 @pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore:Implicitly cleaning up")  # Minari's own scratch folder
 @pytest.mark.parametrize("env_id", [SMALL, LIVE, "a file"])
 def test_minari_records_infos(env_id, tmp_path, monkeypatch):
     import minari
@@ -475,7 +490,7 @@ def test_minari_records_infos(env_id, tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     fields = FEW
     if env_id == "a file":
-        powers = np.random.default_rng(0).uniform(-80, -40, (30, 3))
+        powers = np.random.default_rng(0).uniform(-80, -40, (30, 2))
         np.savetxt(tmp_path / "p.csv", powers, delimiter=",")
         env_id, fields = REUSE, FEW | {"rx_power_file": tmp_path / "p.csv"}
     env = minari.DataCollector(gym.make(env_id, **fields), record_infos=True)

@@ -74,7 +74,7 @@ class Simulated:
         return seen
 
     def _outcome(self, index: int | None) -> Outcome:
-        if index is not None:
+        if not isinstance(index, slice | None):
             check_count("The env's index", index, self._simulator.batch - 1, -self._simulator.batch)
         if self._ended is None or self._simulator.steps:
             return self._simulator.outcome(slice(None) if index is None else index)

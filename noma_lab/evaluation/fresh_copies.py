@@ -7,9 +7,12 @@ import sys
 import types
 from typing import Any
 
+from baselines.dynamic import Clairvoyant
+from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import NomaEnv
 from noma_gym.simulation import Simulator, make_simulator
+from noma_lab.evaluation.recorder import Recorder
 
 _PLAIN = (int, float, bool, str, bytes, type(None), list, tuple, dict, set, frozenset)
 _CODE = (type, types.FunctionType, types.ModuleType)
@@ -32,7 +35,9 @@ def _is_shared(thing: Any) -> bool:
     """
     if type(thing) in _PLAIN:
         return False
-    if isinstance(thing, (*_CODE, Scenario, NomaEnv, Simulator)) or is_sb3(thing):
+    if isinstance(thing, Clairvoyant):
+        raise InputError("clairvoyant reads the env that it was made for. Give it by its name.")
+    if isinstance(thing, (*_CODE, Scenario, NomaEnv, Recorder)) or is_sb3(thing):
         return True
     try:
         thing.__reduce_ex__(4)
@@ -62,8 +67,6 @@ class FreshCopies:
                 env = shared[key] = copy.copy(thing)
                 env._set_aside = make_simulator((thing._set_aside or thing._simulator).scenario)
                 env._show(played)
-            elif isinstance(thing, Simulator):
-                shared[key] = played
 
         class Reader(pickle.Unpickler):
             def persistent_load(self, key: int) -> Any:

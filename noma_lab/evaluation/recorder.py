@@ -29,6 +29,7 @@ class Recorder(gym.Wrapper):
         scenario = self._simulator.scenario
         self._simulator.hides_the_present = scenario.moving and scenario.report_delay > 0
         self.tally, self.steps, self.is_over = Tally(scenario), 0, False
+        self._episode: Any = None  # its key
         self.frame: Any = None
         self.deciding_s, self._since = 0.0, 0.0  # all the time from an observation to its action
 
@@ -40,14 +41,14 @@ class Recorder(gym.Wrapper):
         first = self.env.reset(seed=self._seed)
         if simulator_of(self.env) is not self._simulator:
             raise unfair("changed the scenario")
-        self._since = time.perf_counter()
+        self._episode, self._since = self._simulator.world.keys[0], time.perf_counter()
         return first
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if self.is_over:  # as when a wrapper repeats an action
             return self.env.step(action)
         self.deciding_s += time.perf_counter() - self._since
-        if self._simulator.steps != self.steps:
+        if (self._simulator.steps, self._simulator.world.keys[0]) != (self.steps, self._episode):
             raise unfair("moved the inner env directly")
         try:
             self._simulator.checked(action, ())
