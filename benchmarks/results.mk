@@ -42,7 +42,7 @@ $R/Reuse-shield-grpo-%: steps_Reuse := 1000000
 $R/Reuse-shield-thrifty-grpo-%: steps_Reuse := 400000
 $R/Reuse-shield-thrifty-grpo-long-0: steps_Reuse := 2000000
 $R/Reuse-shield-mix-0: steps_Reuse := 400000
-$R/Reuse-shield-mix-0: mix += --hyper learning_rate=1e-3
+$R/Reuse-shield-mix-0: mix += --hyper learning_rate=1e-3 --hyper mix_links=false
 $R/Reuse-mix-0: steps_Reuse := 120000
 $R/Reuse-mix-0: private mix += --hyper learning_rate=6e-4 --from $R/Reuse-shield-mix-0
 $R/Reuse-mix-0: private mix += --set shield=false

@@ -62,7 +62,7 @@ def network(cells: int, links: int, rng: np.random.Generator) -> dict[str, np.nd
 class TheirNetworks(gym.Wrapper):
     """A generator of your own is a wrapper that hands each reset a network."""
 
-    def __init__(self, cells: int, links: int) -> None:
+    def __init__(self, cells: int, links: int, shield: bool = False) -> None:
         env = gym.make(
             "NomaHetNet-Reuse-v0",
             n_users=links,
@@ -71,6 +71,7 @@ class TheirNetworks(gym.Wrapper):
             bandwidth_hz=BAND_HZ,
             noise_dbm_per_hz=NOISE_DBM - 10 * np.log10(BAND_HZ),
             episode_steps=1,
+            shield=shield,
         )
         super().__init__(env)
         self.size, self.rng = (cells, links), np.random.default_rng()
@@ -100,6 +101,8 @@ def main(drops: int = 100, steps: int = 100_000) -> None:
         players = {name: baselines.make(name, env) for name in ("equal", "wmmse", "optimal")}
         players["pretrained"] = agents.load("pretrained", env)
         ours = {name: bits_a_link(policy, env, drops) for name, policy in players.items()}
+        shielded = TheirNetworks(*size, shield=True)  # whose agent has met no such layout
+        ours["shielded"] = bits_a_link(agents.load("pretrained", shielded), shielded, drops)
         ours["PPO"] = bits_a_link(model, ByStation(env), drops)
         print(f"{size[0]} cells, {size[1]} links.")
         print(f"  Theirs: full power {full_power}, WMMSE {wmmse}, DDPG {ddpg}")

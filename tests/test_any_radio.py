@@ -18,7 +18,7 @@ from agents.policies import RunPolicy
 from agents.storage.ranges import LOAD, load_bps
 from agents.training.layouts import hotspots, streets
 from agents.training.mix import RADIOS, other_radio
-from noma_gym import Scenario
+from noma_gym import Scenario, decode_observation
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Player
 
@@ -72,6 +72,18 @@ def test_a_mix_reaches_the_ends_of_every_range_and_stays_inside():
         values = [load_bps(x) / x["bandwidth_hz"] if name == LOAD else x[name] for x in fields]
         assert [min(values), max(values)] == pytest.approx(ends), name
     assert {x.fields["channel"].func for x in drawn if "channel" in x.fields} == {hotspots, streets}
+
+
+def test_a_mix_has_lone_links_which_share_sites():
+    rng = np.random.default_rng(0)
+    drawn = [other_radio(Task(REUSE), RADIOS, 32, rng, with_links=True)[0] for _ in range(40)]
+    lone = [task for task in drawn if task.fields["demand_bps"] == 0]
+    assert 5 < len(lone) < 20
+    for task in lone:
+        env = task.make()
+        seen = decode_observation(env.reset(seed=0)[0], env.unwrapped.scenario)
+        heard = seen.extra["station_rx_power_dbm"][seen.mask, 0].round(2)
+        assert (seen.size == 1).all() and np.unique(heard, axis=1).shape[1] < len(heard)
 
 
 def test_hotspots_crowd_some_cells():

@@ -17,6 +17,14 @@ def _metres(user_xy: Array, station_xy: Array) -> Array:
     return np.linalg.norm(user_xy[:, None] - station_xy, axis=2).clip(min=10)
 
 
+def _path_gain_db(
+    scenario: Scenario, user_xy: Array, station_xy: Array, rng: np.random.Generator
+) -> Array:
+    km = _metres(user_xy, station_xy) / 1e3
+    loss = scenario.path_loss_intercept_db + 10 * scenario.path_loss_exponent * np.log10(km)
+    return np.minimum(rng.normal(-loss, scenario.shadowing_db), -20.0)
+
+
 def hotspots(
     scenario: Scenario, user_xy: Array, station_xy: Array, rng: np.random.Generator
 ) -> Array:
@@ -28,9 +36,7 @@ def hotspots(
         return np.where(rng.random((len(xy), 1)) < share, near, xy)
 
     stations = np.vstack([station_xy[:1], gathered(station_xy[1:], 0.5)])
-    km = _metres(gathered(user_xy, 0.8), stations) / 1e3
-    loss = scenario.path_loss_intercept_db + 10 * scenario.path_loss_exponent * np.log10(km)
-    return np.minimum(rng.normal(-loss, scenario.shadowing_db), -20.0)
+    return _path_gain_db(scenario, gathered(user_xy, 0.8), stations, rng)
 
 
 def streets(
@@ -53,3 +59,12 @@ def streets(
     loss = _FREE_SPACE_DB + 20 * np.log10(_metres(users, stations)) + corners * rng.uniform(8, 30)
     loss += corners * rng.normal(0, scenario.shadowing_db / 2, loss.shape).clip(min=-8)
     return np.where((loss < _BLOCKED_DB) | (loss == loss.min(1, keepdims=True)), -loss, np.nan)
+
+
+def links(scenario: Scenario, user_xy: Array, station_xy: Array, rng: np.random.Generator) -> Array:
+    """The classic interference channel: a transmitter for each user, of which some share a site."""
+    count = len(station_xy)
+    sites = station_xy[: max(round(count * rng.uniform(0.2, 1)), 1)]
+    gain = _path_gain_db(scenario, user_xy, sites, rng)
+    # Each stands at its user's best site. A hair more from its own makes the user choose that one.
+    return gain[:, gain.argmax(axis=1)] + 1e-6 * np.eye(count)

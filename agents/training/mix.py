@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from agents.storage.ranges import LOAD, MIXED_USERS, Ranges, load_bps, mixed_loads_bps, ranges_of
-from agents.training.layouts import hotspots, streets
-from noma_gym.config import FILE_FIELDS, Task
+from agents.training.layouts import hotspots, links, streets
+from noma_gym.config import FILE_FIELDS, Scenario, Task
 
 RADIOS: Ranges = {
     "n_users": [4, 1000],
@@ -30,6 +30,7 @@ _LOG_OFFSETS = dict.fromkeys(("n_users", "area_m", "bandwidth_hz", "macro_bias")
 _LOG_OFFSETS |= {"n_small_cells": 1.0, "sic_error": 1e-9, LOAD: 1.0}
 _OVERSHOOT = 0.1  # of a range, at each end. It is clipped, so that the corners are met too
 _LAYOUTS, _LAYOUT_CHANCES = (None, hotspots, streets), (0.6, 0.2, 0.2)
+_LINKS_CHANCE, _FEWEST_LINKS = 0.3, 8
 FEWEST_ENVS = 4
 
 
@@ -56,8 +57,21 @@ def _envs_for(users: int, own_users: int, n_envs: int) -> int:
     return int(np.clip(n_envs * max(own_users, 100) // users, min(FEWEST_ENVS, n_envs), n_envs))
 
 
+def suits_links(scenario: Scenario) -> bool:
+    return scenario.shared and scenario.dynamics == "static"
+
+
+def _as_links(task: Task, ranges: Ranges, rng: np.random.Generator) -> Task:
+    """The same radio with one user to each of many like stations, and no demands."""
+    count = round(np.exp(rng.uniform(*np.log([_FEWEST_LINKS, ranges["n_small_cells"][1] + 1]))))
+    power = ranges["small_power_dbm"][1]
+    like = {"macro_bias": 1, "macro_power_dbm": power, "small_power_dbm": power}
+    task = task.changed(n_users=count, n_small_cells=count - 1, demand_bps=0, **like)
+    return task.changed(channel=partial(links, task.scenario()))
+
+
 def other_radio(
-    task: Task, ranges: Ranges, n_envs: int, rng: np.random.Generator
+    task: Task, ranges: Ranges, n_envs: int, rng: np.random.Generator, with_links: bool = False
 ) -> tuple[Task, int]:
     """A scenario with some of the fields drawn anew, from a few to all, and its number of envs."""
     own, share = task.resolved(), rng.uniform(0.15, 0.85)
@@ -69,6 +83,8 @@ def other_radio(
     load = fields.pop(LOAD, load_bps(own) / own["bandwidth_hz"])
     spread = rng.uniform(0, 1)
     fields["demand_bps"] = [min(load * band / users * x, 1e10) for x in (1 - spread, 1 + spread)]
+    if with_links and suits_links(task.scenario()) and rng.random() < _LINKS_CHANCE:
+        return _as_links(task.changed(**fields), ranges, rng), max(n_envs // 4, 1)  # many stations
     layout = _LAYOUTS[rng.choice(len(_LAYOUTS), p=_LAYOUT_CHANCES)]
     if layout and not (scenario := task.changed(**fields).scenario()).moving:
         fields["channel"] = partial(layout, scenario)

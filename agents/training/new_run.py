@@ -14,7 +14,7 @@ from agents.storage.provenance import of_file, points_seen, trained_on
 from agents.storage.ranges import over_sizes, ranges_of
 from agents.storage.runs import RunConfig
 from agents.training.memory import envs_that_fit, fit_in_memory
-from agents.training.mix import FEWEST_ENVS, over_radios
+from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import MAX_SEED, Scenario, Task
@@ -116,6 +116,7 @@ def _settings(
     if mix:
         _check_mix(algo, policy, scenario)
         recipe["mix_radios"] = not scenario.sites_file  # which fixes the stations
+        recipe["mix_links"] = suits_links(scenario)
         recipe.pop("env_batches", None)
     elif "mix_radios" in hyper:
         raise InputError("mix_radios says what --mix varies. Pass that too.")

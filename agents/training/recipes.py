@@ -7,6 +7,7 @@ from typing import Any
 
 from agents.learners import LESSONS, MODEL_SETTINGS, OWN_SETTINGS, Plan, Setting
 from agents.networks import NETWORK_SETTINGS, NETWORKS
+from agents.training.mix import suits_links
 from baselines.tuned import is_congested
 from noma_gym.checks import MAX_BATCH, InputError, choice, flag, number, unknown, whole
 from noma_gym.config import Scenario, read_toml
@@ -22,6 +23,11 @@ _OF_THE_TRAINER = {
     "learning_rate": Setting(number(1e-12, 1e3)),
     "optimizer": Setting(choice("adam", "muon")),
     "mix_radios": Setting(flag),
+    "mix_links": Setting(
+        flag,
+        lambda plan: plan.chosen.get("mix_radios") and suits_links(plan.scenario),
+        "with a mix of radios, on a frozen shared band",
+    ),
 }
 
 

@@ -111,8 +111,9 @@ class Turns:
         return _Batch(self._config, self._model, env)
 
     def _on_a_new_radio(self) -> _Batch:
-        n_envs = self._own.env.num_envs
-        return self._on(*other_radio(self._task, self._config.ranges, n_envs, self._rng))
+        ranges, n_envs = self._config.ranges, self._own.env.num_envs
+        with_links = self._config.settings.get("mix_links", False)
+        return self._on(*other_radio(self._task, ranges, n_envs, self._rng, with_links))
 
     @property
     def all_saw_an_episode(self) -> bool:
