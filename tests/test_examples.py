@@ -50,6 +50,13 @@ def test_example(tmp_path, monkeypatch, capsys, name, printed):
     assert printed in capsys.readouterr().out
 
 
+def test_the_graph_network_learns_and_is_compared(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["graph_network", "150", "16"])
+    runpy.run_path(str(ROOT / "examples/graph_network.py"), run_name="__main__")
+    scores = dict(re.findall(r"(?m)^(\w+) +([\d.]+) ", capsys.readouterr().out))
+    assert 0.95 * float(scores["wmmse"]) < float(scores["graph"]) < float(scores["optimal"])
+
+
 def test_a_users_policy_and_channel_in_compare(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     parts = "--set channel=my_channel:indoor --set reward_function=my_channel:worst_user"
@@ -83,7 +90,7 @@ def test_the_readmes_commands(tmp_path):
 def test_nasir_and_guos_table(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["nasir_guo", "2", "2048"])
     runpy.run_path(str(ROOT / "examples/nasir_guo.py"), run_name="__main__")
-    assert capsys.readouterr().out.count("of wmmse") == 4 * 5
+    assert capsys.readouterr().out.count("of wmmse") == 4 * 6
 
 
 @pytest.mark.heavy

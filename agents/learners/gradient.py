@@ -8,7 +8,7 @@ from torch import Tensor
 
 from agents.envs import NomaVecEnv
 from agents.learners.queue_critic import QueueCritic
-from agents.learners.score import Score
+from agents.learners.score import score_of
 from agents.learners.settings import ENV_BATCHES, Setting
 from agents.networks import Slots
 from noma_gym.checks import MAX_SMOOTHING_DB, number
@@ -56,7 +56,7 @@ def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[t
             action, slots = policy._predict(torch.as_tensor(seen), deterministic=True), None
         action = action + settings["noise"] * torch.randn_like(action)
         bit_worth, loss = (None, 0.0) if critic is None else critic.judge(slots.hidden, action)
-        score = Score.apply(action, simulator, bit_worth, settings.get("smoothing_db", 0.0))
+        score = score_of(action, simulator, bit_worth, settings.get("smoothing_db", 0.0))
         if (width := settings.get("cliff_width")) and slots and slots.gaps:
             left = model._current_progress_remaining  # the steps sharpen as the run goes on
             score = score - _cliffs(slots, env.scenario, width * (1 + 2 * left) / 3)

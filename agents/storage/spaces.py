@@ -14,8 +14,8 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import own_spaces, same_space
-from noma_gym.interface import Tilts, has_true_counts
-from noma_gym.wrappers import ByStation, Compact
+from noma_gym.interface import Tilts, UserRows, has_true_counts
+from noma_gym.wrappers import ByStation, ByUser, Compact
 from noma_gym.wrappers.by_station import has_true_rounds, station_spaces
 
 
@@ -37,19 +37,27 @@ def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partia
         compact = spaces_through(Tilts(scenario, discrete), scenario)
         choices.append((partial(Compact, discrete=discrete), compact))
         choices.append((partial(ByStation, discrete=discrete), station_spaces(discrete)))
+        rows = UserRows(scenario)
+        choices.append((partial(ByUser), (rows.observation_space, rows.action_space)))
     for wrapper, theirs in choices:
         if all(map(same_space, (seen, acts), theirs)):
             return wrapper
     raise InputError(
         f"{model} was trained on other spaces than this env's, or its wrappers': observations "
-        f"{seen.shape} and actions {acts}. Give its own --env and --set, or if it needs wrappers "
-        f"of yours, a wrap method. {OWN_METHOD}"
+        f"{seen.shape or seen} and actions {acts}. Give its own --env and --set, or if it needs "
+        f"wrappers of yours, a wrap method. {OWN_METHOD}"
     )
 
 
-def could_be_seen(observations: Array, space: Any, wrapper: Any, scenario: Scenario) -> bool:
+def _within(box: Any, observations: Array) -> bool:
+    return bool(np.all((observations >= box.low) & (observations <= box.high)))
+
+
+def could_be_seen(observations: Any, space: Any, wrapper: Any, scenario: Scenario) -> bool:
     """Whether an env could have given these observations (N, length), through the ``wrapper``."""
-    if np.any((observations < space.low) | (observations > space.high)):
+    if isinstance(space, spaces.Dict):  # ByUser's
+        return all(_within(space[name], observations[name]) for name in ("users", "links"))
+    if not _within(space, observations):
         return False
     if wrapper is None:
         return scenario.agent_clusters or has_true_counts(observations)  # of the first slot
@@ -60,7 +68,8 @@ class Wrapped:
     """A model that keeps no memory on itself, with what it was trained through."""
 
     def __init__(self, model: Any, wrapper: Any, normalise: Callable[[Any], Any] | None) -> None:
-        self.predict, self.wrapper, self._normalise = model.predict, wrapper, normalise
+        self.model, self.predict = model, model.predict
+        self.wrapper, self._normalise = wrapper, normalise
 
     def wrap(self, env: Any) -> Any:
         env = self.wrapper(env) if self.wrapper else env

@@ -104,6 +104,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         if self._over and self._autoreset == AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(seen, object, n), "final_info": info}
             ended = simulator.outcome(slice(None))
+            self._final_members = simulator.reported.user.copy()  # for ByUser
             seen, info = self.reset()
             info |= final | {"_" + name: np.ones(n, bool) for name in final}
             self._ended = ended

@@ -73,6 +73,7 @@ from noma_gym.interface.shield import (
 )
 from noma_gym.interface.stale_reports import correlation, expected, is_stale
 from noma_gym.interface.tilts import Features, Tilts
+from noma_gym.interface.user_rows import Shown, UserRows
 
 __all__ = [
     "BANDWIDTH_COLUMN",
@@ -101,8 +102,10 @@ __all__ = [
     "Observation",
     "Prices",
     "Repair",
+    "Shown",
     "Tilts",
     "Unplaced",
+    "UserRows",
     "action_for",
     "action_length",
     "action_space",

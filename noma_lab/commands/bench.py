@@ -22,7 +22,7 @@ from agents.storage.runs import versions
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
-from noma_gym.wrappers import ByStation
+from noma_gym.wrappers import ByStation, ByUser
 from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.policies import make_policy
 from noma_lab.reports.saving import add_output_arguments, output_folder
@@ -183,6 +183,9 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
             f"a ByStation turn on {name}, in Pendulum steps",
             _time_ratio(stations, pendulum, rounds),
         )
+    bare, inner = (Task("NomaHetNet-Rush-v0").make_vec(64) for _ in range(2))
+    by_user = _time_ratio(_episodes(ByUser(inner)), _episodes(bare), rounds)
+    yield "64 envs of Rush, time a step through ByUser ÷ bare", by_user
     rush = Task("NomaHetNet-Rush-v0", {"episode_steps": 2})
     one, two = (_searches(Player(rush, "max_weight", workers)) for workers in (1, 2))
     yield "playing max_weight on Rush, two workers ÷ one", _time_ratio(one, two, rounds)
