@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.memory import MEMORY, Memory, has_late_fades
 from baselines.optimal import Optimal, Searcher
 from baselines.policy import Baseline
 from baselines.search.fades import NO_FADES, Fades
@@ -42,6 +43,7 @@ class MaxWeight(Searcher):
     A user's weight is backlog^``exponent`` × its cell's backlog^``load_exponent`` × (1 +
     ``age_gain`` × its bits' mean age in steps), scaled to a mean of one. Exponent 1 with the others
     at 0 is the classic rule. With ``sample_fades`` it maximises the mean over the likely channels.
+    With ``memory`` it forecasts each link from that many reports.
     """
 
     shielded = False
@@ -58,12 +60,20 @@ class MaxWeight(Searcher):
         sample_fades: bool | None = None,
         smoothing_db: float | None = None,
         steps: int | None = None,
+        memory: int = 0,
     ) -> None:
         super().__init__(scenario)
         if not scenario.queued:
             raise InputError("max_weight needs queues. Use it on Traffic, Live or Rush.")
         if sample_fades is True and not scenario.shared:
             raise InputError("sample_fades needs spectrum='shared'. Here, use fade_margin_db.")
+        if MEMORY("memory", memory):
+            if not has_late_fades(scenario):
+                raise InputError(
+                    "memory forecasts fades from late reports, and this scenario has none. Leave "
+                    "it out, or play Live or Rush."
+                )
+            self.memory = Memory(scenario, memory)
         self._options = options_for(
             "max_weight",
             scenario,

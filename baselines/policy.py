@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.memory import Memory
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.envs import is_replaced
@@ -15,10 +16,11 @@ from noma_gym.slave import Allocation
 
 
 class Baseline:
-    """Decides from the observation and the scenario alone. Most write only ``allocate``."""
+    """Decides from the observations and the scenario alone. Most write only ``allocate``."""
 
     one_shot = True  # it ignores the slave's feedback, so a static network gets one action
     threads = 1  # that share a batch; only a search's kernels run long enough to gain
+    memory: Memory | None = None  # if it plans on forecasts
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -27,7 +29,7 @@ class Baseline:
         self,
         observation: ArrayLike,
         state: Any = None,
-        episode_start: Any = None,  # noqa: ARG002
+        episode_start: Any = None,
         deterministic: bool = False,  # noqa: ARG002
     ) -> tuple[Array, Any]:
         """The action for one observation, or for each of a batch."""
@@ -36,6 +38,8 @@ class Baseline:
                 "This baseline plans for a scenario that its env has since changed. Make it again.",
                 stacklevel=2,
             )
+        if self.memory is not None:
+            observation, state = self.memory.refresh(observation, state, episode_start)
         flat = np.atleast_1d(observation)
         actions = self.actions_for(flat.reshape(-1, flat.shape[-1]))
         return actions.reshape(flat.shape[:-1] + actions.shape[1:]), state

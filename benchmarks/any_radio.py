@@ -53,6 +53,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "2 km, 1.4 MHz, -70 dBm": {"area_m": 2000, "bandwidth_hz": 1.4e6, "sensitivity_dbm": -70},
     "200 m, 100 MHz, 40 cells": {"area_m": 200, "bandwidth_hz": 100e6, "n_small_cells": 40},
 }
+ENDS = ("-local", "-ppo", "-memory")  # of the shipped agents' names
 
 
 def changed(task: Task, load: float = 1, layout: Any = None, **fields: Any) -> Task | None:
@@ -100,7 +101,7 @@ def against_doing_nothing() -> None:
     table = [["Agent", "Scenarios", "Warned", "Below equal", "Of those, unwarned"]]
     for folder in sorted(runs.PRETRAINED.iterdir()):
         config, found = runs.read_config(folder), []
-        agent = "pretrained" + "".join(x for x in ("-local", "-ppo") if folder.name.endswith(x))
+        agent = "pretrained" + "".join(x for x in ENDS if folder.name.endswith(x))
         own = config.task.changed(
             episode_steps=1 if config.scenario["dynamics"] == "static" else 20
         )

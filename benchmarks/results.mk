@@ -1,9 +1,9 @@
 # The figures of docs/results.md. What is finished is kept, so delete results/ after changing code.
 # `make -j2` halves the wait, but not for `make timed-results`, which measures decision times.
 .PHONY: results runs dedicated-results shared-results clustering-results stock-results
-.PHONY: learning-results radio-results suite-results timed-results transfer-results pretrained
+.PHONY: rush-results learning-results radio-results suite-results timed-results transfer-results pretrained
 results: dedicated-results shared-results learning-results radio-results clustering-results stock-results
-results: suite-results
+results: rush-results suite-results
 
 # A run or a comparison is named by words, and each word stands for these flags.
 Default := --env NomaHetNet-v0
@@ -19,6 +19,7 @@ local := --policy local
 ppo := --algo ppo
 alone := --hyper subtract_equal=false
 dqn := --algo dqn
+memory := --hyper memory=8 --from results/runs/Rush-gradient-0
 SEEDS := 0 1 2 3 4
 words_of = $(subst -, ,$(1))
 id_of = $(firstword $(call words_of,$(1)))
@@ -34,6 +35,8 @@ $R/Live-grpo-%: steps_Live := 1500000
 $R/Live-sizes-0: steps_Live := 120000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Rush-ppo-0: steps_Rush := 300000
+$R/Rush-memory-%: private steps_Rush := 300000
+$(addprefix $R/Rush-memory-,0 1 2): | $R/Rush-gradient-0
 $R/Reuse-shield-ppo-alone-0: steps_Reuse := 200000
 $R/Reuse-shield-sizes-local-0: steps_Reuse := 100000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
@@ -68,6 +71,8 @@ runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
 runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0 grpo-1 grpo-2 ppo-0)
+REMEMBERING := $(addprefix $R/Rush-memory-,0 1 2)
+runs_Rush += $(REMEMBERING)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
 runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
@@ -82,7 +87,7 @@ results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
 against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained pretrained-local
 against_Live += max_weight@sample_fades=true@fade_margin_db=0
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
-against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
+against_Rush := max_weight max_weight@memory=8 equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
 against_Rush += max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
 results/on/Rush/results.json: COMPARE += --episodes 120
 THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
@@ -104,6 +109,15 @@ clustering-results: $(call on,Clustering)
 shared-results: $(call on,Rush Live Reuse-shield Reuse)
 	$(BIN)/noma-gym sweep $(Reuse) $(shield) --grid cluster_size=1,2,5 --grid sic_error=0,1e-5 \
 		--algos none --policies optimal --episodes 50 --out results/cluster-sizes
+RUSH_SEARCH := max_weight@steps=1000
+rush-results: $(REMEMBERING)
+	$(BIN)/python -m noma_lab.fit_forecast
+	$(COMPARE) $(Rush) --episodes 120 --out results/memory \
+		--policies $(call listed,max_weight@memory=8 $(REMEMBERING))
+	$(COMPARE) $(Rush) --episodes 48 --out results/levels-only \
+		--policies $(RUSH_SEARCH),benchmarks.levels_only:LevelsOnly --reference none
+	$(BIN)/noma-gym sweep $(Rush) --grid cluster_size=1,2,5 --algos none --policies $(RUSH_SEARCH) \
+		--episodes 48 --reference none --out results/rush-cluster-sizes
 learning-results: $(call on,Reuse-shield Live Reuse-shield-thrifty)
 	$(BIN)/python benchmarks/learning_curves.py results/on docs/images/learning_curves.png
 radio-results: $(VENV)/.installed
@@ -112,6 +126,7 @@ stock-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/stock_sb3.py results/stock
 	$(BIN)/python benchmarks/by_station.py results/by-station
 	$(BIN)/python examples/nasir_guo.py
+	$(BIN)/python examples/graph_network.py
 
 pretrained: runs
 	$(BIN)/python -m noma_lab.ship $R
@@ -130,6 +145,8 @@ SUITE := $(BIN)/noma-gym suite --overwrite --out
 suite-results: $(addprefix $R/,$(addsuffix -grpo-0,PerfectSIC-shield Reuse-shield Live Rush))
 suite-results: $(addprefix $R/,PerfectSIC-shield-ppo-alone-0 Reuse-shield-ppo-alone-0 Rush-ppo-0)
 	$(SUITE) results/suite/pretrained pretrained
+	$(SUITE) results/suite/pretrained-memory pretrained rush=pretrained-memory
+	$(SUITE) results/suite/remembering-search rush=max_weight@memory=8
 	$(SUITE) results/suite/grpo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-grpo-0) \
 		perfect_sic=$R/PerfectSIC-shield-grpo-0 live=$R/Live-grpo-0 rush=$R/Rush-grpo-0
 	$(SUITE) results/suite/ppo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-ppo-alone-0) \

@@ -14,6 +14,8 @@ from noma_gym.config import Task
 def _name(config: runs.RunConfig) -> str:
     if config.policy == "local":
         return "pretrained-local"
+    if config.settings.get("memory"):
+        return "pretrained-memory"
     shared = config.scenario["spectrum"] == "shared"
     return "pretrained-ppo" if shared and config.algo == "ppo" else "pretrained"
 

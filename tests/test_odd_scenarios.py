@@ -16,6 +16,7 @@ from noma_lab.evaluation.policies import make_policy
 
 IDLE, LIGHT, OVERLOADED = 0.0, (0.0, 2e6), (5e7, 5e8)
 NAMES = [*baselines.NAMES, "subgradient@online=true", *runs.SHIPPED, "untrained"]
+NAMES += ["max_weight@memory=3@steps=30"]
 STEPS = 3
 
 
@@ -42,11 +43,11 @@ def accepting(env):
 def test_every_policy_plays_a_whole_episode_with_valid_actions(env_id, seed, **fields):
     env = gym.make(env_id, episode_steps=STEPS, **fields)
     for name, policy in accepting(env):
-        (seen, _), over, action = env.reset(seed=seed), False, None
+        (seen, _), over, action, state = env.reset(seed=seed), False, None, None
         frozen = env.unwrapped.scenario.dynamics == "static" and getattr(policy, "one_shot", False)
         while not over:
             if action is None or not frozen:
-                action, _ = policy.predict(seen, deterministic=True)
+                action, state = policy.predict(seen, state, deterministic=True)
             assert action in env.action_space, name
             seen, reward, *flags, _ = env.step(action)
             assert seen in env.observation_space and abs(reward) < 1e6, name

@@ -44,7 +44,7 @@ OTHER = {
     "optimize_memory_usage": True, "target_entropy": 1e4, "target_update_interval": 2,
     "use_sde_at_warmup": True, "policy_delay": 1, "target_policy_noise": 1,
     "target_noise_clip": 1e-6, "log_std_init": -1, "net_arch": [5], "width": 5, "depth": 2,
-    "neighbours": 1, "subtract_equal": False, "mix_links": False,
+    "neighbours": 1, "subtract_equal": False, "mix_links": False, "memory": 2,
 }  # fmt: skip
 
 

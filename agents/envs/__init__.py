@@ -1,6 +1,7 @@
 """SB3's vector envs: the native one, and the wrappers that training puts around it."""
 
 from agents.envs.native import NomaVecEnv
+from agents.envs.remembering import training_envs
 from agents.envs.wrappers import AboveEqual, CompactVecEnv
 
-__all__ = ["AboveEqual", "CompactVecEnv", "NomaVecEnv"]
+__all__ = ["AboveEqual", "CompactVecEnv", "NomaVecEnv", "training_envs"]

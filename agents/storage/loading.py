@@ -17,6 +17,7 @@ from agents.storage import runs
 from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
 from agents.storage.spaces import ThroughCompact, spaces_through
+from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
@@ -47,6 +48,13 @@ def built(kind: Any, both_spaces: tuple[Any, Any], options: dict[str, Any], weig
     return policy
 
 
+def with_its_memory(policy: Any, record: dict[str, Any], scenario: Scenario) -> Any:
+    """A policy that was trained on forecasts is given them, where there is anything to forecast."""
+    if record.get("memory") and has_late_fades(scenario):
+        return Remembering(policy, Memory(scenario, record["memory"]))
+    return policy
+
+
 def read_weights(path: Path) -> dict[str, torch.Tensor]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -63,12 +71,13 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     Args:
         run: A run folder, or ``"pretrained"`` for the weights shipped for the env's id and its
             ``shield``. The shared band's ids also have ``"pretrained-local"`` and
-            ``"pretrained-ppo"``.
+            ``"pretrained-ppo"``, and Rush has ``"pretrained-memory"``.
         env: Any wrapped or vector env of this package.
 
     Returns:
         An object whose ``predict(observation, deterministic=True)`` maps (..., length) to
-            ``(action, state)``, with actions (..., actions).
+            ``(action, state)``, with actions (..., actions). If it has a memory, pass each
+            ``state`` to the next call.
     """
     scenario = scenario_of(env)
     folder = runs.folder_of(run, id_of(env), scenario.shield)
@@ -91,4 +100,6 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
         raise InputError(
             f"The weights of {run} do not fit their config.json. Restore both."
         ) from error
-    return policy if tilts is None or through_compact else ThroughCompact(policy, tilts)
+    if tilts is not None and not through_compact:
+        return ThroughCompact(policy, tilts)
+    return with_its_memory(policy, config.record(), scenario)

@@ -25,7 +25,7 @@ POLICIES = ("cluster", "mlp", "local", "compact")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
 ZIP_RECORD = "noma-gym.json"  # inside both
-SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo")
+SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo", "pretrained-memory")
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
 
 
@@ -62,7 +62,7 @@ class RunConfig:
             "trained_with": {name: self.scenario[name] for name in TRAINED_WITH},
             "trained_on": self.trained_on,
             "ranges": self.ranges,
-        }
+        } | ({"memory": self.settings["memory"]} if self.settings.get("memory") else {})
 
     def kept(self, curve: list[dict[str, float]]) -> dict[str, float]:
         """The point whose weights the run keeps. Validation says little of other radios."""

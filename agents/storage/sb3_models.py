@@ -11,7 +11,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents.networks import known_radio, layout_of
 from agents.policies import ClusterPolicy, ClusterSacPolicy, ClusterTd3Policy, RunPolicy
 from agents.storage.fit import OWN_METHOD, check_fit
-from agents.storage.loading import built
+from agents.storage.loading import built, with_its_memory
 from agents.storage.runs import read_zip_record
 from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
 from noma_gym.checks import InputError
@@ -70,13 +70,15 @@ def ready_model(name: str, model: Any, scenario: Scenario) -> Wrapped:
 
 def load_model(path: Path, scenario: Scenario) -> Wrapped:
     """The policy of any SB3 algorithm's ``.zip``."""
-    check_fit(str(path), read_zip_record(path), scenario)
+    record = read_zip_record(path)
+    check_fit(str(path), record, scenario)
     data, weights = _read(path)
     kind, options = data["policy_class"], dict(data["policy_kwargs"])
     if issubclass(kind, ActorCriticPolicy):
         options["use_sde"] = data["use_sde"]
     policy = built(kind, (data["observation_space"], data["action_space"]), options, weights)
     ready = ready_model(str(path), policy, scenario)
+    ready.predict = with_its_memory(ready.model, record, scenario).predict
     if _was_normalised(data, ready.wrapper, scenario):
         warnings.warn(
             f"{path} was trained under VecNormalize, whose statistics it does not hold, so these "

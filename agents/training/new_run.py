@@ -123,6 +123,7 @@ def _settings(
     if source is not None:
         recipe["learning_rate"] *= _FURTHER_RATE
         recipe["network"] = source.settings["network"].get("name", recipe.get("network"))
+        recipe |= {"memory": source.settings["memory"]} if "memory" in source.settings else {}
         if "optimizer" not in source.settings and algo == source.algo:
             # An older network goes on with Adam, and with the noise that keeps its margin.
             recipe |= {"optimizer": "adam", "noise": source.settings["noise"]}

@@ -8,6 +8,7 @@ from typing import Any
 from agents.learners import LESSONS, MODEL_SETTINGS, OWN_SETTINGS, Plan, Setting
 from agents.networks import NETWORK_SETTINGS, NETWORKS
 from agents.training.mix import suits_links
+from baselines.memory import MEMORY, has_late_fades
 from baselines.tuned import is_congested
 from noma_gym.checks import MAX_BATCH, InputError, choice, flag, number, unknown, whole
 from noma_gym.config import Scenario, read_toml
@@ -125,6 +126,8 @@ def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
 def settings_of(algo: str, plan: Plan) -> dict[str, dict[str, Setting]]:
     """All that a run may set, by the part of its config that keeps it."""
     own = _OF_THE_TRAINER | OWN_SETTINGS.get(algo, {})
+    if plan.scenario.shared and has_late_fades(plan.scenario) and plan.policy != "compact":
+        own["memory"] = Setting(MEMORY)
     if algo == "a2c" and plan.chosen.get("use_rms_prop", True):  # which SB3 puts in Adam's place
         muon = plan.chosen.get("optimizer") == "muon"
         own["optimizer"] = Setting(

@@ -15,10 +15,10 @@ from stable_baselines3.common.utils import ConstantSchedule, set_random_seed, up
 from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
-from agents.envs import CompactVecEnv, NomaVecEnv
+from agents.envs import CompactVecEnv, training_envs
 from agents.learners import LESSONS, MODELS, Muon
 from agents.storage import checkpoints
-from agents.storage.loading import policy_of, tilts_of
+from agents.storage.loading import policy_of, tilts_of, with_its_memory
 from agents.storage.runs import RunConfig
 from agents.storage.spaces import ThroughCompact
 from agents.threads import one_thread
@@ -83,12 +83,13 @@ class Trainer:
     def __init__(self, config: RunConfig, task: Task) -> None:
         self.config, settings, scenario = config, config.settings, task.scenario()
         self.short = task.changed(episode_steps=settings["episode_steps"])
-        self.env = NomaVecEnv(task.env_id, settings["n_envs"], **self.short.fields)
+        self.env = training_envs(self.short, settings["n_envs"], settings)
         judged, self.seeds = validation_of(task, settings["episode_steps"])
         self.validation = judged.make_vec(len(self.seeds))
         env, tilts = for_sb3(self.env, config), tilts_of(config, scenario)
         self.model = _make_model(config, scenario, CompactVecEnv(env, tilts) if tilts else env)
-        self.player = ThroughCompact(self.model, tilts) if tilts else self.model
+        player = ThroughCompact(self.model, tilts) if tilts else self.model
+        self.player = with_its_memory(player, config.record(), scenario)
         slow_to_validate = scenario.agent_clusters or (
             scenario.shared and scenario.dynamics != "static"
         )
@@ -104,9 +105,9 @@ class Trainer:
 
     def validate(self, seconds: float) -> None:
         env, rewards, over = self.validation, [], False
-        seen, _ = env.reset(seed=self.seeds)
+        (seen, _), state = env.reset(seed=self.seeds), None
         while not over:
-            action, _ = self.player.predict(seen, deterministic=True)
+            action, state = self.player.predict(seen, state, deterministic=True)
             seen, reward, terminated, truncated, _ = env.step(action)
             rewards.append(reward)
             over = terminated[0] or truncated[0]

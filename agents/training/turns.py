@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.envs import AboveEqual, NomaVecEnv
+from agents.envs import AboveEqual, NomaVecEnv, training_envs
 from agents.learners import LESSONS, descend
 from agents.networks import known_radio, layout_of
 from agents.storage.runs import RunConfig
@@ -105,7 +105,7 @@ class Turns:
         self._first_batches = list(self._order)
 
     def _on(self, task: Task, n_envs: int) -> _Batch:
-        env = NomaVecEnv(task.env_id, n_envs, **task.fields)
+        env = training_envs(task, n_envs, self._config.settings)
         env.seed(self._next_seed)
         self._next_seed += n_envs
         return _Batch(self._config, self._model, env)
