@@ -198,7 +198,6 @@ def test_one_piece_of_advice_is_enough_and_each_reads_what_it_says(text, expecte
         (log("lat,lon,Serving RSRP,N1 RSRP", "50.1,8.1,-80,-97"), "ranks with no cell ids"),
         (log("Serving,Neighbour 1", "-80,-97"), "ranks with no cell ids"),
         (log("time,1st best RSRP,2nd best RSRP", "1,-80,-97"), "ranks with no cell ids"),
-        (log("pci,rss,note", "1,-80,a", "2,-97,b"), "no column says at which point"),
         (log("time,pci,rsrp", "1,4,55", "2,9,61"), "not negative"),  # an index, and no path loss
     ],
 )

@@ -110,8 +110,11 @@ def names_or_places(name: str, value: Any) -> tuple[str | int, ...]:
     return tuple(name_or_place(name, part) for part in parts)
 
 
-def number_or_text(name: str, value: Any) -> float | str:
-    return value if isinstance(value, str) else number(-1e300, 1e300)(name, value)
+def numbers_or_texts(name: str, value: Any) -> Any:
+    """One, or a tuple of several."""
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1:
+        return tuple(numbers_or_texts(name, part) for part in value)
+    return str(value) if isinstance(value, str) else number(-1e300, 1e300)(name, value)
 
 
 def any_text(_name: str, value: Any) -> str:

@@ -5,7 +5,13 @@ scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
 from noma_gym.config.presets import PRESETS, preset, register_envs
-from noma_gym.config.scenario import FILE_FIELDS, SURVEY_FIELDS, Scenario, make_scenario
+from noma_gym.config.scenario import (
+    FILE_FIELDS,
+    SURVEY_FIELDS,
+    Scenario,
+    make_scenario,
+    users_travel,
+)
 from noma_gym.config.seed_ranges import (
     MAX_SEED,
     first_training_seed,
@@ -47,4 +53,5 @@ __all__ = [
     "seeds_for_validation",
     "split_assignment",
     "task_from",
+    "users_travel",
 ]

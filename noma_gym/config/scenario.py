@@ -1,6 +1,7 @@
 """Everything that defines a problem, validated once."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -20,13 +21,13 @@ from noma_gym.checks import (
     name_or_place,
     names_or_places,
     number,
-    number_or_text,
+    numbers_or_texts,
     optional,
     path,
     unknown,
     whole,
 )
-from noma_gym.files import UNITS, Stated, Survey, read_survey
+from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
@@ -43,6 +44,7 @@ _HOW_TO_READ = (
 )
 SURVEY_FIELDS = (*FILE_FIELDS, *_HOW_TO_READ, "points")  # all that concern files; None by default
 Columns: TypeAlias = tuple[str | int, ...] | None
+Markers: TypeAlias = float | str | tuple[float | str, ...] | None
 _SUBCARRIER_HZ = 15e3 / 0.9  # LTE's spacing, with its guard bands: 1,200 in 20 MHz
 
 
@@ -95,12 +97,12 @@ class Scenario:
         macro_column: Which of that file's stations is the macro.
         station_columns: Its columns of powers.
         cell_columns: Its columns of cell ids.
-        point_columns: Its columns that tell one point from another.
+        point_columns: Its columns that tell one point from another, or ``"each_row"``.
         station_axis: The axis of its array that holds the stations.
         array_name: Its array or sheet.
         power_unit: Its unit, such as ``"dbm"`` or ``"rsrp"``.
         subcarriers: How many share the power, for ``"rsrp"``.
-        not_heard: Its number or word for a station that is not heard.
+        not_heard: Its number or word for a station that is not heard, or several.
         sites_file: The stations' positions.
         users_file: The users' positions.
         points: Which of a file's places are used: ``"all"``, ``"train"`` or ``"test"``.
@@ -171,7 +173,7 @@ class Scenario:
     array_name: str | None = checked(None, optional(any_text))
     power_unit: str | None = checked(None, optional(_unit))
     subcarriers: int | None = checked(None, optional(whole(1, 10**7)))
-    not_heard: float | str | None = checked(None, optional(number_or_text))
+    not_heard: Markers = checked(None, optional(numbers_or_texts))
     sites_file: str | None = checked(None, optional(path))
     users_file: str | None = checked(None, optional(path))
     points: str | None = checked(None, optional(choice("all", "train", "test")))
@@ -206,10 +208,29 @@ class Scenario:
         paths = {name: state[name] for name in FILE_FIELDS if state[name] is not None}
         stated = {field.name: state[field.name] for field in dataclasses.fields(Stated)}
         stated["subcarriers"] = self.subcarriers or self.bandwidth_hz / _SUBCARRIER_HZ
+        stated["not_heard"] = markers_in(self.not_heard)
         state["_survey"] = read_survey(paths, Stated(**stated), self.area_m)
         state.update(self._counts_from_files(given))
         if self.agent_clusters:
             state["episode_steps"] = self.n_users  # it places one at each step
+        self._warn_of_doubts()
+
+    def _warn_of_doubts(self) -> None:
+        powers = self.survey.powers
+        if self.shared and powers is not None and powers.nothing_interferes:
+            warnings.warn(
+                f"{self.rx_power_file}: each point hears only one station, so nothing interferes "
+                "on the shared band. Use a log with neighbour cells, or dedicated bands.",
+                stacklevel=1,
+            )
+        trip_m = self.speed_mps[1] * self.step_s * self.episode_steps
+        if self.moving and not users_travel(self) and trip_m > self.shadowing_distance_m:
+            warnings.warn(
+                f"With rx_power_file or channel a user keeps its mean powers, but an episode would "
+                f"carry it up to {trip_m:.0f} m, and shadowing_distance_m is "
+                f"{self.shadowing_distance_m:g}. Lower episode_steps or speed_mps.",
+                stacklevel=1,
+            )
 
     def _check_combinations(self) -> None:
         table = self.rx_power_file
@@ -226,8 +247,6 @@ class Scenario:
             "subcarriers is only used with power_unit='rsrp': set that too.": (
                 self.subcarriers and self.power_unit != "rsrp"
             ),
-            "Moving users need the built-in channel: drop rx_power_file and channel, or use a "
-            "static env.": self.moving and (table or self.channel),
             "matching_weights is only used with clustering='matching': set that too.": (
                 self.matching_weights and self.clustering != "matching"
             ),
@@ -317,6 +336,11 @@ class Scenario:
         """The most clusters that a network of this scenario can have."""
         size = self.cluster_size
         return min((self.n_users + self.n_stations * (size - 1)) // size, self.n_users)
+
+
+def users_travel(scenario: Scenario) -> bool:
+    """Whether moving users leave their places. Given powers are known only where they start."""
+    return scenario.moving and scenario.rx_power_file is None and scenario.channel is None
 
 
 def make_scenario(**keywords: Any) -> Scenario:

@@ -3,9 +3,9 @@
 Offers ``read_survey`` for measured powers and positions, and atomic, versioned writes.
 """
 
+from noma_gym.files.positions import listed_in
 from noma_gym.files.powers import Powers, strongest_station
-from noma_gym.files.reading import Stated, count_of
-from noma_gym.files.roles import POWER, header_of
+from noma_gym.files.reading import Stated, count_of, markers_in
 from noma_gym.files.stored import check_version, read_json, replacing, write_json, write_text
 from noma_gym.files.survey import Survey, read_survey
 from noma_gym.files.text import decode, read_bytes
@@ -13,7 +13,6 @@ from noma_gym.files.units import LOUDEST_DBM, UNITS
 
 __all__ = [
     "LOUDEST_DBM",
-    "POWER",
     "UNITS",
     "Powers",
     "Stated",
@@ -21,7 +20,8 @@ __all__ = [
     "check_version",
     "count_of",
     "decode",
-    "header_of",
+    "listed_in",
+    "markers_in",
     "read_bytes",
     "read_json",
     "read_survey",

@@ -1,36 +1,61 @@
-"""Turns a refusal into advice, by trying on the file whatever might settle it."""
+"""Turns a refusal or a doubt into advice, by trying on the file whatever might settle it."""
 
 import dataclasses
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 from noma_gym.checks import InputError
 from noma_gym.files.reading import Flags, Notes, Stated
 
-_MOST_FLAGS, _MOST_ADVICE = 4, 4
-_WAY_OUT = "No setting was found that reads it. Mend it, or see the pandas recipe in docs/data.md."
+_MOST_STEPS, _MOST_ADVICE = 5, 4
+_WAY_OUT = (
+    "No setting that suits its headers and values reads it. "
+    "Mend it, or see the pandas recipe in docs/data.md."
+)
 Reader = Callable[[Stated], str]  # says what it has read
 
 
-def _working(error: InputError, read: Reader, stated: Stated, so_far: Flags) -> Iterator[str]:
-    for more in getattr(error, "tries", ())[:_MOST_ADVICE]:
-        if len(so_far) >= _MOST_FLAGS or more.keys() & so_far.keys():
+def _spelt(value: object) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, tuple):
+        return ",".join(map(_spelt, value))
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _working(
+    tries: Iterable[Flags], read: Reader, stated: Stated, so_far: Flags, steps: int = _MOST_STEPS
+) -> Iterator[str]:
+    """Follows each try through the refusals that it meets. Markers add up; other flags stay."""
+    for more in tries if steps else ():
+        if more.keys() & so_far.keys() - {"not_heard"}:
             continue
         flags = so_far | more
+        if "not_heard" in more:
+            flags["not_heard"] = (*so_far.get("not_heard", stated.not_heard), *more["not_heard"])
         try:
             found = read(dataclasses.replace(stated, **flags))
         except InputError as further:
-            yield from _working(further, read, stated, flags)
+            yield from _working(getattr(further, "tries", ()), read, stated, flags, steps - 1)
         else:
-            texts = {
-                n: ",".join(map(str, x)) if isinstance(x, tuple) else x for n, x in flags.items()
-            }
-            words = (f"--set {shlex.quote(f'{name}={text}')}" for name, text in texts.items())
+            words = (f"--set {shlex.quote(f'{name}={_spelt(x)}')}" for name, x in flags.items())
             yield f"{' '.join(words)}\n    reads {found}"
+
+
+def _advice(tries: Iterable[Flags], read: Reader, stated: Stated) -> list[str]:
+    found = list(islice(_working(tries, read, stated, {}), _MOST_ADVICE))
+    return ["Tried on this file:", *found] if found else []
 
 
 def with_advice(error: InputError, notes: Notes, read: Reader, stated: Stated) -> InputError:
     """The same refusal, with the columns' roles, and each mix of flags that reads the file."""
-    advice = list(_working(error, read, stated, {}))
-    last = ["Tried on this file:", *advice] if advice else [_WAY_OUT]
-    return InputError("\n".join([str(error), *(f"  {x}" for x in notes.columns_by_role()), *last]))
+    advice = _advice(getattr(error, "tries", ()), read, stated) or [_WAY_OUT]
+    roles = [f"  {line}" for line in notes.columns_by_role()]
+    return InputError("\n".join([str(error), *roles, *advice]))
+
+
+def add_remedies(notes: Notes, read: Reader, stated: Stated) -> None:
+    """Ends each doubt with those of its tries that read the file."""
+    for place, tries in notes.tries.items():
+        notes.doubts[place] = "\n".join([notes.doubts[place], *_advice(tries, read, stated)])

@@ -10,31 +10,36 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
+from noma_gym.files import left_out
 from noma_gym.files.log_columns import DOUBTFUL, NO_ID, Pairs, ids_of
-from noma_gym.files.reading import Notes, Origin, Readings, Stated, count_of, few
-from noma_gym.files.roles import CARRIERS, POINT, POSITION, TIME, position_columns
-from noma_gym.files.table import Table
-
-
-def _grouped(codes: list[Array]) -> Array:
-    """A number for each mix of codes, by first appearance."""
-    group = np.zeros(len(codes[0]), np.int64)
-    for code in codes:
-        _, first, group = np.unique(group * (code.max() + 2) + code + 1, True, True)
-    return np.argsort(np.argsort(first))[group]
+from noma_gym.files.reading import (
+    EACH_ROW,
+    Flags,
+    Notes,
+    Origin,
+    Readings,
+    Refusal,
+    Stated,
+    count_of,
+    few,
+)
+from noma_gym.files.roles import CARRIERS, POINT, POSITION, POWER, TIME, position_columns
+from noma_gym.files.table import Table, grouped
 
 
 def _divides(code: Array, group: Array) -> bool:
     """Whether some group holds two different codes, not counting gaps."""
     code, group = code[code >= 0], group[code >= 0]
-    return len(code) > 0 and _grouped([group, code]).max() >= len(np.unique(group))
+    return len(code) > 0 and grouped([group, code]).max() >= len(np.unique(group))
 
 
 def _by(table: Table, places: list[int], *more: Array) -> Array:
-    return _grouped([*(table.codes(place)[0] for place in places), *more])
+    return grouped([*(table.codes(place)[0] for place in places), *more])
 
 
-def _guess_points(table: Table, station: Array, users: list[int]) -> tuple[list[int], Array]:
+def _guess_points(
+    table: Table, station: Array, users: list[int], notes: Notes
+) -> tuple[list[int], Array]:
     """The first columns that join some rows, but never two of one cell; or else the likeliest."""
     where, in_degrees = position_columns(table.header)
     times = [j for j in table.having(TIME) if table.distinct(j)]
@@ -46,29 +51,42 @@ def _guess_points(table: Table, station: Array, users: list[int]) -> tuple[list[
         x for x in (ids + where, where, ids + where + times, times if where else users + times) if x
     ]
     if not options:
-        raise InputError(f"{table.path} is a log, but no column says at which point a row is.")
+        tries = left_out.point_columns(table, station, table.having(POWER))
+        problem = f"{table.path} is a log, but no column says at which point a row is."
+        raise Refusal(problem, *tries, {"point_columns": (EACH_ROW,)})
     # Rows with no position, or at 0° by 0°, are together only if they are at one time.
     lost, at_zero = np.zeros(len(station), bool), np.full(len(station), in_degrees)
     for j in where:
         lost |= ~table.filled(j)
         at_zero &= np.array([x == "0" for x in table.distinct(j)] + [False])[table.codes(j)[0]]
     apart = np.where(lost | at_zero, _by(table, times) if times else np.arange(len(station)), -1)
+    if times and _divides((apart >= 0) * 1, _by(table, times)):
+        notes.doubt(
+            "some rows have no position, though others of the same time do. They were read as "
+            "points of their own.",
+            {"point_columns": table.names(users + times)},
+        )
     tried = [(places, _by(table, places, apart)) for places in options]
     joining = [pair for pair in tried if pair[1].max() + 1 < len(station)] or tried
-    clear = (pair for pair in joining if _grouped([pair[1], station]).max() + 1 == len(station))
+    clear = (pair for pair in joining if grouped([pair[1], station]).max() + 1 == len(station))
     return next(clear, tried[0] if where and joining[0][0] == times else joining[0])
 
 
-def _points(table: Table, station: Array, stated: Stated, notes: Notes) -> Array:
+def points_of(table: Table, station: Array, stated: Stated, notes: Notes) -> Array:
     """Each row's point."""
+    if stated.rows_are_points:
+        return np.arange(len(table.rows))
     where = position_columns(table.header)[0]
     users = [j for j in table.having(POINT) if table.headers[j].kind == "user" and table.varies(j)]
     if places := table.named(stated, "point_columns"):
         point = _by(table, places)
         for j in [j for j in users + where if _divides(table.codes(j)[0], point)][:1]:
-            notes.doubt(f"point_columns makes one user of rows that differ in {table.title(j)}.")
+            notes.doubt(
+                f"point_columns makes one user of rows that differ in {table.title(j)}.",
+                {"point_columns": table.names([*places, j])},
+            )
     else:
-        places, point = _guess_points(table, station, users)
+        places, point = _guess_points(table, station, users, notes)
     for j in (j for j in places if j not in where):
         notes.give(TIME if table.headers[j].role == TIME else POINT, [table.title(j)])
         if not table.filled(j).all():
@@ -100,7 +118,7 @@ def _stations(table: Table, pairs: Pairs, heard: Array, notes: Notes) -> tuple[A
     station, named = np.full(len(row), -1), np.min(codes, axis=0) >= 0
     if not named.any():
         raise InputError(f"{table.path}: no power has a cell id.")
-    cell = _grouped([code[named] for code in codes])
+    cell = grouped([code[named] for code in codes])
     first = np.unique(cell, return_index=True)[1]
     parts = [[names[k] for k in code[heard][named][first]] for code, names in kinds]
     varying = [part for part in parts if len(set(part)) > 1] or parts[:1]
@@ -114,22 +132,46 @@ def _stations(table: Table, pairs: Pairs, heard: Array, notes: Notes) -> tuple[A
     return station, [names[k] for k in order]
 
 
+def _doubt_merged_cells(
+    table: Table, pairs: Pairs, row: Array, station: Array, notes: Notes
+) -> None:
+    """Unread ids and carriers that tell apart the first power's ``row``s of one ``station``."""
+    (power, ids), headers = next(iter(pairs.items())), table.headers
+    unread = ids_of(power, headers, len(pairs) == 1)
+    unread = [j for j in unread if headers[j].kind not in (*CARRIERS, *DOUBTFUL) and j not in ids]
+    if not any(headers[j].says(*CARRIERS) for j in ids):
+        unread += [j for j, h in enumerate(headers) if h.says(*CARRIERS) and not h.slot[1]]
+    for j in unread:
+        if j not in (*pairs, *ids) and _divides(table.codes(j)[0][row], station):
+            notes.doubt(
+                f"some stations may merge several cells, which differ in {table.title(j)}.",
+                left_out.as_log(table, {power: [*ids, j]}),
+            )
+
+
 def read_log(table: Table, values: Array, pairs: Pairs, stated: Stated, notes: Notes) -> Readings:
     """``values`` (rows, slots) holds the columns of powers of ``pairs``."""
     heard, powers, ids = ~np.isnan(values), list(pairs), next(iter(pairs.values()))
     notes.found.insert(0, f"a log, with cells named by {few([table.title(j) for j in ids])}")
     station, names = _stations(table, pairs, heard, notes)
     row, slot, station = (x[station >= 0] for x in (*np.nonzero(heard), station))
-    for j in set(ids_of(powers[0], table.headers, len(powers) == 1)) - set(ids):
-        is_id = table.headers[j].kind not in (*CARRIERS, *DOUBTFUL)
-        if is_id and _divides(table.codes(j)[0][row[slot == 0]], station[slot == 0]):
-            notes.doubt(f"some stations merge several cells, which differ in {table.title(j)}.")
+    _doubt_merged_cells(table, pairs, row[slot == 0], station[slot == 0], notes)
+    if stated.station_columns is None:
+        left_out.doubt_better_powers(table, pairs, notes)
     point = np.arange(len(table.rows))
     if len(powers) == 1 or stated.point_columns is not None:
         of_row = point + len(names)  # a row with no power repeats no station
         of_row[row] = station
-        point = _points(table, of_row, stated, notes)
+        point = points_of(table, of_row, stated, notes)
     first_row = np.unique(point, return_index=True)[1]
+
+    def telling_apart(one: Array, other: Array) -> list[Flags]:
+        both, times = np.array([one, other]), [j for j in table.having(TIME) if table.varies(j)]
+        tries = list(left_out.more_ids(table, pairs, row[both], slot[both])) if len(one) else []
+        if times and len(powers) == 1 and stated.point_columns is None:
+            tries.append({"point_columns": table.names(table.having(POINT) + times)})
+        return tries
+
     return Readings(
         point[row],
         station,
@@ -141,6 +183,7 @@ def read_log(table: Table, values: Array, pairs: Pairs, stated: Stated, notes: N
         origin=Origin.of("lines", [each.line for each in table.rows], point),
         point_xy=coordinates_of(table, first_row, notes),
         in_degrees=position_columns(table.header)[1],
+        telling_apart=telling_apart,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from noma_gym.checks import InputError
 from noma_gym.files.reading import Notes, Stated, few
-from noma_gym.files.roles import CARRIERS, CELL, MEASURES, POWER, Header, header_of
+from noma_gym.files.roles import CARRIERS, CELL, MEASURES, POWER, Header, headers_of
 from noma_gym.files.table import Table
 
 Pairs: TypeAlias = dict[int, list[int]]  # for each column of powers, its columns of ids
@@ -41,7 +41,7 @@ def ids_of(power: int, headers: list[Header], alone: bool = False) -> list[int]:
 
 def candidates(header: list[str]) -> Pairs:
     """Every named power that has an id beside it. If there is one, the file is a log."""
-    headers = list(map(header_of, header))
+    headers = headers_of(header)
     powers = [j for j, h in enumerate(headers) if h.role == POWER]
     powers = powers or [j for j, h in enumerate(headers) if h.says(*MEASURES[:5])]  # as foo_rsrp
     lone = len(powers) == 1
@@ -58,7 +58,10 @@ def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
         unlike_powers = not any("-" in name for name in names)  # such as bars, or an index
         measure = MEASURES.index(own.kind) if own.kind else 0
         is_lte = bool(own.technology & {"lte", "4g"})
-        return unlike_powers, own.slot, measure, len(own.words), not is_lte, own.words
+        rank = own.slot[0] * own.is_rank
+        may_be_a_total = own.kind not in _SAME_SCALE and not rank
+        best_first = measure, len(own.words), not is_lte, own.words
+        return unlike_powers, rank, may_be_a_total, own.slot, *best_first
 
     filled = sorted((j for j in powers if table.distinct(j)), key=order)
     chosen: dict[object, int] = {}
@@ -121,10 +124,22 @@ def pairs_for(table: Table, powers: list[int], stated: Stated) -> Pairs:
         pairs = _common_ids(table, {j: ids_of(j, table.headers, len(powers) == 1) for j in filled})
         return pairs if len(pairs) == len(filled) else {}
     named = table.named(stated, "cell_columns")
-    if len(powers) > 1 and len(named) != len(powers):
+    if len(named) % len(powers):
         raise InputError(
             f"{table.path} has {len(powers)} columns of powers, and cell_columns names "
-            f"{len(named)}. Give one for each, in the same order."
+            f"{len(named)}. Give as many for each, in the same order."
         )
-    groups = [[j] for j in named] if len(powers) > 1 else [named]
+    slots, each = [table.headers[j].slot for j in powers], len(named) // len(powers)
+    groups = [[j for j in named if table.headers[j].slot == slot] for slot in slots]
+    if each == 1 or len({*slots}) < len(slots) or any(len(ids) != each for ids in groups):
+        groups = [named[at : at + each] for at in range(0, len(named), each)]
     return dict(zip(powers, groups, strict=True))
+
+
+def powers_for(table: Table, ids: list[int], notes: Notes) -> list[int]:
+    """For ids that the user has named: each slot's power if they can be shared out, or else one."""
+    best, named = preferred(table, table.having(POWER), notes), [table.headers[j] for j in ids]
+    of_one_slot = all(h.role == CELL and h.slot == named[0].slot for h in named)
+    are_twins = len({*named}) < len(named)
+    is_shared = best and len(ids) % len(best) == 0 and (are_twins or not of_one_slot)
+    return sorted(best) if is_shared else best[:1]

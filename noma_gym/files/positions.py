@@ -1,5 +1,6 @@
 """``sites_file`` and ``users_file``: positions, with an optional tier, power or demand."""
 
+import os
 import re
 from dataclasses import dataclass
 
@@ -8,9 +9,10 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, InputError
 from noma_gym.files.position_headers import Meaning, in_base_unit, in_bytes, looks_like, meaning_of
-from noma_gym.files.reading import Notes
-from noma_gym.files.table import Table, is_missing, make_table, read_rows
-from noma_gym.files.text import clean, words
+from noma_gym.files.reading import Notes, count_of, few
+from noma_gym.files.roles import POINT, POWER, is_label
+from noma_gym.files.table import NEGATIVE, Table, is_missing, make_table, read_rows
+from noma_gym.files.text import clean, read_bytes, words
 
 _TIERS = dict.fromkeys(("macro", "mbs", "uma", "rma"), True) | dict.fromkeys(
     ("small", "sbs", "micro", "pico", "femto", "metro", "umi"), False
@@ -146,7 +148,43 @@ def read_positions(notes: Notes, raw: bytes, optional: tuple[str, ...]) -> Posit
     for unused in ("x", "y") if positions.in_degrees else ("lat", "lon"):
         columns.pop(unused, None)
     _note_columns(positions, optional, notes)
+    if "demand" in optional:
+        _doubt_repeated_users(table, notes)
     return positions
+
+
+def _user_ids(table: Table) -> list[int]:
+    return [j for j in table.having(POINT) if table.headers[j].kind == "user"]
+
+
+def _doubt_repeated_users(table: Table, notes: Notes) -> None:
+    for j in _user_ids(table)[:1]:
+        if 0 < len(users := table.distinct(j)) < table.filled(j).sum():
+            notes.doubt(
+                f"{table.title(j)} names {count_of(len(users), 'user')} ({few(users)}), but each "
+                f"of the {len(table.rows):,} rows was read as a user. Keep one row for each."
+            )
+
+
+def listed_in(path: str, reads_as_powers: bool) -> str | None:
+    """``sites_file`` or ``users_file``, if a file seems to be such a list, and to hold no powers.
+
+    One that ``reads_as_powers`` with some flags must name a tier, a sent power or a demand.
+    """
+    try:
+        table = _find_header(Notes(path), read_bytes(path))
+    except InputError:
+        return None
+    meanings = list(map(meaning_of, table.header))
+    for j, name in enumerate(table.header):
+        is_negative = any(NEGATIVE.match(clean(cell)) for cell in table.cells(j))
+        if (table.headers[j].role == POWER or is_negative) and not (meanings[j] or is_label(name)):
+            return None
+    given = {meaning.quantity for meaning in meanings if meaning}
+    if reads_as_powers and not given & {"tier", "power", "demand"}:
+        return None
+    is_users = "demand" in given or _user_ids(table) or "user" in os.path.basename(path)
+    return "users_file" if is_users else "sites_file"
 
 
 def _note_columns(positions: Positions, optional: tuple[str, ...], notes: Notes) -> None:

@@ -82,6 +82,12 @@ def is_array_file(path: str, raw: bytes) -> bool:
     return in_zip or path.lower().endswith((".npy", ".npz", ".mat"))
 
 
+def doubt_array_name(notes: Notes, name: str | None) -> None:
+    """For a file that can hold only one table, which is read right whatever the name."""
+    if name is not None:
+        notes.doubt("it has no arrays or sheets by name, so drop array_name.", {"array_name": None})
+
+
 def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
     path = notes.path
     try:
@@ -90,7 +96,8 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
         elif raw.startswith(b"MATLAB ") or path.lower().endswith(".mat"):
             arrays = _mat(path, raw)
         else:
-            arrays = {name or "": _npy(raw)}
+            doubt_array_name(notes, name)
+            arrays, name = {"": _npy(raw)}, None
     except InputError:
         raise
     except _NOT_AN_ARRAY as error:
@@ -118,7 +125,8 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
             if key != name and other.dtype.kind in "fiucO" and sum(n > 1 for n in other.shape) > 1:
                 notes.doubt(
                     f"{name!r} was read, since {key!r} is no real table or map. If that "
-                    f"holds the powers, save them as one. Otherwise set array_name={name}."
+                    "holds the powers, save them as one. Otherwise name the array.",
+                    {"array_name": name},
                 )
     notes.ignored += [f"array {key!r}: {name!r} was read" for key in arrays if key != name]
     return arrays[name]
@@ -135,20 +143,23 @@ def _station_axis(notes: Notes, shape: tuple[int, ...], stated: int | None) -> i
         problem = f"{notes.path} has shape {shape}, which could be (y, x, station) or the reverse."
         raise Refusal(problem, {"station_axis": 2}, {"station_axis": 0})
     if shape[0] >= min(shape[1:]):
-        notes.doubt(f"{shape} was read as (station, y, x). Set station_axis to be sure.")
+        sentence = f"{shape} was read as (station, y, x). Set station_axis to be sure."
+        notes.doubt(sentence, {"station_axis": 0}, {"station_axis": 2})
     return 0
 
 
 def doubt_orientation(notes: Notes, points: int, stations: int) -> None:
     if stations > points > 1 or stations > 8 * points:
-        notes.doubts.append(
-            f"{notes.path} looks transposed: it was read as {count_of(points, 'point')} by "
-            f"{stations:,} stations. Set station_axis=0 if stations are its rows, or "
-            "station_axis=1 to confirm."
+        notes.doubt(
+            f"it looks transposed, as it has {count_of(points, 'point')} by {stations:,} stations. "
+            "Say whether the stations are its rows, or confirm that they are its columns.",
+            {"station_axis": 0},
+            {"station_axis": 1},
         )
 
 
 def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
+    stated.refuse_log_flags(f"{notes.path} is an array")
     array = _chosen_array(notes, raw, stated.array_name)
     array = np.where(is_marker(array, stated.not_heard), np.nan, array.astype(np.float64))
     axis = _station_axis(notes, array.shape, stated.station_axis)
@@ -180,4 +191,5 @@ def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         locate_point=locate_point,
         origin=Origin(f"all axes but {axis}", np.arange(len(table))),
         point_xy=np.indices(grid)[::-1].reshape(2, -1).T * 1.0 if len(grid) == 2 else None,
+        if_ranks=() if stated.station_columns else ({"station_columns": (f"0-{kept[-1]}",)},),
     )

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.checks import MIN_RX_DBM, InputError
-from noma_gym.files.power_header import NEGATIVE, counts_up
+from noma_gym.files.left_out import as_log, could_be_ids, point_columns
+from noma_gym.files.power_header import counts_up
 from noma_gym.files.reading import Flags, Notes, Stated
 from noma_gym.files.roles import CELL, MEASURES, OTHER, POWER, axis_of, header_of, is_label, unit_of
-from noma_gym.files.table import Row, Table, columns_named
+from noma_gym.files.table import NEGATIVE, Row, Table, columns_named
 from noma_gym.files.text import clean
 from noma_gym.files.units import LOUDEST_DBM, is_marker, to_dbm
 
@@ -50,8 +51,8 @@ def _is_named_otherwise(name: str) -> bool:
 
 
 def _look(table: Table, place: int, stated: Stated) -> _Column:
-    name, marker = table.header[place], clean(f"{stated.not_heard}")
-    filled = [cell for cell in table.distinct(place)[:_SAMPLE] if cell != marker]
+    name, markers = table.header[place], stated.markers
+    filled = [cell for cell in table.distinct(place)[:_SAMPLE] if cell not in markers]
     values, unparsed = [], False
     for cell in filled:
         unparsed |= bool(NEGATIVE.match(cell))  # such as (50): reading it will name the cell
@@ -100,15 +101,14 @@ def _belongs_with(column: _Column, heard: list[_Column]) -> bool:
     return between or stems[0] in stems[1:] or len(clean(column.name)) == 1
 
 
-def _naming(table: Table, places: list[int]) -> Flags:
+def naming(table: Table, places: list[int]) -> Flags:
     """The shortest ``station_columns`` for these: a pattern, a range, or else each of them."""
-    names = [table.header[j].strip() for j in places]
-    stem = re.split(r"\d", names[0])[0]
+    stem = re.split(r"\d", table.header[places[0]].strip())[0]
     for short in (f"{stem}*", f"{places[0]}-{places[-1]}") if len(places) > 2 else ():
         with contextlib.suppress(InputError):
             if "," not in short and columns_named("", "", (short,), table.header) == places:
                 return {"station_columns": (short,)}
-    return {"station_columns": tuple(names if all(x and "," not in x for x in names) else places)}
+    return {"station_columns": table.names(places)}
 
 
 def _stays(
@@ -131,7 +131,8 @@ def _stays(
             return True
         why = "seems to be a total, a summary or a path loss"
     if why:
-        notes.doubt(f"{table.title(column.place)} {why}, and was not read as a station.")
+        tries = [naming(table, sorted(c.place for c in (column, *heard)))] * column.negative
+        notes.doubt(f"{table.title(column.place)} {why}, and was not read as a station.", *tries)
     return False
 
 
@@ -151,20 +152,41 @@ def power_columns(table: Table, stated: Stated, notes: Notes) -> list[int]:
     if unclear := [c for c in unnamed if c in too_loud or 1 < len(_group(c, kept)) < len(kept)]:
         notes.give("unclear", (table.title(c.place) for c in unclear))
         options = [[c.place for c in kept if c not in left_out] for left_out in (unclear, too_loud)]
-        tries = (_naming(table, x) for x in options[: 1 + (unclear != too_loud)] if x)
+        tries = (_likeliest(table, x) for x in options[: 1 + (unclear != too_loud)] if x)
         raise table.error(None, unclear[0].place, "it may be a coordinate or a quality.", *tries)
     if kept and all(column.negative and not column.like_powers for column in kept):
         notes.doubt(f"the powers are mostly above {_TYPICAL_DBM:g} dBm, which is very loud.")
     return [column.place for column in kept]
 
 
-def check_lone_station(table: Table, power: int) -> None:
+def _unknown_ids(table: Table, power: int) -> list[int]:
+    """Columns that repeat, and whose names do not rule out that they say whose a power is."""
+
+    def is_unknown(name: str) -> bool:
+        return clean(name) in ("id", "name") or not (is_label(name) or _is_named_otherwise(name))
+
+    unknown = [j for j, name in enumerate(table.header) if j != power and is_unknown(name)]
+    return [j for j in unknown if 1 < len(set(table.cells(j))) < len(table.rows)]
+
+
+def _likeliest(table: Table, powers: list[int]) -> Flags:
+    """The flags for these columns: as a log, if a lone one has ids that differ within a point."""
+    for j in _unknown_ids(table, powers[0]) if len(powers) == 1 else ():
+        if could_be_ids(table, j) and point_columns(table, table.codes(j)[0], [j, *powers]):
+            return as_log(table, {powers[0]: [j]})
+    return naming(table, powers)
+
+
+def check_lone_station(table: Table, power: int, stated: Stated, notes: Notes) -> None:
     """One column of powers beside one that repeats may be a log whose ids have another name."""
-    for j, name in enumerate(table.header):
-        is_unknown = clean(name) in ("id", "name") or not (
-            is_label(name) or _is_named_otherwise(name)
-        )
-        if j != power and is_unknown and 1 < len(cells := set(table.cells(j))) < len(table.rows):
-            problem = f"it may say which cell the powers in {table.title(power)} are from."
-            as_log = [] if "." in "".join(cells) else [{"cell_columns": (name.strip() or j,)}]
-            raise table.error(None, j, problem, *as_log, _naming(table, [power]))
+    if not (ids := _unknown_ids(table, power)):
+        return
+    tries = [_likeliest(table, [power])]
+    is_log = "cell_columns" in tries[0]
+    if stated.station_columns is None:
+        if not is_log and could_be_ids(table, ids[0]):
+            tries.append({"cell_columns": table.names(ids[:1])})
+        problem = f"it may say which cell the powers in {table.title(power)} are from."
+        raise table.error(None, ids[0], problem, *tries)
+    if is_log:
+        notes.doubt(f"{table.title(power)} was read as one station, but may hold several.", *tries)

@@ -3,17 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 
 from noma_gym.checks import InputError
 from noma_gym.files.log_columns import candidates
 from noma_gym.files.reading import Notes, Refusal, Stated, count_of
-from noma_gym.files.roles import OTHER, POINT, POSITION, TIME, is_label, position_columns
-from noma_gym.files.table import Row, Table, is_missing, is_number, make_table, read_rows
+from noma_gym.files.roles import CARRIERS, OTHER, POINT, POSITION, TIME, is_label, position_columns
+from noma_gym.files.table import NEGATIVE, Row, Table, is_missing, is_number, make_table, read_rows
 from noma_gym.files.text import clean
 from noma_gym.files.workbook import UNCOMPUTED
 
-NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
 _UNIT = re.compile(r"[\[(]?(|-+|dbm|dbw|mw|w|db|m|s|deg|degrees|°)[\])]?")
 
 
@@ -28,10 +28,10 @@ def _is_whole(cell: str) -> bool:
 
 def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> bool:
     """Whether a row that holds numbers is a header all the same, as a pivot's cell numbers are."""
-    cells, marker = list(map(clean, row.cells)), clean(f"{stated.not_heard}").removesuffix(".0")
+    cells = list(map(clean, row.cells))
     if any(is_number(cell) and not _is_whole(cell) for cell in cells):
         return False
-    numbers = [cell for cell in cells if is_number(cell) and cell != marker]
+    numbers = [cell for cell in cells if is_number(cell) and cell not in stated.markers]
     columns = list(zip(*([clean(cell) for cell in other.cells] for other in below), strict=False))
     pairs = list(zip(cells, columns, strict=False))
     if not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
@@ -84,16 +84,20 @@ def _log_header(rows: list[Row]) -> int | None:
     return None
 
 
+def _has_log_header(rows: list[Row]) -> bool:
+    return _log_header(rows) is not None
+
+
 def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
     """A log, with every column that has no role left empty, so that nothing in it can matter."""
-    delimiter, rows = read_rows(notes, raw, stated.array_name, lambda x: _log_header(x) is not None)
+    delimiter, rows = read_rows(notes, raw, stated.array_name, _has_log_header)
     first = list(islice(rows, 200))
     if (at := _log_header(first)) is None:
         return None
     names = first[at].cells[first[at].cells[0] in ("%", "#") and delimiter == " " :]
     header = [names[0].lstrip("%# "), *names[1:]]
     head, pairs, below = Table(notes.path, delimiter, header, []), candidates(names), first[at + 1]
-    kept = {j for j, h in enumerate(head.headers) if h.role != OTHER}
+    kept = {j for j, h in enumerate(head.headers) if h.role != OTHER or h.says(*CARRIERS)}
     if not (head.having(POINT) or head.having(POSITION) or head.having(TIME)):
         kept |= {j for j, h in enumerate(head.headers) if h.says("time")}  # as scan_start_time
     kept |= {*pairs, *position_columns(names)[0]}
@@ -113,7 +117,10 @@ def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
                     cells[j] = row.cells[j]
                 yield Row(row.line, cells)
 
-    return make_table(notes, delimiter, header, list(body()))
+    def reread() -> Iterator[Row]:
+        return read_rows(Notes(notes.path), raw, stated.array_name, _has_log_header)[1]
+
+    return replace(make_table(notes, delimiter, header, list(body())), reread=reread)
 
 
 def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:

@@ -3,15 +3,17 @@
 import numpy as np
 
 from noma_gym.checks import InputError
-from noma_gym.files.drive_log import coordinates_of, read_log
-from noma_gym.files.log_columns import Pairs, pairs_by_name, pairs_for, preferred
-from noma_gym.files.power_arrays import doubt_orientation
-from noma_gym.files.power_columns import check_lone_station, power_columns
-from noma_gym.files.power_header import NEGATIVE, counts_up, find_log, find_table
-from noma_gym.files.reading import Notes, Origin, Readings, Stated, few
+from noma_gym.files.drive_log import coordinates_of, points_of, read_log
+from noma_gym.files.left_out import as_log, ids_beside
+from noma_gym.files.log_columns import Pairs, pairs_by_name, pairs_for, powers_for
+from noma_gym.files.power_arrays import doubt_array_name, doubt_orientation
+from noma_gym.files.power_columns import check_lone_station, naming, power_columns
+from noma_gym.files.power_header import counts_up, find_log, find_table
+from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, few
 from noma_gym.files.roles import CARRIERS, CELL, POINT, POWER, TIME, position_columns, unit_of
-from noma_gym.files.table import Row, Table
+from noma_gym.files.table import NEGATIVE, Row, Table
 from noma_gym.files.units import UNITS, is_marker
+from noma_gym.files.workbook import is_workbook
 
 
 def _header_unit(table: Table, powers: list[int], stated: Stated, notes: Notes) -> str | None:
@@ -20,8 +22,9 @@ def _header_unit(table: Table, powers: list[int], stated: Stated, notes: Notes) 
         return None
     if any(table.headers[j].says("rsrp") for j in powers):
         notes.doubt(
-            "RSRP was read as the power over the whole band. If it is for one subcarrier, as 3GPP "
-            "defines it, set power_unit=rsrp; to confirm, set power_unit=dbm."
+            "RSRP was read as the power over the whole band; to confirm, set power_unit=dbm. "
+            "3GPP defines it for one subcarrier.",
+            {"power_unit": "rsrp"},
         )
     units = [unit_of(table.header[j]) for j in powers]
     for place, unit in zip(powers, units, strict=True):
@@ -30,7 +33,8 @@ def _header_unit(table: Table, powers: list[int], stated: Stated, notes: Notes) 
         if unit is None or (unit in ("w", "mw") and negative and "(" not in table.header[place]):
             continue  # "sector_w" is in dBm
         if unit in ("loss_db", "gain_db") or len(set(units)) > 1:
-            tries = [{"power_unit": x} for x in (unit, "gain") if len(set(units)) == 1]
+            likely = ("gain_db" if negative else "loss_db", "gain")
+            tries = [{"power_unit": x} for x in likely if len(set(units)) == 1]
             raise table.error(None, place, f"its name suggests {UNITS[unit]}.", *tries)
         return unit
     return None
@@ -53,18 +57,20 @@ def _check_stations(table: Table, powers: list[int], stated: Stated, notes: Note
     if len(powers) > 1 and any(headers[j].is_rank for j in powers):
         problem = f"{few(list(map(table.title, powers)))} are ranks with no cell ids, not stations."
         if stated.station_columns is None:
-            raise InputError(f"{table.path}: {problem} The cell behind each can change at any row.")
-        notes.doubt(f"{problem} Each may merge several cells.")
+            problem += " The cell behind each can change at any row."
+            raise Refusal(f"{table.path}: {problem}", *ids_beside(table, powers))
+        notes.doubt(f"{problem} Each may merge several cells.", *ids_beside(table, powers))
     elif unnumbered and any(map(table.varies, ids)):
-        notes.doubt(f"each column of powers may merge the cells of {table.title(ids[0])}.")
-    if stated.point_columns is not None:
-        notes.doubt("point_columns was not used, since each row is a point of its own.")
+        notes.doubt(
+            f"each column of powers may merge the cells of {table.title(ids[0])}.",
+            as_log(table, {powers[0]: ids[:1]}),
+        )
+    if len(powers) == 1 and stated.station_axis is None:
+        check_lone_station(table, powers[0], stated, notes)
     if stated.station_axis is not None or stated.station_columns is not None:
         return
     has_points = position_columns(table.header)[0] or table.having(POINT) or table.having(TIME)
-    if len(powers) == 1:
-        check_lone_station(table, powers[0])
-    elif 0 in ids and not has_points and len(table.distinct(0)) == len(table.rows):
+    if powers[1:] and 0 in ids and not has_points and len(table.distinct(0)) == len(table.rows):
         raise table.error(None, 0, "each row seems to be a station.", {"station_axis": 0})
     if not any(names) or counts_up(names):
         doubt_orientation(notes, len(table.rows), len(powers))
@@ -80,8 +86,7 @@ def _columns(notes: Notes, raw: bytes, stated: Stated) -> tuple[Table, list[int]
     notes.give("left out", map(table.title, range(len(table.header))))
     powers = sorted(pairs) or table.named(stated, "station_columns")
     if not powers and stated.cell_columns:
-        best = preferred(table, table.having(POWER), notes)
-        powers = sorted(best) if len(best) == len(stated.cell_columns) else best[:1]
+        powers = powers_for(table, table.named(stated, "cell_columns"), notes)
     if not powers:
         powers = list(range(len(table.header))) if by_rows else power_columns(table, stated, notes)
     if not powers or not table.rows:
@@ -89,21 +94,31 @@ def _columns(notes: Notes, raw: bytes, stated: Stated) -> tuple[Table, list[int]
     return table, powers, pairs or ({} if by_rows else pairs_for(table, powers, stated))
 
 
+def _is_log(table: Table, powers: list[int], ids: list[int]) -> bool:
+    """Unless ids change or users come back, each column is a station and each row a point."""
+    if len(powers) > 1:
+        return any(map(table.varies, ids)) or any(table.headers[j].is_rank for j in powers)
+    users = [j for j in table.having(POINT) if table.headers[j].kind == "user"]
+    return any(map(table.varies, ids)) or any(
+        1 < len(table.distinct(j)) < len(table.rows) for j in users
+    )
+
+
 def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     if stated.station_axis == 2:
         raise InputError(f"{notes.path} is a table, so station_axis must be 0 or 1.")
-    (table, powers, pairs), by_rows = _columns(notes, raw, stated), stated.station_axis == 0
-    ids, ranked = (
-        [j for each in pairs.values() for j in each],
-        any(table.headers[j].is_rank for j in powers),
-    )
-    # Where the ids never change, each column is a station, and each row a point.
-    is_log = ids and (any(map(table.varies, ids)) or (ranked and powers[1:]) or stated.cell_columns)
+    if by_rows := stated.station_axis == 0:
+        stated.refuse_log_flags(f"With station_axis=0, {notes.path} has a row for each station")
+    if not is_workbook(raw):
+        doubt_array_name(notes, stated.array_name)
+    table, powers, pairs = _columns(notes, raw, stated)
+    ids = [j for each in pairs.values() for j in each]
+    is_log = ids and (stated.cell_columns or _is_log(table, powers, ids))
     powers = list(pairs) if is_log else powers
     notes.give(POWER, map(table.title, powers))
     notes.give(CELL, map(table.title, ids))
-    marker = stated.not_heard if isinstance(stated.not_heard, str) else None
-    values = np.transpose([table.numbers(place, marker) for place in powers])
+    markers = stated.markers
+    values = np.transpose([table.numbers(place, markers) for place in powers])
     values[is_marker(values, stated.not_heard)] = np.nan
     unit, measure = _header_unit(table, powers, stated, notes), table.headers[powers[0]].kind
     if is_log:
@@ -111,19 +126,25 @@ def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     if not pairs:
         _check_stations(table, powers, stated, notes)
     along, lines = "column" if by_rows else "line", [row.line for row in table.rows]
-    point, station = np.nonzero(~np.isnan(values))
+    row, station = np.nonzero(~np.isnan(values))
+    point = np.arange(len(values))
+    if stated.point_columns is not None:
+        point = points_of(table, point, stated, notes)
+    first_row = np.unique(point, return_index=True)[1]
+    may_be_ranks = not (pairs or by_rows or stated.station_columns)
     notes.found.insert(0, f"a table with a {'row' if by_rows else 'column'} for each station")
     return Readings(
-        point,
+        point[row],
         station,
-        values[point, station],
-        n_points=len(values),
+        values[row, station],
+        n_points=len(first_row),
         stations=[table.header[place].strip() for place in powers],
-        locate=lambda i: f"{along} {lines[point[i]]}, {table.title(powers[station[i]])}",
-        locate_point=lambda p: f"{along} {lines[p]}",
-        origin=Origin.of(f"{along}s", lines, np.arange(len(lines))),
+        locate=lambda i: f"{along} {lines[row[i]]}, {table.title(powers[station[i]])}",
+        locate_point=lambda p: f"{along} {lines[first_row[p]]}",
+        origin=Origin.of(f"{along}s", lines, point),
         unit=unit,
         measure=measure,
-        point_xy=None if by_rows else coordinates_of(table, np.arange(len(values)), notes),
+        point_xy=None if by_rows else coordinates_of(table, first_row, notes),
         in_degrees=position_columns(table.header)[1],
+        if_ranks=(*ids_beside(table, powers), naming(table, powers)) if may_be_ranks else (),
     )

@@ -6,13 +6,14 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, unknown
-from noma_gym.files.advice import with_advice
+from noma_gym.files.advice import add_remedies, with_advice
+from noma_gym.files.doubts import doubt_fillers, doubt_ranks, doubt_repeats
 from noma_gym.files.positions import metres_from
 from noma_gym.files.power_arrays import is_array_file, read_array
 from noma_gym.files.power_table import read_table
 from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, count_of, few
 from noma_gym.files.text import clean
-from noma_gym.files.units import UNITS, check_plausible, doubt_markers, to_dbm
+from noma_gym.files.units import UNITS, check_plausible, to_dbm
 
 
 class Powers(NamedTuple):
@@ -23,6 +24,12 @@ class Powers(NamedTuple):
     point_xy: Array | None  # in metres, or in a map's cells
     origin: Origin | None = None  # an older pickle has none
     unplaced: bool = False  # whether many points have a stand-in for a position, such as (-1, -1)
+
+    @property
+    def nothing_interferes(self) -> bool:
+        """Whether there are several stations, but each point hears only one."""
+        points, stations = self.heard_dbm.shape
+        return bool(stations > 1 and self.heard_dbm.nnz == points)
 
     def summary(self) -> str:
         (points, stations), dbm = self.heard_dbm.shape, self.heard_dbm.data
@@ -57,18 +64,13 @@ def _macro_index(notes: Notes, macro_column: str | int, names: list[str]) -> int
     return matches[0]
 
 
-def _merged(readings: Readings, dbm: Array, notes: Notes) -> Any:
+def _merged(readings: Readings, dbm: Array) -> Any:
     """The heard powers as a sparse table. A point that reports a cell again gets the mean in dB."""
     from scipy import sparse
 
     shape, at = (readings.n_points, len(readings.stations)), (readings.point, readings.station)
     table, reports = (sparse.csr_array((x, at), shape) for x in (dbm, np.ones(len(dbm))))
-    if repeats := len(dbm) - table.nnz:
-        table.data /= reports.data
-        if np.abs(np.ravel(table[at]) - dbm).max() > 1e-6:
-            notes.doubt(
-                f"{count_of(repeats, 'value')} repeat a cell at a point, and were averaged in dB."
-            )
+    table.data /= reports.data
     return table
 
 
@@ -77,9 +79,11 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
         return _read(Notes(notes.path), raw, changed).summary()
 
     try:
-        return _read(notes, raw, stated)
+        powers = _read(notes, raw, stated)
     except InputError as error:
         raise with_advice(error, notes, summary_with, stated) from None
+    add_remedies(notes, summary_with, stated)
+    return powers
 
 
 def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
@@ -95,32 +99,28 @@ def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     sent_dbm = np.where(is_macro, stated.macro_power_dbm, stated.small_power_dbm)[readings.station]
     dbm = to_dbm(readings.value, unit, sent_dbm, stated.subcarriers)
 
-    heard, locate = np.flatnonzero(dbm > MIN_RX_DBM), readings.locate
-    readings = readings._replace(
-        point=readings.point[heard],
-        station=readings.station[heard],
-        value=readings.value[heard],
-        locate=lambda i: locate(heard[i]),
-    )
-    if not len(heard):
+    if not len(heard := np.flatnonzero(dbm > MIN_RX_DBM)):
         raise InputError(f"{path}: every point hears no station.")
-    check_plausible(path, readings, dbm[heard], unit)
-    doubt_markers(readings.value, dbm[heard], notes)
-    table = _merged(readings, dbm[heard], notes)
+    readings, dbm = readings.only(heard), dbm[heard]
+    check_plausible(path, readings, dbm, unit)
+    for check in (doubt_fillers, doubt_repeats, doubt_ranks):
+        check(readings, dbm, notes)
+    table = _merged(readings, dbm)
 
     hears = np.diff(table.indptr) > 0
     if len(deaf := np.flatnonzero(~hears)):
         places = few([readings.locate_point(p) for p in deaf[:6]]) + " and others" * (len(deaf) > 6)
         notes.doubt(f"dropped {count_of(len(deaf), 'point')} where no station is heard: {places}.")
-    if table.nnz == hears.sum() and len(is_macro) > 1:
-        notes.found.append("each point hears only one station, so nothing interferes")
     xy, unplaced = readings.point_xy, False
     if xy is not None:
         unplaced = bool(np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4)
         xy = (metres_from(xy[0], xy, in_degrees=True) if readings.in_degrees else xy)[hears]
     renumbered = np.append(np.where(hears, hears.cumsum() - 1, -1), -1)
     origin = readings.origin._replace(point=renumbered[readings.origin.point])
-    return Powers(table[hears], is_macro, readings.stations, unit, xy, origin, unplaced)
+    powers = Powers(table[hears], is_macro, readings.stations, unit, xy, origin, unplaced)
+    if powers.nothing_interferes:
+        notes.found.append("each point hears only one station, so nothing interferes")
+    return powers
 
 
 def strongest_station(powers: Powers) -> Array:

@@ -1,4 +1,4 @@
-"""What a column holds, by its header alone. A header with a word that is not here has no role."""
+"""What a column holds, by the headers alone."""
 
 import functools
 import re
@@ -26,7 +26,7 @@ _WORDS = {
     "signal": "signal strength power pwr rx prx received",
     "loss": "loss pathloss attenuation pl",
     "gain": "gain pathgain",
-    "arfcn": "arfcn earfcn uarfcn nrarfcn",
+    "arfcn": "arfcn earfcn uarfcn nrarfcn bcch",
     "channel": "channel ch freq frequency",
     "band": "band",
     "code": "pci psc sc bsic cid ci eci nci ecgi ncgi cgi lcid bssid mac ssid uuid",
@@ -133,6 +133,40 @@ def header_of(name: str) -> Header:
     slot = rank, tuple(int(part) for part in parts if part.isdecimal())
     technology = frozenset(part for part in parts if _KIND.get(part) == "technology")
     return Header(*_role(name, parts, kinds), slot, technology, tuple(parts))
+
+
+def _without_odd_word(header: Header) -> tuple[str, Header] | None:
+    """A header's one unknown word, and what the header would be without it."""
+    odd = [word for word in header.words if word not in _KIND and not word.isdecimal()]
+    if header.role != OTHER or len(odd) != 1:
+        return None
+    rest = header_of(" ".join(word for word in header.words if word != odd[0]))
+    return (odd[0], rest._replace(words=header.words)) if rest.role in (POWER, CELL) else None
+
+
+def headers_of(names: list[str]) -> list[Header]:
+    """A table's headers. One with an unknown word has no role, unless the others bear it out.
+
+    "Active RSCP" beside "Active PSC" makes a slot, as a neighbour's would. "Camped PCI" counts if
+    no plainer id does. But "RSRP threshold" is no power, and "roof RSRP" is a station's.
+    """
+    headers = list(map(header_of, names))
+    odd = {j: found for j, header in enumerate(headers) if (found := _without_odd_word(header))}
+    powers = [(word, h) for word, h in odd.values() if h.role == POWER]
+    paired = {word for word, _ in powers} & {
+        word for word, h in odd.values() if h.role == CELL and h.kind not in CARRIERS
+    }
+    has_stations = any(word not in paired and word == h.words[0] for word, h in powers)
+    plain = {h.kind in CARRIERS for h in headers if h.role == CELL}
+    for j, (word, header) in odd.items():
+        rank, numbers = header.slot
+        is_id = header.kind in ("pci", "cell", "arfcn") and header.says("code", "id", "arfcn")
+        is_the_only_id = is_id and (header.kind in CARRIERS) not in plain
+        if word in paired and (numbers or not has_stations):
+            headers[j] = header._replace(slot=(rank or word, numbers))
+        elif word == header.words[0] and is_the_only_id:
+            headers[j] = header
+    return headers
 
 
 def axis_of(name: str) -> tuple[str, str] | None:

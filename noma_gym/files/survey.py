@@ -18,6 +18,7 @@ from noma_gym.files.reading import Notes, Stated, count_of
 from noma_gym.files.text import read_bytes
 
 _FARTHEST_M = 100e3  # from the middle of the network
+_TOO_WIDE = "That is too wide an area for one network: keep the rows of one area, or correct it."
 _LATEST: dict[Any, "Survey"] = {}  # a command builds its scenario many times, but parses it once
 
 
@@ -133,7 +134,7 @@ def _on_one_map(files: list[Positions]) -> list[Array]:
                 file.table.rows[i],
                 None,
                 f"the point is {distance[i] / 1e3:,.0f} km from the middle of {first.table.path}. "
-                + ("Its coordinates look swapped: exchange them." if near else "Correct it."),
+                + ("Its coordinates look swapped: exchange them." if near else _TOO_WIDE),
             )
     return placed
 

@@ -4,7 +4,7 @@ import csv
 import fnmatch
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -15,10 +15,11 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
 from noma_gym.files.reading import Flags, Name, Notes, Refusal, Stated, few
-from noma_gym.files.roles import Header, header_of
+from noma_gym.files.roles import Header, headers_of
 from noma_gym.files.text import clean, decode
 from noma_gym.files.workbook import UNCOMPUTED, is_workbook, sheet_cells
 
+NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?")  # needs none of the slow work on dialects
@@ -42,6 +43,14 @@ def _without_unit(cell: str) -> str:
     return clean(cell).removesuffix("dbm").removesuffix("°").strip()
 
 
+def grouped(codes: list[Array]) -> Array:
+    """A number for each mix of codes, by first appearance."""
+    group = np.zeros(len(codes[0]), np.int64)
+    for code in codes:
+        _, first, group = np.unique(group * (code.max() + 2) + code + 1, True, True)
+    return np.argsort(np.argsort(first))[group]
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -53,21 +62,38 @@ class Table:
     delimiter: str
     header: list[str]  # empty names where the file has none
     rows: list[Row]
+    reread: Callable[[], Iterator[Row]] | None = None  # if some columns were left empty
     _coded: dict[int, tuple[Array, list[str]]] = field(default_factory=dict, init=False)
 
     @cached_property
     def headers(self) -> list[Header]:
-        return list(map(header_of, self.header))
+        return headers_of(self.header)
 
     def having(self, role: str) -> list[int]:
         return [place for place, header in enumerate(self.headers) if header.role == role]
 
     def named(self, stated: Stated, field: str) -> list[int]:
+        if field == "point_columns" and stated.rows_are_points:
+            return []
         return columns_named(self.path, field, getattr(stated, field) or (), self.header)
+
+    def names(self, places: list[int]) -> tuple[Name, ...]:
+        """How a flag would give these columns: by header if that is clear, or else by place."""
+        names, every = [self.header[j].strip() for j in places], list(map(clean, self.header))
+        is_clear = all(x and "," not in x and every.count(clean(x)) == 1 for x in names)
+        return tuple(names if is_clear else places)
 
     def title(self, column: int) -> str:
         name = self.header[column].strip()
-        return f"column {name!r}" if name else f"column {column + 1}"
+        return f"column {name!r}" if name else f"column {column} (from 0)"
+
+    def whole(self, rows: Array) -> "Table":
+        """Some rows, in rising order, with all of their columns."""
+        chosen = [self.rows[i] for i in rows]
+        if self.reread is not None:
+            lines = {row.line for row in chosen}
+            chosen = list(islice((row for row in self.reread() if row.line in lines), len(lines)))
+        return Table(self.path, self.delimiter, self.header, chosen)
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -95,12 +121,12 @@ class Table:
     def filled(self, column: int) -> Array:
         return self.codes(column)[0] >= 0
 
-    def numbers(self, column: int, blank: str | None = None) -> Array:
+    def numbers(self, column: int, blanks: Container[str] = ()) -> Array:
         """A column in which any mark is decimal. Each distinct cell is parsed once."""
         known: dict[str, float] = {}
         for row in self.rows:
             if (cell := row.cells[column]) not in known:
-                is_blank = blank is not None and clean(cell) == clean(blank)
+                is_blank = blanks and clean(cell) in blanks
                 known[cell] = math.nan if is_blank else self.number(row, column, groups=False)
         return np.fromiter(map(known.get, self.cells(column)), float)
 
@@ -164,8 +190,9 @@ class Table:
         if cell == UNCOMPUTED:
             problem = "the workbook holds a formula here, but not its result. Open it in a "
             raise self.error(row, column, problem + "spreadsheet program, and save it again.")
-        tries = [{"not_heard": cell.strip()}] * (not re.search(r"[\d#]", cell))
-        raise self.error(row, column, f"{cell.strip()!r} is not a number.", *tries)
+        tries = [{"not_heard": (cell.strip(),)}] * (not re.search(r"[\d#]", cell))
+        fix = " Write its sign in front." * bool(re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text))
+        raise self.error(row, column, f"{cell.strip()!r} is not a number.{fix}", *tries)
 
 
 def _split(path: str, text: str, delimiter: str) -> Iterator[Row]:

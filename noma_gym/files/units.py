@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.files.reading import Flags, Notes, Readings, Refusal, count_of
+from noma_gym.files.reading import Flags, Readings, Refusal
 from noma_gym.files.roles import MEASURES
 
 UNITS = {
@@ -20,7 +20,7 @@ UNITS = {
 }
 LOUDEST_DBM = 30.0  # a watt at the receiver is no downlink measurement
 _LINEAR = ("mw", "w", "gain")
-_LONE_DB = 20.0  # a repeated extreme this far from every other value is likely a marker
+_MOST_MARKERS = 3
 
 
 def to_dbm(value: Array, unit: str, sent_dbm: Array | float, subcarriers: float) -> Array:
@@ -34,18 +34,18 @@ def to_dbm(value: Array, unit: str, sent_dbm: Array | float, subcarriers: float)
     return value + {"w": 30.0, "dbw": 30.0, "rsrp": 10 * math.log10(subcarriers)}.get(unit, 0.0)
 
 
-def is_marker(values: Array, not_heard: float | str | None) -> Array:
+def is_marker(values: Array, not_heard: tuple[float | str, ...]) -> Array:
     """Which values say "not heard", to the precision that they have, or had before a conversion."""
-    if not_heard is None or isinstance(not_heard, str):
-        return np.zeros(values.shape, bool)
+    numbers = np.array([marker for marker in not_heard if not isinstance(marker, str)], float)
     precision = max(np.finfo(values.dtype).eps / 2, 1e-6) if values.dtype.kind == "f" else 0.0
-    return np.abs(values.astype(np.float64) - not_heard) <= float(precision) * abs(not_heard)
+    off = np.abs(values.astype(np.float64)[..., None] - numbers)
+    return np.asarray((off <= float(precision) * np.abs(numbers)).any(axis=-1))
 
 
 def _other_units(values: Array, measure: str) -> list[Flags]:
     """What values that are never negative could be. A simulator's RSRP is in watts."""
     is_power = measure in MEASURES[:5]
-    if values.max(initial=0) <= 1:
+    if not len(values) or np.median(values) <= 1:
         units = ["w"] if measure == "rsrp" else ["w", "mw"] if is_power else ["w", "mw", "gain"]
     else:
         units = ["loss_db"] if not is_power and 30 <= np.median(values) <= 250 else []
@@ -57,15 +57,17 @@ def check_plausible(path: str, readings: Readings, dbm: Array, unit: str) -> Non
     value, station = readings.value, readings.station
     repeated_peak = (dbm == dbm.max()) & (dbm > 0) & (np.sum(dbm == dbm.max()) > 1)
     wrong = (dbm > LOUDEST_DBM) | repeated_peak | ((value == 0) & (unit in ("dbm", "rsrp")))
-    odd = np.unique(value[wrong])
+    odd, counts = np.unique(value[wrong], return_counts=True)
+    are_markers = len(odd) == 1 or (0 < len(odd) <= _MOST_MARKERS and counts.min() > 1)
     tries: list[Flags] = []
-    if len(odd) == 1 and not wrong.all():
-        tries = [{"not_heard": int(odd[0]) if odd[0].is_integer() else float(odd[0])}] * bool(
-            np.isfinite(odd[0])
-        )
+    if are_markers and np.isfinite(odd).all() and not wrong.all():
+        tries = [{"not_heard": tuple(odd.tolist())}]
     if unit == "dbm" and not (value < 0).any():
         ordinary = value[value < 999]  # the rest is a marker, whatever the unit
         problem = f"{value[0]:g} and the rest are not negative, so they cannot be powers in dBm."
+        if np.median(value) <= 1 < value.max():
+            largest = f"{readings.locate(int(value.argmax()))} holds {value.max():g}"
+            problem += f" They look linear, but {largest}, and no path has a gain above 1."
         raise Refusal(
             f"{path}, {readings.locate(0)}: {problem}", *_other_units(ordinary, readings.measure)
         )
@@ -76,18 +78,3 @@ def check_plausible(path: str, readings: Readings, dbm: Array, unit: str) -> Non
             f"{path}, {readings.locate(i)}: {problem}{', but may mean not heard' * bool(tries)}.",
             *tries,
         )
-
-
-def doubt_markers(value: Array, dbm: Array, notes: Notes) -> None:
-    """Notice an extreme value that stands for "not heard"."""
-    for extreme in (dbm.argmin(), dbm.argmax()):
-        same, end, is_whole = value == value[extreme], dbm[extreme], value[extreme] % 1 == 0
-        if same.all():
-            continue
-        apart, common = np.abs(dbm[~same] - end).min(), same.sum() >= max(3, len(same) / 10)
-        far_out = is_whole and apart >= _LONE_DB and (end <= -150 or end >= -10)
-        if far_out or (common and (end <= -150 or (end <= -100 and apart >= 3))):
-            notes.doubt(
-                f"{value[extreme]:g} ({count_of(same.sum(), 'value')}) was read as a power, but "
-                f'looks like "not heard". If so, set not_heard={value[extreme]:g}.'
-            )

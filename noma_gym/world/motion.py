@@ -30,7 +30,7 @@ from noma_gym.compiled import (
     unit_vector,
     where,
 )
-from noma_gym.config import Scenario
+from noma_gym.config import Scenario, users_travel
 from noma_gym.world.association import best_station
 from noma_gym.world.part import DBM, MPS, Field, Part
 from noma_gym.world.propagation import Terrain, receive
@@ -48,6 +48,7 @@ class _Rules(NamedTuple):
     velocity_memory: float  # correlation over one step
     shadowing_distance_m: float
     hysteresis_db: float
+    travels: bool  # or else a user keeps its place and mean powers, and its speed only turns fades
 
 
 class _Walkers(NamedTuple):
@@ -90,7 +91,7 @@ def _walk(
         wander[axis] = gauss_markov(wander[axis], memory, spread, noise[axis])
         velocity = cruise[axis] + wander[axis]
         squared += velocity * velocity
-        if tick:
+        if tick and rules.travels:
             side = terrain.height_m if axis else terrain.width_m
             x = place[axis] + velocity * rules.step_s
             turn = where((x < 0.0) | (x > side), -1.0, 1.0)
@@ -157,7 +158,7 @@ def _move(
             speed = _walk(b, u, keys[b], tick, rules, terrain, network.user_xy[b], walkers)
             store(extra[b, first_row + _SPEED], u, speed)
             store(walkers.moved_m[b], u, speed * rules.step_s)
-        if tick:
+        if tick and rules.travels:
             _shadow(b, keys[b], tick, rules, terrain.shadowing_db, walkers)
             receive(b, terrain, walkers.shadow_db[b], network)
         _hand_over(b, rules, terrain, network, extra[b, first_row + _MEAN_RX])
@@ -174,6 +175,7 @@ class Motion(Part):
             velocity_memory=math.exp(-s.step_s / s.velocity_memory_s),
             shadowing_distance_m=s.shadowing_distance_m,
             hysteresis_db=s.handover_hysteresis_db,
+            travels=users_travel(s),
         )
         world.shadow_db = np.zeros_like(world.network.rx_dbm)
         self._walkers = _Walkers(

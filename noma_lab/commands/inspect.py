@@ -1,8 +1,6 @@
 """Show what a scenario's files were read as, and what was left out."""
 
 import argparse
-import contextlib
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +10,7 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario, add_task_arguments, task_from
-from noma_gym.files import POWER, Powers, count_of, header_of, strongest_station
+from noma_gym.files import Powers, count_of, listed_in, strongest_station
 from noma_gym.world import macro_flags, terrain_of
 from noma_lab.reports.terminal import aligned
 
@@ -64,7 +62,8 @@ def _lines(scenario: Scenario) -> Iterator[str]:
             "ignored": notes.ignored,
             "warning": notes.doubts,
         }.items():
-            yield from (f"  {kind}: {line.removeprefix(f'{notes.path}: ')}" for line in lines)
+            for line in lines:
+                yield f"  {kind}: {line.removeprefix(f'{notes.path}: ')}".replace("\n", "\n    ")
     if survey.powers is not None:
         yield "\n" + _stations(survey.powers)
     if survey.station_xy is not None:
@@ -93,16 +92,10 @@ def _scenario_of(arguments: argparse.Namespace) -> Scenario:
     except InputError as refusal:
         if arguments.file is None:
             raise
-        with contextlib.suppress(InputError):
-            users = read_as("users_file")
-            is_users = users.survey.demand_bps is not None or "user" in Path(arguments.file).name
-            scenario = users if is_users else read_as("sites_file")
-            unused = " ".join(scenario.survey.notes[0].ignored)
-            if not any(
-                header_of(x).role == POWER for x in re.findall(r"column '(.*?)':", unused)
-            ) and "not_heard=" not in str(refusal):
-                return scenario
-        raise
+        field = listed_in(arguments.file, reads_as_powers="\n--set " in str(refusal))
+        if field is None:
+            raise
+    return read_as(field)
 
 
 def run(arguments: argparse.Namespace) -> None:

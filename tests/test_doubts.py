@@ -1,0 +1,298 @@
+"""What the values of a file give away, whatever its headers say, and remedies that work."""
+
+import json
+import re
+import shlex
+import warnings
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference import GONE, ROOT, read
+
+from noma_gym import InputError
+from noma_gym.config import Task, parse_field, split_assignment
+from noma_gym.config.task import read_toml
+
+CASES = ROOT / "tests/data/cases"
+
+
+def case(number):
+    return next(CASES.glob(f"{number:02}_*"))
+
+
+def advice_in(text):
+    lines = re.findall(r"(?m)^(--set .*)\n    reads", text)
+    pairs = [map(split_assignment, shlex.split(line)[1::2]) for line in lines]
+    return [{name: parse_field(name, value) for name, value in each} for each in pairs]
+
+
+def complaint(content, name="file.csv", **fields):
+    try:
+        return read(content, name, **fields)[1]
+    except InputError as refusal:
+        return str(refusal)
+
+
+def after_first_advice(content, name="file.csv", **fields):
+    return read(content, name, **fields | advice_in(complaint(content, name, **fields))[0])
+
+
+def table(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+@pytest.mark.parametrize(
+    ("number", "is_advised", "stations", "best_dbm"),
+    [
+        (1, True, 2, [-85, -91, -79]),
+        (2, False, 2, [-70, -72, -69]),
+        (3, False, 3, [-60, -62, -64]),
+        (4, True, 1, [-50, -70]),
+        (5, True, 2, [-80, -82, -90, -88]),
+        (6, True, 1, [-80, -82, -88, -91, -89, -94]),
+        (7, True, 2, [-70, -75]),
+        (11, True, 3, [-77.5, -77.4]),
+    ],
+)
+def test_a_case_is_read_right_at_once_or_after_its_first_advice(
+    number, is_advised, stations, best_dbm
+):
+    fields = {"power_unit": "dbm"} if number == 11 else {}
+    survey, said = (after_first_advice if is_advised else read)(case(number).read_text(), **fields)
+    assert (survey.rx_dbm.shape[1], survey.rx_dbm.max(axis=1).tolist()) == (stations, best_dbm)
+    assert is_advised or not said
+
+
+def test_no_advice_merges_two_receivers_and_columns_count_as_the_flags_do():
+    text = case(7).read_text()
+    assert "column 6 (from 0)" in complaint(text)
+    assert all("cell_columns" in fields for fields in advice_in(complaint(text)))
+    assert "may hold several" in complaint(text, station_columns=3)
+
+
+def test_inspect_speaks_of_what_a_file_is(cli):
+    assert "too wide an area" in cli("inspect", str(case(10)), fails=True)
+    assert "'86.6-' is not a number" in cli("inspect", str(case(12)), fails=True)
+    assert "names 2 users (1, 2)" in cli("inspect", str(case(8)))
+    Path("a.csv").write_text("lat,lon,roof,mast\n50.001,8.001,95,110\n50.002,8.002,120,99")
+    assert "power_unit=loss_db" in cli("inspect a.csv", fails=True)
+
+
+def test_only_a_shared_band_warns_that_nothing_interferes():
+    gym.make("NomaHetNet-v0", rx_power_file=case(9))
+    with pytest.warns(UserWarning, match="nothing interferes"):
+        gym.make("NomaHetNet-Reuse-v0", rx_power_file=case(9))
+
+
+@pytest.mark.parametrize("fillers", [[-24], [-140], [-121], [-24, -140], [-200, -164]])
+@pytest.mark.parametrize("name", ["t.csv", "t.npy"])
+def test_values_that_pile_up_at_an_end_are_fillers(fillers, name):
+    rng = np.random.default_rng(0)
+    dbm = rng.normal(-85, 10, (300, 3)).round().clip(-119, -50)
+    lost = rng.random(dbm.shape) < 0.15
+    lost[:, 0] = False
+    filled = np.where(lost, rng.choice(fillers, dbm.shape), dbm)
+    content = table("a,b,c", filled) if name == "t.csv" else lambda path: np.save(path, filled)
+    survey, said = after_first_advice(content, name)
+    np.testing.assert_equal((survey.rx_dbm, said), (np.where(lost, GONE, dbm), ""))
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.integers(8, 400), st.integers(2, 6), st.integers(0, 2))
+def test_clean_measurements_raise_no_doubt(seed, points, stations, decimals):
+    rng = np.random.default_rng(seed)
+    dbm = rng.normal(rng.uniform(-95, -70, stations), 8, (points + 30, stations)).round(decimals)
+    assert read(table(",".join("abcdef"[:stations]), dbm))[1] == ""
+
+
+@pytest.mark.parametrize("markers", [[-200, "lost"], "-200,lost", ("lost", -200.0)])
+def test_not_heard_takes_several(markers, tmp_path):
+    (path := tmp_path / "p.csv").write_text("a,b\n-70,lost\n-200,-66")
+    task = Task(fields={"rx_power_file": path, "not_heard": markers})
+    (tmp_path / "s.toml").write_text(task.to_toml())
+    fields = read_toml(str(tmp_path / "s.toml"))
+    assert Task(fields.pop("env"), fields).scenario().survey.rx_dbm.tolist() == [
+        [-70, GONE],
+        [GONE, -66],
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table(
+            "x,y,pci,rss,Traeger,snr",
+            [
+                (0, 0, 4, -60, 300, 9),
+                (0, 0, 4, -90, 6300, 2),
+                (9, 9, 4, -88, 300, 3),
+                (5, 5, 9, -70, 300, 4),
+                (9, 9, 4, -64, 6300, 7),
+            ],
+        ),
+        table(
+            "Traeger,pci,rss,N1 Traeger,N1 pci,N1 rss",
+            [(300, 4, -60, 6300, 4, -90), (6300, 4, -64, 300, 4, -88), (300, 9, -70, "", "", "")],
+        ),
+    ],
+)
+def test_a_cell_that_is_twice_at_a_point_is_told_apart_by_another_column(text):
+    assert "30 dB apart" in complaint(text)
+    survey, said = after_first_advice(text)
+    expected = [[-60, -90, GONE], [-88, -64, GONE], [GONE, GONE, -70]]
+    assert (sorted(survey.rx_dbm.tolist()), said) == (sorted(expected), "")
+
+
+@pytest.mark.parametrize("ids", ["a,b,N1 a,N1 b", "a,N1 a,b,N1 b"])
+def test_cell_columns_takes_several_ids_for_each_power(ids):
+    text = table("a,b,rss,N1 a,N1 b,N1 rss", [(1, 4, -60, 2, 4, -90), (2, 4, -64, 1, 5, -88)])
+    survey, _ = read(text, cell_columns=ids)
+    assert survey.rx_dbm.tolist() == [[-60, GONE, -90], [GONE, -88, -64]]
+
+
+def test_columns_in_falling_order_are_likely_ranks():
+    dbm = np.random.default_rng(0).uniform(-100, -60, (30, 3)).round(1)
+    order = np.argsort(-dbm, axis=1)
+    falling = np.take_along_axis(dbm, order, axis=1)
+    with_ids = table("u,a,v,b,w,c", np.stack([order + 10, falling], axis=2).reshape(30, 6))
+    assert "may be ranks" in complaint(with_ids)
+    np.testing.assert_equal(after_first_advice(with_ids)[0].rx_dbm, dbm)
+    for content, name in (
+        (table("a,b,c", falling), "t.csv"),
+        (lambda p: np.save(p, falling), "t.npy"),
+    ):
+        assert "may be ranks" in complaint(content, name)
+        assert after_first_advice(content, name)[1] == ""
+    assert complaint(table("a,b,c", dbm / 4 - [20, 40, 60])) == ""  # each is always the weaker
+
+
+@pytest.mark.parametrize(
+    ("header", "notice", "stations", "best_dbm"),
+    [
+        (
+            "time,pci,rssi,RSRP_filtered,other",
+            "'RSRP_filtered' looks like a better",
+            2,
+            [-90, -95, -99],
+        ),
+        ("time,pci,rssi,other,Band in use", "differ in column 'Band in use'", 3, [-60, -62, -64]),
+    ],
+)
+def test_a_better_column_that_was_left_out_is_named(header, notice, stations, best_dbm):
+    text = table(header, [(1, 4, -60, -90, 3), (2, 4, -62, -95, 7), (3, 9, -64, -99, 3)])
+    assert notice in complaint(text)
+    dbm = after_first_advice(text, power_unit="dbm")[0].rx_dbm
+    assert (dbm.shape[1], dbm.max(axis=1).tolist()) == (stations, best_dbm)
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("time,Camped PCI,rss,u,v", [[-80, GONE], [GONE, -76]]),
+        ("time,Active PCI,Active RSS,Monitored PCI,Monitored RSS", [[-80, -97], [-101, -76]]),
+    ],
+)
+def test_one_unknown_word_does_not_cost_a_column_its_role(header, expected):
+    survey, said = read(table(header, [(1, 4, -80, 9, -97), (2, 9, -76, 4, -101)]))
+    assert (survey.rx_dbm.tolist(), said) == (expected, "")
+
+
+def test_stations_that_have_a_constant_id_stay_beside_those_that_have_none():
+    text = table("roof_pci,roof_rss,mast_rss", [(4, -80, -97), (4, -101, -76)])
+    assert read(text)[0].rx_dbm.tolist() == [[-80, -97], [-101, -76]]
+
+
+def test_a_flag_is_used_or_spoken_of():
+    wide = table("spot,a,b", [("A", -80, -90), ("A", -82, -92), ("B", -70, -60)])
+    assert read(wide, point_columns="spot")[0].rx_dbm.tolist() == [[-81, -91], [-70, -60]]
+    one_cell = table("time,pci,rss,spot", [(1, 4, -80, "A"), (2, 4, -82, "A")])
+    assert read(one_cell, point_columns="spot")[0].rx_dbm.tolist() == [[-81]]
+    assert "drop array_name" in complaint(wide, array_name="rx")
+    for flag in ("cell_columns", "point_columns"):
+        with pytest.raises(InputError, match=f"has no {flag}"):
+            read(lambda path: np.save(path, [[-70.0, -80]]), "t.npy", **{flag: 0})
+        with pytest.raises(InputError, match=f"has no {flag}"):
+            read(wide, station_axis=0, **{flag: 0})
+
+
+def test_every_try_is_made_before_none_is_said_to_work():
+    arrays = {name: np.full((3, 2), 1e6) for name in "abcde"} | {"rx": [[-70, -80], [-90, -60]]}
+    advice = advice_in(complaint(lambda path: np.savez(path, **arrays), "t.npz"))
+    assert advice == [{"array_name": "rx"}]
+
+
+def test_without_points_each_row_can_be_one():
+    rows = [(4, -80, "a"), (9, -97, "a"), (4, -101, "b"), (9, -76, "b")]
+    assert after_first_advice(table("pci,rss,Fix", rows))[0].rx_dbm.tolist() == [
+        [-80, -97],
+        [-101, -76],
+    ]
+    alone = table("pci,rss", [row[:2] for row in rows])
+    assert after_first_advice(alone)[0].rx_dbm.max(axis=1).tolist() == [-80, -97, -101, -76]
+
+
+def test_a_radio_map_with_one_gain_above_one_names_it():
+    gain = np.random.default_rng(0).uniform(1e-12, 1e-9, (2, 4, 5))
+    gain[1, 2, 3] = 1.5
+    for fields in ({}, {"power_unit": "gain"}):
+        said = complaint(lambda path: np.save(path, gain), "t.npy", **fields)
+        assert re.search(r"map cell \(2, 3\), station 1(:| holds) 1.5", said)
+
+
+@pytest.mark.parametrize("env_id", ["Mobile", "Live", "Rush"])
+@pytest.mark.parametrize("source", ["rx_power_file", "channel"])
+def test_moving_users_keep_given_mean_powers_and_fade_around_them(env_id, source, tmp_path):
+    dbm = np.random.default_rng(0).uniform(-100, -60, (40, 3))
+    np.save(path := tmp_path / "t.npy", dbm)
+    given = {"rx_power_file": path}
+    if source == "channel":
+        given = {"channel": lambda *_: dbm - 30, "macro_power_dbm": 30, "macro_bias": 1}
+    fields = {"n_users": 40, "n_small_cells": 2 + (source != "channel"), **given}
+
+    def powers(**more):
+        env = gym.make(f"NomaHetNet-{env_id}-v0", **fields, **more)
+        env.reset(seed=0)
+        for _ in range(100):
+            truncated = env.step(np.zeros(env.action_space.shape, np.float32))[3]
+            yield env.unwrapped.outcome().rx_power_dbm
+            if truncated:
+                env.reset()
+
+    np.testing.assert_allclose(list(powers(fading=False)) - dbm.max(axis=1), 0, atol=1e-9)
+    slow, fast = (np.array(list(powers(speed_mps=x))) - dbm.max(axis=1) for x in (0.2, 20))
+    assert np.mean(10 ** (fast / 10)) == pytest.approx(1, abs=0.1)
+    assert (
+        np.median(np.abs(np.diff(fast, axis=0))) > 10 * np.median(np.abs(np.diff(slow, axis=0))) > 0
+    )
+
+
+def test_a_long_walk_on_given_powers_warns(tmp_path):
+    np.save(path := tmp_path / "t.npy", np.random.default_rng(0).uniform(-100, -60, (40, 3)))
+    fields = {"speed_mps": 10, "episode_steps": 400}
+    with pytest.warns(UserWarning, match="up to 40 m"):
+        gym.make("NomaHetNet-Rush-v0", rx_power_file=path, **fields)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        gym.make("NomaHetNet-Rush-v0", **fields)
+
+
+def test_rush_on_a_file_trains_on_its_training_places_and_exports(cli):
+    dbm = np.random.default_rng(0).uniform(-100, -60, (80, 3))
+    np.save("t.npy", np.where(dbm < -95, np.nan, dbm))
+    flags = (
+        "--env NomaHetNet-Rush-v0 --set rx_power_file=t.npy --set n_users=12 --set episode_steps=4"
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(was trained|dropped 1 point)")
+        assert "places for training" in cli(f"train {flags} --from pretrained --steps 64 --out run")
+        cli("export run --out run.onnx")
+        policies = "run,run.onnx,max_weight@steps=5@memory=8"
+        assert "held back" in cli(
+            f"compare {flags} --policies {policies} --reference none --episodes 2 --out o"
+        )
+    scores = [row["score_bps"] for row in json.loads(Path("o/results.json").read_text())["results"]]
+    assert np.isfinite(scores).all() and scores[0] == pytest.approx(scores[1], rel=0.01)
