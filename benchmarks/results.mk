@@ -35,7 +35,7 @@ $R/Live-grpo-%: steps_Live := 1500000
 $R/Live-sizes-0: steps_Live := 120000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Rush-ppo-0: steps_Rush := 300000
-$R/Rush-memory-%: private steps_Rush := 300000
+$R/Rush-memory-%: private steps_Rush := 100000
 $(addprefix $R/Rush-memory-,0 1 2): | $R/Rush-gradient-0
 $R/Reuse-shield-ppo-alone-0: steps_Reuse := 200000
 $R/Reuse-shield-sizes-local-0: steps_Reuse := 100000
