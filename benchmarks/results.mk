@@ -36,7 +36,9 @@ $R/Live-sizes-0: steps_Live := 120000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Rush-ppo-0: steps_Rush := 300000
 $R/Rush-memory-%: private steps_Rush := 100000
-$(addprefix $R/Rush-memory-,0 1 2): | $R/Rush-gradient-0
+$R/Rush-memory-long-0: private steps_Rush := 500000
+REMEMBERING := $(addprefix $R/Rush-memory-,0 1 2 long-0)
+$(REMEMBERING): | $R/Rush-gradient-0
 $R/Reuse-shield-ppo-alone-0: steps_Reuse := 200000
 $R/Reuse-shield-sizes-local-0: steps_Reuse := 100000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
@@ -71,11 +73,10 @@ runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
 runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0 grpo-1 grpo-2 ppo-0)
-REMEMBERING := $(addprefix $R/Rush-memory-,0 1 2)
-runs_Rush += $(REMEMBERING)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
 runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
+runs: $(REMEMBERING)
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -87,7 +88,7 @@ results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
 against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained pretrained-local
 against_Live += max_weight@sample_fades=true@fade_margin_db=0
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
-against_Rush := max_weight max_weight@memory=8 equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
+against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
 against_Rush += max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
 results/on/Rush/results.json: COMPARE += --episodes 120
 THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
@@ -112,12 +113,12 @@ shared-results: $(call on,Rush Live Reuse-shield Reuse)
 RUSH_SEARCH := max_weight@steps=1000
 rush-results: $(REMEMBERING)
 	$(BIN)/python -m noma_lab.fit_forecast
-	$(COMPARE) $(Rush) --episodes 120 --out results/memory \
-		--policies $(call listed,max_weight@memory=8 $(REMEMBERING))
-	$(COMPARE) $(Rush) --episodes 48 --out results/levels-only \
+	$(COMPARE) $(Rush) --seed 1000000 --episodes 64 --out results/memory \
+		--policies $(call listed,max_weight@memory=8 max_weight clairvoyant pretrained $(REMEMBERING))
+	$(COMPARE) $(Rush) --episodes 32 --out results/levels-only \
 		--policies $(RUSH_SEARCH),benchmarks.levels_only:LevelsOnly --reference none
 	$(BIN)/noma-gym sweep $(Rush) --grid cluster_size=1,2,5 --algos none --policies $(RUSH_SEARCH) \
-		--episodes 48 --reference none --out results/rush-cluster-sizes
+		--episodes 32 --reference none --out results/rush-cluster-sizes
 learning-results: $(call on,Reuse-shield Live Reuse-shield-thrifty)
 	$(BIN)/python benchmarks/learning_curves.py results/on docs/images/learning_curves.png
 radio-results: $(VENV)/.installed
