@@ -1,9 +1,8 @@
-"""Sets PPO, grpo and gradient side by side, from the comparisons of `make results` in FOLDER.
+"""Sets PPO, grpo and gradient side by side, from a comparison of `make results` in FOLDER.
 
     python benchmarks/learning_curves.py FOLDER PICTURE
 
-The curves are of validation networks, so the baselines are played on those too. It draws each
-learner's first seed, and prints the times of all.
+The curves are of validation networks, so the baselines are played on those too.
 """
 
 import sys
@@ -38,12 +37,9 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
             continue
         for seed, curve in enumerate(row["details"]["curves"]):
             seconds, score = np.array([(p["seconds"], p["reward"] * MBPS) for p in curve[1:]]).T
-            if seed == 0:
-                label, style = (
-                    f"{config.algo}, {config.steps:,} steps",
-                    "--" if config.algo in drawn else "-",
-                )
-                axes.plot(seconds, score, style, color=COLOURS[config.algo], label=label)
+            label = f"{config.algo}, {config.steps:,} steps" if seed == 0 else None
+            style = "--" if config.algo in drawn else "-"
+            axes.plot(seconds, score, style, color=COLOURS[config.algo], linewidth=1, label=label)
             passed.append(min(seconds[score > lines["wmmse"]], default=np.inf))
         drawn.add(config.algo)
         print(
@@ -62,7 +58,6 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(11, 4.3), layout="constrained")
-    for axes, name in zip(figure.subplots(1, 2), ("Reuse-shield", "Live"), strict=True):
-        draw(axes, read_json(Path(sys.argv[1], name, "results.json"), RESULTS_FORMAT))
+    figure = Figure(figsize=(5.5, 4.3), layout="constrained")
+    draw(figure.subplots(), read_json(Path(sys.argv[1], "results.json"), RESULTS_FORMAT))
     save(figure, Path(sys.argv[2]))

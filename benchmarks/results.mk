@@ -53,7 +53,6 @@ $R/Reuse-mix-0: private mix += --hyper learning_rate=6e-4 --from $R/Reuse-shield
 $R/Reuse-mix-0: private mix += --set shield=false
 $R/Reuse-mix-0: | $R/Reuse-shield-mix-0
 $R/Reuse-shield-gradient-0: steps_Reuse := 30000
-$R/Live-gradient-0: steps_Live := 100000
 $R/PerfectSIC-shield-grpo-0: steps_PerfectSIC := 600000
 $R/Rush-shield-gradient-0: steps_Rush := 100000
 $R/%: | $(VENV)/.installed
@@ -71,11 +70,11 @@ runs_Reuse := $R/Reuse-mix-0
 runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 gradient-0 ppo-long-0)
 runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
-runs_Live := $R/Live-gradient-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
+runs_Live := $R/Live-sizes-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0 grpo-1 grpo-2 ppo-0)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
-runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
+runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
 runs: $(REMEMBERING)
 
 # Their opponents. Gains are over the first.
@@ -85,7 +84,7 @@ against_Traffic := max_weight equal subgradient proportional optimal
 results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
 results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
-against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained pretrained-local
+against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained-local
 against_Live += max_weight@sample_fades=true@fade_margin_db=0
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
 against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
@@ -119,8 +118,8 @@ rush-results: $(REMEMBERING)
 		--policies $(RUSH_SEARCH),benchmarks.levels_only:LevelsOnly --reference none
 	$(BIN)/noma-gym sweep $(Rush) --grid cluster_size=1,2,5 --algos none --policies $(RUSH_SEARCH) \
 		--episodes 32 --reference none --out results/rush-cluster-sizes
-learning-results: $(call on,Reuse-shield Live Reuse-shield-thrifty)
-	$(BIN)/python benchmarks/learning_curves.py results/on docs/images/learning_curves.png
+learning-results: $(call on,Reuse-shield Reuse-shield-thrifty)
+	$(BIN)/python benchmarks/learning_curves.py results/on/Reuse-shield docs/images/learning_curves.png
 radio-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/any_radio.py
 stock-results: $(VENV)/.installed
