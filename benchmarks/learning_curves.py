@@ -28,8 +28,7 @@ MBPS = REWARD_SCALE_BPS / 1e6
 
 def draw(axes: Axes, result: dict[str, Any]) -> None:
     task, seeds = validation_of(Task(result["env"], result["scenario"]))
-    search = "max_weight" if task.scenario().queued else "optimal"
-    lines = {name: play(task, name, seeds)[0]["reward"].mean() * MBPS for name in ("wmmse", search)}
+    lines = {x: play(task, x, seeds)[0]["reward"].mean() * MBPS for x in ("wmmse", "optimal")}
     drawn = set()
     for row in (row for row in result["results"] if Path(row["details"]["sources"][0]).is_dir()):
         config, passed = runs.read_config(Path(row["details"]["sources"][0])), []
@@ -50,10 +49,10 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
         axes.axhline(score, color="grey", linewidth=1, linestyle=":")
         place = ((1, score), (3, -3), ("axes fraction", "data"), "offset points")
         axes.annotate(name, *place, fontsize=9)
-    gap = lines[search] - lines["wmmse"]
+    gap = lines["optimal"] - lines["wmmse"]
     log_x(axes)
     axes.set(title=result["env"], xlabel="processor time (s)", ylabel="validation score (Mbit/s)")
-    axes.set_ylim(lines["wmmse"] - 2 * gap, lines[search] + 0.25 * gap)
+    axes.set_ylim(lines["wmmse"] - 2 * gap, lines["optimal"] + 0.25 * gap)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, fontsize=8, frameon=False)
 
 
