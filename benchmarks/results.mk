@@ -156,11 +156,21 @@ suite-results: $(addprefix $R/,PerfectSIC-shield-ppo-alone-0 Reuse-shield-ppo-al
 
 # Needs Sionna, and the POWDER table: make transfer-results POWDER=FILE
 T := results/transfer
-# $(call transfer,NAME,STEPS,FIELDS)
-transfer = test -d $T/$(1) || $(BIN)/noma-gym train $(Reuse) $(shield) $(3) --from pretrained --steps $(2) --out $T/$(1); \
-	$(COMPARE) $(Reuse) $(shield) $(3) --episodes 100 --out $T/on-$(1) --policies uncoordinated,equal,wmmse,optimal,pretrained,$T/$(1)
-transfer-results: $(VENV)/.installed
-	mkdir -p $T; test -f $T/munich.npy || $(BIN)/python examples/sionna_munich.py $T/munich.npy
-	$(call transfer,munich,8192,--set rx_power_file=$T/munich.npy --set power_unit=w --set macro_column=0)
-	$(call transfer,powder,8192,--set rx_power_file=$(POWDER))
-	$(call transfer,38901,1024,--set channel=examples.sionna_38901:urban)
+munich := --set rx_power_file=$T/munich.npy --set power_unit=w --set macro_column=0
+powder = --set rx_power_file=$(POWDER)
+$T/on/Rush-powder/results.json: powder += --set carrier_hz=462.7e6
+38901 := --set channel=examples.sionna_38901:urban
+CHANNELS := 38901 munich powder
+transfer-results: $(foreach name,Reuse-shield Rush,$(CHANNELS:%=$T/on/$(name)-%/results.json))
+$T/munich.npy: | $(VENV)/.installed
+	mkdir -p $T; $(BIN)/python examples/sionna_munich.py $@
+further = $(BIN)/noma-gym train $(call flags_of,$(1)) --from $(2) --steps $(3) --out $T/$(1)-$(2)
+$T/on/Reuse-shield-%/results.json: | $T/munich.npy
+	$(call further,Reuse-shield-$*,pretrained,$(if $(filter 38901,$*),1024,8192))
+	$(COMPARE) $(call flags_of,Reuse-shield-$*) --episodes 100 --out $(@D) \
+		--policies uncoordinated,equal,wmmse,optimal,pretrained,$T/Reuse-shield-$*-pretrained
+AGENTS := pretrained pretrained-memory
+$T/on/Rush-%/results.json: | $T/munich.npy
+	$(foreach agent,$(AGENTS),$(call further,Rush-$*,$(agent),50000) &&) true
+	$(COMPARE) $(call flags_of,Rush-$*) --episodes 32 --out $(@D) --policies \
+		$(call listed,max_weight@memory=8 max_weight wmmse $(AGENTS) $(AGENTS:%=$T/Rush-$*-%))

@@ -323,6 +323,7 @@ def test_a_search_gives_the_same_numbers_on_any_number_of_cores(env_id, name):
 @pytest.mark.parametrize("width", [50, 80, 120, 250])
 def test_tables_fit_the_terminal_and_the_files_keep_every_column(cli, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     long = "subgradient@online=false" + "@online=false" * 3
     printed = cli(f"compare --env {SMALL} --episodes 3 --out o --policies equal,{long}")
     printed += cli("suite perfect_sic=equal --out s")

@@ -63,7 +63,8 @@ def suits_links(scenario: Scenario) -> bool:
 
 def _as_links(task: Task, ranges: Ranges, rng: np.random.Generator) -> Task:
     """The same radio with one user to each of many like stations, and no demands."""
-    count = round(np.exp(rng.uniform(*np.log([_FEWEST_LINKS, ranges["n_small_cells"][1] + 1]))))
+    most = max(ranges["n_small_cells"][1] + 1, _FEWEST_LINKS)
+    count = round(np.exp(rng.uniform(*np.log([_FEWEST_LINKS, most]))))
     power = ranges["small_power_dbm"][1]
     like = {"macro_bias": 1, "macro_power_dbm": power, "small_power_dbm": power}
     task = task.changed(n_users=count, n_small_cells=count - 1, demand_bps=0, **like)

@@ -80,7 +80,7 @@ class ByUser(WithUserRows, Wrapper, RecordConstructorArgs):
 
     _batch = ()
 
-    def __new__(cls, env: Any = None, *_: Any, **__: Any) -> Any:
+    def __new__(cls, env: Any = None) -> Any:
         return _VectorByUser(env) if isinstance(env, VectorEnv) else super().__new__(cls)
 
     def __init__(self, env: Any) -> None:

@@ -1,6 +1,7 @@
 """Plain-text tables that fit the terminal."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Sequence
 
@@ -24,14 +25,15 @@ def aligned(rows: list[list[str]], first_width: int | None = None) -> str:
     return "\n".join(lines)
 
 
-def _columns(otherwise: int = _NO_TERMINAL) -> int:
-    return shutil.get_terminal_size((otherwise, 24)).columns
+def _columns() -> int:
+    return shutil.get_terminal_size((_NO_TERMINAL, 24)).columns
 
 
 def paragraph(text: str) -> str:
     """Broken between words on a terminal, and left as one line for a file."""
-    width = _columns(otherwise=0)
-    return textwrap.fill(text, width, break_on_hyphens=False) if width else text
+    if not sys.stdout.isatty():
+        return text
+    return textwrap.fill(text, _columns(), break_on_hyphens=False)
 
 
 def fitted(rows: list[list[str]], most_useful: Sequence[int]) -> str:
