@@ -92,10 +92,15 @@ def bits_a_link(policy: Any, env: Any, drops: int) -> np.ndarray:
     return np.array(found)
 
 
+def trained(steps: int, seed: int) -> PPO:
+    """Stock PPO, on the smallest size alone."""
+    envs = DummyVecEnv([lambda: ByStation(TheirNetworks(10, 20))] * 16)
+    return PPO("MlpPolicy", envs, gamma=0, n_steps=128, seed=seed).learn(steps)
+
+
 def main(drops: int = 100, steps: int = 100_000) -> None:
     torch.set_num_threads(1)
-    training = DummyVecEnv([lambda: ByStation(TheirNetworks(10, 20))] * 16)
-    model = PPO("MlpPolicy", training, gamma=0, n_steps=128, seed=1000).learn(steps)
+    models = {f"PPO {seed}": trained(steps, seed) for seed in (1000, 2000, 3000)}
     for size, (full_power, wmmse, ddpg) in THEIRS.items():
         env = TheirNetworks(*size)
         players = {name: baselines.make(name, env) for name in ("equal", "wmmse", "optimal")}
@@ -103,7 +108,7 @@ def main(drops: int = 100, steps: int = 100_000) -> None:
         ours = {name: bits_a_link(policy, env, drops) for name, policy in players.items()}
         shielded = TheirNetworks(*size, shield=True)  # whose agent has met no such layout
         ours["shielded"] = bits_a_link(agents.load("pretrained", shielded), shielded, drops)
-        ours["PPO"] = bits_a_link(model, ByStation(env), drops)
+        ours |= {name: bits_a_link(model, ByStation(env), drops) for name, model in models.items()}
         print(f"{size[0]} cells, {size[1]} links.")
         print(f"  Theirs: full power {full_power}, WMMSE {wmmse}, DDPG {ddpg}")
         for name, bits in ours.items():

@@ -26,7 +26,6 @@ from noma_gym import InputError
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers import ByStation, Compact
-from noma_gym.wrappers.by_station import ROUNDS
 from noma_gym.wrappers.station_view import NAMES, OF_A_NEIGHBOUR
 from noma_lab.evaluation.episodes import Player
 
@@ -133,19 +132,20 @@ def test_the_entries_are_what_the_docs_say():
     assert not seen[len(NAMES) + 6 :].any()
 
 
-def test_the_rewards_add_up_to_the_change_in_the_score():
+@pytest.mark.parametrize(
+    ("demand_bps", "strides_db"), [(1, np.geomspace(10, 2, 8)), (0, np.geomspace(4, 2, 24))]
+)
+def test_the_rewards_add_up_to_the_change_in_the_score(demand_bps, strides_db):
     """With one user to a station there is nothing to split, so the rough rule is exact."""
-    env = ByStation(gym.make(REUSE, n_users=3, n_small_cells=2, demand_bps=0))
+    env = ByStation(gym.make(REUSE, n_users=3, n_small_cells=2))
     network = {"rx_power_dbm": -60 + 15 * np.eye(3) - np.arange(3), "cell": range(3)}
-    env.reset(options=network)
+    env.reset(options=network | {"demand_bps": np.full(3, demand_bps)})
     at_the_start = env.unwrapped.rewards_of(np.zeros((1, 9)))[0] * 1e8
-    steps = [env.step([0.1 * (turn % 3 - 1)]) for turn in range(3 * ROUNDS)]
+    steps = [env.step([0.1 * (turn % 3 - 2)]) for turn in range(3 * len(strides_db))]
     gain = sum(np.sinh(step[1]) for step in steps) * 0.5 * 20e6
     assert steps[-1][2] and at_the_start + gain == pytest.approx(steps[-1][4]["score_bps"], 1e-5)
     levels = 10 * np.log10(env.unwrapped.outcome().power_share)
-    assert levels == pytest.approx(
-        np.geomspace(10, 2, 8).sum() * np.array([-0.2, -0.1, 0]), abs=0.01
-    )
+    assert levels == pytest.approx(strides_db.sum() * np.array([-0.2, -0.1, 0]), abs=0.01)
 
 
 def test_standing_still_is_each_cells_best_split_at_full_power():

@@ -92,7 +92,7 @@ def test_the_readmes_commands(tmp_path):
 def test_nasir_and_guos_table(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["nasir_guo", "2", "2048"])
     runpy.run_path(str(ROOT / "examples/nasir_guo.py"), run_name="__main__")
-    assert capsys.readouterr().out.count("of wmmse") == 4 * 6
+    assert capsys.readouterr().out.count("of wmmse") == 4 * 8
 
 
 @pytest.mark.heavy

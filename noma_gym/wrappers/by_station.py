@@ -1,7 +1,7 @@
 """One small policy that every station shares: they take turns to set their power."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -28,9 +28,18 @@ from noma_gym.wrappers.base import Wrapper, is_a_bandit, single
 from noma_gym.wrappers.cell_model import Picture, draw, reported
 from noma_gym.wrappers.station_view import BOUND, LENGTH, NAMES, Effects, view
 
-ROUNDS = 8
-STRIDES_DB = np.geomspace(10, 2, ROUNDS).tolist()  # the longest move in each round
-START_DB, LEAST_DB = -12.0, -2 * LEVEL_SCALE_DB
+
+class Pace(NamedTuple):
+    """Where all stations start, and the longest move in each round."""
+
+    start_db: float
+    strides_db: list[float]
+
+
+WITH_DEMANDS = Pace(-12.0, np.geomspace(10, 2, 8).tolist())
+# Without demands most stations should fall silent, and long strides let the first to move win.
+WITHOUT_DEMANDS = Pace(0.0, np.geomspace(4, 2, 24).tolist())
+LEAST_DB = -2 * LEVEL_SCALE_DB
 MOVES = (-1.0, -0.5, -0.15, 0.0, 0.15, 0.5, 1.0)  # of a discrete action, as parts of the stride
 _REWARD_BITS = 0.5  # the gain, in bit/s/Hz, beyond which the reward grows only as its log
 
@@ -42,7 +51,8 @@ def station_spaces(discrete: bool) -> tuple[spaces.Box, Any]:
 
 def has_true_rounds(observations: Array) -> bool:
     """Whether observations (N, length) hold rounds that the wrapper could have written."""
-    rounds = (observations[:, NAMES.index("round")] + 1) * ROUNDS / 2
+    most = len(WITHOUT_DEMANDS.strides_db)  # which the other pace's number divides
+    rounds = (observations[:, NAMES.index("round")] + 1) * most / 2
     return bool(np.abs(rounds - np.rint(rounds)).max() < 1e-4)
 
 
@@ -51,8 +61,9 @@ class ByStation(Wrapper, RecordConstructorArgs):
 
     A step is one station's turn. It sees 45 ratios about its own cell and those that it disturbs,
     whatever the network's size. Its reward is the change in the network's score, so learn with
-    ``gamma=0``. After eight rounds each cell's band and power are split, and the env takes its
-    step. Only that turn has an ``info``. A static episode has one step of the env.
+    ``gamma=0``. After eight rounds (24 if there are no demands) each cell's band and power are
+    split, and the env takes its step. Only that turn has an ``info``. A static episode has one step
+    of the env.
 
     Args:
         env: One env from ``gym.make``, with ``spectrum="shared"``. Actions become (1,).
@@ -92,7 +103,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
             move = min(max(checked_action(action, (1,)).item(), -1.0), 1.0)
         reward = self._move(move) if self._stations else 0.0
         self._turn += 1
-        if self._turn < ROUNDS * len(self._stations):
+        if self._turn < self._rounds * len(self._stations):
             return self._observe(), reward, False, False, {}
 
         if is_a_bandit(self._simulator.scenario):
@@ -106,7 +117,10 @@ class ByStation(Wrapper, RecordConstructorArgs):
         self._seen = expected(decode_observation(seen[None], scenario), scenario, 0.0)
         self._network = reported(self._seen, scenario)
         self._stations = np.unique(self._network.cell).tolist()  # those that have users
-        self._level_db = np.full(scenario.n_stations, START_DB)
+        has_demands = scenario.queued or self._network.demand.any()
+        self._pace = WITH_DEMANDS if has_demands else WITHOUT_DEMANDS
+        self._rounds = len(self._pace.strides_db)
+        self._level_db = np.full(scenario.n_stations, self._pace.start_db)
         self._last_move, self._turn = [0.0] * scenario.n_stations, 0
         self._worth = self._redraw()
 
@@ -124,7 +138,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
 
     def _move(self, move: float) -> float:
         round_, station = self._whose_turn()
-        moved_db = self._level_db[station] + move * STRIDES_DB[round_]
+        moved_db = self._level_db[station] + move * self._pace.strides_db[round_]
         self._level_db[station], self._last_move[station] = min(max(moved_db, LEAST_DB), 0.0), move
         before, self._worth = self._worth, self._redraw()
         gain = (self._worth - before) * REWARD_SCALE_BPS / self._simulator.scenario.bandwidth_hz
@@ -135,7 +149,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
         if self._stations:
             round_, station = self._whose_turn()
             setting = float(self._level_db[station]) / 10 + 1
-            turn = (self._last_move[station], 2 * round_ / ROUNDS - 1, setting)
+            turn = (self._last_move[station], 2 * round_ / self._rounds - 1, setting)
             view(self._network, self._picture, station, turn, self._effects, out)
         return out
 
