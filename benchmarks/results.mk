@@ -55,6 +55,7 @@ $R/Reuse-mix-0: | $R/Reuse-shield-mix-0
 $R/Reuse-shield-gradient-0: steps_Reuse := 30000
 $R/PerfectSIC-shield-grpo-0: steps_PerfectSIC := 600000
 $R/Rush-shield-gradient-0: steps_Rush := 100000
+.PRECIOUS: $R/%
 $R/%: | $(VENV)/.installed
 	$(BIN)/noma-gym train $(call flags_of,$*) --steps $(or $(steps_$(call id_of,$*)),60000) \
 		--seed $(lastword $(call words_of,$*)) --out $@
