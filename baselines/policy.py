@@ -50,8 +50,10 @@ class Baseline:
 
         if (threads := min(self.threads, len(observations))) <= 1:
             return decide(observations)
+        # Networks differ in how long they take, so each thread gets several small parts.
+        parts = np.array_split(observations, min(4 * threads, len(observations)))
         with ThreadPoolExecutor(threads) as pool:
-            return np.concatenate(list(pool.map(decide, np.array_split(observations, threads))))
+            return np.concatenate(list(pool.map(decide, parts)))
 
     def act(self, seen: Observation) -> Array:
         return self.encoded(self.allocate(seen), seen)

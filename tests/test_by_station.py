@@ -149,7 +149,7 @@ def test_the_rewards_add_up_to_the_change_in_the_score(demand_bps, strides_db):
 
 
 def test_standing_still_is_each_cells_best_split_at_full_power():
-    env = gym.make(REUSE, shield=True)
+    env = gym.make(REUSE)
     info = turns(ByStation(env, discrete=True), move=lambda _: 3)[2][-1]
     seen, _ = env.reset(seed=0)
     assert info == pytest.approx(env.step(baselines.make("uncoordinated", env).predict(seen)[0])[4])

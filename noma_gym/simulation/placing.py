@@ -53,7 +53,7 @@ class PlacingSimulator(Simulator):
     def flags(self) -> tuple[bool, bool]:
         return self._steps_so_far() == self.scenario.n_users, False
 
-    def score(self, action: Array) -> Array:  # noqa: ARG002
+    def score(self, action: Array, shielded: bool = True) -> Array:  # noqa: ARG002
         raise InputError("The Clustering id's actions are discrete, so they have no gradient.")
 
     def action_masks(self) -> Array:

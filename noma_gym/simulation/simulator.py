@@ -187,10 +187,10 @@ class Simulator:
         over = self._steps_so_far() >= length
         return over and length == 1, over and length > 1
 
-    def score(self, action: Array) -> Array:
+    def score(self, action: Array, shielded: bool = True) -> Array:
         """The score, in bit/s, that ``step`` would give now. The episode does not move."""
         self.check_may_see_the_present()
-        return self._score(action)
+        return self._score(action, shielded)
 
     def check_may_see_the_present(self) -> None:
         if self.hides_the_present:
@@ -204,9 +204,9 @@ class Simulator:
         self.check_may_see_the_present()
         return vars(self)
 
-    def _score(self, action: Array) -> Array:
+    def _score(self, action: Array, shielded: bool = True) -> Array:
         self._steps_so_far()
-        self._trial.play(action)
+        self._trial.play(action, shielded)
         return self._totals(self._trial)[:, TOTAL_SCORE]
 
     def equal_reward(self) -> Array:
@@ -218,11 +218,11 @@ class Simulator:
         self.score(action)
         return self._trial_outcome().rate_bps
 
-    def rewards_of(self, actions: Array) -> Array:
+    def rewards_of(self, actions: Array, shielded: bool = True) -> Array:
         """The reward (B, tries) that ``step`` would give now to each of (B, tries, entries)."""
         rewards = np.empty(actions.shape[:2])
         for i, action in enumerate(actions.swapaxes(0, 1)):
-            rewards[:, i] = self.score(action) / REWARD_SCALE_BPS
+            rewards[:, i] = self.score(action, shielded) / REWARD_SCALE_BPS
             if self._own_rewards is not None:
                 tables, dropped = self._trial_outcome(), np.zeros_like(self._dropped_bps)
                 self._count_drops(tables, dropped)

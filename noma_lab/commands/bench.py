@@ -75,7 +75,7 @@ def _decisions(task: Task, count: int = 40, name: str = "optimal") -> Work:
     return lambda: len([policy.predict(seen) for seen in networks])
 
 
-def _searches(player: Player, episodes: int = 8) -> Work:
+def _searches(player: Player, episodes: int = 16) -> Work:
     return lambda: len(player.play(range(episodes))[1])
 
 
