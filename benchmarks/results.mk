@@ -159,19 +159,22 @@ suite-results: $(addprefix $R/,PerfectSIC-shield-ppo-alone-0 Reuse-shield-ppo-al
 T := results/transfer
 munich := --set rx_power_file=$T/munich.npy --set power_unit=w --set macro_column=0
 powder = --set rx_power_file=$(POWDER)
-$T/on/Rush-powder/results.json: powder += --set carrier_hz=462.7e6
 38901 := --set channel=examples.sionna_38901:urban
-CHANNELS := 38901 munich powder
-transfer-results: $(foreach name,Reuse-shield Rush,$(CHANNELS:%=$T/on/$(name)-%/results.json))
+further := --from pretrained
+remembering := --from pretrained-memory
+$R/Rush-powder-%: private powder += --set carrier_hz=462.7e6
+$T/on/Rush-powder/results.json: private powder += --set carrier_hz=462.7e6
+$R/Reuse-shield-%-further-0: steps_Reuse := 8192
+$R/Reuse-shield-38901-further-0: steps_Reuse := 1024
+$R/Rush-%-further-0: steps_Rush := 50000
+$R/Rush-%-remembering-0: steps_Rush := 50000
+transfer-results: $(foreach name,38901 munich powder,$T/on/Reuse-shield-$(name)/results.json $T/on/Rush-$(name)/results.json)
 $T/munich.npy: | $(VENV)/.installed
 	mkdir -p $T; $(BIN)/python examples/sionna_munich.py $@
-further = $(BIN)/noma-gym train $(call flags_of,$(1)) --from $(2) --steps $(3) --out $T/$(1)-$(2)
-$T/on/Reuse-shield-%/results.json: | $T/munich.npy
-	$(call further,Reuse-shield-$*,pretrained,$(if $(filter 38901,$*),1024,8192))
+$(addprefix $R/,Reuse-shield-munich-further-0 Rush-munich-further-0 Rush-munich-remembering-0): | $T/munich.npy
+$T/on/Reuse-shield-%/results.json: | $R/Reuse-shield-%-further-0
 	$(COMPARE) $(call flags_of,Reuse-shield-$*) --episodes 100 --out $(@D) \
-		--policies uncoordinated,equal,wmmse,optimal,pretrained,$T/Reuse-shield-$*-pretrained
-AGENTS := pretrained pretrained-memory
-$T/on/Rush-%/results.json: | $T/munich.npy
-	$(foreach agent,$(AGENTS),$(call further,Rush-$*,$(agent),50000) &&) true
-	$(COMPARE) $(call flags_of,Rush-$*) --episodes 32 --out $(@D) --policies \
-		$(call listed,max_weight@memory=8 max_weight wmmse $(AGENTS) $(AGENTS:%=$T/Rush-$*-%))
+		--policies $(call listed,uncoordinated equal wmmse optimal pretrained $|)
+$T/on/Rush-%/results.json: | $R/Rush-%-further-0 $R/Rush-%-remembering-0
+	$(COMPARE) $(call flags_of,Rush-$*) --episodes 32 --out $(@D) \
+		--policies $(call listed,max_weight@memory=8 max_weight wmmse pretrained pretrained-memory $|)
