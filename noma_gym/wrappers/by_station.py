@@ -35,6 +35,10 @@ class Pace(NamedTuple):
     start_db: float
     strides_db: list[float]
 
+    @property
+    def rounds(self) -> int:
+        return len(self.strides_db)
+
 
 WITH_DEMANDS = Pace(-12.0, np.geomspace(10, 2, 8).tolist())
 # Without demands most stations should fall silent, and long strides let the first to move win.
@@ -51,7 +55,7 @@ def station_spaces(discrete: bool) -> tuple[spaces.Box, Any]:
 
 def has_true_rounds(observations: Array) -> bool:
     """Whether observations (N, length) hold rounds that the wrapper could have written."""
-    most = len(WITHOUT_DEMANDS.strides_db)  # which the other pace's number divides
+    most = WITHOUT_DEMANDS.rounds  # which the other pace's number divides
     rounds = (observations[:, NAMES.index("round")] + 1) * most / 2
     return bool(np.abs(rounds - np.rint(rounds)).max() < 1e-4)
 
@@ -103,7 +107,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
             move = min(max(checked_action(action, (1,)).item(), -1.0), 1.0)
         reward = self._move(move) if self._stations else 0.0
         self._turn += 1
-        if self._turn < self._rounds * len(self._stations):
+        if self._turn < self._pace.rounds * len(self._stations):
             return self._observe(), reward, False, False, {}
 
         if is_a_bandit(self._simulator.scenario):
@@ -119,7 +123,6 @@ class ByStation(Wrapper, RecordConstructorArgs):
         self._stations = np.unique(self._network.cell).tolist()  # those that have users
         has_demands = scenario.queued or self._network.demand.any()
         self._pace = WITH_DEMANDS if has_demands else WITHOUT_DEMANDS
-        self._rounds = len(self._pace.strides_db)
         self._level_db = np.full(scenario.n_stations, self._pace.start_db)
         self._last_move, self._turn = [0.0] * scenario.n_stations, 0
         self._worth = self._redraw()
@@ -150,7 +153,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
         if self._stations:
             round_, station = self._whose_turn()
             setting = float(self._level_db[station]) / 10 + 1
-            turn = (self._last_move[station], 2 * round_ / self._rounds - 1, setting)
+            turn = (self._last_move[station], 2 * round_ / self._pace.rounds - 1, setting)
             view(self._network, self._picture, station, turn, self._effects, out)
         return out
 
