@@ -51,12 +51,14 @@ def test_example(tmp_path, monkeypatch, capsys, name, printed):
 
 
 def test_the_graph_network_learns_and_is_compared(monkeypatch, capsys):
-    def score_after(updates):
+    def scores_after(updates):
         monkeypatch.setattr(sys, "argv", ["graph_network", str(updates), "16"])
         runpy.run_path(str(ROOT / "examples/graph_network.py"), run_name="__main__")
-        return float(re.search(r"(?m)^graph +([\d.]+) ", capsys.readouterr().out)[1])
+        printed = capsys.readouterr().out
+        return {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +([\d.]+) ", printed)}
 
-    assert score_after(150) > 1.1 * score_after(2)
+    untrained, trained = scores_after(2), scores_after(150)
+    assert 1.1 * untrained["graph"] < trained["graph"] < trained["optimal"]
 
 
 def test_a_users_policy_and_channel_in_compare(tmp_path):
