@@ -19,7 +19,7 @@ local := --policy local
 ppo := --algo ppo
 alone := --hyper subtract_equal=false
 dqn := --algo dqn
-memory := --hyper memory=8 --from results/runs/Rush-gradient-0
+memory := --hyper memory=8 --from pretrained
 SEEDS := 0 1 2 3 4
 words_of = $(subst -, ,$(1))
 id_of = $(firstword $(call words_of,$(1)))
@@ -38,7 +38,6 @@ $R/Rush-ppo-0: steps_Rush := 300000
 $R/Rush-memory-%: private steps_Rush := 100000
 $R/Rush-memory-long-0: private steps_Rush := 500000
 REMEMBERING := $(addprefix $R/Rush-memory-,0 1 2 long-0)
-$(REMEMBERING): | $R/Rush-gradient-0
 $R/Reuse-shield-ppo-alone-0: steps_Reuse := 200000
 $R/Reuse-shield-sizes-local-0: steps_Reuse := 100000
 $R/Reuse-shield-ppo-%: steps_Reuse := 80000
@@ -88,7 +87,7 @@ results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
 against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained-local
 against_Live += max_weight@sample_fades=true@fade_margin_db=0
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
-against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse clairvoyant
+against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse pretrained
 against_Rush += max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
 results/on/Rush/results.json: COMPARE += --episodes 120
 THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
