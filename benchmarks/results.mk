@@ -85,7 +85,7 @@ results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
 results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
 against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained-local
-against_Live += max_weight@sample_fades=true@fade_margin_db=0
+against_Live += max_weight@sample_fades=true@fade_margin_db=0 pretrained-ppo
 AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
 against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse pretrained
 against_Rush += max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
