@@ -33,7 +33,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     for row in searches:
         cut_off = re.search(r"steps=(\d+)", row["policy"])
         steps = cut_off[1] if cut_off else str(options_for(name, scenario)["steps"])
-        offset = (6, -14) if int(steps) <= 30 else (-8, 6)  # beside the rise, above the plateau
+        offset = (6, -11) if int(steps) <= 60 else (-8, 6)  # beside the rise, above the plateau
         axes.annotate(steps, place(row), offset, textcoords="offset points", color="C0", size=9)
     axes.plot(*place(exported), "*", color="C3", markersize=15, label="the agent, in ONNX")
     axes.plot(
