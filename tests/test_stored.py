@@ -17,6 +17,7 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 import noma_gym
+import noma_lab
 from agents.storage import runs
 from noma_gym.wrappers import Compact
 from noma_lab.evaluation.episodes import play
@@ -147,3 +148,28 @@ def test_every_kind_of_run_resumes_as_it_would_have(cli, run):
     before, after = runs.read_curve(run), runs.read_curve(Path("run"))
     assert after[:-1] == before
     assert after[-1]["reward"] == pytest.approx(expected(run)["resumed_to_256"], rel=1e-3)
+
+
+FOURTH = ROOT / "tests/data/release_4"  # by 427d0cc
+
+
+def test_zips_for_our_wrappers_repeat_the_results_that_python_stored(tmp_path):
+    stored = json.loads((FOURTH / "results.json").read_text())
+    policies = {name: FOURTH / name if "zip" in name else "equal" for name in scores(stored)}
+    noma_lab.compare(stored["env"], policies, episodes=3, out=tmp_path, **stored["scenario"])
+    again = json.loads((tmp_path / "results.json").read_text())
+    assert again.keys() >= stored.keys()
+    for old, new in zip(stored["results"], again["results"], strict=True):
+        assert new.keys() >= old.keys()
+        assert scores(again)[old["policy"]] == pytest.approx(scores(stored)[old["policy"]], 1e-5)
+
+
+def test_a_run_with_memory_earns_its_stored_scores_and_resumes(cli):
+    run = FOURTH / "memory"
+    for form in (run, run / "model.zip"):
+        found = play(runs.read_config(run).task, str(form), range(3))[0]["score_bps"]
+        assert found == pytest.approx(expected(run)["scores"], rel=1e-4), form
+    shutil.copytree(run, "run")
+    cli("train --resume --out run --steps 256")
+    last = runs.read_curve(Path("run"))[-1]
+    assert last["reward"] == pytest.approx(expected(run)["resumed_to_256"], rel=1e-3)
