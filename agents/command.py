@@ -1,23 +1,24 @@
 """Train an agent into a run folder, or resume one."""
 
 import argparse
-import time
 from pathlib import Path
 from typing import Any
 
 from agents.storage import runs
+from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError, require
 from noma_gym.config import (
-    FILE_FIELDS,
     Task,
     add_task_arguments,
+    check_field_names,
+    fields_from,
     parse_value,
     read_toml,
     split_assignment,
     task_from,
 )
 
-_CHOICES = ("algo", "policy", "seed", "warm_start")
+_FLAGS = ("algo", "policy", "steps", "seed", "warm_start", "start_from", "mix", "resume")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,25 +67,6 @@ def _hyper(texts: list[str]) -> dict[str, Any]:
     return changes
 
 
-def _resume(arguments: argparse.Namespace, folder: Path) -> None:
-    config = runs.read_config(folder)
-    if arguments.start_from not in (None, config.settings.get("from")):
-        raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
-    if arguments.mix and not config.settings.get("mix"):
-        raise InputError("The run has no mix. To add one, start a new run with --from.")
-    for name in ("env", *_CHOICES):
-        if getattr(arguments, name) not in (None, getattr(config, name)):
-            raise InputError(
-                f"The run has {name}={getattr(config, name)}. To change that, start a new run."
-            )
-    redirected = arguments.config or any(text.startswith(FILE_FIELDS) for text in arguments.set)
-    if not redirected and (problems := config.file_problems()):
-        raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
-    training = require("agents.training", "Training", "train")
-    task, hyper = task_from(arguments, config.task), _hyper(arguments.hyper)
-    training.resume(folder, task, arguments.steps, hyper=hyper)
-
-
 def _base_task(start_from: str | None) -> Task | None:
     """The id of the run to start from, and those of its fields that its weights depend on."""
     if start_from is None or start_from in runs.SHIPPED:
@@ -96,26 +78,18 @@ def _base_task(start_from: str | None) -> Task | None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = arguments.out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
-    if arguments.resume:
-        if arguments.out is None:
-            raise InputError("--resume needs the run's folder: give --out.")
-        _resume(arguments, folder)
-    else:
+    env_id: str | None
+    if not arguments.resume:
         task = task_from(arguments, _base_task(arguments.start_from))
-        given = {
-            n: v
-            for n in (*_CHOICES, "steps", "start_from")
-            if (v := getattr(arguments, n)) is not None
-        }
-        training = require("agents.training", "Training", "train")
-        training.train(
-            folder,
-            task.env_id,
-            mix=arguments.mix,
-            hyper=_hyper(arguments.hyper),
-            **given,
-            **task.fields,
-        )
+        env_id, fields = task.env_id, task.fields
+    elif arguments.out is None:
+        raise InputError("--resume needs the run's folder: give --out.")
+    else:
+        env_id, fields = fields_from(arguments)
+        check_field_names(fields)
+    flags = {name: getattr(arguments, name) for name in _FLAGS}
+    training, hyper = require("agents.training", "Training", "train"), _hyper(arguments.hyper)
+    with given_or_new(arguments.out, "runs") as folder:
+        training.train(folder, env_id, hyper=hyper, **flags, **fields)
     kept = runs.read_config(folder).kept(runs.read_curve(folder))
     print(f"Saved {folder}: validation reward {kept['reward']:.4f} at step {kept['steps']:,}.")

@@ -3,7 +3,8 @@
 import dataclasses
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,15 @@ from agents.storage import runs
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import DEFAULT_ID, Task, seeds_for_testing
 from noma_lab.evaluation import policies as naming
-from noma_lab.evaluation.episodes import Player, checked_workers
+from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
 from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
-from noma_lab.evaluation.progress import Progress, silently
+from noma_lab.evaluation.progress import Progress, Report, silently
+from noma_lab.evaluation.sb3_objects import is_sb3, settings_of
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.reports import page, tables
-from noma_lab.reports.result import Result
-from noma_lab.reports.saving import checked_folder
+from noma_lab.reports.result import Result, printed_on_failure
+from noma_lab.reports.saving import reserved
 
 ALLOCATORS, PLACERS = "equal,proportional,subgradient,optimal", "rank,isolate,search"
 EPISODES, SLOW_EPISODES = 200, 40  # the second where optimal searches levels at every step
@@ -36,22 +38,32 @@ def usual_policies(task: Task) -> list[str]:
     return (PLACERS if task.scenario().agent_clusters else ALLOCATORS).split(",")
 
 
+def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
+    """All else that a finished run or an SB3 model was trained with, and its seed."""
+    if isinstance(policy, InMemory):
+        return (settings_of(policy.thing), policy.thing.seed) if is_sb3(policy.thing) else None
+    if not naming.is_run(policy) or runs.progress_note(Path(policy)):
+        return None
+    config = runs.read_config(Path(policy))
+    recipe = dataclasses.replace(config, seed=0, command="", versions={})
+    return json.dumps(dataclasses.asdict(recipe), sort_keys=True), config.seed
+
+
 def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:
-    """Finished runs that differ only in their seed share a row, and so do models of one class."""
-    groups: dict[str, list[Policy]] = {}
+    """Runs or SB3 models that differ only in their seed share a row. All else stands alone."""
+    groups: dict[Any, list[Policy]] = {}
     seen = set()
     for policy in dict.fromkeys(listed):
-        key = name = str(policy)
-        if naming.is_run(policy) and not runs.progress_note(Path(name)):
-            config = runs.read_config(Path(name))
-            recipe = dataclasses.replace(config, seed=0, command="", versions={})
-            shared = json.dumps(dataclasses.asdict(recipe), sort_keys=True)
-            key = name if (shared, config.seed) in seen else shared  # a copy is no new sample
-            seen.add((shared, config.seed))
-        elif isinstance(policy, InMemory) and key in groups and not policy.is_a_model:
-            raise InputError(f"Two policies are called {key}. Name them in a dict.")
-        groups.setdefault(key, []).append(policy)
-    return {naming.label_of_runs(group): group for group in groups.values()}
+        trained = _recipe_and_seed(policy)
+        is_a_copy = trained is not None and trained[1] is not None and trained in seen
+        groups.setdefault(policy if trained is None or is_a_copy else trained[0], []).append(policy)
+        seen.add(trained)
+    labels = [naming.label_of_runs(group) for group in groups.values()]
+    numbered = (
+        f"{label} ({labels[: place + 1].count(label)})" if labels.count(label) > 1 else label
+        for place, label in enumerate(labels)
+    )
+    return dict(zip(numbered, groups.values(), strict=True))
 
 
 def _rows(policies: Any, task: Task) -> dict[str, list[Policy]]:
@@ -85,6 +97,33 @@ def _curves(task: Task, group: list[Policy]) -> list[list[dict[str, float]]]:
     return [runs.read_curve(folder) for folder in folders]
 
 
+def _play_each(
+    players: dict[Policy, Player], seeds: range, progress: Callable[[Policy], Report]
+) -> tuple[dict[Policy, Evaluation], BaseException | None]:
+    """The policies that finished, and the first error. Only Ctrl-C stops the others."""
+    played, errors = {}, []
+    for policy, player in players.items():
+        try:
+            played[policy] = player.evaluate(seeds, progress(policy))
+        except KeyboardInterrupt as stop:
+            return played, stop
+        except Exception as error:  # a user's code may raise anything
+            errors.append(error)
+    return played, next(iter(errors), None)
+
+
+def _entries(
+    task: Task, rows: dict[str, list[Policy]], played: dict[Policy, Evaluation]
+) -> list[Entry]:
+    entries = []
+    for label, group in rows.items():
+        if done := [policy for policy in group if policy in played]:
+            label += f" ({len(done)} of {len(group)} runs)" * (done != group)
+            evaluations = [played[policy] for policy in done]
+            entries.append(Entry(label, [*map(str, done)], evaluations, _curves(task, done)))
+    return entries
+
+
 def compare_on(
     task: Task,
     policies: Any,
@@ -109,27 +148,36 @@ def compare_on(
     asked_for = [policy for group in rows.values() for policy in group]
     everyone = list(dict.fromkeys([*asked_for, *(x for xs in yardsticks.values() for x in xs)]))
     task = on_unseen_points(task, everyone)
-    folder = None if out is None else checked_folder(Path(out), overwrite, page.FILES)
-    players = {policy: Player(task, policy, workers) for policy in everyone}
 
-    played = {}
-    for policy, player in players.items():
+    def report_of(policy: Policy) -> Report:
         note = _NOT_ASKED_FOR * (policy not in asked_for and policy == ends[-1] != reference)
-        played[policy] = player.evaluate(
-            seeds, Progress(str(policy), note) if progress else silently
+        return Progress(str(policy), note) if progress else silently
+
+    with reserved(out, overwrite, page.FILES):
+        players = {policy: Player(task, policy, workers) for policy in everyone}
+        played, error = _play_each(players, seeds, report_of)
+        entries, ends_played = _entries(task, rows, played), _entries(task, yardsticks, played)
+        if error is not None and not entries:
+            raise error
+        unfinished = [x for x, group in (yardsticks | rows).items() if {*group} - played.keys()]
+        result = comparison(
+            task,
+            seeds,
+            entries,
+            [] if {*unfinished} & {*ends} else ends_played,
+            entries[0].label if base in unfinished else base,
+            points_caption(task, everyone),
+        ) | {"unfinished": unfinished}
+        table = Result._of(
+            partial(tables.as_text, result), tables.as_html(result), page.flat(result)
         )
-
-    def entries(groups: dict[str, list[Policy]]) -> list[Entry]:
-        return [
-            Entry(label, [*map(str, group)], [played[x] for x in group], _curves(task, group))
-            for label, group in groups.items()
-        ]
-
-    files = points_caption(task, everyone)
-    result = comparison(task, seeds, entries(rows), entries(yardsticks), base, files)
-    if folder is not None:
-        page.save(folder, command, {"": result}, result)
-    return Result._of(lambda: tables.as_text(result), tables.as_html(result), page.flat(result))
+        with printed_on_failure(table):
+            if out is not None:
+                page.save(Path(out), command, {"": result}, result)
+    if error is not None:
+        print(table, *([] if out is None else [page.saved_note(Path(out))]), sep="\n\n")
+        raise error
+    return table
 
 
 def compare(
@@ -149,12 +197,14 @@ def compare(
     """Play several policies on the same test networks, as ``noma-gym compare`` does.
 
     A policy is anything that the command takes, an SB3 model, an object with ``predict``, or a
-    class or function that makes such an object from an env.
+    class or function that makes such an object from an env. If one fails, or on Ctrl-C, the rows
+    that finished are printed and saved before the error is raised.
 
     Args:
         env_id: A registered id.
         policies: A dict from each row's label to a policy, or to a list of policies that differ
-            only in their training seed. Or a list, in which models of one class share a row.
+            only in their training seed. Or a list, in which only runs, or SB3 models, that differ
+            in nothing but their seed share a row.
         episodes: By default 200, or 40 on a shared band with dynamics.
         seed: Episode i has this seed plus i.
         against: The label that gains are measured from; by default the first.

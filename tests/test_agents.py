@@ -16,7 +16,6 @@ import torch
 from reference import IDS, ROOT, SMALL, score
 
 import agents
-from agents import training
 from agents.storage import runs
 from noma_gym import InputError
 from noma_gym.config import MAX_SEED, first_training_seed, seeds_for_testing, seeds_for_validation
@@ -55,7 +54,7 @@ def test_the_torch_score_passes_gradcheck():
 @pytest.mark.parametrize("policy", ["cluster", "mlp"])
 def test_every_run_opens_without_pickle_and_with_sb3(tmp_path, monkeypatch, algo, policy):
     run = agents.train(tmp_path / "run", SMALL, algo=algo, policy=policy, steps=512, progress=False)
-    training.resume(run, runs.read_config(run).task, 2500 if algo == "ppo" else 800, progress=False)
+    agents.train(run, resume=True, steps=2500 if algo == "ppo" else 800, progress=False)
     assert len(runs.read_curve(run)) == 3 and list(run.glob("tensorboard/events*"))
     env = gym.make(SMALL)
     seen, _ = env.reset(seed=0)

@@ -1,6 +1,6 @@
 """A run from start to end: its recipe, the envs that it trains on, and its stages."""
 
-from agents.training.run import resume, train
+from agents.training.run import train
 from agents.training.trainer import seconds_to_reach, validation_of
 
-__all__ = ["resume", "seconds_to_reach", "train", "validation_of"]
+__all__ = ["seconds_to_reach", "train", "validation_of"]

@@ -16,6 +16,7 @@ from agents.storage.runs import RunConfig
 from agents.training.memory import envs_that_fit, fit_in_memory
 from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
+from agents.training.resuming import given_in_python
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import MAX_SEED, Scenario, Task
 
@@ -156,6 +157,8 @@ def new_config(
             raise InputError("A warm start imitates the env's own logits. Leave it out here.")
         baselines.make(flags["warm_start"], task.make())
     settings, files = _settings(task, source, mix, hyper, flags), scenario.survey.sha256
+    if functions := given_in_python(task):
+        settings["given_in_python"] = functions
     ranges = ranges_of(fields, files)
     if mix:
         ranges = over_radios(fields) if settings["mix_radios"] else over_sizes(fields, files)

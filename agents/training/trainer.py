@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.logger import Logger, make_output_format
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import ConstantSchedule, set_random_seed, update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
@@ -19,7 +19,7 @@ from agents.envs import CompactVecEnv, training_envs
 from agents.learners import LESSONS, MODELS, Muon
 from agents.storage import checkpoints
 from agents.storage.loading import policy_of, tilts_of, with_its_memory
-from agents.storage.runs import RunConfig
+from agents.storage.runs import RunConfig, write_config
 from agents.storage.spaces import ThroughCompact
 from agents.threads import one_thread
 from agents.training.memory import envs_that_fit
@@ -153,19 +153,27 @@ class Trainer:
             self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
 
     def finish(self, folder: Path, progress: bool) -> None:
-        model, total = self.model, self.config.steps
-        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        """Nothing is written until a stage has succeeded, so a failed resume changes nothing."""
+        model, total, outputs = self.model, self.config.steps, list[Any]()
+        model.set_logger(Logger(None, outputs))
         bar = tqdm(total=total, initial=model.num_timesteps, unit="step", disable=not progress)
         try:
             while model.num_timesteps < total:
                 self.learn_stage()
+                if not outputs:
+                    write_config(folder, self.config)
+                    outputs.append(make_output_format("tensorboard", str(folder / "tensorboard")))
                 checkpoints.save(folder, self.config, model, self.curve)
                 model.logger.record("validation/reward", self.curve[-1]["reward"])
                 model.logger.dump(model.num_timesteps)
                 bar.set_postfix(reward=self.config.kept(self.curve)["reward"], refresh=False)
                 bar.update(min(model.num_timesteps, total) - bar.n)
+            if not outputs:  # a finished run, whose files may have moved
+                write_config(folder, self.config)
         except KeyboardInterrupt:
             hint = f"To go on: noma-gym train --resume --out {shlex.quote(str(folder))}"
+            if "given_in_python" in self.config.settings:
+                hint = "To go on, call agents.train again, with resume=True."
             raise KeyboardInterrupt(hint) from None
         finally:
             bar.close()

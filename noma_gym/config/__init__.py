@@ -7,8 +7,10 @@ scenario file), and the disjoint ranges of training, validation and test seeds.
 from noma_gym.config.presets import PRESETS, preset, register_envs
 from noma_gym.config.scenario import (
     FILE_FIELDS,
+    FUNCTION_FIELDS,
     SURVEY_FIELDS,
     Scenario,
+    check_field_names,
     make_scenario,
     users_travel,
 )
@@ -22,6 +24,7 @@ from noma_gym.config.task import (
     DEFAULT_ID,
     Task,
     add_task_arguments,
+    fields_from,
     files_note,
     parse_field,
     parse_value,
@@ -34,12 +37,15 @@ from noma_gym.config.task import (
 __all__ = [
     "DEFAULT_ID",
     "FILE_FIELDS",
+    "FUNCTION_FIELDS",
     "MAX_SEED",
     "PRESETS",
     "SURVEY_FIELDS",
     "Scenario",
     "Task",
     "add_task_arguments",
+    "check_field_names",
+    "fields_from",
     "files_note",
     "first_training_seed",
     "make_scenario",

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from noma_gym.checks import (
@@ -31,6 +31,7 @@ from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
+FUNCTION_FIELDS = ("channel", "clustering", "matching_weights", "reward_function")
 _HOW_TO_READ = (
     "macro_column",
     "station_columns",
@@ -343,10 +344,14 @@ def users_travel(scenario: Scenario) -> bool:
     return scenario.moving and scenario.rx_power_file is None and scenario.channel is None
 
 
-def make_scenario(**keywords: Any) -> Scenario:
-    """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion."""
+def check_field_names(given: Iterable[str]) -> None:
     names = [field.name for field in dataclasses.fields(Scenario)]
-    for name in keywords:
+    for name in given:
         if name not in names:
             raise unknown("scenario field", name, names)
+
+
+def make_scenario(**keywords: Any) -> Scenario:
+    """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion."""
+    check_field_names(keywords)
     return Scenario(**keywords)

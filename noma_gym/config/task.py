@@ -160,12 +160,18 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def task_from(arguments: argparse.Namespace, base: Task | None = None) -> Task:
-    base = base or Task()
-    fields = base.fields | (read_toml(arguments.config) if arguments.config else {})
-    env_id = str(fields.pop("env", base.env_id))
+def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, Any]]:
+    """The id, if one is given, and the fields of ``--config`` and ``--set``."""
+    fields = read_toml(arguments.config) if arguments.config else {}
+    in_file = fields.pop("env", None)
     for name, text in map(split_assignment, arguments.set):
         fields[name] = parse_field(name, text)
-    task = Task((arguments.env or env_id).removeprefix("noma_gym:"), fields)
+    env_id = arguments.env or in_file
+    return None if env_id is None else str(env_id).removeprefix("noma_gym:"), fields
+
+
+def task_from(arguments: argparse.Namespace, base: Task | None = None) -> Task:
+    base, (env_id, fields) = base or Task(), fields_from(arguments)
+    task = Task(env_id or base.env_id, base.fields | fields)
     task.scenario()
     return task

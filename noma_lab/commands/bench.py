@@ -223,14 +223,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     check_count("--rounds", arguments.rounds, 10_000)
-    task, folder = task_from(arguments), output_folder(arguments, "bench.json")
+    task = task_from(arguments)
     if task.scenario().agent_clusters:
         raise InputError("bench times allocation. Choose another id than Clustering.")
-    found, table = {}, [["Measure", "Median", "Least", "Most"]]
-    for name, ratios in _measures(task, arguments.rounds):
-        found[name] = {"median": statistics.median(ratios), "min": min(ratios), "max": max(ratios)}
-        table.append([name, *(f"{x:.2f}" for x in found[name].values())])
-    print(fitted(table, [1, 2, 3]))
-    about = {"command": arguments.command_line, "versions": versions(), "on": platform.platform()}
-    write_json(folder / "bench.json", BENCH_FORMAT, about | {"measures": found})
+    with output_folder(arguments, "bench.json") as folder:
+        found, table = {}, [["Measure", "Median", "Least", "Most"]]
+        for name, each in _measures(task, arguments.rounds):
+            found[name] = {"median": statistics.median(each), "min": min(each), "max": max(each)}
+            table.append([name, *(f"{x:.2f}" for x in found[name].values())])
+        print(fitted(table, [1, 2, 3]))
+        about = {"command": arguments.command_line, "versions": versions()}
+        about["on"] = platform.platform()
+        write_json(folder / "bench.json", BENCH_FORMAT, about | {"measures": found})
     print(f"Saved {folder / 'bench.json'}.")

@@ -2,12 +2,13 @@
 
 import argparse
 
+from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_lab import comparing
 from noma_lab.evaluation import policies
 from noma_lab.reports.page import saved_note
-from noma_lab.reports.saving import add_output_arguments, chosen_folder
+from noma_lab.reports.saving import add_output_arguments
 
 
 def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,19 +61,20 @@ def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], 
 
 
 def run(arguments: argparse.Namespace) -> None:
-    task, folder = task_from(arguments), chosen_folder(arguments)
+    task = task_from(arguments)
     names, against = policy_names(arguments, task)
-    result = comparing.compare_on(
-        task,
-        names,
-        arguments.command_line,
-        episodes=arguments.episodes,
-        seed=arguments.seed,
-        against=against,
-        reference=arguments.reference,
-        workers=arguments.workers,
-        out=folder,
-        overwrite=arguments.overwrite,
-        progress=True,
-    )
+    with given_or_new(arguments.out, "results") as folder:
+        result = comparing.compare_on(
+            task,
+            names,
+            arguments.command_line,
+            episodes=arguments.episodes,
+            seed=arguments.seed,
+            against=against,
+            reference=arguments.reference,
+            workers=arguments.workers,
+            out=folder,
+            overwrite=arguments.overwrite,
+            progress=True,
+        )
     print(f"{result}\n\n{saved_note(folder)}")

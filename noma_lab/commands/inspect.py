@@ -12,6 +12,7 @@ from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario, add_task_arguments, task_from
 from noma_gym.files import Powers, count_of, listed_in, strongest_station
 from noma_gym.world import macro_flags, terrain_of
+from noma_lab.reports.saving import check_may_write
 from noma_lab.reports.terminal import aligned
 
 
@@ -102,8 +103,7 @@ def run(arguments: argparse.Namespace) -> None:
     if (target := arguments.map) is not None:
         if target.suffix not in (".png", ".pdf", ".svg"):
             raise InputError(f"Cannot draw {target}. End its name in .png, .pdf or .svg.")
-        if target.exists() and not arguments.overwrite:
-            raise InputError(f"{target} exists. Choose another --map, or pass --overwrite.")
+        check_may_write(target, arguments.overwrite, "--map")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="noma_gym.files")  # they are printed in place
         scenario = _scenario_of(arguments)

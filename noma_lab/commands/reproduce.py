@@ -6,7 +6,7 @@ from pathlib import Path
 
 import baselines
 from noma_gym.checks import InputError, check_count, require, unknown
-from noma_gym.config import add_task_arguments, seeds_for_testing, task_from
+from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_lab.commands.compare import listed
 from noma_lab.evaluation.statistics import half_width_of_mean
 from noma_lab.jobs import backends
@@ -65,7 +65,11 @@ def run(arguments: argparse.Namespace) -> None:
     for name in set(wanted) - set(names):
         raise unknown("experiment", name, names)
     chosen = [experiment for experiment in every if experiment.name in wanted]
-    folder = output_folder(arguments, *(f"{name}.csv" for name in wanted))
+    with output_folder(arguments, *(f"{name}.csv" for name in wanted)) as folder:
+        _reproduce(task, chosen, folder, arguments.workers)
+
+
+def _reproduce(task: Task, chosen: list[Experiment], folder: Path, workers: int) -> None:
     require("matplotlib", "reproduce", "plot,centralized")
     require("clarabel", "reproduce", "plot,centralized")
     env = task.changed(n_users=4).make()
@@ -74,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     owners = [experiment for experiment in chosen for _ in experiment.jobs]
     jobs, found = [job for experiment in chosen for job in experiment.jobs], {}
-    for index, points in backends.run_locally(call, jobs, arguments.workers):
+    for index, points in backends.run_locally(call, jobs, workers):
         if isinstance(points, Failed):
             raise ChildProcessError(f"A point of {owners[index].name} failed: {points.reason}.")
         found[index] = points

@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
+from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError
 from noma_lab.commands.compare import add_workers_argument, listed
 from noma_lab.evaluation import policies
-from noma_lab.reports.saving import add_output_arguments, chosen_folder
+from noma_lab.reports.saving import add_output_arguments
 from noma_lab.reports.terminal import paragraph
 from noma_lab.suite.playing import suite_of
 from noma_lab.suite.tasks import TASKS
@@ -42,14 +43,15 @@ def _assigned(words: list[str]) -> tuple[dict[str, str], str | None]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    (own, general), folder = _assigned(arguments.policy), chosen_folder(arguments)
-    result = suite_of(
-        general,
-        own,
-        arguments.command_line,
-        workers=arguments.workers,
-        out=folder,
-        overwrite=arguments.overwrite,
-        progress=True,
-    )
+    own, general = _assigned(arguments.policy)
+    with given_or_new(arguments.out, "results") as folder:
+        result = suite_of(
+            general,
+            own,
+            arguments.command_line,
+            workers=arguments.workers,
+            out=folder,
+            overwrite=arguments.overwrite,
+            progress=True,
+        )
     print(result, paragraph(f"Saved {folder / 'report.html'}, with suite.json."), sep="\n")

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from agents.storage import runs
+from agents.storage.folders import has_files, locked
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import (
     FILE_FIELDS,
@@ -110,10 +111,15 @@ def _entry(root: Path, label: str, group: list[Cell]) -> Entry:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    with locked(arguments.out):
+        _sweep(arguments)
+
+
+def _sweep(arguments: argparse.Namespace) -> None:
     root, base = arguments.out, task_from(arguments)
     names, against = policy_names(arguments, base)
     check_count("--workers", arguments.workers, 1024)
-    if root.exists() and any(root.iterdir()) and not (root / "cells").is_dir():
+    if has_files(root) and not (root / "cells").is_dir():
         raise InputError(f"{root} holds other files than a sweep's. Choose another --out.")
     seeds, trainings = seeds_for(base, arguments.seed, arguments.episodes), _trainings(arguments)
     cells_each = len(names) + sum(map(len, trainings.values()))

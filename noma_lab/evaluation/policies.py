@@ -2,7 +2,8 @@
 
 import dataclasses
 import os
-from pathlib import Path
+import re
+from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias
 
 import agents
@@ -18,6 +19,7 @@ HELP = (
     "an .onnx file, an SB3 .zip (which is unpickled, so trust it first), or module:factory"
 )
 _MODEL_FILES = (".zip", ".onnx")
+_FACTORY = re.compile(r"[^:]*:[^\W\d][\w.<>]*")  # module:name, but not C:\runs\first
 _LEARNED = (*runs.SHIPPED, "untrained")
 
 
@@ -79,7 +81,7 @@ def plays_batches(policy: Policy) -> bool:
     if not isinstance(policy, str) or is_model(policy, ".zip"):
         return False
     is_a_file = policy.lower().endswith(_MODEL_FILES)
-    return is_ours(policy) or is_run(policy) or is_a_file or ":" not in policy
+    return is_ours(policy) or is_run(policy) or is_a_file or not _FACTORY.fullmatch(policy)
 
 
 def label_of(policy: Policy) -> str:
@@ -110,6 +112,6 @@ def make_policy(name: str, env: Any) -> Any:
         return load_onnx(Path(name), scenario_of(env))
     if name.lower().endswith(_MODEL_FILES):
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
-    if len(Path(name).parts) > 1:
+    if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
     raise unknown("policy or run folder", name, [*baselines.NAMES, *_LEARNED])

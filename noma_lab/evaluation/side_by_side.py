@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.tuned import is_congested
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task
@@ -35,7 +34,7 @@ class Entry(NamedTuple):
 def best_search(scenario: Scenario) -> str:
     if scenario.agent_clusters:
         return "search"
-    if is_congested(scenario):  # there, a share of optimal would flatter any policy
+    if scenario.queued:  # optimal looks only one step ahead
         return "max_weight"
     return "clairvoyant" if scenario.dynamics == "mobile" else "optimal"
 

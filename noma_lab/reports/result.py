@@ -1,6 +1,7 @@
 """What ``compare`` and ``suite`` hand back to Python."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from noma_gym.checks import require
@@ -34,3 +35,13 @@ class Result:
         """
         frame = require("pandas", "to_pandas", "pandas").DataFrame(self._rows)
         return frame.set_index(frame.columns[0])
+
+
+@contextlib.contextmanager
+def printed_on_failure(result: Result) -> Iterator[None]:
+    """So that a table which cannot be saved is not lost."""
+    try:
+        yield
+    except BaseException:
+        print(result)
+        raise

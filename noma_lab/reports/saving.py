@@ -1,13 +1,15 @@
 """Where commands write, and CSV that a spreadsheet cannot mistake for formulas."""
 
 import argparse
+import contextlib
 import csv
 import io
-import time
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from agents.storage.folders import check_writable, given_or_new, locked
 from noma_gym.checks import InputError
 from noma_gym.files import write_text
 
@@ -17,28 +19,35 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace results already there")
 
 
-def check_may_write(path: Path, overwrite: bool) -> None:
+def check_may_write(path: Path, overwrite: bool, flag: str = "--out") -> None:
+    check_writable(path.parent)
+    if path.is_dir():
+        raise InputError(f"Cannot write {path}: a folder is in the way. Choose another {flag}.")
     if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
+        raise InputError(f"{path} exists. Choose another {flag}, or pass --overwrite.")
 
 
-def chosen_folder(arguments: argparse.Namespace) -> Path:
-    return arguments.out or Path("results", time.strftime("%Y%m%d-%H%M%S"))
+@contextlib.contextmanager
+def reserved(
+    out: str | os.PathLike[str] | None, overwrite: bool, names: Iterable[str]
+) -> Iterator[None]:
+    """Checks before any work that ``names`` may be written in ``out``, and keeps others out."""
+    if out is None:
+        yield
+        return
+    with locked(Path(out)):
+        for name in names:
+            check_may_write(Path(out, name), overwrite)
+        yield
 
 
-def output_folder(arguments: argparse.Namespace, *names: str) -> Path:
-    return checked_folder(chosen_folder(arguments), arguments.overwrite, names)
-
-
-def checked_folder(folder: Path, overwrite: bool, names: Iterable[str]) -> Path:
-    """The folder to write ``names`` into, checked before any work is done."""
-    for name in names:
-        check_may_write(folder / name, overwrite)
-    if any(path.is_file() for path in (folder, *folder.parents)):
-        raise InputError(
-            f"{folder} cannot be a folder: a file is in the way. Choose another --out."
-        )
-    return folder
+@contextlib.contextmanager
+def output_folder(arguments: argparse.Namespace, *names: str) -> Iterator[Path]:
+    with (
+        given_or_new(arguments.out, "results") as folder,
+        reserved(folder, arguments.overwrite, names),
+    ):
+        yield folder
 
 
 def _as_text(value: Any) -> Any:

@@ -91,13 +91,10 @@ def _headroom(result: dict[str, Any]) -> str:
     top, scenario = result["optimum"], result["scenario"]
     if top is None:
         return ""
-    remark = {
-        ("clairvoyant", "mobile"): "sees the present and so is no fair opponent",
-        ("optimal", "traffic"): "is best for one step only and so can be beaten",
-        ("optimal", "live"): "trusts the report, looks one step ahead, and so can be beaten",
-        ("max_weight", "live"): "is the best search here and stands for optimal",
-    }.get((top, scenario["dynamics"]))
-    top += f", which {remark}" if remark and result["optimum_is_best"] else ""
+    if (top, scenario["dynamics"]) == ("clairvoyant", "mobile"):
+        top += ", which sees the present and so is no fair opponent"
+    elif top == "max_weight" and result["optimum_is_best"]:
+        top += ", which stands for optimal, though other options of its own may beat it"
     return (
         f"Headroom runs from {'rank' if scenario['clustering'] == 'agent' else 'equal'} to {top}. "
     )
@@ -107,7 +104,9 @@ def caption(result: dict[str, Any]) -> str:
     last = result["seed"] + result["episodes"] - 1
     starved = any("starved_share" in row for row in result["results"])
     ranked = "Rows are ranked by your reward; later columns are of the built-in score. "
+    unfinished = ", ".join(result.get("unfinished", ()))
     return (
+        f"{f'Did not finish: {unfinished}. ' if unfinished else ''}"
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
         f"{result['seed']} to {last}. {ranked if result['scenario']['reward_function'] else ''}"
         f"{_headroom(result)}Gain and P(better) "

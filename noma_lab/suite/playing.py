@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from noma_gym.checks import InputError, unknown
 from noma_lab.evaluation.episodes import Player, checked_workers
 from noma_lab.evaluation.policies import Policy, label_of_runs, runs_of
 from noma_lab.evaluation.progress import Progress, silently
-from noma_lab.reports.result import Result
-from noma_lab.reports.saving import checked_folder
+from noma_lab.reports.result import Result, printed_on_failure
+from noma_lab.reports.saving import reserved
 from noma_lab.suite import report
 from noma_lab.suite.scoring import Points, points_of, total_of
 from noma_lab.suite.stored import opponents_of, stored_anchors
 from noma_lab.suite.tasks import TASKS, VERSION
+
+_STOPPED = InputError("The suite was interrupted.")
 
 
 class _Entrant:
@@ -105,25 +108,34 @@ def suite_of(
         raise InputError("POLICY is empty. Name one, such as pretrained.")
     if len({len(entrant.runs) for entrant in entrants.values()} - {1}) > 1:
         raise InputError("The tasks' lists differ in length. Give each the same training seeds.")
-    folder = None if out is None else checked_folder(Path(out), overwrite, report.FILES)
-    players, failures = _line_up(entrants, set(own), checked_workers(workers))
-
-    earned, rows = {}, {}
-    for name, runs in players.items():
-        try:
-            earned[name], rows[name] = _row(name, entrants[name].label, runs, progress)
-        except Exception as error:
-            failures[name] = error
-    if not earned:
-        raise next(iter(failures.values()))
-    for name in TASKS.keys() - rows.keys():
-        why = _reason(failures[name]) if name in failures else "No policy was given for it."
-        rows[name] = {"policy": None, "left_out": why} | _with_interval(None)
-    total = _with_interval(total_of([*earned.values()]) if len(earned) == len(TASKS) else None)
-    result = {"suite_version": VERSION, **total, "tasks": {name: rows[name] for name in TASKS}}
-    if folder is not None:
-        report.save(folder, command, result)
-    return Result._of(lambda: report.as_text(result), report.as_html(result), report.flat(result))
+    with reserved(out, overwrite, report.FILES):
+        players, failures = _line_up(entrants, set(own), checked_workers(workers))
+        earned, rows, stop = {}, {}, None
+        for name, runs in players.items():
+            try:
+                earned[name], rows[name] = _row(name, entrants[name].label, runs, progress)
+            except KeyboardInterrupt as interrupt:
+                stop = interrupt
+                failures |= dict.fromkeys(players.keys() - rows.keys() - failures.keys(), _STOPPED)
+                break
+            except Exception as error:
+                failures[name] = error
+        if not earned:
+            raise stop or next(iter(failures.values()))
+        for name in TASKS.keys() - rows.keys():
+            why = _reason(failures[name]) if name in failures else "No policy was given for it."
+            rows[name] = {"policy": None, "left_out": why} | _with_interval(None)
+        total = _with_interval(total_of([*earned.values()]) if len(earned) == len(TASKS) else None)
+        result = {"suite_version": VERSION, **total, "tasks": {name: rows[name] for name in TASKS}}
+        table = Result._of(
+            partial(report.as_text, result), report.as_html(result), report.flat(result)
+        )
+        with printed_on_failure(table):
+            if out is not None:
+                report.save(Path(out), command, result)
+            if stop is not None:
+                raise stop
+    return table
 
 
 def suite(

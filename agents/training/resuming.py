@@ -1,0 +1,74 @@
+"""Checks that a run is resumed as it was started."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from agents.storage.runs import RunConfig
+from agents.training.recipes import changes_in
+from noma_gym.checks import InputError, as_callable
+from noma_gym.config import FUNCTION_FIELDS, Task
+
+
+def _loads(name: str) -> Any:
+    try:
+        return as_callable(name)
+    except InputError:
+        return None
+
+
+def given_in_python(task: Task) -> list[str]:
+    """The fields whose function its stored name would not bring back: a lambda, or an instance."""
+    names = task.resolved()
+    return [n for n, given in task.fields.items() if callable(given) and _loads(names[n]) != given]
+
+
+def check_same_choices(config: RunConfig, start_from: str | None, mix: bool, **flags: Any) -> None:
+    if start_from not in (None, config.settings.get("from")):
+        raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
+    if mix and not config.settings.get("mix"):
+        raise InputError("The run has no mix. To add one, start a new run with --from.")
+    for name, value in flags.items():
+        if value not in (None, getattr(config, name)):
+            raise InputError(
+                f"The run has {name}={getattr(config, name)}. To change that, start a new run."
+            )
+
+
+def task_again(config: RunConfig, fields: dict[str, Any]) -> Task:
+    """The run's task, with the ``fields`` that are given again."""
+    if not fields.keys() & config.file_sha256.keys() and (problems := config.file_problems()):
+        raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
+    for name in FUNCTION_FIELDS:
+        stored = config.scenario[name]
+        if ":" not in str(stored) or fields.get(name, stored) != stored:
+            continue
+        if name in config.settings.get("given_in_python", ()) or _loads(stored) is None:
+            raise InputError(
+                f"The run's {name}, {stored}, was defined in Python. Give it again: "
+                f"agents.train(folder, resume=True, {name}=...)."
+            )
+    return config.task.changed(**fields)
+
+
+def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) -> None:
+    """The run's files may have moved, and its functions may be in another module."""
+    resolved, network = task.resolved(), config.settings["network"]
+    kept = config.settings | config.settings["model"] | network | {"network": network.get("name")}
+    for name, value in changes_in(hyper, config.algo, config.policy, task.scenario()).items():
+        if kept.get(name) != value:
+            raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
+    digests = task.scenario().survey.sha256
+    for name, then in config.scenario.items():
+        now = resolved[name]
+        if name in config.file_sha256:
+            if digests.get(name) != config.file_sha256[name]:
+                raise InputError(
+                    f"{now} has changed since the run was trained on it. Restore the file, or "
+                    "start a new run."
+                )
+        elif now != then and not (name in FUNCTION_FIELDS and _bare(now) == _bare(then)):
+            raise InputError(f"The run has {name}={then}. To change that, start a new run.")
+
+
+def _bare(function: str | None) -> str:
+    return str(function).rpartition(":")[2]
