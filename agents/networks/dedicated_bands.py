@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from agents.networks.heads import Slots
-from agents.networks.layout import Layout, Network
+from agents.networks.layout import Layout, Network, keep_constants
 from agents.networks.least_bandwidth import Members, Needs
 from noma_gym.checks import InputError
 from noma_gym.interface import BANDWIDTH_COLUMN, CELL_SCALE, LOGIT_SCALE, MEMBERS_COLUMN
@@ -88,16 +88,15 @@ class NeedNetwork(Network):
             "spreads": torch.tensor(_LOG_SPREADS),
             "first_weights": torch.tensor([1, 1, *_FIRST_MARGINS]),
         }
-        for name, value in constants.items():
-            self.register_buffer(name, value.float()[:, None], persistent=False)
+        keep_constants(self, **{name: x.float()[:, None] for name, x in constants.items()})
         read = [*range(BANDWIDTH_COLUMN), *range(MEMBERS_COLUMN, layout.row_width)]
-        self.register_buffer("columns", torch.eye(layout.row_width)[read], persistent=False)
+        keep_constants(self, columns=torch.eye(layout.row_width)[read])
 
     def tell(self, layout: Layout, radio: dict[str, Any]) -> None:
         self.layout, self.needs = layout, Needs(layout.cluster_size, radio)
         self.least_margin = 0.0 if radio["shield"] else _LEAST_MARGIN
-        stations = torch.arange(layout.stations)[:, None] / CELL_SCALE
-        self.register_buffer("stations", stations, persistent=False)
+        keep_constants(self, stations=torch.arange(layout.stations)[:, None] / CELL_SCALE)
+        self.needs.to(self.stations.device)
 
     def survey(self, observation: Tensor) -> Survey:
         k = self.layout.cluster_size

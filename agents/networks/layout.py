@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from torch import nn
+from torch import Tensor, nn
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
@@ -69,6 +69,15 @@ def known_radio(scenario: Scenario) -> dict[str, Any]:
     age_s = scenario.report_delay * scenario.step_s if scenario.fading else 0.0
     told["radians_per_mps"] = 2 * np.pi * age_s / wavelength_m(scenario)  # since the report
     return told | {"shield": scenario.shield, "units": units[: len(units) - scenario.n_levels]}
+
+
+def keep_constants(module: nn.Module, **constants: Tensor) -> None:
+    """As buffers, which follow ``.to(device)``, but are not saved with the weights."""
+    weight = next(module.parameters(), None)
+    for name, value in constants.items():
+        vars(module).pop(name, None)  # where older pickles hold it
+        on_device = value if weight is None else value.to(weight.device)
+        module.register_buffer(name, on_device, persistent=False)
 
 
 class Network(nn.Module):

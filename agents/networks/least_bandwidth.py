@@ -10,6 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from agents.networks.layout import keep_constants
 from noma_gym.interface import BPS_SCALE, DBM_CENTRE, DBM_SCALE, SIZE_SCALE
 from noma_gym.world import DB_PER_NEPER
 
@@ -53,8 +54,7 @@ class Needs(nn.Module):
             * (place.T > 0),
             "points": torch.tensor([1, _SECOND_POINT]).view(2, 1, 1, 1),
         }
-        for name, value in constants.items():
-            self.register_buffer(name, value, persistent=False)
+        keep_constants(self, **constants)
 
     def members(self, size: Tensor, rx: Tensor, demand: Tensor) -> Members:
         """From the observation's entries, on their own scales."""

@@ -148,7 +148,7 @@ class QueuedBandNetwork(Negotiation):
 
     def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:  # noqa: ARG002
         """Most users' queues are empty, so most slots are too. It leaves those out."""
-        if torch.compiler.is_compiling():  # an exported graph has one size
+        if torch.compiler.is_compiling() or observation.is_meta:  # there are no values to count
             return self._negotiate(observation)
         rows = observation.unflatten(1, (-1, self.layout.row_width))
         used = max(int(rows[..., MASK_COLUMN].sum(1).max()), 1)

@@ -20,7 +20,7 @@ from torch.nn.functional import linear, silu
 
 from agents.networks.gaps_first import admit, doubling
 from agents.networks.heads import Slots
-from agents.networks.layout import Layout, Network
+from agents.networks.layout import Layout, Network, keep_constants
 from agents.networks.leftover import TYPICAL_DEMAND
 from noma_gym.interface import (
     BPS_SCALE,
@@ -82,12 +82,15 @@ def _mean_over(weights: Tensor) -> Tensor:
 class _Listen(nn.Module):
     """Tells each cluster how it and its cell would fare at the present levels."""
 
+    _scale: Tensor
+
     def __init__(self, cluster_size: int, width: int) -> None:
         super().__init__()
         self.own = nn.Linear(3 * cluster_size + 12 + width, width)
         self.station, self.out = _linear(width, width), _linear(width, width)
         # Logs are scaled through the weights, which costs an exported decision nothing.
-        self._scale = torch.tensor([0.3] * (3 * cluster_size + 8) + [1.0] * (4 + width))
+        scale = torch.tensor([0.3] * (3 * cluster_size + 8) + [1.0] * (4 + width))
+        keep_constants(self, _scale=scale)
 
     def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
         serves, in_cell = seen.serves, seen.serves.mT
@@ -134,6 +137,12 @@ class Negotiation(Network):
     sets_levels = True
     listener: type[nn.Module] = _Listen  # tells a cluster of its state
     teller: Any = staticmethod(_linear)  # and of the radio
+    _weaker: Tensor
+    _doubling: Tensor
+    _to_snr: Tensor
+    _is_rate: Tensor
+    _leak: Tensor
+    _ratios: Tensor
 
     def __init__(
         self,
@@ -161,15 +170,19 @@ class Negotiation(Network):
     def tell(self, layout: Layout, radio: dict[str, Any]) -> None:
         self.layout, self.radio = layout, radio
         place = torch.arange(float(layout.cluster_size))
-        self._weaker, self._doubling = 1.0 * (place[:, None] >= place), doubling(len(place))
         units = torch.tensor(radio["units"])[:, None]
         noise_dbm = 10 * math.log10(radio["noise_mw"])
-        self._to_snr = (units == DBM) * ((DBM_CENTRE - noise_dbm - _TYPICAL_SNR_DB) / DBM_SCALE)
-        self._is_rate = units == BPS
         sic_error = max(radio["sic_error"], _LEAST_SIC_ERROR)
-        self._leak = sic_error * (torch.arange(layout.cluster_size) == 1)[:, None]
         sensitivity_db = max(10 * math.log10(radio["sensitivity_mw"]) - noise_dbm, -50.0)
-        self._ratios = torch.tensor([math.log10(sic_error) / 4 + 1.25, sensitivity_db / 30])
+        keep_constants(
+            self,
+            _weaker=1.0 * (place[:, None] >= place),
+            _doubling=doubling(len(place)),
+            _to_snr=(units == DBM) * ((DBM_CENTRE - noise_dbm - _TYPICAL_SNR_DB) / DBM_SCALE),
+            _is_rate=units == BPS,
+            _leak=sic_error * (place == 1)[:, None],
+            _ratios=torch.tensor([math.log10(sic_error) / 4 + 1.25, sensitivity_db / 30]),
+        )
 
     def describe(self, fields: Tensor, present: Tensor) -> Tensor:
         """Each cluster's features, from its members' own ``fields`` (B, C, fields, K)."""

@@ -14,7 +14,7 @@ _MLP_OPTIONS = ("net_arch", "activation_fn", "use_sde", "features_extractor_clas
 
 def check_observations(observations: Any, layout: Layout) -> None:
     """VecNormalize leaves the spaces alone, so only the values can give it away."""
-    if torch.jit.is_tracing() or torch.compiler.is_compiling():
+    if torch.jit.is_tracing() or torch.compiler.is_compiling() or observations.is_meta:
         return
     if not has_true_counts(observations.detach().reshape(-1, layout.row_width).cpu().numpy()):
         raise InputError(

@@ -19,7 +19,7 @@ class _Station:
     def __init__(self, policy: ClusterPolicy, index: int, observation: Array) -> None:
         assert isinstance(policy.network, Negotiation)
         self._network, self._head, self._index = policy.network, policy.action_head, index
-        self._seen = self._network.measure(torch.as_tensor(observation)[None])
+        self._seen = self._network.measure(torch.as_tensor(observation, device=policy.device)[None])
         self._talks = self._network.begin(self._seen, self._seen.features)
         self.neighbours: list[int] = self._seen.talks_to[0, index].nonzero()[:, 0].tolist()
         self.known_levels = self._network.first_level(self._seen, self._talks)  # (1, S, 1)
@@ -30,7 +30,7 @@ class _Station:
 
     def respond(self, step: nn.Module, complaints: list[Tensor]) -> float:
         """Move the level, and return it for those who complained."""
-        inbox = torch.zeros(*self.known_levels.shape[:2], self._network.message)
+        inbox = self.known_levels.new_zeros(*self.known_levels.shape[:2], self._network.message)
         inbox[0, self._index] += sum(complaints)
         self._talks = self._network.respond(step, self._seen, self._talks, inbox)
         level = self._network.level(self._seen, self._talks)[0, self._index]
@@ -40,7 +40,7 @@ class _Station:
     def act(self) -> Array:
         slots = self._network.conclude(self._seen, self._talks, self.known_levels)
         own_level = slots.levels[:, self._index, None]
-        return self._head.act(slots._replace(levels=own_level))[0].numpy()
+        return self._head.act(slots._replace(levels=own_level))[0].cpu().numpy()
 
 
 class Stations:

@@ -1,5 +1,6 @@
 """Rebuilds a trained policy from a JSON config and plain arrays. Nothing is unpickled."""
 
+import inspect
 import os
 import warnings
 import zipfile
@@ -41,8 +42,11 @@ def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any
 
 
 def built(kind: Any, both_spaces: tuple[Any, Any], options: dict[str, Any], weights: Any) -> Any:
+    takes = inspect.signature(kind).parameters  # ARS's policy takes no schedule
+    schedule = [ConstantSchedule(0)] if [*takes][2:3] != ["net_arch"] else []
     with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
-        policy = kind(*both_spaces, ConstantSchedule(0), **options)
+        policy = kind(*both_spaces, *schedule, **options)
+    policy.is_from_a_file = True  # whose reader has checked how it was trained
     policy.load_state_dict(weights)
     policy.set_training_mode(False)
     return policy

@@ -1,5 +1,6 @@
 """Readies a user's own SB3 model for an env. Opening a zip unpickles it, which can run any code."""
 
+import inspect
 import pickle
 import warnings
 from pathlib import Path
@@ -16,7 +17,7 @@ from agents.storage.runs import read_zip_record
 from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import own_spaces
+from noma_gym.envs import layers_of, own_spaces
 
 _ANY_SIZE = (ClusterPolicy, RunPolicy, ClusterSacPolicy, ClusterTd3Policy)
 
@@ -36,10 +37,33 @@ def _read(path: Path) -> tuple[dict[str, Any], Any]:
 
 
 def _was_normalised(data: dict[str, Any], wrapper: Any, scenario: Scenario) -> bool:
-    """Whether the model's last observation shows the mark of VecNormalize."""
+    """Whether a model's last observations show the mark of VecNormalize."""
     if data.get("_last_original_obs") is None:
         return False
+    if data["_last_obs"] is None:  # it was given a new env. Only VecNormalize gives PPO the other
+        return "buffer_size" not in data
     return not could_be_seen(data["_last_obs"], data["observation_space"], wrapper, scenario)
+
+
+def _warn_of_lost_statistics(name: str) -> None:
+    warnings.warn(
+        f"{name} was trained under VecNormalize, whose statistics it does not hold, so these "
+        f"scores are wrong. Give it a wrap method that applies them. {OWN_METHOD}",
+        stacklevel=3,
+    )
+
+
+def _warn_of_a_lost_mask(name: str, model: Any, scenario: Scenario) -> None:
+    """A model that takes masks cannot have been trained without one."""
+    if "action_masks" not in inspect.signature(model.predict).parameters:
+        return
+    layers = list(layers_of(getattr(model, "env", None)))[:-1]
+    if not scenario.agent_clusters or any("action_masks" in vars(type(x)) for x in layers):
+        warnings.warn(
+            f"{name} was trained with an action mask that it does not hold, so these scores are "
+            f"wrong. Give it a wrap method that adds the mask. {OWN_METHOD}",
+            stacklevel=3,
+        )
 
 
 def _resized(policy: Any, scenario: Scenario) -> Any:
@@ -58,12 +82,24 @@ def _resized(policy: Any, scenario: Scenario) -> Any:
         return built(type(policy), wanted, options, policy.state_dict())
 
 
-def ready_model(name: str, model: Any, scenario: Scenario) -> Wrapped:
-    """An SB3 model or policy in memory, with the wrapper of ours that its spaces show."""
+def ready_model(name: str, model: Any, scenario: Scenario, owner: Any = None) -> Wrapped:
+    """An SB3 model or policy in memory, with the wrapper of ours that its spaces show.
+
+    ``owner`` is the model itself, or the one that holds the policy, if it is known.
+    """
     policy = getattr(model, "policy", model)
     resized = _resized(policy, scenario)
     wrapper = wrapper_for(name, resized.observation_space, resized.action_space, scenario)
-    statistics = model.get_vec_normalize_env() if model is not policy else None
+    statistics = None if owner is None else owner.get_vec_normalize_env()
+    if owner is None and not (type(policy) in _ANY_SIZE or hasattr(policy, "is_from_a_file")):
+        warnings.warn(
+            f"{name} is a policy without its model, so these scores are wrong if it was trained "
+            "under VecNormalize. Give the model.",
+            stacklevel=2,
+        )
+    elif owner and not statistics and _was_normalised(vars(owner), wrapper, scenario):
+        _warn_of_lost_statistics(name)
+    _warn_of_a_lost_mask(name, owner or model, scenario)
     normalise = statistics.normalize_obs if statistics else None
     return Wrapped(model if resized is policy else resized, wrapper, normalise)
 
@@ -80,9 +116,5 @@ def load_model(path: Path, scenario: Scenario) -> Wrapped:
     ready = ready_model(str(path), policy, scenario)
     ready.predict = with_its_memory(ready.model, record, scenario).predict
     if _was_normalised(data, ready.wrapper, scenario):
-        warnings.warn(
-            f"{path} was trained under VecNormalize, whose statistics it does not hold, so these "
-            f"scores are wrong. Give it a wrap method that applies them. {OWN_METHOD}",
-            stacklevel=2,
-        )
+        _warn_of_lost_statistics(str(path))
     return ready

@@ -32,13 +32,19 @@ def spaces_through(tilts: Tilts | None, scenario: Scenario) -> tuple[Any, Any]:
 def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partial[Any] | None":
     """The wrapper that gives the env these spaces; None if they are its own."""
     discrete = isinstance(acts, spaces.Discrete)
+    if (
+        isinstance(acts, spaces.Box) and np.isinf(acts.high).all()
+    ):  # ClipAction's; the env clips too
+        acts = spaces.Box(-1.0, 1.0, acts.shape)
     choices: list[tuple[Any, tuple[Any, Any]]] = [(None, own_spaces(scenario))]
     if not scenario.agent_clusters:
         compact = spaces_through(Tilts(scenario, discrete), scenario)
         choices.append((partial(Compact, discrete=discrete), compact))
         choices.append((partial(ByStation, discrete=discrete), station_spaces(discrete)))
-        rows = UserRows(scenario)
-        choices.append((partial(ByUser), (rows.observation_space, rows.action_space)))
+        for categorical in (True, False):
+            rows = UserRows(scenario, categorical)
+            both = (rows.observation_space, rows.action_space)
+            choices.append((partial(ByUser, categorical=categorical), both))
     for wrapper, theirs in choices:
         if all(map(same_space, (seen, acts), theirs)):
             return wrapper

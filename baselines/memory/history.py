@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.spatial import KDTree
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
@@ -16,6 +19,8 @@ from noma_gym.interface import STATION_POWERS, Observation
 
 _STRANGER = 40.0  # the squared distance, in usual steps, from which two users are not the same
 _ROUNDING = 1e-6  # the part of a mark that float32 may have lost
+_MOST_PAIRS, _CANDIDATES = 10**6, 16  # beyond so many pairs, a user is tried against its nearest
+_COST_STEPS, _FAR = 1000, 1e9
 
 
 class Users(NamedTuple):
@@ -64,13 +69,39 @@ def _usual_steps(users: Users, s: Scenario) -> Array:
     return np.column_stack([demand + 0 * speed, speed, shadow_db + path_db]) + _ROUNDING
 
 
-def _same_users(now: Users, usual: Array, before: Users) -> tuple[Array, Array]:
-    """The places, now and before, of the users who are in both."""
-    distance = np.square((now.marks[:, None] - before.marks) / usual[:, None]).sum(axis=2)
-    distance[now.cell[:, None] != before.cell] = _STRANGER  # a handover changes the serving link
-    here, there = linear_sum_assignment(np.minimum(distance, _STRANGER))
+def _distances(now: Users, usual: Array, before: Users, others: Array) -> Array:
+    """From each user to some ``others`` (users, candidates) of the step before."""
+    distance = np.square((now.marks[:, None] - before.marks[others]) / usual[:, None]).sum(axis=2)
+    handed_over = now.cell[:, None] != before.cell[others]  # which changes the serving link
+    return np.where(handed_over, _STRANGER, np.minimum(distance, _STRANGER))
+
+
+def _among_all(now: Users, usual: Array, before: Users) -> tuple[Array, Array]:
+    distance = _distances(now, usual, before, np.arange(len(before.cell))[None])
+    here, there = linear_sum_assignment(distance)
     same = distance[here, there] < _STRANGER
     return here[same], there[same]
+
+
+def _among_the_nearest(now: Users, usual: Array, before: Users) -> tuple[Array, Array]:
+    """The same assignment on a few candidates for each user, so that memory grows linearly."""
+    users, earlier, scale = len(now.cell), len(before.cell), np.median(usual, axis=0)
+    here, there = (np.column_stack([x.marks / scale, x.cell * _FAR]) for x in (now, before))
+    others = KDTree(there).query(here, range(1, min(_CANDIDATES, earlier) + 1))[1]
+    distance = _distances(now, usual, before, others)
+    # Each user may also be a stranger, in a column of its own. Whole costs keep the solver quick.
+    rows, places = np.nonzero(distance < _STRANGER)
+    costs = 1 + np.rint(_COST_STEPS * np.r_[distance[rows, places], np.full(users, _STRANGER)])
+    at = np.r_[rows, np.arange(users)], np.r_[others[rows, places], earlier + np.arange(users)]
+    graph = csr_matrix((costs, at), (users, earlier + users))
+    here, there = min_weight_full_bipartite_matching(graph)
+    return here[there < earlier], there[there < earlier]
+
+
+def _same_users(now: Users, usual: Array, before: Users) -> tuple[Array, Array]:
+    """The places, now and before, of the users who are in both."""
+    is_small = len(now.cell) * len(before.cell) <= _MOST_PAIRS
+    return (_among_all if is_small else _among_the_nearest)(now, usual, before)
 
 
 def recall(

@@ -73,7 +73,7 @@ from noma_gym.interface.shield import (
 )
 from noma_gym.interface.stale_reports import correlation, expected, is_stale
 from noma_gym.interface.tilts import Features, Tilts
-from noma_gym.interface.user_rows import Shown, UserRows
+from noma_gym.interface.user_rows import Shown, UserRows, shown_in
 
 __all__ = [
     "BANDWIDTH_COLUMN",
@@ -142,5 +142,6 @@ __all__ = [
     "report_network",
     "row_width",
     "set_levels",
+    "shown_in",
     "split_gradient",
 ]

@@ -20,7 +20,7 @@ from noma_gym.interface.observation_layout import (
     member_scales,
     observation_space,
 )
-from noma_gym.slave import radio_of
+from noma_gym.slave import Clusters, radio_of
 from noma_gym.world import DB_PER_NEPER
 
 LINK_SCALE_DB, _STRONGEST_LINK = 40.0, 100.0
@@ -35,21 +35,37 @@ class Shown(NamedTuple):
     weight: Array  # one over its cluster's size
 
 
+def shown_in(clusters: Clusters) -> Shown:
+    places = np.arange(clusters.user.shape[1])
+    network, slot, place = np.nonzero(places < clusters.size[..., None])
+    return Shown(
+        network, clusters.user[network, place, slot], slot, 1 / clusters.size[network, slot]
+    )
+
+
 class UserRows:
-    def __init__(self, scenario: Scenario) -> None:
-        s = self.scenario = scenario
+    categorical = True  # as in older pickles
+
+    def __init__(self, scenario: Scenario, categorical: bool = True) -> None:
+        s, self.scenario, self.categorical = scenario, scenario, categorical
         self._own_fields = len(member_scales(s)) - s.n_levels
         self._noise_dbm = float(10 * np.log10(radio_of(s).noise_mw))
         plain, users = observation_space(s), s.n_users
         first_member = MEMBERS_COLUMN + s.cluster_size * np.arange(self._own_fields)
         columns = np.tile([*first_member, *range(SIZE_COLUMN, MEMBERS_COLUMN)], (users, 1))
+
+        def one_of(count: int) -> spaces.Space:
+            if categorical:
+                return spaces.MultiDiscrete([count] * users)
+            return spaces.Box(0, count, (users,))
+
         self.observation_space = spaces.Dict(
             {
                 "users": spaces.Box(plain.low[columns], plain.high[columns]),
                 "links": spaces.Box(0, _STRONGEST_LINK, (users, s.n_stations)),
                 "mask": spaces.Box(0, 1, (users,)),
-                "station": spaces.MultiDiscrete([s.n_stations] * users),
-                "cluster": spaces.MultiDiscrete([s.n_slots] * users),
+                "station": one_of(s.n_stations),
+                "cluster": one_of(s.n_slots),
             }
         )
         self.action_space = spaces.Box(-1.0, 1.0, (2 * users + s.n_levels,), np.float32)
@@ -60,7 +76,7 @@ class UserRows:
         log_sum = np.maximum(log_snr, 0) + np.log1p(np.exp(-abs(log_snr)))  # with no overflow
         return log_sum * float(DB_PER_NEPER / LINK_SCALE_DB)
 
-    def observe(self, plain: Array, members: Array) -> tuple[dict[str, Array], Shown]:
+    def observe(self, plain: Array, members: Array) -> dict[str, Array]:
         """From observations (B, length), and the user (B, K, slots) in each of their places."""
         s, batch = self.scenario, len(plain)
         rows = plain.reshape(batch, s.n_slots, -1)
@@ -84,7 +100,7 @@ class UserRows:
             seen["links"][network, user, station] = self._links(own[:, 0])
         for name, values in (("mask", 1), ("station", station), ("cluster", slot)):
             seen[name][network, user] = values
-        return seen, Shown(network, user, slot, 1 / size[network, slot])
+        return seen
 
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         return checked_action(action, (*batch_shape, *self.action_space.shape))

@@ -18,7 +18,7 @@ from noma_gym.checks import InputError, as_callable
 from noma_gym.config import Scenario
 from noma_gym.simulation.outcome import Outcome
 
-_WATCHED_CALLS = 3  # over which a plain callable is watched for a memory
+_WATCHED_CALLS = 3  # over which a reward is watched for a memory that episodes share
 
 
 def reward_remembers(scenario: Scenario) -> bool:
@@ -27,15 +27,26 @@ def reward_remembers(scenario: Scenario) -> bool:
     return inspect.isclass(reward.func if isinstance(reward, functools.partial) else reward)
 
 
-def _state_of(function: Any) -> list[bytes]:
-    """Where a callable can keep a memory: itself, its closure, its defaults and its globals."""
-    places = [function, getattr(function, "__dict__", None)]
-    function = getattr(function, "func", function)  # of a partial
-    if not inspect.isroutine(function):
-        function = type(function).__call__
-    if code := getattr(function, "__code__", None):
-        places += [function.__defaults__, *map(function.__globals__.get, code.co_names)]
-        places += [cell.cell_contents for cell in function.__closure__ or ()]
+def _class_attributes(kind: type) -> list[Any]:
+    own = (base for base in kind.__mro__ if base.__module__ != "builtins")
+    return [x for base in own for name, x in vars(base).items() if name != "__slotnames__"]
+
+
+def _state_of(reward: Any) -> list[bytes]:
+    """Where it can keep a memory: itself, its class, and their code's closures and globals."""
+    places = [reward, getattr(reward, "__dict__", None)]
+    reward = getattr(reward, "func", reward)  # of a partial
+    owner = getattr(reward, "__self__", reward)  # of a method
+    kind = owner if inspect.isclass(owner) else type(owner)
+    for member in [reward, *_class_attributes(kind)]:
+        places.append(member)
+        function = getattr(member, "__func__", member)
+        if inspect.isfunction(function):
+            names = function.__code__.co_names
+            places += [function.__defaults__, *map(function.__globals__.get, names)]
+            with contextlib.suppress(ValueError):  # a variable that is not yet set
+                places += [cell.cell_contents for cell in function.__closure__ or ()]
+    places += [x for place in places if inspect.isclass(place) for x in _class_attributes(place)]
     state = []
     for place in places:
         with contextlib.suppress(Exception):  # a module, a lambda or an open file
@@ -76,20 +87,20 @@ class OwnRewards:
     def of(self, outcomes: Outcome, only_trying: bool = False) -> Array:
         """The rewards (B,) for a batch's outcomes. An action that is only tried leaves no trace."""
         each = [outcomes.of_env(b) for b in range(self._batch)]
-        if self._is_class:
-            instances = map(copy.deepcopy, self._instances) if only_trying else self._instances
-            return _checked([reward(x) for reward, x in zip(instances, each, strict=True)])
-        function, self._calls = as_callable(self._given), self._calls + 1
-        before = _state_of(function) if self._calls <= _WATCHED_CALLS else None
-        rewards = _checked([function(outcome) for outcome in each])
-        if before is not None and before != _state_of(function):
+        given, self._calls = as_callable(self._given), self._calls + 1
+        functions = self._instances if self._is_class else [given] * self._batch
+        if self._is_class and only_trying:
+            functions = copy.deepcopy(functions)
+        before = _state_of(given) if self._calls <= _WATCHED_CALLS else None
+        rewards = _checked([reward(x) for reward, x in zip(functions, each, strict=True)])
+        if before is not None and before != _state_of(given):
             self._must_warn, self._calls = True, _WATCHED_CALLS
         if self._must_warn and (only_trying or self._batch > 1 or self._episodes > 1):
             self._must_warn = False
             warnings.warn(
                 "reward_function keeps a memory, which all episodes, envs and tried actions share, "
-                "so its rewards depend on their order. Pass a class instead: each episode then "
-                "gets its own instance.",
+                "so its rewards depend on their order. Pass a class that keeps it on self, and "
+                "makes it in __init__: each episode then gets its own instance.",
                 stacklevel=1,
             )
         return rewards

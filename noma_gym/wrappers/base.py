@@ -6,7 +6,7 @@ import gymnasium as gym
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import scenario_of
+from noma_gym.envs import layers_of, scenario_of
 from noma_gym.simulation import reward_remembers
 
 
@@ -24,8 +24,14 @@ def is_a_bandit(scenario: Scenario) -> bool:
     return scenario.dynamics == "static" and not reward_remembers(scenario)
 
 
+def reward_is_relative(env: Any) -> bool:
+    return any(isinstance(x, Wrapper) and x._reward_is_relative for x in layers_of(env))
+
+
 class Wrapper(gym.Wrapper):
     """SB3's ``set_attr`` writes to the outermost wrapper, so ours pass it on to be refused."""
+
+    _reward_is_relative = False  # whether the equal split's is already out of it
 
     @property
     def scenario(self) -> Scenario:

@@ -74,6 +74,8 @@ class ByStation(Wrapper, RecordConstructorArgs):
         discrete: Whether the action picks one of seven moves instead.
     """
 
+    _reward_is_relative = True
+
     def __init__(self, env: gym.Env, discrete: bool = False) -> None:
         if not single(env, "ByStation").shared:
             raise InputError(

@@ -11,9 +11,9 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError
+from noma_gym.checks import InputError, flag
 from noma_gym.envs import NomaVectorEnv, check_unwrapped_spaces, scenario_of, simulator_of
-from noma_gym.interface import Shown, UserRows
+from noma_gym.interface import Shown, UserRows, shown_in
 from noma_gym.wrappers.base import Wrapper, single
 
 
@@ -22,26 +22,27 @@ class WithUserRows:
 
     env: Any
     _batch: tuple[int, ...]
-    _shown: Shown | None = None
 
-    def _set_up(self) -> UserRows:
+    def _set_up(self, categorical: bool) -> UserRows:
         if scenario_of(self.env).agent_clusters:
             raise InputError("ByUser needs an allocation id. Play the Clustering id as it is.")
         check_unwrapped_spaces(self.env, "ByUser")
-        self._rows = UserRows(scenario_of(self.env))
+        self._rows = UserRows(scenario_of(self.env), flag("categorical", categorical))
         return self._rows
 
     def _observe(self, plain: Array) -> dict[str, Array]:
         simulator = simulator_of(self.env)
         if simulator.scenario is not self._rows.scenario:  # after change_scenario
-            self._rows = UserRows(simulator.scenario)
-        seen, self._shown = self._rows.observe(np.atleast_2d(plain), simulator.reported.user)
+            self._rows = UserRows(simulator.scenario, self._rows.categorical)
+        seen = self._rows.observe(np.atleast_2d(plain), simulator.reported.user)
         return seen if self._batch else {name: table[0] for name, table in seen.items()}
 
     def _now_shown(self) -> Shown:
-        if self._shown is None:
+        """From the simulator, so that it is right in a wrapper that a policy only holds."""
+        simulator = simulator_of(self.env)
+        if simulator.steps is None:
             raise ResetNeeded("There is no episode yet. Call reset() first.")
-        return self._shown
+        return shown_in(simulator.reported)
 
     def _checked(self, action: ArrayLike) -> Array:
         return np.atleast_2d(self._rows.checked(action, self._batch))
@@ -76,18 +77,21 @@ class ByUser(WithUserRows, Wrapper, RecordConstructorArgs):
     Args:
         env: An allocation env from ``gym.make``, or the native vector env of ``gym.make_vec``,
             for which a vector wrapper is returned.
+        categorical: Whether ``station`` and ``cluster`` are ``MultiDiscrete``. With ``False`` every
+            key is a ``Box``, as ``RecurrentPPO``, ``VecFrameStack`` and ``VecNormalize`` need.
     """
 
     _batch = ()
 
-    def __new__(cls, env: Any = None) -> Any:
-        return _VectorByUser(env) if isinstance(env, VectorEnv) else super().__new__(cls)
+    def __new__(cls, env: Any = None, categorical: bool = True) -> Any:
+        is_vector = isinstance(env, VectorEnv)
+        return _VectorByUser(env, categorical) if is_vector else super().__new__(cls)
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, categorical: bool = True) -> None:
         single(env, "ByUser")
-        RecordConstructorArgs.__init__(self)
+        RecordConstructorArgs.__init__(self, categorical=categorical)
         gym.Wrapper.__init__(self, env)
-        rows = self._set_up()
+        rows = self._set_up(categorical)
         self.observation_space, self.action_space = rows.observation_space, rows.action_space
 
     def reset(
@@ -102,14 +106,14 @@ class ByUser(WithUserRows, Wrapper, RecordConstructorArgs):
 
 
 class _VectorByUser(WithUserRows, VectorWrapper):
-    def __init__(self, env: VectorEnv) -> None:
+    def __init__(self, env: VectorEnv, categorical: bool) -> None:
         if not isinstance(env.unwrapped, NomaVectorEnv):
             raise InputError(
                 "ByUser wraps only the native vector env whole. Leave out vectorization_mode, or "
                 "pass wrappers=[ByUser] to gym.make_vec."
             )
         VectorWrapper.__init__(self, env)
-        rows, self._batch = self._set_up(), (env.num_envs,)
+        rows, self._batch = self._set_up(categorical), (env.num_envs,)
         self.single_observation_space = rows.observation_space
         self.single_action_space = rows.action_space
         self.observation_space = batch_space(rows.observation_space, env.num_envs)
@@ -123,7 +127,7 @@ class _VectorByUser(WithUserRows, VectorWrapper):
         plain, reward, terminated, truncated, info = self.env.step(self._for_clusters(actions))
         if "final_obs" in info:  # under SameStep, the envs have already been reset
             members = self.env.unwrapped._final_members
-            last, _ = self._rows.observe(np.stack(info["final_obs"]), members)
+            last = self._rows.observe(np.stack(info["final_obs"]), members)
             each = ({name: x[b] for name, x in last.items()} for b in range(self.num_envs))
             info["final_obs"] = np.fromiter(each, object, self.num_envs)
         return self._observe(plain), reward, terminated, truncated, info

@@ -7,17 +7,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
 from noma_gym.arrays import Array
-from noma_gym.envs import (
-    check_unwrapped_spaces,
-    has_wrapper,
-    is_replaced,
-    scenario_of,
-    simulator_of,
-)
+from noma_gym.envs import check_unwrapped_spaces, is_replaced, scenario_of, simulator_of
 from noma_gym.interface import Features, Tilts
 from noma_gym.simulation import equal_split_is_fair
-from noma_gym.wrappers.base import Wrapper, is_a_bandit, single
-from noma_gym.wrappers.relative import RelativeReward
+from noma_gym.wrappers.base import Wrapper, is_a_bandit, reward_is_relative, single
 
 
 class Compact(Wrapper, RecordConstructorArgs):
@@ -34,6 +27,8 @@ class Compact(Wrapper, RecordConstructorArgs):
         discrete: Whether the action picks one of 18 fixed rules instead (36 on a shared band).
     """
 
+    _reward_is_relative = True
+
     def __init__(self, env: gym.Env, discrete: bool = False) -> None:
         single(env, "Compact")
         RecordConstructorArgs.__init__(self, discrete=discrete)
@@ -49,9 +44,7 @@ class Compact(Wrapper, RecordConstructorArgs):
         scenario = scenario_of(self.env)
         self._tilts = Tilts(scenario, self._discrete)
         self._is_bandit = is_a_bandit(scenario)
-        self._subtracts = equal_split_is_fair(scenario) and not has_wrapper(
-            self.env, RelativeReward
-        )
+        self._subtracts = equal_split_is_fair(scenario) and not reward_is_relative(self.env)
 
     def _summary(self, seen: Array) -> Array:
         self._features = self._tilts.read(seen[None])

@@ -1,17 +1,16 @@
 """Makes a user's policy anew for each episode: from a factory, an object or an SB3 model."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from baselines.policy import Baseline
 from noma_gym.checks import InputError, as_callable, require
-from noma_gym.config import Task, plain_fields
+from noma_gym.config import Scenario, Task, plain_fields
 from noma_gym.simulation import Simulator
-from noma_lab.evaluation.fresh_copies import FreshCopies, is_sb3
+from noma_lab.evaluation.fresh_copies import FreshCopies
 from noma_lab.evaluation.policies import Policy, is_model
+from noma_lab.evaluation.sb3_objects import bare_model, is_sb3, model_around
 
-Maker: TypeAlias = Callable[[Simulator], Any]  # is given the simulator that the policy will play
 _NOT_PLANNED_FOR = ("episode_steps", "reward_function", "points")
 
 
@@ -19,32 +18,44 @@ def _sb3() -> Any:
     return require("agents.storage.sb3_models", "An SB3 model", "train")
 
 
-def _is_bare_sb3(thing: Any) -> bool:
-    return is_sb3(thing, or_policy=True) and not hasattr(thing, "wrap")
+def _ready(name: str, model: Any, scenario: Scenario) -> Any:
+    owner = model if is_sb3(model) else model_around(model)
+    return _sb3().ready_model(name, model, scenario, owner)
 
 
-class _FromFactory:
+class Maker:
+    """Gives a policy with a clean memory for the simulator that it will play."""
+
+    copies: FreshCopies | None = None  # if it copies one object
+
+    def __init__(self, ready: Any) -> None:
+        self._ready = ready
+
+    def make(self, played: Simulator) -> Any:
+        return self._ready if self.copies is None else self.copies.make(played)
+
+
+class _FromFactory(Maker):
     """The factory gets an env of its own, which answers for the played one until it is reset."""
 
     def __init__(self, name: str, factory: Any, task: Task) -> None:
         self._name, self._factory, self._env = name, factory, task.make()
         self._first: Any = None
-        self._copies: FreshCopies | None = None
+        self._model: Any = None
 
-    def __call__(self, played: Simulator) -> Any:
+    def make(self, played: Simulator) -> Any:
         self._env.unwrapped._show(played)
         policy = self._factory(self._env)
         self._env.unwrapped._show(played)
-        if (
-            _is_bare_sb3(policy)
-            and policy.observation_space.shape != played.observation_space.shape
-        ):
-            return _sb3().ready_model(self._name, policy, played.scenario)
+        if (model := bare_model(policy)) is not None:
+            if model is not self._model:
+                self._model, self._ready = model, _ready(self._name, model, played.scenario)
+            return self._ready
         if self._first is None:
             self._first = policy  # which is only checked, and never plays
         elif policy is self._first:
-            self._copies = self._copies or FreshCopies(policy)
-            return self._copies.make(played)
+            self.copies = self.copies or FreshCopies(policy)
+            return self.copies.make(played)
         return policy
 
 
@@ -58,15 +69,15 @@ def _check_plans_for(name: str, baseline: Baseline, task: Task) -> None:
 
 def maker_of(policy: Policy, task: Task) -> Maker:
     if isinstance(policy, str) and is_model(policy):
-        ready = _sb3().load_model(Path(policy), task.scenario())
-    elif isinstance(policy, str):
+        return Maker(_sb3().load_model(Path(policy), task.scenario()))
+    if isinstance(policy, str):
         return _FromFactory(policy, as_callable(policy), task)
-    elif not policy.is_a_model:
+    if not policy.is_a_model:
         return _FromFactory(policy.name, policy.thing, task)
-    elif _is_bare_sb3(policy.thing):
-        ready = _sb3().ready_model(policy.name, policy.thing, task.scenario())
-    else:
-        if isinstance(policy.thing, Baseline):
-            _check_plans_for(policy.name, policy.thing, task)
-        return FreshCopies(policy.thing).make
-    return lambda _: ready
+    if (model := bare_model(policy.thing)) is not None:
+        return Maker(_ready(policy.name, model, task.scenario()))
+    if isinstance(policy.thing, Baseline):
+        _check_plans_for(policy.name, policy.thing, task)
+    maker = Maker(policy.thing)
+    maker.copies = FreshCopies(policy.thing)
+    return maker

@@ -31,6 +31,7 @@ class Recorder(gym.Wrapper):
         self.tally, self.steps, self.is_over = Tally(scenario), 0, False
         self._episode: Any = None  # its key
         self.frame: Any = None
+        self.action: Any = None  # the last
         self.deciding_s, self._since = 0.0, 0.0  # all the time from an observation to its action
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:  # noqa: ARG002
@@ -51,7 +52,7 @@ class Recorder(gym.Wrapper):
         if (self._simulator.steps, self._simulator.world.keys[0]) != (self.steps, self._episode):
             raise unfair("moved the inner env directly")
         try:
-            self._simulator.checked(action, ())
+            self.action = self._simulator.checked(action, ())
         except InputError as error:
             raise InputError(f"{error} {OWN_METHOD}") from error
         seen, reward, terminated, truncated, info = self.env.step(action)
