@@ -208,7 +208,7 @@ def compare(
         episodes: By default 200, or 40 on a shared band with dynamics.
         seed: Episode i has this seed plus i.
         against: The label that gains are measured from; by default the first.
-        reference: The label or name of the policy at 100% of the headroom. ``"auto"`` is the best
+        reference: The label or name of the policy at 100% of the headroom. ``"auto"`` is our
             search for the env, and ``None`` plays none.
         workers: The threads that our searches use; by default one for each core, up to 8.
         out: A folder for the report, its figures and its data. Without it nothing is written.

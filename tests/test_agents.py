@@ -18,7 +18,13 @@ from reference import IDS, ROOT, SMALL, score
 import agents
 from agents.storage import runs
 from noma_gym import InputError
-from noma_gym.config import MAX_SEED, first_training_seed, seeds_for_testing, seeds_for_validation
+from noma_gym.config import (
+    MAX_SEED,
+    PRESETS,
+    first_training_seed,
+    seeds_for_testing,
+    seeds_for_validation,
+)
 
 CONGESTED = "NomaHetNet-Congested-v0"
 
@@ -174,3 +180,16 @@ def test_training_goes_on_from_another_runs_weights(cli):
         "train --from first --set cluster_size=5 --out third", fails=True
     )
     assert "leave out --algo" in cli("train --from first --algo sac --out third", fails=True)
+
+
+@pytest.mark.parametrize("env_id", PRESETS)
+def test_every_shipped_network_moves_whole_to_another_device(env_id, monkeypatch):
+    monkeypatch.setattr(
+        torch.distributions.Distribution, "_validate_args", False
+    )  # it reads values
+    env = gym.make(env_id)
+    policy = agents.load("pretrained", env).to("meta")
+    held = [x for module in policy.modules() for x in vars(module).values() if torch.is_tensor(x)]
+    assert not [x for x in held if not x.is_meta]
+    action = policy._predict(torch.as_tensor(env.reset(seed=0)[0][None]).to("meta"), True)
+    assert action.is_meta and action.shape[1:] == env.action_space.shape

@@ -67,6 +67,94 @@ def test_a_case_is_read_right_at_once_or_after_its_first_advice(
     assert is_advised or not said
 
 
+@pytest.mark.parametrize(
+    ("number", "expected", "notice"),
+    [
+        (13, [[-70, -73, -95], [-72, -75, GONE], [-74, -69, -91]], ""),
+        (14, [[-70, -83], [-72, -85], [-84, -69], [-88, -66]], ""),
+        (
+            15,
+            [
+                [-80, GONE, -90, GONE],
+                [GONE, -84, GONE, -97],
+                [-93, GONE, -78, GONE],
+                [GONE, -99, GONE, -86],
+            ],
+            "",
+        ),
+        (16, [[-80, -90, GONE], [-84, GONE, GONE], [-93, -78, -101]], ""),
+        (
+            17,
+            [[-81.5, GONE, GONE], [GONE, GONE, -99], [GONE, -92.5, GONE], [GONE, GONE, -97]],
+            "dropped 2 points",
+        ),
+        (23, [[-70, GONE], [GONE, -88], [-79, -74]], "some rows have no position"),
+    ],
+)
+def test_no_link_of_a_log_is_lost(number, expected, notice):
+    fields = {"power_unit": "dbm"}
+    survey, said = read(case(number).read_text(), **fields)
+    assert survey.rx_dbm.tolist() == expected
+    assert notice in said if notice else not said
+
+
+@pytest.mark.parametrize("gap", ["#DIV/0!", "?", "no fix"])
+def test_a_position_that_is_no_number_makes_no_point_in_silence(gap):
+    text = case(23).read_text().replace("#DIV/0!", gap)
+    assert after_first_advice(text)[0].rx_dbm.tolist() == [[-70, -88], [-79, -74]]
+
+
+@pytest.mark.parametrize("gap", ["?", "", "NaN"])
+def test_a_row_without_powers_is_never_the_header(gap):
+    rows = [("9:00", "on", 3, gap, gap), ("9:01", "off", 4, -80, -90), ("9:02", "on", 5, -70, gap)]
+    survey, said = read(table("time,mode,speed,roof,mast", rows))
+    assert survey.powers.stations == ["roof", "mast"] and "dropped 1 point" in said
+
+
+def test_one_odd_row_is_read_and_named():
+    log = "time,pci,rss,snr\n1,4,-80,9\n1,9,-90,3\n2,4,{}"
+    assert "short rows were read with their last cells empty: line 4" in complaint(log.format(-7))
+    assert "'b' holds #DIV/0!" in complaint("a,b\n-70,-80\n-71,#DIV/0!")
+    assert "3 cells" in complaint(log.format(-7).replace(",", " "))  # any cell could be the gap
+
+
+@pytest.mark.parametrize("column", ["Pilot RSS", "N1 RSS", "Nachbar 1", "Pegel (dBm)"])
+def test_powers_that_a_log_leaves_out_are_counted(column):
+    text = table(f"time,pci,rss,{column}", [(1, 4, -80, -97), (2, 9, -76, -101), (3, 9, -70, "")])
+    assert re.search(f"{re.escape(repr(column))} .* Left out: 2 powers", complaint(text))
+
+
+def test_advice_keeps_the_neighbours_or_says_how_many_it_loses():
+    text = case(15).read_text().replace("RSRP", "RSS")
+    assert after_first_advice(text.replace("EARFCN", "Band in use"))[0].powers.heard_dbm.nnz == 8
+    assert "; loses 4 links" in complaint(text.replace("EARFCN", "CellID"))
+    assert "; loses 1 point where no station is heard" in complaint("a,b\n-70,99\n99,99\n-71,-80")
+
+
+def test_a_column_gets_no_role_that_its_values_do_not_fit(cli):
+    assert ": 4 sites" in cli("inspect", case(18))
+    assert ": 3 users" in cli("inspect", case(19))
+    Path("a.csv").write_text(case(19).read_text().replace("tick", "wave"))
+    assert ": 3 users" in cli("inspect a.csv")
+    assert "one user's trace" in read(case(21).read_text(), field="users_file")[1]
+    assert after_first_advice(case(22).read_text())[0].rx_dbm.shape == (6, 2)
+    assert "may hold several" in complaint(case(22).read_text(), station_columns=2)
+
+
+def test_complex_channels_are_gains():
+    channel = np.array([[3e-5 + 4e-5j, 1e-6j], [2e-6, 6e-5 + 8e-5j], [1e-5, 1e-5j]])
+    gain_db = 10 * np.log10([[25e-10, 1e-12], [4e-12, 1e-8], [1e-10, 1e-10]])
+    writers = {
+        "t.mat": lambda path: path.write_bytes(case(20).read_bytes()),
+        "t.npz": lambda path: np.savez(path, H=channel, K=[[3]], P=[[1.0, 2.0]]),
+    }
+    for name, write in writers.items():
+        survey, said = read(write, name)
+        assert (survey.rx_dbm, said) == (pytest.approx(30 + gain_db), "")
+    assert "Drop power_unit" in complaint(write, name, power_unit="dbm")
+    assert "antennas" in complaint(lambda path: np.save(path, channel[..., None]), "t.npy")
+
+
 def test_no_advice_merges_two_receivers_and_columns_count_as_the_flags_do():
     text = case(7).read_text()
     assert "column 6 (from 0)" in complaint(text)

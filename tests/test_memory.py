@@ -3,13 +3,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from reference import LIVE, REUSE, RUSH
+from reference import LIVE, REUSE, RUSH, zeros
 from scipy.stats import rice
 
 import agents
 import baselines
 from agents.storage import runs
-from baselines.memory import Memory
+from baselines.memory import Memory, history
 from baselines.memory.forecast import forecast
 from baselines.memory.history import recall
 from noma_gym import InputError, decode_observation
@@ -161,3 +161,20 @@ def test_memory_is_refused_where_it_means_nothing():
     seen, _ = env.reset(seed=0)
     with pytest.raises(InputError, match="Start with None"):
         policy.predict([seen, seen], policy.predict(seen)[1])
+
+
+def test_many_users_are_matched_as_a_few_are(monkeypatch):
+    env = gym.make(RUSH, n_users=300)
+    observations = [env.reset(seed=0)[0], *(env.step(zeros(env))[0] for _ in range(3))]
+
+    def histories():
+        pasts, scenario = [None], env.unwrapped.scenario
+        for seen in observations:
+            seen = decode_observation(seen[None], scenario)
+            users, pasts = history.recall(seen, pasts, scenario, 4)
+        return users.reports_db
+
+    among_all = histories()
+    monkeypatch.setattr(history, "_MOST_PAIRS", 0)
+    assert np.isfinite(among_all[..., -1]).mean() > 0.5
+    np.testing.assert_array_equal(histories(), among_all)

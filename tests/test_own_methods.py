@@ -261,7 +261,7 @@ def test_a_list_is_one_row_with_an_interval_over_its_seeds(tmp_path):
     assert (row["runs"], row["score_bps"]) == (3, pytest.approx(np.mean(each)))
     assert "<b>" in repr(result) and "&lt;b&gt;" in result._repr_html_()
     assert json.loads((tmp_path / "results.json").read_text())["results"][1]["policy"] == "<b>"
-    assert list(compared(SMALL, seeds).index) == ["Fixed (+2 seeds)"]
+    assert list(compared(SMALL, seeds).index) == ["Fixed (1)", "Fixed (2)", "Fixed (3)"]
     with pytest.raises(InputError, match="exists"):
         noma_lab.compare(SMALL, ["equal"], out=tmp_path)
 

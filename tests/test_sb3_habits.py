@@ -8,17 +8,18 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import stable_baselines3 as sb3
-from reference import CLUSTERING, LIVE, REUSE, SMALL, zeros
+from reference import CLUSTERING, LIVE, REUSE, RUSH, SMALL, zeros
+from sb3_contrib import RecurrentPPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
 
 import agents
 import baselines
 import noma_gym
 from noma_gym import InputError
-from noma_gym.wrappers import ByStation, Compact, RelativeReward
+from noma_gym.wrappers import ByStation, ByUser, Compact, RelativeReward
 
 MOBILE, TRAFFIC = "NomaHetNet-Mobile-v0", "NomaHetNet-Traffic-v0"
 USERS, STEPS = 6, 4
@@ -129,3 +130,16 @@ def test_set_attr_cannot_change_the_scenario_and_says_what_can(wrapper):
     with pytest.raises(InputError, match=r'env_method\("change_scenario"'):
         env.set_attr("scenario", other)  # SB3's Monitor takes any attribute,
         baselines.make("equal", env)  # so without a wrapper of ours, this is the first to see it
+
+
+@pytest.mark.parametrize("env_id", [SMALL, RUSH])
+@pytest.mark.parametrize("habit", ["recurrent", "stacked", "normalised"])
+def test_models_with_a_memory_train_on_users_rows(env_id, habit):
+    rows = partial(ByUser, categorical=False)
+    env = make_vec_env(env_id, 2, env_kwargs=FIELDS, wrapper_class=rows)
+    if habit == "recurrent":
+        model = RecurrentPPO("MultiInputLstmPolicy", env, n_steps=4, batch_size=8, n_epochs=1)
+    else:
+        env = VecFrameStack(env, 2) if habit == "stacked" else VecNormalize(env)
+        model = sb3.PPO("MultiInputPolicy", env, n_steps=4, batch_size=8, n_epochs=1)
+    assert [episode["l"] for episode in model.learn(8).ep_info_buffer] == [STEPS] * 2

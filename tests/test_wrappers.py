@@ -17,7 +17,7 @@ from stable_baselines3.common.env_util import make_vec_env
 import agents
 import baselines
 from noma_gym.checks import InputError
-from noma_gym.wrappers import Compact, RelativeReward
+from noma_gym.wrappers import ByStation, ByUser, Compact, RelativeReward
 
 PERFECT, CONGESTED = "NomaHetNet-PerfectSIC-v0", "NomaHetNet-Congested-v0"
 
@@ -134,3 +134,33 @@ def test_train_learns_through_compact(cli, flags):
 def test_an_algorithm_that_does_not_suit_is_refused(cli):
     assert "Use compact" in cli("train --algo dqn --policy mlp", fails=True)
     assert "use ppo" in cli(f"train --env {CLUSTERING} --algo sac", fails=True)
+
+
+OURS = [ByStation, ByUser, Compact, RelativeReward]
+
+
+@pytest.mark.parametrize("inner", OURS)
+@pytest.mark.parametrize("outer", OURS)
+def test_each_stack_of_two_wrappers_is_right_or_refused(outer, inner):
+    env = inner(gym.make("NomaHetNet-Reuse-v0", n_users=6, n_small_cells=1))
+    if outer is not RelativeReward and inner is not RelativeReward:
+        with pytest.raises(InputError):
+            outer(env)
+        return
+
+    def first_reward(env, entry):
+        env.reset(seed=0)
+        return env.step(np.full(env.action_space.shape, entry, np.float32))[1]
+
+    if ByStation in (outer, inner):  # whose reward is a move's gain already
+        alone = ByStation(gym.make("NomaHetNet-Reuse-v0", n_users=6, n_small_cells=1))
+        assert first_reward(outer(env), -1) == pytest.approx(first_reward(alone, -1))
+    else:
+        assert first_reward(outer(env), 0) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_relative_reward_is_refused_once_the_reward_is_the_users():
+    env = RelativeReward(gym.make("NomaHetNet-Small-v0"))
+    env.unwrapped.change_scenario(reward_function=lambda _: 1.0)
+    with pytest.raises(InputError, match="no fair baseline"):
+        env.reset()

@@ -68,10 +68,11 @@ def given_or_new(out: Path | None, parent: str) -> Iterator[Path]:
         yield out
         return
     check_writable(Path(parent))
+    parent_is_new = not Path(parent).exists()
     stamp = time.strftime("%Y%m%d-%H%M%S")
     for number in itertools.count(1):
         folder = Path(parent, stamp if number == 1 else f"{stamp}-{number}")
-        with contextlib.suppress(FileExistsError):
+        with contextlib.suppress(FileExistsError, FileNotFoundError):  # others are at work too
             folder.mkdir(parents=True)
             break
     try:
@@ -79,3 +80,5 @@ def given_or_new(out: Path | None, parent: str) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             folder.rmdir()  # if nothing was saved
+            if parent_is_new:
+                folder.parent.rmdir()

@@ -102,10 +102,10 @@ def as_array(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Arra
 
 
 def names_or_places(name: str, value: Any) -> tuple[str | int, ...]:
-    """One column or several: a list, or text with commas between them."""
+    """One column or several: a list, or text with commas between them. Slots may share an id."""
     parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
     parts = list(parts) if isinstance(parts, list | tuple | range | np.ndarray) else [parts]
-    if not parts or "" in parts or len(set(parts)) < len(parts):
+    if not parts or "" in parts or (len(set(parts)) < len(parts) and name != "cell_columns"):
         raise InputError(f"{name} must name each column once, not {value!r}.")
     return tuple(name_or_place(name, part) for part in parts)
 

@@ -68,12 +68,8 @@ def doubt_ranks(readings: Readings, dbm: Array, notes: Notes) -> None:
     beside = np.flatnonzero(np.diff(readings.point) == 0)
     if not readings.if_ranks or len(beside) < _LEAST_COMPARISONS:
         return
-    left, right, row, column = (
-        dbm[beside],
-        dbm[beside + 1],
-        readings.point[beside],
-        readings.station[beside],
-    )
+    left, right = dbm[beside], dbm[beside + 1]
+    row, column = readings.point[beside], readings.station[beside]
     rises = len(np.unique(row[right > left]))
     if rises > len(np.unique(row)) / 20 or np.ptp(left - right) < 1e-6:
         return

@@ -23,7 +23,7 @@ from noma_gym.files.reading import (
     count_of,
     few,
 )
-from noma_gym.files.roles import CARRIERS, POINT, POSITION, POWER, TIME, position_columns
+from noma_gym.files.roles import CARRIERS, CELL, POINT, POSITION, POWER, TIME, position_columns
 from noma_gym.files.table import Table, grouped
 
 
@@ -47,17 +47,16 @@ def _guess_points(
     ids = [j for j in ids if table.varies(j) or not (where or times)]
     if not (times or where or ids):
         times = [j for j, header in enumerate(table.headers) if header.says("time")]
-    options = [
-        x for x in (ids + where, where, ids + where + times, times if where else users + times) if x
-    ]
-    if not options:
+    options = [ids + where, where, ids + where + times, times if where else users + times]
+    if not (options := [places for places in options if places]):
         tries = left_out.point_columns(table, station, table.having(POWER))
         problem = f"{table.path} is a log, but no column says at which point a row is."
         raise Refusal(problem, *tries, {"point_columns": (EACH_ROW,)})
     # Rows with no position, or at 0° by 0°, are together only if they are at one time.
     lost, at_zero = np.zeros(len(station), bool), np.full(len(station), in_degrees)
     for j in where:
-        lost |= ~table.filled(j)
+        no_digits = [not any(map(str.isdigit, x)) for x in table.distinct(j)]  # as "no fix"
+        lost |= np.array([*no_digits, True])[table.codes(j)[0]]
         at_zero &= np.array([x == "0" for x in table.distinct(j)] + [False])[table.codes(j)[0]]
     apart = np.where(lost | at_zero, _by(table, times) if times else np.arange(len(station)), -1)
     if times and _divides((apart >= 0) * 1, _by(table, times)):
@@ -111,11 +110,11 @@ def _ids(table: Table, columns: tuple[int, ...]) -> tuple[Array, list[str]]:
     return np.transpose(codes), [name for _, name in known.values()]
 
 
-def _stations(table: Table, pairs: Pairs, heard: Array, notes: Notes) -> tuple[Array, list[str]]:
+def _stations(table: Table, pairs: Pairs, heard: Array) -> tuple[Array, list[str]]:
     """The station of each power that is ``heard``, or -1 if it has no id, and their names."""
     kinds = [_ids(table, columns) for columns in zip(*pairs.values(), strict=True)]
-    codes, row = [code[heard] for code, _ in kinds], np.nonzero(heard)[0]
-    station, named = np.full(len(row), -1), np.min(codes, axis=0) >= 0
+    codes = [code[heard] for code, _ in kinds]
+    station, named = np.full(heard.sum(), -1), np.min(codes, axis=0) >= 0
     if not named.any():
         raise InputError(f"{table.path}: no power has a cell id.")
     cell = grouped([code[named] for code in codes])
@@ -126,38 +125,44 @@ def _stations(table: Table, pairs: Pairs, heard: Array, notes: Notes) -> tuple[A
     names = ["/".join(each) for each in zip(*enough, strict=True)]
     order = sorted(range(len(names)), key=lambda k: _natural(names[k]))
     station[named] = np.argsort(order)[cell]
-    if not named.all():
-        lines = few([table.rows[i].line for i in row[~named][:7]])
-        notes.doubt(f"left out {count_of(np.sum(~named), 'power')} with no cell id: line {lines}.")
     return station, [names[k] for k in order]
 
 
-def _doubt_merged_cells(
-    table: Table, pairs: Pairs, row: Array, station: Array, notes: Notes
-) -> None:
+def _telling_cells_apart(table: Table, pairs: Pairs, row: Array, station: Array) -> list[int]:
     """Unread ids and carriers that tell apart the first power's ``row``s of one ``station``."""
     (power, ids), headers = next(iter(pairs.items())), table.headers
     unread = ids_of(power, headers, len(pairs) == 1)
-    unread = [j for j in unread if headers[j].kind not in (*CARRIERS, *DOUBTFUL) and j not in ids]
-    if not any(headers[j].says(*CARRIERS) for j in ids):
-        unread += [j for j, h in enumerate(headers) if h.says(*CARRIERS) and not h.slot[1]]
-    for j in unread:
-        if j not in (*pairs, *ids) and _divides(table.codes(j)[0][row], station):
-            notes.doubt(
-                f"some stations may merge several cells, which differ in {table.title(j)}.",
-                left_out.as_log(table, {power: [*ids, j]}),
-            )
+    unread = [j for j in unread if headers[j].kind not in (*CARRIERS, *DOUBTFUL)]
+    if not any(headers[j].may_be_carrier for j in ids):
+        unread += [j for j, h in enumerate(headers) if h.may_be_carrier and not h.slot[1]]
+    unread = [j for j in unread if j not in (*pairs, *ids)]
+    return [j for j in unread if _divides(table.codes(j)[0][row], station)]
 
 
 def read_log(table: Table, values: Array, pairs: Pairs, stated: Stated, notes: Notes) -> Readings:
     """``values`` (rows, slots) holds the columns of powers of ``pairs``."""
     heard, powers, ids = ~np.isnan(values), list(pairs), next(iter(pairs.values()))
-    notes.found.insert(0, f"a log, with cells named by {few([table.title(j) for j in ids])}")
-    station, names = _stations(table, pairs, heard, notes)
+    station, names = _stations(table, pairs, heard)
     row, slot, station = (x[station >= 0] for x in (*np.nonzero(heard), station))
-    _doubt_merged_cells(table, pairs, row[slot == 0], station[slot == 0], notes)
-    if stated.station_columns is None:
-        left_out.doubt_better_powers(table, pairs, notes)
+    carriers = [j for j, header in enumerate(table.headers) if header.may_be_carrier]
+    for j in _telling_cells_apart(table, pairs, row[slot == 0], station[slot == 0]):
+        # Neighbours with no carriers of their own are on that of their row.
+        is_the_rows = j in carriers and not any(table.headers[k].slot[1] for k in carriers)
+        finer = {x: [*pairs[x], j] for x in (powers if is_the_rows else powers[:1])}
+        is_sure = table.headers[j].role == CELL and table.filled(j)[row].all()
+        if is_the_rows and is_sure and stated.cell_columns is None:
+            notes.give(CELL, [table.title(j)])
+            return read_log(table, values, finer, stated, notes)
+        notes.doubt(
+            f"some stations may merge several cells, which differ in {table.title(j)}.",
+            left_out.as_log(table, finer),
+        )
+    notes.found.insert(0, f"a log, with cells named by {few([table.title(j) for j in ids])}")
+    if lost := np.sum(heard) - len(row):
+        heard[row, slot] = False
+        lines = few([table.rows[i].line for i in np.nonzero(heard)[0][:7]])
+        notes.lost.append(f"{count_of(lost, 'power')} with no cell id")
+        notes.doubt(f"left out {notes.lost[-1]}: line {lines}.")
     point = np.arange(len(table.rows))
     if len(powers) == 1 or stated.point_columns is not None:
         of_row = point + len(names)  # a row with no power repeats no station

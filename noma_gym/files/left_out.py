@@ -1,6 +1,5 @@
 """Looks among a table's unread columns for what a reading may have missed."""
 
-import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.files.log_columns import Pairs
-from noma_gym.files.reading import Flags, Notes, few
-from noma_gym.files.roles import CELL, OTHER, is_label
+from noma_gym.files.reading import Flags, Notes, count_of
+from noma_gym.files.roles import CELL, MEASURES, OTHER, POWER, is_label
 from noma_gym.files.table import Table, grouped
 
 _SAMPLE = 200  # rows, or pairs of rows
@@ -74,21 +73,39 @@ def point_columns(table: Table, cell: Array, used: list[int]) -> list[Flags]:
     return []
 
 
-def doubt_better_powers(table: Table, pairs: Pairs, notes: Notes) -> None:
-    """Unread columns that are named like a better measure than the one read, and hold powers."""
-    power, ids = next(iter(pairs.items()))
-    named = [j for j, h in enumerate(table.headers) if h.says(*_BEST) and not h.is_rank]
-    if not named or table.headers[power].says(*_BEST):
-        return
-    whole, better = table.whole(np.arange(min(len(table.rows), _SAMPLE))), []
-    for j in (j for j in named if j not in pairs):
-        with contextlib.suppress(InputError):
-            dbm = whole.numbers(j)
-            if len(np.unique(dbm[(dbm > -160) & (dbm < -25)])) >= min(3, len(dbm)):
-                better.append(j)
-    if better:
-        notes.doubt(
-            f"{few(list(map(table.title, better)))} looks like a better power than "
-            f"{table.title(power)}, but was left out.",
-            as_log(table, {better[0]: ids}),
-        )
+def _count_of_powers(table: Table, place: int) -> int:
+    """How many cells of a column look like received powers. A constant is none."""
+    try:
+        numbers = table.numbers(place)
+    except InputError:
+        return 0
+    dbm = numbers[(numbers > -160) & (numbers < -25)]
+    is_most = 2 * len(dbm) >= np.sum((numbers < 0) & (numbers > -160))
+    return len(dbm) if is_most and len(np.unique(dbm)) >= min(2, len(dbm)) else 0
+
+
+def account_for(table: Table, powers: list[int], pairs: Pairs, notes: Notes, say: bool) -> None:
+    """Note why each other column that looks like powers was left out; ``say`` so in a warning."""
+    sample = table.whole(np.arange(min(len(table.rows), _SAMPLE)))
+    first, read = table.headers[powers[0]], {("", ()), *(table.headers[j].slot for j in powers)}
+    for j, header in enumerate(table.headers):
+        is_other = j in powers or is_label(table.header[j]) or "tx" in header.words
+        count = 0 if is_other else _count_of_powers(table if header.role == POWER else sample, j)
+        title, both = table.title(j), [header.technology, first.technology]
+        is_foreign = all(both) and not both[0] & both[1]
+        if not count:
+            continue
+        if say and header.says(*_BEST) and not (header.is_rank or first.says(*_BEST)):
+            sentence = f"{title} looks like a better power than {table.title(powers[0])}"
+            notes.doubt(f"{sentence}, but was left out.", as_log(table, {j: pairs[powers[0]]}))
+        elif pairs and header.slot in read and header.role == POWER and not is_foreign:
+            notes.ignored.append(f"{title}: another measure of a cell that was read")
+        elif header.says(*MEASURES) or "dbm" in header.words or (any(header.slot) and count > 1):
+            notes.lost.append(f"{count_of(count, 'power')} in {title}")
+            why = "is of another technology" if is_foreign else "had no cell ids like the others'"
+            if say:
+                notes.doubt(f"{title} {why}. Left out: {count_of(count, 'power')}.")
+            else:
+                notes.ignored.append(f"{notes.lost[-1]}: not among the stations' columns")
+        else:
+            notes.ignored.append(f"{title}: its values could be powers, but not its name")

@@ -6,14 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from noma_gym.checks import InputError
-from noma_gym.files.reading import Notes, Stated, few
+from noma_gym.files.reading import Stated
 from noma_gym.files.roles import CARRIERS, CELL, MEASURES, POWER, Header, headers_of
 from noma_gym.files.table import Table
 
 Pairs: TypeAlias = dict[int, list[int]]  # for each column of powers, its columns of ids
 _SERVING = ("", ())
 _SAME_SCALE = {"rsrp", "rscp", "level"}  # "level" is whichever of them the technology has
-_RANKS = ("neighbour", "best")
 DOUBTFUL = ("antenna", "tx")  # they name a cell only where nothing else does
 # What phones and modems write for an id that they do not know.
 NO_ID = {"-1", "268435455", "2147483647", "4294967295", "9223372036854775807", "unknown"}
@@ -49,7 +48,7 @@ def candidates(header: list[str]) -> Pairs:
     return {power: ids for power, ids in pairs.items() if ids}
 
 
-def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
+def preferred(table: Table, powers: Iterable[int]) -> list[int]:
     """One power for each slot, the serving cell's first, all of one measure and technology."""
     headers = table.headers
 
@@ -69,8 +68,8 @@ def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
         own, first = headers[j], headers[filled[0]]
         kinds = {own.kind, first.kind}
         if own.technology and first.technology and not own.technology & first.technology:
-            notes.doubt(f"{table.title(j)} is of another technology, and was left out.")
-        elif len(kinds) == 1 or ("level" in kinds and kinds <= _SAME_SCALE):
+            continue
+        if len(kinds) == 1 or ("level" in kinds and kinds <= _SAME_SCALE):
             chosen.setdefault((own.slot, headers[:j].count(own)), j)
     return list(chosen.values())
 
@@ -78,9 +77,7 @@ def preferred(table: Table, powers: Iterable[int], notes: Notes) -> list[int]:
 def _by_kind(table: Table, ids: list[int]) -> dict[str, int]:
     """A slot's useful ids, with its one best carrier last. Of two alike, the later comes first."""
     kinds = {j: table.headers[j].kind for j in ids if table.distinct(j)}
-    carriers = sorted(
-        (j for j in kinds if kinds[j] in CARRIERS), key=lambda j: CARRIERS.index(kinds[j])
-    )
+    carriers = [j for carrier in CARRIERS for j in kinds if kinds[j] == carrier]
     sure = [kind for kind in kinds.values() if kind not in (*CARRIERS, *DOUBTFUL, "node")]
     found: dict[str, int] = {}
     for kind in dict.fromkeys([*sure, *DOUBTFUL * (not sure), "node"]):
@@ -106,15 +103,9 @@ def _common_ids(table: Table, pairs: Pairs) -> Pairs:
     return {j: [ids[kind] for kind in common if counts[kind] >= least] for j, ids in slots.items()}
 
 
-def pairs_by_name(table: Table, notes: Notes) -> Pairs:
-    found, headers = candidates(table.header), table.headers
-    pairs = _common_ids(table, {j: found[j] for j in preferred(table, found, notes)})
-    read = {headers[j].slot for j in pairs}
-    ranks = [j for j in table.having(POWER) if headers[j].slot[0] in _RANKS and headers[j].slot[1]]
-    unread = [table.title(j) for j in ranks if headers[j].slot not in read and table.distinct(j)]
-    if pairs and unread:
-        notes.doubt(f"{few(unread)} had no cell ids like the others', and so were left out.")
-    return pairs
+def pairs_by_name(table: Table) -> Pairs:
+    found = candidates(table.header)
+    return _common_ids(table, {j: found[j] for j in preferred(table, found)})
 
 
 def pairs_for(table: Table, powers: list[int], stated: Stated) -> Pairs:
@@ -136,9 +127,9 @@ def pairs_for(table: Table, powers: list[int], stated: Stated) -> Pairs:
     return dict(zip(powers, groups, strict=True))
 
 
-def powers_for(table: Table, ids: list[int], notes: Notes) -> list[int]:
+def powers_for(table: Table, ids: list[int]) -> list[int]:
     """For ids that the user has named: each slot's power if they can be shared out, or else one."""
-    best, named = preferred(table, table.having(POWER), notes), [table.headers[j] for j in ids]
+    best, named = preferred(table, table.having(POWER)), [table.headers[j] for j in ids]
     of_one_slot = all(h.role == CELL and h.slot == named[0].slot for h in named)
     are_twins = len({*named}) < len(named)
     is_shared = best and len(ids) % len(best) == 0 and (are_twins or not of_one_slot)

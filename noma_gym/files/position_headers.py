@@ -65,9 +65,7 @@ def meaning_of(name: str) -> Meaning | None:
             if found and (quantity not in ("lat", "lon", "tier") or not found[1]):
                 return Meaning(quantity, found[1], plain)
     if grid := re.fullmatch(_ON_A_GRID, " ".join(words(name))):
-        return Meaning(
-            (grid[1] or grid[2]).replace("easting", "x").replace("northing", "y"), "m", False
-        )
+        return Meaning("x" if (grid[1] or grid[2]) in ("x", "easting") else "y", "m", False)
     return None
 
 

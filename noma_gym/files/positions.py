@@ -10,7 +10,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, InputError
 from noma_gym.files.position_headers import Meaning, in_base_unit, in_bytes, looks_like, meaning_of
 from noma_gym.files.reading import Notes, count_of, few
-from noma_gym.files.roles import POINT, POWER, is_label
+from noma_gym.files.roles import CELL, POWER, TIME, is_label
 from noma_gym.files.table import NEGATIVE, Table, is_missing, make_table, read_rows
 from noma_gym.files.text import clean, read_bytes, words
 
@@ -22,13 +22,8 @@ _EARTH_RADIUS_M = 6_371_008.8
 
 def _tier(cell: str) -> bool | None:
     """Whether a cell names a macro; None if it names no tier. No tier is a small cell."""
-    return (
-        False
-        if is_missing(cell)
-        else _TIERS.get(
-            re.sub("(cell|site|bs)$", "", "".join(words(cell))) or "", _TIERS.get(clean(cell))
-        )
-    )
+    name = re.sub("(cell|site|bs)$", "", "".join(words(cell)))
+    return False if is_missing(cell) else _TIERS.get(name, _TIERS.get(clean(cell)))
 
 
 @dataclass(frozen=True)
@@ -129,9 +124,8 @@ def _usable(table: Table, index: int, meaning: Meaning) -> bool:
 def read_positions(notes: Notes, raw: bytes, optional: tuple[str, ...]) -> Positions:
     """The coordinates, and those of the ``optional`` quantities that the file has."""
     table, columns = _find_header(notes, raw), {}
-    named = [
-        (j, m) for j, m in enumerate(map(meaning_of, table.header)) if m and _usable(table, j, m)
-    ]
+    meanings = enumerate(map(meaning_of, table.header))
+    named = [(j, m) for j, m in meanings if m and _usable(table, j, m)]
     for quantity in ("x", "y", "lat", "lon", *optional):
         # Of several spellings the plainest wins, as power does over cell_power or eirp.
         found = sorted(
@@ -154,7 +148,8 @@ def read_positions(notes: Notes, raw: bytes, optional: tuple[str, ...]) -> Posit
 
 
 def _user_ids(table: Table) -> list[int]:
-    return [j for j in table.having(POINT) if table.headers[j].kind == "user"]
+    named = enumerate(table.headers)
+    return [j for j, h in named if h.kind == "user" or (h.says("user") and h.words[-1] == "id")]
 
 
 def _doubt_repeated_users(table: Table, notes: Notes) -> None:
@@ -164,12 +159,19 @@ def _doubt_repeated_users(table: Table, notes: Notes) -> None:
                 f"{table.title(j)} names {count_of(len(users), 'user')} ({few(users)}), but each "
                 f"of the {len(table.rows):,} rows was read as a user. Keep one row for each."
             )
+    for j in table.having(TIME)[: not _user_ids(table)]:
+        if table.varies(j):
+            notes.doubt(
+                f"{table.title(j)} changes, so the rows may be one user's trace, but each was read "
+                "as a user. If they are different users, add a column user_id."
+            )
 
 
 def listed_in(path: str, reads_as_powers: bool) -> str | None:
     """``sites_file`` or ``users_file``, if a file seems to be such a list, and to hold no powers.
 
-    One that ``reads_as_powers`` with some flags must name a tier, a sent power or a demand.
+    One that ``reads_as_powers`` with some flags must name a tier, a sent power, a demand, or
+    another cell on each row.
     """
     try:
         table = _find_header(Notes(path), read_bytes(path))
@@ -181,7 +183,8 @@ def listed_in(path: str, reads_as_powers: bool) -> str | None:
         if (table.headers[j].role == POWER or is_negative) and not (meanings[j] or is_label(name)):
             return None
     given = {meaning.quantity for meaning in meanings if meaning}
-    if reads_as_powers and not given & {"tier", "power", "demand"}:
+    names_cells = any(len(table.distinct(j)) == len(table.rows) for j in table.having(CELL))
+    if reads_as_powers and not (names_cells or given & {"tier", "power", "demand"}):
         return None
     is_users = "demand" in given or _user_ids(table) or "user" in os.path.basename(path)
     return "users_file" if is_users else "sites_file"
@@ -195,9 +198,7 @@ def _note_columns(positions: Positions, optional: tuple[str, ...], notes: Notes)
             unit = f" in {used[index].unit}" * bool(used[index].unit)
             notes.found.append(f"{used[index].quantity} from {table.title(index)}{unit}")
             if in_bytes(name):
-                notes.doubt(
-                    f"{table.title(index)} was read as bytes a second. For bits, write Mb/s."
-                )
+                notes.doubt(f"{table.title(index)} was read as bytes. For bits, write Mb/s.")
             continue
         notes.ignored.append(f"{table.title(index)}: not a quantity that this file gives")
         for quantity in (q for q in optional if looks_like(q, name)):

@@ -16,15 +16,7 @@ from noma_gym.files.table import columns_named
 from noma_gym.files.units import is_marker
 from noma_gym.files.workbook import check_unpacked_size, members_of
 
-_NOT_AN_ARRAY = (
-    ValueError,
-    EOFError,
-    OSError,
-    TypeError,
-    IndexError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_DAMAGED = (ValueError, EOFError, OSError, TypeError, IndexError, zipfile.BadZipFile, zlib.error)
 
 
 def _npy(raw: bytes) -> Array:
@@ -32,8 +24,8 @@ def _npy(raw: bytes) -> Array:
     first_version = np.lib.format.read_magic(stream) == (1, 0)
     read_header = getattr(np.lib.format, f"read_array_header_{1 if first_version else 2}_0")
     shape, _, dtype = read_header(stream)
-    if dtype.kind not in "fiu":  # it is never loaded, but may be spoken of
-        return np.broadcast_to(np.zeros((), complex if dtype.kind == "c" else bool), shape)
+    if dtype.kind not in "fiuc":  # it is never loaded, but may be spoken of
+        return np.broadcast_to(False, shape)
     if math.prod(shape) > len(raw):
         raise ValueError(f"its header says {dtype} with shape {shape}")
     return np.load(io.BytesIO(raw), allow_pickle=False)
@@ -62,14 +54,10 @@ def _mat(path: str, raw: bytes) -> dict[str, Array]:
     from scipy.io import loadmat, matlab, whosmat
 
     try:
-        check_unpacked_size(
-            path, sum(8 * math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(raw)))
-        )
+        check_unpacked_size(path, sum(8 * math.prod(x[1]) for x in whosmat(io.BytesIO(raw))))
         variables = loadmat(io.BytesIO(raw))
     except NotImplementedError:
-        raise InputError(
-            f"{path} is in MATLAB's HDF5 format. Save it with save(..., '-v7')."
-        ) from None
+        raise InputError(f"{path} is in MATLAB's HDF5 format. Save it with '-v7'.") from None
     except matlab.MatReadError as error:
         raise ValueError(error) from error
     return dict(pair for name, value in variables.items() for pair in _with_fields(name, value))
@@ -100,15 +88,17 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
             arrays, name = {"": _npy(raw)}, None
     except InputError:
         raise
-    except _NOT_AN_ARRAY as error:
+    except _DAMAGED as error:
         raise InputError(f"{path} is not a table of numbers: {error}. Save it again.") from error
-    tables = [
-        key for key, x in arrays.items() if x.dtype.kind in "fiu" and x.ndim in (2, 3) and x.size
-    ]
-    if name is None:
-        tables = [
-            key for key in tables if min(arrays[key].shape[:2]) > 1 or arrays[key].ndim > 2
-        ] or tables
+    numbers = {key: x for key, x in arrays.items() if x.dtype.kind in "fiuc" and x.size}
+    tables = [key for key, x in numbers.items() if x.ndim in (2, 3)]
+    if name is None:  # real tables go first, then complex ones, then vectors, and scalars last
+        ranks = {
+            key: (min(x.shape[:2]) > 1 or x.ndim > 2, x.size > 1, x.dtype.kind != "c")
+            for key, x in numbers.items()
+            if key in tables
+        }
+        tables = [key for key in tables if ranks[key] == max(ranks.values())]
         if len(tables) > 1:
             tries = ({"array_name": key} for key in tables)
             raise Refusal(f"{path} holds the tables {few(tables)}.", *tries)
@@ -116,8 +106,7 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
         raise unknown(f"array_name in {path}:", name, arrays)
     if not tables or name not in (None, *tables):
         raise InputError(
-            f"{path} is not a table of numbers. Save a real array, points by stations or (station, "
-            "y, x)."
+            f"{path} is not a table of numbers. Save points by stations, or (station, y, x)."
         )
     if name is None:
         name = tables[0]
@@ -125,8 +114,8 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
             if key != name and other.dtype.kind in "fiucO" and sum(n > 1 for n in other.shape) > 1:
                 notes.doubt(
                     f"{name!r} was read, since {key!r} is no real table or map. If that "
-                    "holds the powers, save them as one. Otherwise name the array.",
-                    {"array_name": name},
+                    "holds the powers, name it or save them as one. Otherwise name the array.",
+                    *({"array_name": x} for x in (name, key)),
                 )
     notes.ignored += [f"array {key!r}: {name!r} was read" for key in arrays if key != name]
     return arrays[name]
@@ -158,9 +147,24 @@ def doubt_orientation(notes: Notes, points: int, stations: int) -> None:
         )
 
 
+def _squared(notes: Notes, channel: Array, stated: Stated) -> Array:
+    if stated.power_unit not in (None, "gain", "w", "mw"):
+        problem = f"{notes.path} holds complex amplitudes, whose |H|² is linear. Drop power_unit."
+        raise Refusal(problem, {"power_unit": None})
+    if channel.ndim == 3 and stated.station_axis is None:
+        raise InputError(
+            f"{notes.path} holds a complex array {channel.shape}. If an axis is antennas or "
+            "subcarriers, save the mean of |H|² over it. If it is a map, set station_axis."
+        )
+    notes.found.append("complex channels H, as |H|²")
+    return np.abs(channel) ** 2
+
+
 def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     stated.refuse_log_flags(f"{notes.path} is an array")
     array = _chosen_array(notes, raw, stated.array_name)
+    if is_complex := array.dtype.kind == "c":
+        array = _squared(notes, array, stated)
     array = np.where(is_marker(array, stated.not_heard), np.nan, array.astype(np.float64))
     axis = _station_axis(notes, array.shape, stated.station_axis)
     array = np.moveaxis(array, axis, -1)
@@ -169,9 +173,8 @@ def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         doubt_orientation(notes, *table.shape)
     kept = list(range(table.shape[1]))
     if stated.station_columns is not None:
-        kept = columns_named(
-            notes.path, "station_columns", stated.station_columns, [""] * len(kept)
-        )
+        nameless = [""] * len(kept)
+        kept = columns_named(notes.path, "station_columns", stated.station_columns, nameless)
     table = table[:, kept]
     point, station = np.nonzero(~np.isnan(table))
 
@@ -190,6 +193,7 @@ def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
         locate=lambda i: f"{locate_point(point[i])}, station {kept[station[i]]}",
         locate_point=locate_point,
         origin=Origin(f"all axes but {axis}", np.arange(len(table))),
+        unit="gain" if is_complex else None,
         point_xy=np.indices(grid)[::-1].reshape(2, -1).T * 1.0 if len(grid) == 2 else None,
         if_ranks=() if stated.station_columns else ({"station_columns": (f"0-{kept[-1]}",)},),
     )

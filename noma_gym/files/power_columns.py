@@ -27,6 +27,7 @@ _TOTALS = re.compile(f"^({_MEASURE}{_SUMMARY})+{_MEASURE}$")
 _OTHERS = re.compile(
     r"\b(speed|velocity|heading|bearing|direction|azimuth|accuracy|dist(ance)?|temp(erature)?|floor|"
     r"building|throughput|ta|mcc|mnc|tac|lac|battery|epoch|time|date|height|satellites|bandwidth|"
+    r"az|(down)?tilt|angle|deg(rees)?|tick|step|frame|seed|"
     r"notes?|comments?|remarks?|description|info|flags?|tags?|status|event|operator|device)\b"
 )
 
@@ -125,9 +126,8 @@ def _stays(
     else:
         is_loss = not stated.power_unit and header_of(name).says("loss", "gain")
         is_rssi = header_of(name).says("rssi") and any("rsrp" in c.name.lower() for c in heard)
-        if not (
-            _says(_TOTALS, name) or is_rssi or (is_loss and any(c.unit == "dbm" for c in heard))
-        ):
+        is_loss = is_loss and any(c.unit == "dbm" for c in heard)
+        if not (_says(_TOTALS, name) or is_rssi or is_loss):
             return True
         why = "seems to be a total, a summary or a path loss"
     if why:
@@ -170,9 +170,12 @@ def _unknown_ids(table: Table, power: int) -> list[int]:
 
 
 def _likeliest(table: Table, powers: list[int]) -> Flags:
-    """The flags for these columns: as a log, if a lone one has ids that differ within a point."""
+    """The flags for these columns: as a log, if a lone one has ids that take turns."""
     for j in _unknown_ids(table, powers[0]) if len(powers) == 1 else ():
-        if could_be_ids(table, j) and point_columns(table, table.codes(j)[0], [j, *powers]):
+        cell = table.codes(j)[0]
+        is_code = not table.header[j] and not all(map(str.isdigit, table.distinct(j)))
+        take_turns = cell.max() < len(cell) / 2 and (is_code or np.mean(np.diff(cell) != 0) > 3 / 4)
+        if could_be_ids(table, j) and (take_turns or point_columns(table, cell, [j, *powers])):
             return as_log(table, {powers[0]: [j]})
     return naming(table, powers)
 

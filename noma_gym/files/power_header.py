@@ -8,8 +8,8 @@ from itertools import chain, islice
 
 from noma_gym.checks import InputError
 from noma_gym.files.log_columns import candidates
-from noma_gym.files.reading import Notes, Refusal, Stated, count_of
-from noma_gym.files.roles import CARRIERS, OTHER, POINT, POSITION, TIME, is_label, position_columns
+from noma_gym.files.reading import Notes, Refusal, Stated, count_of, few
+from noma_gym.files.roles import OTHER, POINT, POSITION, TIME, is_label, position_columns
 from noma_gym.files.table import NEGATIVE, Row, Table, is_missing, is_number, make_table, read_rows
 from noma_gym.files.text import clean
 from noma_gym.files.workbook import UNCOMPUTED
@@ -36,10 +36,8 @@ def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> b
     pairs = list(zip(cells, columns, strict=False))
     if not numbers or any(map(NEGATIVE.match, cells)) or len(set(numbers)) < len(numbers):
         return False
-    if any(
-        not is_number(top) and not is_missing(top) and any(map(is_number, rest))
-        for top, rest in pairs
-    ):
+    named = [rest for top, rest in pairs if not is_number(top) and not is_missing(top)]
+    if any(any(map(is_number, rest)) for rest in named):
         return True  # a name above numbers
     if stated.station_columns:
         return {clean(str(name)) for name in stated.station_columns} <= set(cells)
@@ -48,9 +46,8 @@ def _heads_by_number(path: str, row: Row, below: list[Row], stated: Stated) -> b
     under = [cell for top, rest in pairs if top in numbers for cell in rest if is_number(cell)]
     if stated.power_unit != "loss_db":  # only a loss is a positive whole number, or else an id
         return len(numbers) > 1 and not all(map(str.isdigit, under)) and all(map(bool, cells[1:]))
-    if len(numbers) > 1 and (
-        not all(map(str.isdigit, under)) or numbers == sorted(numbers, key=float)
-    ):
+    in_order = numbers == sorted(numbers, key=float)
+    if len(numbers) > 1 and (in_order or not all(map(str.isdigit, under))):
         raise Refusal(
             f"{path}, line {row.line}: these could be cell numbers or path losses.",
             {"station_columns": tuple(numbers)},
@@ -70,15 +67,15 @@ def _with_units(header: list[str], cells: list[str]) -> list[str]:
     units = [clean(cell).strip("[]()") for cell in cells]
     if len(units) != len(header) or not all(map(_UNIT.fullmatch, units)):
         return header
-    return [
-        f"{x} ({u})" if u in ("mw", "w", "dbw") else x for x, u in zip(header, units, strict=True)
-    ]
+    return [x + f" ({u})" * (u in ("mw", "w", "dbw")) for x, u in zip(header, units, strict=True)]
 
 
 def _log_header(rows: list[Row]) -> int | None:
-    """The first row that names a power and its cell's id, and is as wide as what follows."""
+    """The first row that names a power and its cell's id, and that fits what follows."""
     for at, row in enumerate(rows[:100]):
-        fits = any(abs(len(x.cells) - len(row.cells)) <= 1 for x in rows[at + 1 : at + 4])
+        below, width = [x.cells for x in rows[at + 1 : at + 4]], len(row.cells)
+        fits = any(abs(len(x) - width) <= 1 for x in below)
+        fits |= any(len(x) < width and any(map(NEGATIVE.match, x[1:])) for x in below[:1])
         if fits and candidates([cell for cell in row.cells if not is_number(cell)]):
             return at
     return None
@@ -97,7 +94,7 @@ def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
     names = first[at].cells[first[at].cells[0] in ("%", "#") and delimiter == " " :]
     header = [names[0].lstrip("%# "), *names[1:]]
     head, pairs, below = Table(notes.path, delimiter, header, []), candidates(names), first[at + 1]
-    kept = {j for j, h in enumerate(head.headers) if h.role != OTHER or h.says(*CARRIERS)}
+    kept = {j for j, h in enumerate(head.headers) if h.role != OTHER or h.may_be_carrier}
     if not (head.having(POINT) or head.having(POSITION) or head.having(TIME)):
         kept |= {j for j, h in enumerate(head.headers) if h.says("time")}  # as scan_start_time
     kept |= {*pairs, *position_columns(names)[0]}
@@ -107,8 +104,22 @@ def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
     has_units = any(map(str.isalpha, "".join(units))) and all(map(_UNIT.fullmatch, units))
     header = _with_units(header, units) if has_units else header
 
+    cut_short = []
+
+    def padded(row: Row) -> Row:
+        """Writers leave out the neighbours that they do not hear. Spaces can hide any other gap."""
+        given = len(row.cells)
+        if given < 2 or not any(names[given:]) or not any(map(is_number, row.cells)):
+            return row
+        slot = head.headers[given].slot
+        if slot == head.headers[given - 1].slot or not any(slot):
+            if delimiter == " ":
+                return row
+            cut_short.append(row.line)
+        return Row(row.line, row.cells + [""] * (len(names) - given))
+
     def body() -> Iterator[Row]:
-        for row in chain(first[at + 1 + has_units :], rows):
+        for row in map(padded, chain(first[at + 1 + has_units :], rows)):
             if len(row.cells) < len(names) or any(row.cells[len(names) :]):
                 yield row
             elif row.cells != names:
@@ -118,9 +129,22 @@ def find_log(notes: Notes, raw: bytes, stated: Stated) -> Table | None:
                 yield Row(row.line, cells)
 
     def reread() -> Iterator[Row]:
-        return read_rows(Notes(notes.path), raw, stated.array_name, _has_log_header)[1]
+        return map(padded, read_rows(Notes(notes.path), raw, stated.array_name, _has_log_header)[1])
 
-    return replace(make_table(notes, delimiter, header, list(body())), reread=reread)
+    table = make_table(notes, delimiter, header, list(body()))
+    if cut_short:
+        notes.doubt(f"short rows were read with their last cells empty: line {few(cut_short)}.")
+    return replace(table, reread=reread)
+
+
+def _is_data_without_powers(cells: list[str], data: list[str]) -> bool:
+    """Whether a row just above some ``data`` names none of their numbers, and lacks a power."""
+    above = [(top, cell) for top, cell in zip(cells, data, strict=False) if is_number(cell)]
+    return (
+        sum(map(bool, cells)) > 1
+        and all(is_number(top) or is_missing(top) for top, _ in above)
+        and any(is_missing(top) and NEGATIVE.match(clean(cell)) for top, cell in above)
+    )
 
 
 def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
@@ -141,10 +165,12 @@ def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
         return 2 * len(filled) > width and 2 * sum(map(is_number, filled)) > len(filled)
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
+    data = [cell for row in rows[first : first + 1] for cell in row.cells]
+    while first > 1 and _is_data_without_powers(rows[first - 1].cells, data):
+        first -= 1
     # Path losses look like cell numbers, but not under a row of names.
-    is_named = (
-        first and stated.power_unit == "loss_db" and sum(map(bool, rows[first - 1].cells)) == width
-    )
+    is_loss = stated.power_unit == "loss_db"
+    is_named = first and is_loss and sum(map(bool, rows[first - 1].cells)) == width
     below = rows[first + 1 : first + 200]
     if below and not is_named and _heads_by_number(path, rows[first], below, stated):
         first += 1 + _names_an_index(rows[first + 1].cells, rows[first].cells)
@@ -159,7 +185,6 @@ def find_table(notes: Notes, raw: bytes, stated: Stated) -> Table:
         header = [rows[first - 1].cells[0], *rows[first - 2].cells[1:]]
     header = header and _with_units(header, above[-1])
     if first > bool(header):
-        notes.ignored.append(
-            f"{count_of(first - bool(header), 'line')} above the data: titles or units"
-        )
+        lines = count_of(first - bool(header), "line")
+        notes.ignored.append(f"{lines} above the data: titles or units")
     return make_table(notes, delimiter, header, rows[first:])

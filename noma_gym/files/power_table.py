@@ -4,14 +4,14 @@ import numpy as np
 
 from noma_gym.checks import InputError
 from noma_gym.files.drive_log import coordinates_of, points_of, read_log
-from noma_gym.files.left_out import as_log, ids_beside
+from noma_gym.files.left_out import account_for, as_log, ids_beside
 from noma_gym.files.log_columns import Pairs, pairs_by_name, pairs_for, powers_for
 from noma_gym.files.power_arrays import doubt_array_name, doubt_orientation
 from noma_gym.files.power_columns import check_lone_station, naming, power_columns
 from noma_gym.files.power_header import counts_up, find_log, find_table
 from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, few
 from noma_gym.files.roles import CARRIERS, CELL, POINT, POWER, TIME, position_columns, unit_of
-from noma_gym.files.table import NEGATIVE, Row, Table
+from noma_gym.files.table import ERRORS, NEGATIVE, Row, Table
 from noma_gym.files.units import UNITS, is_marker
 from noma_gym.files.workbook import is_workbook
 
@@ -80,13 +80,13 @@ def _columns(notes: Notes, raw: bytes, stated: Stated) -> tuple[Table, list[int]
     """The table, its columns of powers, and if it is a log, their columns of ids."""
     by_rows, told = stated.station_axis == 0, stated.station_columns or stated.cell_columns
     log = None if by_rows else find_log(notes, raw, stated)
-    pairs = pairs_by_name(log, notes) if log and not told else {}
+    pairs = pairs_by_name(log) if log and not told else {}
     table = log if log and (pairs or told) else find_table(notes, raw, stated)
     table = _transposed(table, stated, notes) if by_rows else table
     notes.give("left out", map(table.title, range(len(table.header))))
     powers = sorted(pairs) or table.named(stated, "station_columns")
     if not powers and stated.cell_columns:
-        powers = powers_for(table, table.named(stated, "cell_columns"), notes)
+        powers = powers_for(table, table.named(stated, "cell_columns"))
     if not powers:
         powers = list(range(len(table.header))) if by_rows else power_columns(table, stated, notes)
     if not powers or not table.rows:
@@ -99,9 +99,8 @@ def _is_log(table: Table, powers: list[int], ids: list[int]) -> bool:
     if len(powers) > 1:
         return any(map(table.varies, ids)) or any(table.headers[j].is_rank for j in powers)
     users = [j for j in table.having(POINT) if table.headers[j].kind == "user"]
-    return any(map(table.varies, ids)) or any(
-        1 < len(table.distinct(j)) < len(table.rows) for j in users
-    )
+    come_back = any(1 < len(table.distinct(j)) < len(table.rows) for j in users)
+    return come_back or any(map(table.varies, ids))
 
 
 def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
@@ -117,9 +116,13 @@ def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     powers = list(pairs) if is_log else powers
     notes.give(POWER, map(table.title, powers))
     notes.give(CELL, map(table.title, ids))
-    markers = stated.markers
+    markers, errors = stated.markers, ERRORS - stated.markers
     values = np.transpose([table.numbers(place, markers) for place in powers])
     values[is_marker(values, stated.not_heard)] = np.nan
+    for j in powers:
+        if found := errors.intersection(map(str.lower, set(table.cells(j)))):
+            notes.doubt(f'{table.title(j)} holds {min(found).upper()}, read as "not heard".')
+    account_for(table, powers, pairs, notes, say=bool(is_log) and not stated.station_columns)
     unit, measure = _header_unit(table, powers, stated, notes), table.headers[powers[0]].kind
     if is_log:
         return read_log(table, values, pairs, stated, notes)._replace(unit=unit, measure=measure)

@@ -75,8 +75,17 @@ def _merged(readings: Readings, dbm: Array) -> Any:
 
 
 def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
+    powers = None
+
     def summary_with(changed: Stated) -> str:
-        return _read(Notes(notes.path), raw, changed).summary()
+        """What other flags would read, and all that they would lose."""
+        other = _read(said := Notes(notes.path), raw, changed)
+        lost = said.lost
+        if powers is not None:
+            ours, theirs = powers.heard_dbm, other.heard_dbm
+            fewer = {"point": ours.shape[0] - theirs.shape[0], "link": ours.nnz - theirs.nnz}
+            lost = [count_of(count, noun) for noun, count in fewer.items() if count > 0]
+        return other.summary() + f"; loses {', and '.join(lost)}" * bool(lost)
 
     try:
         powers = _read(notes, raw, stated)
@@ -110,7 +119,8 @@ def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
     hears = np.diff(table.indptr) > 0
     if len(deaf := np.flatnonzero(~hears)):
         places = few([readings.locate_point(p) for p in deaf[:6]]) + " and others" * (len(deaf) > 6)
-        notes.doubt(f"dropped {count_of(len(deaf), 'point')} where no station is heard: {places}.")
+        notes.lost.append(f"{count_of(len(deaf), 'point')} where no station is heard")
+        notes.doubt(f"dropped {notes.lost[-1]}: {places}.")
     xy, unplaced = readings.point_xy, False
     if xy is not None:
         unplaced = bool(np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4)

@@ -63,6 +63,7 @@ class Notes:
     found: list[str] = field(default_factory=list)  # what was read
     ignored: list[str] = field(default_factory=list)  # what was not, and why
     doubts: list[str] = field(default_factory=list)  # guesses that could change a result
+    lost: list[str] = field(default_factory=list)  # the points and powers that were left out
     roles: dict[str, str] = field(default_factory=dict)  # of a table's columns, by title
     tries: dict[int, tuple[Flags, ...]] = field(default_factory=dict)  # by a doubt's place
 
@@ -77,9 +78,8 @@ class Notes:
     def columns_by_role(self) -> list[str]:
         titles: dict[str, list[str]] = {}
         for title, role in self.roles.items():
-            titles.setdefault(role, []).append(
-                title.removeprefix("column ").removesuffix(" (from 0)")
-            )
+            name = title.removeprefix("column ").removesuffix(" (from 0)")
+            titles.setdefault(role, []).append(name)
         return [f"{role}: {few(names, 40)}" for role, names in titles.items()]
 
 

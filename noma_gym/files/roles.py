@@ -7,14 +7,8 @@ from typing import NamedTuple
 from noma_gym.files.position_headers import coordinate_of
 from noma_gym.files.text import words
 
-POWER, CELL, POINT, POSITION, TIME, OTHER = (
-    "power",
-    "cell id",
-    "point id",
-    "position",
-    "time",
-    "other",
-)
+POWER, CELL, POINT = "power", "cell id", "point id"
+POSITION, TIME, OTHER = "position", "time", "other"
 MEASURES = ("rsrp", "rscp", "level", "rssi", "rss", "signal", "loss", "gain")  # the best first
 CARRIERS = ("arfcn", "channel", "band")  # likewise. A cell's id is only unique on one carrier
 _WORDS = {
@@ -36,7 +30,8 @@ _WORDS = {
     "id": "id identity identifier name no number global address index idx raw",
     "serving": "serving server serv srv pcell primary pcc",
     "secondary": "scell secondary second scc",
-    "neighbour": "n neighbour neighbor neighbours neighbors neigh nbr nb nei detected",
+    "neighbour": "n neighbour neighbor neighbours neighbors neigh nbr nb nei",
+    "detected": "detected",
     "best": "best strongest rank top",
     "point": "point sample location loc position pos scan fingerprint rp place measurement",
     "user": "user ue imsi",
@@ -48,19 +43,8 @@ _WORDS = {
     "local unix st nd rd th",
 }
 _KIND = {word: kind for kind, text in _WORDS.items() for word in text.split()}
-_LOOSE_ENDS = {
-    "s",
-    "e",
-    "w",
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "no",
-    "of",
-    "ts",
-}  # never part of a longer word
-_RANKS = ("secondary", "best", "neighbour")
+_LOOSE_ENDS = "s e w st nd rd th no of ts".split()  # never part of a longer word
+_RANKS = ("secondary", "best", "neighbour", "detected")
 _ANYWHERE = {"serving", *_RANKS, "number", "technology", "unit", "filler"}
 _NO_PLACES = re.compile(r"\b(site|cell|tx|bs|station|antenna|acc|gyr|mag|vel|speed|err|std)")
 # A name is a label if it ends in one of the first words, or is made of those and the second.
@@ -70,6 +54,7 @@ _LABEL_WORDS = (
     "coord coordinate gps utm rx loc location"
 ).split()
 _PLAIN_UNITS = "m km s ms deg degrees meters metres dd wgs84 utc".split()
+_NO_CARRIERS = {"transport", "logical", "indicator", "quality", "type", "bandwidth", "width"}
 _LINEAR = {"mw": "mw", "milliwatts": "mw", "w": "w", "watt": "w", "watts": "w", "dbw": "dbw"}
 
 
@@ -82,6 +67,10 @@ class Header(NamedTuple):
 
     def says(self, *kinds: str) -> bool:
         return any(_KIND.get(word) in kinds for word in self.words)
+
+    @property
+    def may_be_carrier(self) -> bool:
+        return self.says(*CARRIERS) and not _NO_CARRIERS & {*self.words}
 
     @property
     def is_rank(self) -> bool:
@@ -136,12 +125,13 @@ def header_of(name: str) -> Header:
 
 
 def _without_odd_word(header: Header) -> tuple[str, Header] | None:
-    """A header's one unknown word, and what the header would be without it."""
+    """A header's unknown words, and what the header would be without them."""
     odd = [word for word in header.words if word not in _KIND and not word.isdecimal()]
-    if header.role != OTHER or len(odd) != 1:
+    if header.role != OTHER or not odd:
         return None
-    rest = header_of(" ".join(word for word in header.words if word != odd[0]))
-    return (odd[0], rest._replace(words=header.words)) if rest.role in (POWER, CELL) else None
+    rest = header_of(" ".join(word for word in header.words if word not in odd))
+    is_known = rest.role in (POWER, CELL)
+    return (" ".join(odd), rest._replace(words=header.words)) if is_known else None
 
 
 def headers_of(names: list[str]) -> list[Header]:
@@ -179,11 +169,8 @@ def axis_of(name: str) -> tuple[str, str] | None:
 def is_label(name: str) -> bool:
     """Whether it names rows, times or places, whatever the column holds."""
     parts = [word for word in words(name) if word not in _PLAIN_UNITS]
-    if (
-        name.strip() == "#"
-        or parts[:1] == ["unnamed"]
-        or {*parts} & {"lat", "latitude", "lon", "lng", "longitude"}
-    ):
+    is_degrees = {*parts} & {"lat", "latitude", "lon", "lng", "longitude"}
+    if is_degrees or name.strip() == "#" or parts[:1] == ["unnamed"]:
         return True
     if axis_of(name) and {*parts} & {"coord", "coordinate", "pos", "position"}:
         return True

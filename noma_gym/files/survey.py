@@ -68,12 +68,8 @@ class Survey:
         if self.powers is None or self.powers.point_xy is not None:
             xy: Any = self.user_xy if self.powers is None else self.powers.point_xy
             is_test = held_back(xy - xy.mean(axis=0))
-            if (
-                self.powers is None
-                or len(xy) < PLACES
-                or is_test.mean() > 1 / 8
-                or not self.powers.unplaced
-            ):
+            is_unplaced = self.powers is not None and self.powers.unplaced
+            if not is_unplaced or len(xy) < PLACES or is_test.mean() > 1 / 8:
                 return is_test
         # Without positions, points that hear the stations alike are taken to be neighbours.
         above_weakest = self.powers.heard_dbm.copy()
@@ -166,9 +162,7 @@ def _parsed(paths: dict[str, str], raws: dict[str, bytes], stated: Stated, area_
     powers = survey.powers
     is_quick = powers is None or powers.point_xy is not None or len(powers.stations) <= 100
     if is_quick and (survey.n_points or 0) >= 2 * PLACES and not len(survey.rows("test")):
-        survey.notes[-1].doubt(
-            "its points lie in so few places that none is held back for testing."
-        )
+        survey.notes[-1].doubt("its points lie in so few places that none is held back for tests.")
     return survey
 
 

@@ -20,7 +20,9 @@ from noma_gym.files.text import clean, decode
 from noma_gym.files.workbook import UNCOMPUTED, is_workbook, sheet_cells
 
 NEGATIVE = re.compile(r"-\.?\d|\([\d.,]+\)$|[\d.,]+-$")  # also as accountants write it
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>", "?"}
+ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}  # of a spreadsheet
+_MISSING |= ERRORS
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?")  # needs none of the slow work on dialects
 _ZEROS = re.compile(r"(?<=\d)[.,]0+$")
@@ -131,11 +133,8 @@ class Table:
         return np.fromiter(map(known.get, self.cells(column)), float)
 
     def error(self, row: Row | None, column: int | None, problem: str, *tries: Flags) -> Refusal:
-        place = [self.path]
-        if row is not None:
-            place.append(f"line {row.line}")
-        if column is not None:
-            place.append(self.title(column))
+        place = [self.path, *([] if row is None else [f"line {row.line}"])]
+        place += [] if column is None else [self.title(column)]
         return Refusal(f"{', '.join(place)}: {problem}", *tries)
 
     @cached_property
@@ -199,11 +198,8 @@ def _split(path: str, text: str, delimiter: str) -> Iterator[Row]:
     lines = (line[0] for line in re.finditer(r".*\n?", text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        yield from (
-            Row(reader.line_num, x)
-            for x in reader
-            if (x and x[0][:1].isalnum()) or any(map(clean, x))
-        )
+        filled = (x for x in reader if (x and x[0][:1].isalnum()) or any(map(clean, x)))
+        yield from (Row(reader.line_num, cells) for cells in filled)
     except csv.Error as error:
         raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
 
@@ -243,12 +239,8 @@ def read_rows(
 def make_table(notes: Notes, delimiter: str, header: list[str] | None, body: list[Row]) -> Table:
     """Drop units, comments, notes and repeated headers, and check that the other rows line up."""
     path = notes.path
-    rows = [
-        row
-        for row in body
-        if row.cells != header
-        and not (row.cells[0].lstrip().startswith("# ") or clean(row.cells[0]) in _SUMMARIES)
-    ]
+    rows = [row for row in body if row.cells != header and clean(row.cells[0]) not in _SUMMARIES]
+    rows = [row for row in rows if not row.cells[0].lstrip().startswith("# ")]
 
     def is_note(row: Row) -> bool:
         texts = [cell for cell in row.cells if clean(cell)]
@@ -297,12 +289,12 @@ def _matches(path: str, field: str, wanted: Name, header: list[str]) -> list[int
     elif found := [j for j, name in enumerate(names) if fnmatch.fnmatchcase(name, text)]:
         return found
     if ends or not any(header):
-        raise InputError(
-            f"{path} has no column {wanted!r}. Give {field} from 0 to {len(header) - 1}."
-        )
+        last = len(header) - 1
+        raise InputError(f"{path} has no column {wanted!r}. Give {field} from 0 to {last}.")
     raise unknown(f"{field} in {path}:", wanted, [name.strip() for name in header])
 
 
 def columns_named(path: str, field: str, wanted: tuple[Name, ...], header: list[str]) -> list[int]:
     """By header, or else by place from 0, by a range (0-519) or by a pattern (WAP*)."""
-    return list(dict.fromkeys(j for name in wanted for j in _matches(path, field, name, header)))
+    found = [j for name in wanted for j in _matches(path, field, name, header)]
+    return found if field == "cell_columns" else list(dict.fromkeys(found))  # slots may share one

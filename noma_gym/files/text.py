@@ -23,9 +23,7 @@ def read_bytes(path: str, most: int = MAX_FILE_BYTES) -> bytes:
             cause = "is not a regular file" if os.path.exists(path) else "does not exist"
             raise InputError(f"{path} {cause}. Check the path.")
         if os.path.getsize(path) > most:
-            raise InputError(
-                f"{path} is larger than the limit of {most >> 20} MiB. Use fewer rows."
-            )
+            raise InputError(f"{path} is over the limit of {most >> 20} MiB. Use fewer rows.")
         return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error

@@ -45,6 +45,8 @@ def is_marker(values: Array, not_heard: tuple[float | str, ...]) -> Array:
 def _other_units(values: Array, measure: str) -> list[Flags]:
     """What values that are never negative could be. A simulator's RSRP is in watts."""
     is_power = measure in MEASURES[:5]
+    if len(values) > 1 and not is_power and (not np.ptp(values) or {*values} <= {0, 1}):
+        return []  # a constant or a flag
     if not len(values) or np.median(values) <= 1:
         units = ["w"] if measure == "rsrp" else ["w", "mw"] if is_power else ["w", "mw", "gain"]
     else:

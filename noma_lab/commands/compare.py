@@ -32,7 +32,7 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
         "--reference",
         metavar="POLICY",
         default="auto",
-        help="the top of the headroom, or none to play none (default: the env's best search)",
+        help="the top of the headroom, or none to play none (default: our search for the env)",
     )
 
 

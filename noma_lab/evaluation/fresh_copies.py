@@ -25,8 +25,6 @@ from noma_lab.evaluation.sb3_objects import is_sb3
 
 _PLAIN = (int, float, bool, str, bytes, type(None), list, tuple, dict, set, frozenset)
 _CODE = (type, types.FunctionType, types.ModuleType)
-
-
 _LARGE_BYTES, _MANY_RECORDS = 2**20, 1000
 
 
@@ -35,7 +33,7 @@ def _is_shared(thing: Any) -> bool:
 
     An SB3 model hands its memory out as ``state``, and may hold a large buffer.
     """
-    if type(thing) in _PLAIN or type(thing) is np.ndarray:
+    if type(thing) in _PLAIN or type(thing) in (np.ndarray, pickle.PickleBuffer):
         return False
     if isinstance(thing, Clairvoyant):
         raise InputError("clairvoyant reads the env that it was made for. Give it by its name.")

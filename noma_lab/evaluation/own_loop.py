@@ -35,7 +35,7 @@ _ADDED_BY_MAKE = (OrderEnforcing, PassiveEnvChecker, TimeLimit)
 def _masks_in(env: Any, inner: Any) -> Callable[[], Any] | None:
     """What sb3-contrib would call for the masks: the outermost ``action_masks``."""
     for layer in layers_of(env):
-        if "action_masks" in dir(layer) and layer is not inner:
+        if "action_masks" in dir(layer) and not isinstance(layer, NomaEnv):
             return layer.action_masks
     return inner.action_masks if inner.scenario.agent_clusters else None
 
