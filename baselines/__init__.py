@@ -13,10 +13,11 @@ from baselines.simple import Equal, Proportional, Random
 from baselines.subgradient import Subgradient
 from noma_gym.checks import InputError, unknown
 from noma_gym.envs import check_unwrapped_spaces, scenario_of, simulator_of
+from noma_gym.kinds import kind_of
 
 __all__ = ["NAMES", "UpperBound", "make", "upper_bound"]
 
-_CLASSES: dict[str, Any] = {
+_ALLOCATORS: dict[str, Any] = {
     "random": Random,
     "equal": Equal,
     "proportional": Proportional,
@@ -29,13 +30,15 @@ _CLASSES: dict[str, Any] = {
     "max_weight": MaxWeight,
     "clairvoyant": Clairvoyant,
 }
-_PLACERS: dict[str, Any] = {
-    "random": RandomPlace,
-    "rank": Rank,
-    "isolate": Isolate,
-    "search": Search,
-}
-NAMES = tuple(_CLASSES | _PLACERS)
+_PLACERS = {"random": RandomPlace, "rank": Rank, "isolate": Isolate, "search": Search}
+_BY_KIND: dict[str, dict[str, Any]] = {"allocation": _ALLOCATORS, "Clustering": _PLACERS}
+
+
+def _names() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for classes in _BY_KIND.values() for name in classes))
+
+
+NAMES = _names()
 """The names that ``make`` takes."""
 
 
@@ -51,17 +54,13 @@ def make(name: str, env: Any, **options: Any) -> Any:
         An object whose ``predict(observation)`` maps (..., length) to ``(action, state)``, with
             actions (..., actions).
     """
-    if name not in NAMES:
-        raise unknown("baseline", name, NAMES)
+    if name not in _names():
+        raise unknown("baseline", name, _names())
     scenario = scenario_of(env)
     check_unwrapped_spaces(env, name)
-    classes = _PLACERS if scenario.agent_clusters else _CLASSES
-    if name not in classes:
-        raise InputError(
-            f"{name} allocates, but this env places users. Choose from {', '.join(classes)}."
-            if scenario.agent_clusters
-            else f"{name} places users. Play it on the Clustering id, or set clustering={name}."
-        )
+    if name not in (classes := _BY_KIND[kind_of(scenario).name]):
+        home = next(kind for kind, theirs in _BY_KIND.items() if name in theirs)
+        raise InputError(f"{name} is for the {home} id. Here, choose from {', '.join(classes)}.")
     parameters = inspect.signature(classes[name]).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in options:

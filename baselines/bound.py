@@ -21,15 +21,16 @@ from noma_gym.checks import InputError
 from noma_gym.compiled import kernel, padded
 from noma_gym.envs import check_unwrapped_spaces, scenario_of
 from noma_gym.interface import decode_observation, least_shares
+from noma_gym.kinds import is_frozen
 from noma_gym.slave import BANDWIDTH, TOTAL_RATE, TOTAL_SCORE, Allocation, Clusters, Radio
 from noma_gym.splits import (
     BAND_PRICE,
     MARGIN,
     STATION_PRICE,
-    Menu,
+    Candidates,
     Problem,
     mix,
-    new_menu,
+    new_candidates,
     problem_of,
 )
 
@@ -56,8 +57,8 @@ def _edges(radio: Radio, clusters: Clusters, power: Array, edge: Array, slope: A
 
 
 @kernel
-def _mix(menu: Menu, cell: Array, n_slots: int, scale: float) -> None:
-    mix(menu, len(menu.value), cell, n_slots, 0.1 * scale / n_slots, 1e-6 * scale)
+def _mix(table: Candidates, cell: Array, n_slots: int, scale: float) -> None:
+    mix(table, len(table.value), cell, n_slots, 0.1 * scale / n_slots, 1e-6 * scale)
 
 
 def _prices(problem: Problem, around: Allocation, scale: float) -> tuple[float, Array]:
@@ -78,12 +79,12 @@ def _prices(problem: Problem, around: Allocation, scale: float) -> tuple[float, 
     worth = ceilings(problem, slot.ravel(), points, points)[0].reshape(-1, n)
 
     # A last candidate takes nothing, at a heavy cost, so that the program has a solution.
-    menu = new_menu(len(worth) + 1, padded(n))
-    menu.theta[:-1, :n], menu.power[:-1, :n] = theta, power
-    menu.value[:-1, :n], menu.value[-1] = np.maximum(worth, -20 * scale), -10 * scale
-    menu.state[BAND_PRICE] = scale
-    _mix(menu, clusters.cell[0], n, scale)
-    nu, mu = np.nan_to_num(menu.state[[BAND_PRICE, STATION_PRICE], :n])
+    table = new_candidates(len(worth) + 1, padded(n))
+    table.theta[:-1, :n], table.power[:-1, :n] = theta, power
+    table.value[:-1, :n], table.value[-1] = np.maximum(worth, -20 * scale), -10 * scale
+    table.state[BAND_PRICE] = scale
+    _mix(table, clusters.cell[0], n, scale)
+    nu, mu = np.nan_to_num(table.state[[BAND_PRICE, STATION_PRICE], :n])
     # The program fixes a lone cluster at full power, which a price of zero also does.
     cell = clusters.cell[0, :n]
     return max(float(nu[0]), 0.0), np.maximum(mu, 0.0) * (np.bincount(cell)[cell] > 1)
@@ -130,7 +131,7 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     """
     scenario = scenario_of(env)
     check_unwrapped_spaces(env, "upper_bound")
-    if scenario.dynamics != "static" or scenario.objective != "sum_rate" or scenario.agent_clusters:
+    if not is_frozen(scenario) or scenario.objective != "sum_rate":
         raise InputError("The upper bound is on a frozen network's sum rate. Use such an env.")
     if scenario.shared:
         raise InputError(

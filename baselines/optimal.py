@@ -5,13 +5,13 @@ from typing import TypeAlias
 import numpy as np
 
 from baselines.policy import Baseline
-from baselines.search.climb import Climber
+from baselines.search.ascent import GradientAscent
 from baselines.search.fades import NO_FADES, Fades
 from baselines.search.levels import SHORT, search_levels, short_search
 from baselines.search.overload import climb_from_each
 from baselines.search.wmmse import wmmse_levels
 from baselines.subgradient import by_subgradient
-from baselines.tuned import options_for, sprint_for
+from baselines.tuned import options_for, short_search_for
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.interface import Observation
@@ -35,7 +35,7 @@ def _search(problem: Problem, shield: bool, steps: int) -> list[_Option]:
         return [(problem.occupied(), optimise_splits(problem, shield))]
     rivals = [1.0 * problem.occupied(), wmmse_levels(problem)] if steps >= _THOROUGH else []
     hint = rivals[-1] if rivals else None
-    found, climbed = problem.decoded(search_levels(Climber(problem), steps, hint))
+    found, climbed = problem.decoded(search_levels(GradientAscent(problem), steps, hint))
     splits = ((level, splits_at(problem, level, shield)) for level in (found, *rivals))
     return [(found, climbed), *splits]
 
@@ -142,16 +142,16 @@ class Searcher(Baseline):
     def act(self, seen: Observation) -> Array:
         problem, fades = self.pose(seen)
         if self.scenario.shared and self.steps < SHORT:  # exact splits would take longer than this
-            climber = Climber(problem, fades, self.smoothing_db)
-            action = short_search(climber, self.steps, sprint_for(self.scenario, self.steps))
+            ascent = GradientAscent(problem, fades, self.smoothing_db)
+            action = short_search(ascent, self.steps, short_search_for(self.scenario, self.steps))
         elif fades is not NO_FADES or self.smoothing_db > 0:  # they would fit only one fade
-            climber = Climber(problem, fades, self.smoothing_db)
-            action = search_levels(climber, self.steps)
+            ascent = GradientAscent(problem, fades, self.smoothing_db)
+            action = search_levels(ascent, self.steps)
         else:
             search = optimise_frozen if self.is_exact else optimise
             return self.encoded(search(problem, self.shielded, self.steps), seen)
         if self.is_exact:
-            action = climber.or_equal_split(action, self.shielded)
+            action = ascent.or_equal_split(action, self.shielded)
         slots, width = seen.mask.shape[1], problem.clusters.size.shape[1]
         parts = (action[:, :slots], action[:, width : width + slots], action[:, 2 * width :])
         return np.concatenate(parts, axis=1, dtype=np.float32)
@@ -161,7 +161,7 @@ class Optimal(Searcher):
     def __init__(self, scenario: Scenario, *, steps: int | None = None) -> None:
         super().__init__(scenario)
         self.steps = options_for("optimal", scenario, steps=steps)["steps"]
-        self.shielded, self.is_exact = scenario.shield, scenario.dynamics == "static"
+        self.shielded, self.is_exact = scenario.shield, not (scenario.moving or scenario.queued)
 
     def pose(self, seen: Observation) -> tuple[Problem, Fades]:
         return problem_of(seen, self.scenario), NO_FADES

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from baselines.search.levels import Sprint
+from baselines.search.levels import ShortSearch
 from noma_gym.checks import MAX_SMOOTHING_DB, flag, number, whole
 from noma_gym.config import Scenario
+from noma_gym.kinds import is_frozen
 
 _CHECKS = {
     "fade_margin_db": number(0, 100),
@@ -49,21 +50,21 @@ _ON_RUSH: dict[str, dict[str, Any]] = {
     },
 }
 # For short searches, from this many steps on. `python -m benchmarks.sprints` finds them.
-SPRINTS = {
+SHORT_SEARCHES = {
     "frozen": {
-        1: Sprint(0.1, 0.01, -0.5),
-        2: Sprint(0.3, 0.1, 0.0),
-        6: Sprint(0.15, 0.01, 0.0),
-        20: Sprint(0.05, 0.01, 0.0),
-        45: Sprint(0.05, 0.003, 0.0),
+        1: ShortSearch(0.1, 0.01, -0.5),
+        2: ShortSearch(0.3, 0.1, 0.0),
+        6: ShortSearch(0.15, 0.01, 0.0),
+        20: ShortSearch(0.05, 0.01, 0.0),
+        45: ShortSearch(0.05, 0.003, 0.0),
     },
     "congested": {  # at 10 steps the search does best without sampling, and these suit that
-        1: Sprint(0.45, 0.2, 1.0),
-        6: Sprint(0.45, 0.1, 1.0),
-        20: Sprint(0.15, 0.03, 1.0),
-        45: Sprint(0.15, 0.01, 1.0),
+        1: ShortSearch(0.45, 0.2, 1.0),
+        6: ShortSearch(0.45, 0.1, 1.0),
+        20: ShortSearch(0.15, 0.03, 1.0),
+        45: ShortSearch(0.15, 0.01, 1.0),
     },
-    "untuned": {1: Sprint(0.1, 0.01, 0.0)},
+    "untuned": {1: ShortSearch(0.1, 0.01, 0.0)},
 }
 _STATIC_STEPS, _DYNAMIC_STEPS = 3000, 400  # a frozen network is decided once, a live one each step
 _HEAVY_LOAD = 11.0  # offered bit/s/Hz: between Live's 7.5 and Rush's 15
@@ -72,20 +73,20 @@ _HEAVY_LOAD = 11.0  # offered bit/s/Hz: between Live's 7.5 and Rush's 15
 def is_congested(scenario: Scenario) -> bool:
     """Whether a scenario is more like Rush than like Live."""
     offered = scenario.n_users * sum(scenario.demand_bps) / 2 / scenario.bandwidth_hz
-    return scenario.dynamics == "live" and scenario.shared and offered > _HEAVY_LOAD
+    return scenario.moving and scenario.queued and scenario.shared and offered > _HEAVY_LOAD
 
 
 def options_for(name: str, scenario: Scenario, **given: Any) -> dict[str, Any]:
     """The defaults that suit the scenario, and over them what is ``given`` and not None."""
-    options = {"steps": _STATIC_STEPS if scenario.dynamics == "static" else _DYNAMIC_STEPS}
+    options = {"steps": _STATIC_STEPS if is_frozen(scenario) else _DYNAMIC_STEPS}
     options |= _USUAL[name]
-    if scenario.dynamics == "live":
+    if scenario.moving and scenario.queued:
         options |= (_ON_RUSH if is_congested(scenario) else _ON_LIVE).get(name, {})
     chosen = {key: _CHECKS[key](key, value) for key, value in given.items() if value is not None}
     return options | chosen
 
 
-def sprint_for(scenario: Scenario, steps: int) -> Sprint:
-    kind = "frozen" if scenario.dynamics == "static" else "untuned"
-    sprints = SPRINTS["congested" if is_congested(scenario) else kind]
+def short_search_for(scenario: Scenario, steps: int) -> ShortSearch:
+    kind = "frozen" if is_frozen(scenario) else "untuned"
+    sprints = SHORT_SEARCHES["congested" if is_congested(scenario) else kind]
     return sprints[max(least for least in sprints if least <= steps)]

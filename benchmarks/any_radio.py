@@ -19,6 +19,7 @@ from agents.training.layouts import hotspots, streets
 from agents.training.mix import RADIOS, other_radio
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.reports.terminal import aligned
 
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
@@ -105,7 +106,7 @@ def against_doing_nothing() -> None:
         own = config.task.changed(
             episode_steps=1 if config.scenario["dynamics"] == "static" else 20
         )
-        nothing = "rank" if own.scenario().agent_clusters else "equal"
+        nothing = scoring_of(own.scenario()).nothing
         for task in filter(None, (changed(own, **fields) for fields in SCENARIOS.values())):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")

@@ -1,6 +1,6 @@
 """Tunes the short searches at each budget, on validation seeds: python -m benchmarks.sprints
 
-It prints the entries of ``SPRINTS`` in ``baselines/tuned.py``, and for Rush the best way to
+It prints the entries of ``SHORT_SEARCHES`` in ``baselines/tuned.py``, and for Rush the best way to
 treat the stale report. With the argument ``long``, it shows where Rush's search stops improving,
 and with ``rivals`` how other settings fare there.
 """
@@ -8,15 +8,15 @@ and with ``rivals`` how other settings fare there.
 import functools
 import sys
 
-from baselines.search.levels import Sprint
-from baselines.tuned import SPRINTS
+from baselines.search.levels import ShortSearch
+from baselines.tuned import SHORT_SEARCHES
 from noma_gym.config import Task, seeds_for_validation
 from noma_lab.evaluation.episodes import play
 
 BUDGETS, LONG_BUDGETS = (1, 3, 10, 30, 60), (100, 400, 1000, 3000, 10_000)
 GRID = {
-    "first_stride": (0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
-    "last_stride": (0.003, 0.01, 0.03, 0.1, 0.2),
+    "first_size": (0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45),
+    "last_size": (0.003, 0.01, 0.03, 0.1, 0.2),
     "tilt": (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0, 4.0),
 }
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
@@ -34,16 +34,18 @@ RIVALS = (
 )
 
 
-def tuned(kind: str, task: Task, episodes: int, policy: str, steps: int) -> tuple[float, Sprint]:
+def tuned(
+    kind: str, task: Task, episodes: int, policy: str, steps: int
+) -> tuple[float, ShortSearch]:
     """Tries every value of one setting at a time, until none is better."""
 
     @functools.cache
-    def score(sprint: Sprint) -> float:
-        SPRINTS[kind] = {1: sprint}
+    def score(schedule: ShortSearch) -> float:
+        SHORT_SEARCHES[kind] = {1: schedule}
         played = play(task, f"{policy}@steps={steps}", seeds_for_validation(episodes))
         return played[0]["score_bps"].mean() / 1e6
 
-    best, start = Sprint(0.1, 0.01, 0.0), None
+    best, start = ShortSearch(0.1, 0.01, 0.0), None
     while best != start:
         start = best
         for name, values in GRID.items():
@@ -68,5 +70,5 @@ elif __name__ == "__main__":
             ("frozen", REUSE, 400, "optimal"),
             *(("congested", RUSH, episodes, x) for x in ON_RUSH),
         ]:
-            score, sprint = tuned(*search, steps)
-            print(f"{score:8.1f} Mbit/s  {search[-1]}@steps={steps}  {sprint}", flush=True)
+            score, schedule = tuned(*search, steps)
+            print(f"{score:8.1f} Mbit/s  {search[-1]}@steps={steps}  {schedule}", flush=True)

@@ -11,9 +11,11 @@ from typing import Any
 from agents.storage import runs
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import DEFAULT_ID, Task, seeds_for_testing
+from noma_gym.kinds import is_frozen
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
 from noma_lab.evaluation.progress import Progress, Report, silently
 from noma_lab.evaluation.sb3_objects import is_sb3, settings_of
@@ -22,7 +24,6 @@ from noma_lab.reports import page, tables
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
 
-ALLOCATORS, PLACERS = "equal,proportional,subgradient,optimal", "rank,isolate,search"
 EPISODES, SLOW_EPISODES = 200, 40  # the second where optimal searches levels at every step
 _NOT_ASKED_FOR = ", as the reference. To skip it, pass --reference none (in Python, reference=None)"
 
@@ -30,12 +31,12 @@ _NOT_ASKED_FOR = ", as the reference. To skip it, pass --reference none (in Pyth
 def seeds_for(task: Task, seed: int, episodes: int | None) -> range:
     scenario = task.scenario()
     if episodes is None:
-        episodes = SLOW_EPISODES if scenario.shared and scenario.dynamics != "static" else EPISODES
+        episodes = SLOW_EPISODES if scenario.shared and not is_frozen(scenario) else EPISODES
     return seeds_for_testing(seed, episodes)
 
 
 def usual_policies(task: Task) -> list[str]:
-    return (PLACERS if task.scenario().agent_clusters else ALLOCATORS).split(",")
+    return scoring_of(task.scenario()).usual.split(",")
 
 
 def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:

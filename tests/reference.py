@@ -11,6 +11,7 @@ import numpy as np
 
 import baselines
 import noma_gym
+import noma_lab
 from noma_gym.checks import MIN_RX_DBM
 from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
@@ -25,6 +26,7 @@ GONE = MIN_RX_DBM
 CLUSTERING = "NomaHetNet-Clustering-v0"
 IDS = [env_id for env_id in PRESETS if env_id != CLUSTERING]  # those that allocate
 SMALL, REUSE, LIVE, RUSH = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live", "Rush"))
+FEW = {"n_users": 10, "n_small_cells": 2, "episode_steps": 4}
 
 
 def sinr_rates(rx_dbm, power, band_hz, error, noise_dbm_per_hz=-174.0):
@@ -87,3 +89,29 @@ def read(content, name="file.csv", field="rx_power_file", **fields):
         path.write_text(content) if isinstance(content, str) else content(path)
         survey = noma_gym.Scenario(**{field: path}, **fields).survey
     return survey, " ".join(str(warning.message) for warning in caught)
+
+
+def compared(env_id, policies, episodes=3, **options):
+    options = FEW | {"reference": None, "progress": False} | options
+    return noma_lab.compare(env_id, policies, episodes=episodes, **options).to_pandas()
+
+
+def score_of(env_id, policy, **options):
+    return compared(env_id, {"mine": policy}, **options).loc["mine", "score_bps"]
+
+
+def by_hand(env_id, make, episodes=3, **fields):
+    """The mean score in a plain Gymnasium loop."""
+    means = []
+    for seed in range(episodes):
+        env = gym.make(env_id, **FEW | fields)
+        policy, scores, over = make(env), [], False
+        env = policy.wrap(env) if hasattr(policy, "wrap") else env
+        seen, _ = env.reset(seed=seed)
+        while not over:
+            action, _ = policy.predict(seen, deterministic=True)
+            seen, _, terminated, truncated, info = env.step(action)
+            scores.append(info["score_bps"])
+            over = terminated or truncated
+        means.append(np.mean(scores))
+    return np.mean(means)

@@ -1,7 +1,5 @@
 """Small, odd scenarios, on which everything that accepts them must play to the end."""
 
-import warnings
-
 import gymnasium as gym
 import pytest
 from hypothesis import example, given, settings
@@ -12,22 +10,41 @@ import baselines
 from agents.storage import runs
 from noma_gym import InputError
 from noma_gym.config import PRESETS
+from noma_gym.kinds import is_frozen
 from noma_lab.evaluation.policies import make_policy
 
 IDLE, LIGHT, OVERLOADED = 0.0, (0.0, 2e6), (5e7, 5e8)
 NAMES = [*baselines.NAMES, "subgradient@online=true", *runs.SHIPPED, "untrained"]
 NAMES += ["max_weight@memory=3@steps=30"]
 STEPS = 3
+ANYWHERE = {"random", "pretrained", "untrained"}
+PLACERS = {"rank", "isolate", "search"}
+ALLOCATORS = {"equal", "proportional", "subgradient", "subgradient@online=true", "centralized"}
+ALLOCATORS |= {"optimal", "robust", "clairvoyant"}
+ON_A_SHARED_BAND = {"uncoordinated", "wmmse"}
+WITH_MEMORY = "max_weight@memory=3@steps=30"
+MORE = {
+    "Traffic": {"max_weight"},
+    "Reuse": ON_A_SHARED_BAND,
+    "Live": {*ON_A_SHARED_BAND, "max_weight", WITH_MEMORY},
+    "Rush": {*ON_A_SHARED_BAND, "max_weight", WITH_MEMORY},
+}
+INSTEAD = {"Clustering": PLACERS}
 
 
 def accepting(env):
+    """Every policy that must play there. All others must refuse."""
+    name, shield = env.spec.id.split("-")[1], env.unwrapped.scenario.shield
+    expected = ANYWHERE | INSTEAD.get(name, ALLOCATORS) | MORE.get(name, set())
+    for shipped in runs.SHIPPED:
+        if (runs.PRETRAINED / runs.pretrained_name(env.spec.id, shield, shipped)).is_dir():
+            expected.add(shipped)
     for name in NAMES:
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*was trained with the shield")
-                yield name, make_policy(name, env)
-        except InputError:
-            assert name not in ("random", "pretrained", "untrained")
+        if name in expected:
+            yield name, make_policy(name, env)
+        else:
+            with pytest.raises(InputError):
+                make_policy(name, env)
 
 
 @settings(max_examples=60)
@@ -44,7 +61,7 @@ def test_every_policy_plays_a_whole_episode_with_valid_actions(env_id, seed, **f
     env = gym.make(env_id, episode_steps=STEPS, **fields)
     for name, policy in accepting(env):
         (seen, _), over, action, state = env.reset(seed=seed), False, None, None
-        frozen = env.unwrapped.scenario.dynamics == "static" and getattr(policy, "one_shot", False)
+        frozen = is_frozen(env.unwrapped.scenario) and getattr(policy, "one_shot", False)
         while not over:
             if action is None or not frozen:
                 action, state = policy.predict(seen, state, deterministic=True)

@@ -4,16 +4,15 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import preset
+from noma_gym.config import preset, spec_of
 from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
-from noma_gym.simulation import Outcome, action_masks_of
+from noma_gym.simulation import Outcome
 from noma_gym.world import REPLAY_OPTIONS
 
 
@@ -41,8 +40,8 @@ class NomaVecEnv(Simulated, VecEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self._simulate(preset(env_id) | fields, num_envs, threads)
-        self.spec = gym.spec(env_id.removeprefix("noma_gym:"))
+        self._simulate(preset(env_id) | fields, fields, num_envs, threads)
+        self.spec = spec_of(env_id)
         self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
         self._returns, self._began = np.zeros(num_envs), time.time()
         super().__init__(num_envs, self._simulator.observation_space, self._simulator.action_space)
@@ -102,7 +101,7 @@ class NomaVecEnv(Simulated, VecEnv):
         return self._outcome(index)
 
     def action_masks(self) -> Array:
-        return action_masks_of(self._simulator)
+        return self._simulator.action_masks()
 
     def render(self, mode: str | None = None) -> Any:
         """All envs' frames as one picture, all their text, or a window on the first env."""

@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from noma_gym.arrays import Array
 from noma_gym.envs import simulator_of
-from noma_gym.interface import Tilts
+from noma_gym.interface import CompactCodec
 
 
 class AboveEqual(VecEnvWrapper):
@@ -28,22 +28,22 @@ class AboveEqual(VecEnvWrapper):
 class CompactVecEnv(VecEnvWrapper):
     """The observations and actions of ``noma_gym.wrappers.Compact``."""
 
-    def __init__(self, venv: VecEnv, tilts: Tilts) -> None:
-        super().__init__(venv, tilts.observation_space, tilts.action_space)
-        self._tilts = tilts
+    def __init__(self, venv: VecEnv, codec: CompactCodec) -> None:
+        super().__init__(venv, codec.observation_space, codec.action_space)
+        self._codec = codec
 
     def reset(self) -> Array:
-        self._features = self._tilts.read(np.asarray(self.venv.reset()))
+        self._features = self._codec.read(np.asarray(self.venv.reset()))
         return self._features.summary
 
     def step_async(self, actions: Array) -> None:
-        self.venv.step_async(self._tilts.expand(self._features, actions, (self.num_envs,)))
+        self.venv.step_async(self._codec.expand(self._features, actions, (self.num_envs,)))
 
     def step_wait(self) -> Any:
         seen, reward, done, infos = self.venv.step_wait()
         if done[0]:  # these envs end together
-            last = self._tilts.read(np.array([info["terminal_observation"] for info in infos]))
+            last = self._codec.read(np.array([info["terminal_observation"] for info in infos]))
             for info, summary in zip(infos, last.summary, strict=True):
                 info["terminal_observation"] = summary
-        self._features = self._tilts.read(np.asarray(seen))
+        self._features = self._codec.read(np.asarray(seen))
         return self._features.summary, reward, done, infos

@@ -1,6 +1,6 @@
 """The learners and their settings: SB3's, the score's gradient, grpo, imitation and Muon.
 
-A learner in ``LESSONS`` is a generator of ``(loss, steps)``: it is handed the model, a vector env
+Each of ``OWN_LEARNERS`` generates ``(loss, steps)``: it is handed the model, a vector env
 and the run's settings, and the trainer descends each loss in turn.
 """
 
@@ -13,9 +13,9 @@ from agents.learners.score import differentiable_score
 from agents.learners.settings import Plan, Setting
 
 __all__ = [
-    "LESSONS",
     "MODELS",
     "MODEL_SETTINGS",
+    "OWN_LEARNERS",
     "OWN_SETTINGS",
     "Muon",
     "Plan",
@@ -24,9 +24,9 @@ __all__ = [
     "differentiable_score",
     "imitate",
 ]
-LESSONS = {"gradient": gradient.lessons, "grpo": grpo.lessons}
+OWN_LEARNERS = {"gradient": gradient.losses, "grpo": grpo.losses}
 # Our own learners keep their policy in a PPO model, so that PPO.load opens their runs.
-MODELS: dict[str, Any] = sb3.CLASSES | dict.fromkeys(LESSONS, sb3.PPO)
+MODELS: dict[str, Any] = sb3.CLASSES | dict.fromkeys(OWN_LEARNERS, sb3.PPO)
 # What a learner reads from the run's settings, and what is handed to its SB3 model.
 OWN_SETTINGS = sb3.SETTINGS | {"gradient": gradient.SETTINGS, "grpo": grpo.SETTINGS}
 MODEL_SETTINGS = sb3.ARGUMENTS | {"gradient": {"gamma": gradient.GAMMA}}

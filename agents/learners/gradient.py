@@ -44,7 +44,7 @@ def _cliffs(slots: Slots, scenario: Scenario, width: float) -> Tensor:
     return (dropped * slots.gaps.demand).sum((1, 2)) * (worth / REWARD_SCALE_BPS)
 
 
-def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
+def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
     policy, simulator, critic = model.policy, simulator_of(env), None
     if getattr(policy, "has_queue_critic", False):
         critic = QueueCritic(policy.queue_head, simulator, model.gamma)

@@ -28,7 +28,7 @@ SETTINGS = {
 _DAMPING = 0.3
 
 
-def lessons(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
+def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
     policy, simulator, pairs = model.policy, simulator_of(env), settings["pairs"]
     spread = torch.ones(env.action_space.shape or ())  # of each entry's noise
     spread[: 2 * env.scenario.n_slots] = settings.get("split_noise", 1.0)

@@ -32,15 +32,15 @@ def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]
 
 def imitate(model: Any, env: NomaVecEnv, teacher_name: str) -> None:
     """Fit the policy to a baseline's actions on the states that the baseline visits."""
-    teacher, lessons = baselines.make(teacher_name, env), []
+    teacher, examples = baselines.make(teacher_name, env), []
     seen: Any = env.reset()
     for _ in range(0, _DEMONSTRATIONS, env.num_envs):
         action, _ = teacher.predict(seen, deterministic=True)
-        lessons.append((seen, *_centred(action, seen, env)))
+        examples.append((seen, *_centred(action, seen, env)))
         seen = env.step(action)[0]
     states, targets, masks = (
         torch.as_tensor(np.concatenate(part), dtype=torch.float32)
-        for part in zip(*lessons, strict=True)
+        for part in zip(*examples, strict=True)
     )
     policy = model.policy
     optimizer = torch.optim.Adam(policy.parameters())

@@ -6,7 +6,7 @@ from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 
 from agents.learners.settings import Plan, Setting
 from noma_gym.checks import flag, number, whole
-from noma_gym.simulation import equal_split_is_fair
+from noma_gym.kinds import equal_split_is_fair
 
 CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3, "dqn": DQN}
 _COUNT, _AMOUNT, _PART = whole(1, 10**12), number(0, 1e9), number(0, 1)

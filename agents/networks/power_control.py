@@ -33,7 +33,7 @@ class Weighed(NamedTuple):
     worth: Tensor  # of meeting it
     log_need: Tensor  # the level at which the user is admitted
     steepness: Tensor  # of that admission, in the log of the level
-    stride: Tensor  # of a station's step
+    step_size: Tensor  # of a station's step
     boost: Tensor  # added to the log of its good over its harm
     sharpness: Tensor  # of the bend where its cell fills up
 
@@ -73,4 +73,4 @@ def iterate(channel: Channel, weighed: Weighed, log_level: Tensor) -> tuple[Tens
     harm = level * (by_sinr / noise @ channel.others.mT) + (-by_admission).relu()
     lead = ((good + _TINY) / (harm + _TINY)).log() + weighed.boost
     lead = lead.clamp(-_LONGEST_LEAD, _LONGEST_LEAD)
-    return below_the_loudest(log_level + weighed.stride * lead, channel), lead, log_load
+    return below_the_loudest(log_level + weighed.step_size * lead, channel), lead, log_load

@@ -1,4 +1,4 @@
-"""For a shared band with queues: the talks of ``shared_band.py``, around a power-control loop.
+"""For a shared band with queues: the rounds of ``shared_band.py``, around a power-control loop.
 
 Under heavy load the best levels span 40 dB, and a few rounds of learnt messages do not get there.
 So before each round the levels take some steps of the iteration in ``power_control.py``, and the
@@ -15,17 +15,17 @@ from torch.nn.functional import pad, silu
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout
 from agents.networks.power_control import Channel, Weighed, below_the_loudest, iterate
-from agents.networks.shared_band import Measured, Negotiation, Talks
+from agents.networks.shared_band import Embeddings, Measured, Negotiation
 from noma_gym.checks import InputError
 from noma_gym.interface import DBM_SCALE, LEVEL_SCALE_DB, MASK_COLUMN, MPS_SCALE
 from noma_gym.world import BPS, DB_PER_NEPER, MPS
 
-_FREE_ITERATIONS, _ITERATIONS = 6, 3  # before each round of talks
+_FREE_ITERATIONS, _ITERATIONS = 6, 3  # before each round of messages
 _CARRIED = 0.3  # the part of the gradient that passes over the free ones, to the round before
 _NEPERS = LEVEL_SCALE_DB / DB_PER_NEPER  # of a level, for one unit of its entry
 _TOP_ENTRY = 0.995  # just inside the action's bound
 _GENTLE = 0.25  # scales what the network says, so that early training changes little
-_STEEPNESS, _SHARPNESS, _LONGEST_STRIDE = 1.5, 3, 0.7  # untrained, the stride is half of this
+_STEEPNESS, _SHARPNESS, _LONGEST_STEP = 1.5, 3, 0.7  # untrained, the step_size is half of this
 _J0_BEND = 0.55  # exp(-this × x²) is close to J0(x)², up to its first zero
 _MEMBER_WIDTH, _MEMBER_NOTES, _CORRECTIONS = 32, 16, 3
 _DERIVED = 8  # a member's features beyond its own fields
@@ -48,18 +48,20 @@ class _Balance(nn.Module):
         self.of_users = _silent(nn.Linear(width, 3 * cluster_size), 3 * cluster_size)
         self.of_stations = _silent(nn.Linear(width, 4), 4)
 
-    def forward(self, channel: Channel, talks: Talks, log_level: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, channel: Channel, state: Embeddings, log_level: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The new levels, and what each station has found out (B, S, 3)."""
-        said = (_GENTLE * self.of_users(talks.clusters)).chunk(3, 2)
+        said = (_GENTLE * self.of_users(state.clusters)).chunk(3, 2)
         wanted, worth, slack = (x.flatten(1)[:, None] for x in said)
-        pace, boost, care, bend = (_GENTLE * self.of_stations(talks.stations).mT).chunk(4, 1)
+        pace, boost, care, bend = (_GENTLE * self.of_stations(state.stations).mT).chunk(4, 1)
         demand = channel.backlog * wanted.clamp(-8, 3).exp()
         weighed = Weighed(
             demand=demand,
             worth=demand * worth.clamp(-5, 5).exp(),
             log_need=channel.log_gaps + 2 * slack,
             steepness=_STEEPNESS * care.clamp(-2, 2).exp() @ channel.to_users,
-            stride=_LONGEST_STRIDE * pace.sigmoid(),
+            step_size=_LONGEST_STEP * pace.sigmoid(),
             boost=boost,
             sharpness=_SHARPNESS * (bend / 2).exp(),
         )
@@ -128,7 +130,7 @@ class QueuedBandNetwork(Negotiation):
 
     def _negotiate(self, observation: Tensor) -> Slots:
         seen = self.measure(observation)
-        talks, log_level = self.begin(seen, seen.features), 0 * seen.occupied.mT
+        state, log_level = self.begin(seen, seen.features), 0 * seen.occupied.mT
         channel = Channel(
             own=seen.own.flatten(1)[:, None],
             others=seen.others,
@@ -138,13 +140,15 @@ class QueuedBandNetwork(Negotiation):
             occupied=seen.occupied.mT,
         )
         for balance, step in zip(self.balances, self.rounds, strict=True):
-            log_level, found = balance(channel, talks, log_level)
-            talks = Talks(talks.clusters, talks.stations + self.found(found), 0 * seen.occupied)
-            talks, complaints = self.complain(step, seen, talks, log_level.mT.exp() * seen.occupied)
-            talks = self.respond(step, seen, talks, complaints)
-            log_level = below_the_loudest(log_level + _NEPERS * talks.entries.mT, channel)
-        talks = talks._replace(entries=(_TOP_ENTRY + log_level.mT / _NEPERS).atanh())
-        return self.conclude(seen, talks, log_level.mT.exp() * seen.occupied)
+            log_level, found = balance(channel, state, log_level)
+            state = Embeddings(
+                state.clusters, state.stations + self.found(found), 0 * seen.occupied
+            )
+            state, prices = self.send_prices(step, seen, state, log_level.mT.exp() * seen.occupied)
+            state = self.respond(step, seen, state, prices)
+            log_level = below_the_loudest(log_level + _NEPERS * state.entries.mT, channel)
+        state = state._replace(entries=(_TOP_ENTRY + log_level.mT / _NEPERS).atanh())
+        return self.conclude(seen, state, log_level.mT.exp() * seen.occupied)
 
     def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:  # noqa: ARG002
         """Most users' queues are empty, so most slots are too. It leaves those out."""

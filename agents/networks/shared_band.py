@@ -1,13 +1,13 @@
 """For a shared band: messages between stations and the users that they disturb.
 
-The network negotiates for a few rounds. In each, every user works out its SINR at the levels so
-far, and complains to each other station in proportion to that station's part of its interference.
-A station weighs the complaints against its own clusters' needs, and moves its level.
+It passes messages for a few rounds. In each, every user works out its SINR at the levels so far,
+and sends each other station an interference price, in proportion to that station's part of it.
+A station weighs the prices against its own clusters' needs, and moves its level.
 
 It sees only ratios: powers and the sensitivity over the noise, demands over the band, and ε. The
 problem depends on nothing else, so one set of weights can serve any radio.
 
-With ``neighbours``, a station talks to only that many others, and nothing is pooled over the
+With ``neighbours``, a station messages only that many others, and nothing is pooled over the
 network. Each station can then run alone, on its own users' reports: see ``policies/stations.py``.
 """
 
@@ -40,7 +40,7 @@ _TYPICAL_SNR_DB = 41.0  # it only centres features
 _LEAST_SIC_ERROR = 1e-10  # a smaller one hardly ever limits a rate
 _FAR = 1e4  # keeps a padded slot out of any softmax or maximum
 _UNHEARD_LEVEL = 0.3  # what a station assumes of those that it does not talk to
-_LEVEL_STRIDE = 0.25  # of a round's move, so that early training moves the levels gently
+_LEVEL_STEP = 0.25  # of a round's move, so that early training moves the levels gently
 
 
 class Measured(NamedTuple):
@@ -49,9 +49,9 @@ class Measured(NamedTuple):
     mask: Tensor  # (B, C, 1)
     serves: Tensor  # (B, S, C) whether the slot is the station's
     occupied: Tensor  # (B, S, 1)
-    talks_to: Tensor  # (B, S, S)
+    is_neighbour: Tensor  # (B, S, S)
     own: Tensor  # (B, C, K) from the serving station at full power; 0 where there is no member
-    others: Tensor  # (B, S, C K) from the stations that the member's own talks to
+    others: Tensor  # (B, S, C K) from the stations that neighbour the member's own
     noise: Tensor  # (B, 1, C K) with what is assumed of the rest
     demand: Tensor  # (B, C, K) in nat/s/Hz of the whole band
     gaps: Tensor  # (B, C, K) the sensitivity over each member's power
@@ -62,8 +62,8 @@ class Measured(NamedTuple):
     leak: Tensor  # (B, C, 1) ε, where a cluster has a signal to cancel
 
 
-class Talks(NamedTuple):
-    """The state of the negotiation."""
+class Embeddings(NamedTuple):
+    """What the rounds of messages update."""
 
     clusters: Tensor  # (B, C, width)
     stations: Tensor  # (B, S, width)
@@ -92,7 +92,7 @@ class _Listen(nn.Module):
         scale = torch.tensor([0.3] * (3 * cluster_size + 8) + [1.0] * (4 + width))
         keep_constants(self, _scale=scale)
 
-    def forward(self, seen: Measured, talks: Talks, level: Tensor, noise: Tensor) -> Tensor:
+    def forward(self, seen: Measured, state: Embeddings, level: Tensor, noise: Tensor) -> Tensor:
         serves, in_cell = seen.serves, seen.serves.mT
         own_level = (in_cell @ level).clamp(min=1e-9)
         signal = seen.own * own_level
@@ -112,9 +112,9 @@ class _Listen(nn.Module):
             [airtime, seen.gaps_so_far / own_level, of_cluster, of_cell, own_level], 2
         )
         logs = shares.clamp(1e-4, 1e2).log()
-        heard = [nats, lead, logs, lead.exp(), of_cell.clamp(max=2), talks.clusters]
+        heard = [nats, lead, logs, lead.exp(), of_cell.clamp(max=2), state.clusters]
         mixed = linear(torch.cat(heard, 2), self.own.weight * self._scale, self.own.bias)
-        return talks.clusters + self.out(silu(mixed + in_cell @ self.station(talks.stations)))
+        return state.clusters + self.out(silu(mixed + in_cell @ self.station(state.stations)))
 
 
 class _Round(nn.Module):
@@ -132,7 +132,7 @@ class _Round(nn.Module):
 
 
 class Negotiation(Network):
-    """The rounds of talks."""
+    """The rounds of message passing."""
 
     sets_levels = True
     listener: type[nn.Module] = _Listen  # tells a cluster of its state
@@ -155,7 +155,7 @@ class Negotiation(Network):
     ) -> None:
         super().__init__()
         self.layout, self.width, self.neighbours = layout, width, neighbours
-        self.message = 16 if neighbours is None else 4  # numbers in a complaint
+        self.message = 16 if neighbours is None else 4  # numbers in an interference price
         k, central = layout.cluster_size, neighbours is None
         self.embed = nn.Linear(k * (layout.member_fields + 1) + 2 * reads_action, width)
         self.rounds = nn.ModuleList(
@@ -210,10 +210,10 @@ class Negotiation(Network):
         interferes = (1 - in_cell[..., None]) * present[:, :, None]
         others = (gain(members[:, :, own_fields:]) * interferes).transpose(1, 2)  # (B, S, C, K)
         occupied = serves.amax(2, keepdim=True)
-        talks_to, noise = occupied * occupied.mT, torch.ones_like(present)
+        is_neighbour, noise = occupied * occupied.mT, torch.ones_like(present)
         if self.neighbours is not None:
-            talks_to = self._loudest(others, serves) * occupied
-            heard = (talks_to.mT @ serves)[..., None]
+            is_neighbour = self._loudest(others, serves) * occupied
+            heard = (is_neighbour.mT @ serves)[..., None]
             noise, others = 1 + _UNHEARD_LEVEL * (others * (1 - heard)).sum(1), others * heard
         own = gain(fields[:, :, 0])
         gaps = (
@@ -225,7 +225,7 @@ class Negotiation(Network):
             mask,
             serves,
             occupied,
-            talks_to,
+            is_neighbour,
             own=own * present,
             others=others.flatten(2),
             noise=noise.flatten(1)[:, None],
@@ -244,83 +244,83 @@ class Negotiation(Network):
         chosen = blame.topk(min(self.neighbours or 0, blame.shape[2]), dim=2).indices
         return torch.zeros_like(blame).scatter(2, chosen, 1.0) * (blame > 0)
 
-    def begin(self, seen: Measured, features: Tensor) -> Talks:
+    def begin(self, seen: Measured, features: Tensor) -> Embeddings:
         entries, clusters = seen.occupied * 0, self.embed(features) + self.told(self._ratios)
-        return Talks(clusters, entries.expand(-1, -1, self.width), entries)
+        return Embeddings(clusters, entries.expand(-1, -1, self.width), entries)
 
-    def level(self, seen: Measured, talks: Talks) -> Tensor:
+    def level(self, seen: Measured, state: Embeddings) -> Tensor:
         """The part of its power that each station means to send (B, S, 1)."""
-        level = torch.exp(talks.entries.tanh() * (LEVEL_SCALE_DB / DB_PER_NEPER)) * seen.occupied
+        level = torch.exp(state.entries.tanh() * (LEVEL_SCALE_DB / DB_PER_NEPER)) * seen.occupied
         if self.neighbours is None:  # only a centre knows which station is the loudest
             return level / level.amax(1, keepdim=True).clamp(min=1e-9)
         return level
 
-    def first_level(self, seen: Measured, talks: Talks, judges: bool = False) -> Tensor:
+    def first_level(self, seen: Measured, state: Embeddings, judges: bool = False) -> Tensor:
         """Before any message, a lone station takes every other to be at full power."""
         if self.neighbours is not None:
-            return talks.entries * 0 + 1
-        return self.level(seen, talks) if judges else seen.occupied
+            return state.entries * 0 + 1
+        return self.level(seen, state) if judges else seen.occupied
 
-    def complain(
-        self, step: Any, seen: Measured, talks: Talks, level: Tensor
-    ) -> tuple[Talks, Tensor]:
-        """Returns the sum of the complaints (B, S, message) that each station is sent."""
+    def send_prices(
+        self, step: Any, seen: Measured, state: Embeddings, level: Tensor
+    ) -> tuple[Embeddings, Tensor]:
+        """Returns the sum of the prices (B, S, message) that each station is sent."""
         noise = seen.noise + level.mT @ seen.others
-        clusters = step.listen(seen, talks, level, noise)
+        clusters = step.listen(seen, state, level, noise)
         now, if_louder = step.complaint(clusters).view(-1, noise.shape[2], self.message).chunk(2, 2)
         # The second half tells a quiet station what harm it would do at full power.
         blame, threat = (
             level * (seen.others @ (now / noise.mT)),
             seen.others / (noise + seen.others),
         )
-        return talks._replace(clusters=clusters), torch.cat([blame, threat @ if_louder], 2)
+        return state._replace(clusters=clusters), torch.cat([blame, threat @ if_louder], 2)
 
-    def respond(self, step: Any, seen: Measured, talks: Talks, complaints: Tensor) -> Talks:
+    def respond(self, step: Any, seen: Measured, state: Embeddings, prices: Tensor) -> Embeddings:
         serves = seen.serves
-        favourite = (step.merit(talks.clusters).mT + (serves - 1) * _FAR).softmax(2)
-        favoured = favourite @ talks.clusters
-        heard = [talks.stations, _mean_over(serves) @ talks.clusters, favoured]
-        mixed = step.weigh(torch.cat([*heard, (complaints / 4).asinh()], 2))
+        favourite = (step.merit(state.clusters).mT + (serves - 1) * _FAR).softmax(2)
+        favoured = favourite @ state.clusters
+        heard = [state.stations, _mean_over(serves) @ state.clusters, favoured]
+        mixed = step.weigh(torch.cat([*heard, (prices / 4).asinh()], 2))
         if step.everyone is not None:
             mixed = mixed + step.everyone(_mean_over(seen.occupied.mT) @ favoured)
-        stations = talks.stations + step.out(silu(mixed))
-        move = step.move(stations) * (_LEVEL_STRIDE * seen.occupied)
-        return Talks(talks.clusters, stations, talks.entries + move)
+        stations = state.stations + step.out(silu(mixed))
+        move = step.move(stations) * (_LEVEL_STEP * seen.occupied)
+        return Embeddings(state.clusters, stations, state.entries + move)
 
-    def conclude(self, seen: Measured, talks: Talks, level: Tensor) -> Slots:
+    def conclude(self, seen: Measured, state: Embeddings, level: Tensor) -> Slots:
         """With the levels fixed, each cell settles its own splits."""
-        clusters = self.last(seen, talks, level, seen.noise + level.mT @ seen.others)
+        clusters = self.last(seen, state, level, seen.noise + level.mT @ seen.others)
         peers = seen.serves.mT @ self.peers(_mean_over(seen.serves) @ clusters)
         clusters = clusters + self.settle(silu(self.rivals(clusters) + peers))
-        return Slots(clusters, seen.mask, talks.entries[..., 0], seen.occupied[..., 0])
+        return Slots(clusters, seen.mask, state.entries[..., 0], seen.occupied[..., 0])
 
     def forward(self, observation: Tensor, action: Tensor | None = None) -> Slots:
-        """A critic passes the ``action`` that it is to judge, and the talks start from there."""
+        """A critic passes the ``action`` that it is to judge, and the rounds start from there."""
         seen = self.measure(observation)
         if action is None:
-            talks = self.begin(seen, seen.features)
+            state = self.begin(seen, seen.features)
         else:
             splits, entries = action.split([2 * seen.mask.shape[1], self.layout.stations], 1)
             splits = splits.unflatten(1, (2, -1)).mT
-            talks = self.begin(seen, torch.cat([seen.features, 10 * splits], 2))
-            talks = talks._replace(entries=entries[..., None] * seen.occupied)
-        level = self.first_level(seen, talks, judges=action is not None)
+            state = self.begin(seen, torch.cat([seen.features, 10 * splits], 2))
+            state = state._replace(entries=entries[..., None] * seen.occupied)
+        level = self.first_level(seen, state, judges=action is not None)
         for step in self.rounds:
-            talks, complaints = self.complain(step, seen, talks, level)
-            talks = self.respond(step, seen, talks, complaints)
-            level = self.level(seen, talks)
-        return self.conclude(seen, talks, level)
+            state, prices = self.send_prices(step, seen, state, level)
+            state = self.respond(step, seen, state, prices)
+            level = self.level(seen, state)
+        return self.conclude(seen, state, level)
 
 
 class SharedBandNetwork(Negotiation):
-    """After the talks, it puts floors under the power split: see ``gaps_first.py``."""
+    """After the messages, it puts floors under the power split: see ``gaps_first.py``."""
 
     settings = ("width", "depth", "neighbours")
 
-    def conclude(self, seen: Measured, talks: Talks, level: Tensor) -> Slots:
+    def conclude(self, seen: Measured, state: Embeddings, level: Tensor) -> Slots:
         noise = (seen.noise + level.mT @ seen.others).view_as(seen.own)
         order = (seen.own / noise).argsort(2, descending=True)  # in which the members decode
         gaps, demand = seen.gaps.gather(2, order), seen.demand.gather(2, order)
         own_level = (seen.serves.mT @ level).clamp(min=1e-9)
         admitted = admit(gaps, demand, seen.serves, own_level, self._doubling)
-        return super().conclude(seen, talks, level)._replace(gaps=admitted)
+        return super().conclude(seen, state, level)._replace(gaps=admitted)

@@ -49,8 +49,8 @@ class ClusterPolicy(ActorCriticPolicy):
     Args:
         *args: The spaces and the learning-rate schedule, which SB3 passes.
         width: The numbers that describe each cluster.
-        depth: The rounds of pooling or, on a shared band, of talks between stations.
-        neighbours: On a shared band, how many others a station talks to; ``None`` for all.
+        depth: The rounds of pooling or, on a shared band, of messages between stations.
+        neighbours: On a shared band, how many others a station messages; ``None`` for all.
         queue_critic: Whether it has the head that values queues in gradient training.
         log_std_init: The log of the first exploration noise, in units of an action's entry.
         **kwargs: Those of SB3's ``ActorCriticPolicy``.

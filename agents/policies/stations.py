@@ -1,6 +1,6 @@
 """Runs the ``local`` policy as the paper would: each station alone, through the PettingZoo env.
 
-A station sees only its own observation. All else that it knows arrives as a message: a complaint
+A station sees only its own observation. All else that it knows arrives as a message: a price
 of a few numbers from a station that it disturbs, or the level that such a station answers with.
 """
 
@@ -20,25 +20,27 @@ class _Station:
         assert isinstance(policy.network, Negotiation)
         self._network, self._head, self._index = policy.network, policy.action_head, index
         self._seen = self._network.measure(torch.as_tensor(observation, device=policy.device)[None])
-        self._talks = self._network.begin(self._seen, self._seen.features)
-        self.neighbours: list[int] = self._seen.talks_to[0, index].nonzero()[:, 0].tolist()
-        self.known_levels = self._network.first_level(self._seen, self._talks)  # (1, S, 1)
+        self._state = self._network.begin(self._seen, self._seen.features)
+        self.neighbours: list[int] = self._seen.is_neighbour[0, index].nonzero()[:, 0].tolist()
+        self.known_levels = self._network.first_level(self._seen, self._state)  # (1, S, 1)
 
-    def complain(self, step: nn.Module) -> dict[int, Tensor]:
-        self._talks, sent = self._network.complain(step, self._seen, self._talks, self.known_levels)
+    def send_prices(self, step: nn.Module) -> dict[int, Tensor]:
+        self._state, sent = self._network.send_prices(
+            step, self._seen, self._state, self.known_levels
+        )
         return {neighbour: sent[0, neighbour] for neighbour in self.neighbours}
 
-    def respond(self, step: nn.Module, complaints: list[Tensor]) -> float:
-        """Move the level, and return it for those who complained."""
+    def respond(self, step: nn.Module, prices: list[Tensor]) -> float:
+        """Move the level, and return it for those who sent prices."""
         inbox = self.known_levels.new_zeros(*self.known_levels.shape[:2], self._network.message)
-        inbox[0, self._index] += sum(complaints)
-        self._talks = self._network.respond(step, self._seen, self._talks, inbox)
-        level = self._network.level(self._seen, self._talks)[0, self._index]
+        inbox[0, self._index] += sum(prices)
+        self._state = self._network.respond(step, self._seen, self._state, inbox)
+        level = self._network.level(self._seen, self._state)[0, self._index]
         self.known_levels[0, self._index] = level
         return level.item()
 
     def act(self) -> Array:
-        slots = self._network.conclude(self._seen, self._talks, self.known_levels)
+        slots = self._network.conclude(self._seen, self._state, self.known_levels)
         own_level = slots.levels[:, self._index, None]
         return self._head.act(slots._replace(levels=own_level))[0].cpu().numpy()
 
@@ -75,7 +77,7 @@ class Stations:
         stations = [_Station(self._policy, s, observations[name]) for s, name in enumerate(names)]
         self.messages = self.numbers = 0
         for step in network.rounds:
-            sent = [station.complain(step) for station in stations]
+            sent = [station.send_prices(step) for station in stations]
             for s, station in enumerate(stations):
                 senders = [other for other in range(len(stations)) if s in sent[other]]
                 level = station.respond(step, [sent[other][s] for other in senders])

@@ -1,11 +1,14 @@
 """The one check of a trained model against an env: for a run, its zips and its ONNX files."""
 
 import warnings
+from types import SimpleNamespace
 from typing import Any
 
+from agents.kinds import training_of
 from agents.storage.ranges import warn_if_outside
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario
+from noma_gym.config import Scenario, plain_fields
+from noma_gym.kinds import kind_of
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
 TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
@@ -16,18 +19,17 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
     """Weights of the right shape can still read another layout, so compare the fields."""
     if (trained := record.get("trained_with")) is None:  # it is not ours, or predates this key
         return
-    if (trained["clustering"] == "agent") != scenario.agent_clusters:
+    if kind_of(SimpleNamespace(**plain_fields(Scenario()) | trained)) is not kind_of(scenario):
         raise InputError(
             f"{model} was trained on {record['env']}, whose actions are of another kind."
         )
-    names = ["spectrum", "cluster_size", "dynamics"] + ["deadline_steps"] * scenario.queued
+    names = [*training_of(scenario).fixed_fields] + ["deadline_steps"] * scenario.queued
     if record["policy"] == "mlp":
-        names += ["n_users", "n_small_cells"]
+        names += ["cluster_size", "n_users", "n_small_cells"]
     elif record["policy"] == "compact":  # the shield sets how far its tilts reach
         names = ["spectrum", "shield"]
-    elif scenario.agent_clusters:
-        names = []
-    if wanted := [f"{n}={trained[n]}" for n in names if trained[n] != getattr(scenario, n)]:
+    changed = (n for n in dict.fromkeys(names) if trained[n] != getattr(scenario, n))
+    if wanted := [f"{name}={trained[name]}" for name in changed]:
         raise InputError(
             f"The weights of {model} do not fit this env. They need {', '.join(wanted)}."
         )

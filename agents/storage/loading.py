@@ -11,9 +11,11 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
+from agents import policies
+from agents.kinds import training_of
 from agents.learners import MODELS
 from agents.networks import known_radio
-from agents.policies import ClusterSacPolicy, ClusterTd3Policy, PlacingPolicy, RunPolicy
+from agents.policies import ClusterSacPolicy, ClusterTd3Policy, RunPolicy
 from agents.storage import runs
 from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
@@ -22,12 +24,17 @@ from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
-from noma_gym.interface import Tilts
+from noma_gym.interface import CompactCodec
+from noma_gym.kinds import allocates
 from noma_gym.wrappers import Compact
 
 
-def tilts_of(config: RunConfig, scenario: Scenario) -> Tilts | None:
-    return Tilts(scenario, discrete=config.algo == "dqn") if config.policy == "compact" else None
+def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
+    return (
+        CompactCodec(scenario, discrete=config.algo == "dqn")
+        if config.policy == "compact"
+        else None
+    )
 
 
 def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
@@ -35,8 +42,8 @@ def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any
     options = dict(config.settings["network"])
     if config.policy in ("mlp", "compact"):
         return MODELS[config.algo].policy_aliases["MlpPolicy"], options
-    if scenario.agent_clusters:
-        return PlacingPolicy, options
+    if not allocates(scenario):
+        return getattr(policies, training_of(scenario).policy_class), options
     kind = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}.get(config.algo, RunPolicy)
     return kind, options | {"radio": known_radio(scenario)}
 
@@ -89,8 +96,8 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
     check_fit(str(run), config.record(), scenario, str(run))
-    tilts = tilts_of(config, scenario)
-    through_compact = tilts is not None and has_wrapper(env, Compact)
+    codec = codec_of(config, scenario)
+    through_compact = codec is not None and has_wrapper(env, Compact)
     if not through_compact:
         check_unwrapped_spaces(env, str(run))
     kind, options = policy_of(config, scenario)
@@ -98,12 +105,12 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
         options["use_sde"] = True  # in training, the algorithm passes this on
     try:
         policy = built(
-            kind, spaces_through(tilts, scenario), options, read_weights(folder / runs.WEIGHTS)
+            kind, spaces_through(codec, scenario), options, read_weights(folder / runs.WEIGHTS)
         )
     except RuntimeError as error:
         raise InputError(
             f"The weights of {run} do not fit their config.json. Restore both."
         ) from error
-    if tilts is not None and not through_compact:
-        return ThroughCompact(policy, tilts)
+    if codec is not None and not through_compact:
+        return ThroughCompact(policy, codec)
     return with_its_memory(policy, config.record(), scenario)

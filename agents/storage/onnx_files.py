@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.storage.fit import OWN_METHOD, check_fit
-from agents.storage.spaces import ThroughCompact, spaces_through, tilts_for
+from agents.storage.spaces import ThroughCompact, codec_for, spaces_through
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario
@@ -117,11 +117,11 @@ def _check_graph(path: Path, made_for: dict[str, Any], scenario: Scenario, compa
 def load_onnx(path: Path, scenario: Scenario) -> Any:
     """A policy on the env's own spaces, from a file for those or for ``Compact``'s."""
     policy = OnnxPolicy(path)
-    tilts = tilts_for(scenario, policy.length, policy.discrete)
-    seen, acts = spaces_through(tilts, scenario)
+    codec = codec_for(scenario, policy.length, policy.discrete)
+    seen, acts = spaces_through(codec, scenario)
     if policy.record:
         check_fit(str(path), policy.record, scenario)
-        _check_graph(path, policy.record["scenario"], scenario, compact=tilts is not None)
+        _check_graph(path, policy.record["scenario"], scenario, compact=codec is not None)
     if isinstance(policy.length, int) and policy.length != seen.shape[0]:
         raise InputError(
             f"{path} reads observations of length {policy.length}, and this env's have "
@@ -132,4 +132,4 @@ def load_onnx(path: Path, scenario: Scenario) -> Any:
             f"The first output of {path} has shape {found} for one observation, and this env's "
             f"actions are {acts}. Make the actions its first output."
         )
-    return policy if tilts is None else ThroughCompact(policy, tilts)
+    return policy if codec is None else ThroughCompact(policy, codec)

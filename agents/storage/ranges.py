@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, plain_fields
 
-# For each field, a pair [least, most] or else its one value. An absent field may be anything.
+# For each field, a pair [least, most] or else its one value.
 Ranges: TypeAlias = dict[str, Any]
 LOAD = "load_bps_per_hz"  # all users' mean demands over the band, in place of ``demand_bps``
 MIXED_USERS = (12, 36, 110, 330, 1000)
@@ -14,6 +14,7 @@ _PAPERS_LOAD_BPS = 150e6  # a mix of sizes reaches it, and the scenario's own
 _LIGHTEST, _HEAVIEST = 0.5, 1.1  # of the lesser of those two, and of the greater
 _UNSEEN = {"episode_steps", "shield", "reward_function", *SURVEY_FIELDS}
 _CHECKED = [field.name for field in dataclasses.fields(Scenario) if field.name not in _UNSEEN]
+_ANY_IF_ABSENT = ("demand_bps", "channel")  # as after a mix of radios
 
 
 def load_bps(fields: dict[str, Any]) -> float:
@@ -58,6 +59,9 @@ def _text(name: str, value: Any) -> str:
 def warn_if_outside(model: str, ranges: Ranges, scenario: Scenario, start: str) -> None:
     """``start`` is what ``--from`` takes to train the model further."""
     fields = plain_fields(scenario)
+    if ranges:  # a field that is newer than the model had its default
+        usual = ranges_of(plain_fields(Scenario()), {})
+        ranges = {name: usual[name] for name in _CHECKED if name not in _ANY_IF_ABSENT} | ranges
     here = ranges_of(fields, scenario.survey.sha256)
     here[LOAD] = [load_bps(fields) / scenario.bandwidth_hz] * 2
     labels = {LOAD: "a load, from demand_bps, in bit/s/Hz of"}

@@ -10,12 +10,14 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from agents.storage.fit import TRAINED_WITH
 from agents.storage.provenance import TrainedOn, trained_on
 from agents.storage.ranges import Ranges, over_sizes, ranges_of
 from noma_gym import __version__
 from noma_gym.checks import InputError
-from noma_gym.config import Task
+from noma_gym.config import DEFAULT_ID, Task
 from noma_gym.files import check_version, read_bytes, read_json, write_json
 
 RUN_FORMAT = 1
@@ -47,7 +49,8 @@ class RunConfig:
 
     @property
     def task(self) -> Task:
-        return Task(self.env, self.scenario)
+        is_known = ":" in self.env or self.env in gym.registry  # a user's id may be gone
+        return Task(self.env if is_known else DEFAULT_ID, self.scenario)
 
     @property
     def known_training(self) -> TrainedOn:

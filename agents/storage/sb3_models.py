@@ -17,7 +17,8 @@ from agents.storage.runs import read_zip_record
 from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import layers_of, own_spaces
+from noma_gym.envs import layers_of
+from noma_gym.kinds import allocates, kind_of, own_spaces
 
 _ANY_SIZE = (ClusterPolicy, RunPolicy, ClusterSacPolicy, ClusterTd3Policy)
 
@@ -58,7 +59,7 @@ def _warn_of_a_lost_mask(name: str, model: Any, scenario: Scenario) -> None:
     if "action_masks" not in inspect.signature(model.predict).parameters:
         return
     layers = list(layers_of(getattr(model, "env", None)))[:-1]
-    if not scenario.agent_clusters or any("action_masks" in vars(type(x)) for x in layers):
+    if not kind_of(scenario).has_masks or any("action_masks" in vars(type(x)) for x in layers):
         warnings.warn(
             f"{name} was trained with an action mask that it does not hold, so these scores are "
             f"wrong. Give it a wrap method that adds the mask. {OWN_METHOD}",
@@ -68,7 +69,7 @@ def _warn_of_a_lost_mask(name: str, model: Any, scenario: Scenario) -> None:
 
 def _resized(policy: Any, scenario: Scenario) -> Any:
     """Our networks serve any number of users and cells, and are told the radio."""
-    if type(policy) not in _ANY_SIZE or scenario.agent_clusters:
+    if type(policy) not in _ANY_SIZE or not allocates(scenario):
         return policy
     wanted = own_spaces(scenario)
     if not layout_of(policy.observation_space, policy.action_space).like(layout_of(*wanted)):

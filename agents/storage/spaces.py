@@ -13,20 +13,21 @@ from agents.storage.fit import OWN_METHOD
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import own_spaces, same_space
-from noma_gym.interface import Tilts, UserRows, has_true_counts
+from noma_gym.envs import same_space
+from noma_gym.interface import CompactCodec, UserRows, has_true_counts
+from noma_gym.kinds import allocates, own_spaces
 from noma_gym.wrappers import ByStation, ByUser, Compact
 from noma_gym.wrappers.by_station import has_true_rounds, station_spaces
 
 
-def tilts_for(scenario: Scenario, length: Any, discrete: bool) -> Tilts | None:
+def codec_for(scenario: Scenario, length: Any, discrete: bool) -> CompactCodec | None:
     """``Compact``'s codec, if a model reads observations of its length. No env's are so short."""
-    tilts = None if scenario.agent_clusters else Tilts(scenario, discrete)
-    return tilts if tilts and (length,) == tilts.observation_space.shape else None
+    codec = CompactCodec(scenario, discrete) if allocates(scenario) else None
+    return codec if codec and (length,) == codec.observation_space.shape else None
 
 
-def spaces_through(tilts: Tilts | None, scenario: Scenario) -> tuple[Any, Any]:
-    return (tilts.observation_space, tilts.action_space) if tilts else own_spaces(scenario)
+def spaces_through(codec: CompactCodec | None, scenario: Scenario) -> tuple[Any, Any]:
+    return (codec.observation_space, codec.action_space) if codec else own_spaces(scenario)
 
 
 def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partial[Any] | None":
@@ -37,8 +38,8 @@ def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partia
     ):  # ClipAction's; the env clips too
         acts = spaces.Box(-1.0, 1.0, acts.shape)
     choices: list[tuple[Any, tuple[Any, Any]]] = [(None, own_spaces(scenario))]
-    if not scenario.agent_clusters:
-        compact = spaces_through(Tilts(scenario, discrete), scenario)
+    if allocates(scenario):
+        compact = spaces_through(CompactCodec(scenario, discrete), scenario)
         choices.append((partial(Compact, discrete=discrete), compact))
         choices.append((partial(ByStation, discrete=discrete), station_spaces(discrete)))
         for categorical in (True, False):
@@ -66,8 +67,9 @@ def could_be_seen(observations: Any, space: Any, wrapper: Any, scenario: Scenari
     if not _within(space, observations):
         return False
     if wrapper is None:
-        return scenario.agent_clusters or has_true_counts(observations)  # of the first slot
-    return (Tilts.has_true_counts if wrapper.func is Compact else has_true_rounds)(observations)
+        return not allocates(scenario) or has_true_counts(observations)  # of the first slot
+    is_true = CompactCodec.has_true_counts if wrapper.func is Compact else has_true_rounds
+    return is_true(observations)
 
 
 class Wrapped:
@@ -87,8 +89,8 @@ class ThroughCompact:
 
     one_shot = True  # the summary holds no feedback, so a static network gets one action
 
-    def __init__(self, policy: Any, tilts: Tilts) -> None:
-        self.policy, self._tilts = policy, tilts
+    def __init__(self, policy: Any, codec: CompactCodec) -> None:
+        self.policy, self._codec = policy, codec
 
     def predict(
         self,
@@ -98,8 +100,8 @@ class ThroughCompact:
         deterministic: bool = False,
     ) -> tuple[Array, Any]:
         flat = np.atleast_1d(observation)
-        features = self._tilts.read(flat.reshape(-1, flat.shape[-1]))
+        features = self._codec.read(flat.reshape(-1, flat.shape[-1]))
         small, state = self.policy.predict(features.summary, state, episode_start, deterministic)
-        return self._tilts.expand(features, small, (len(small),)).reshape(
+        return self._codec.expand(features, small, (len(small),)).reshape(
             *flat.shape[:-1], -1
         ), state

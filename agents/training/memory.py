@@ -5,7 +5,7 @@ from typing import Any
 
 from noma_gym.checks import check_memory
 from noma_gym.config import Scenario
-from noma_gym.envs import own_spaces
+from noma_gym.kinds import allocates, own_spaces
 
 _SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
 _BUFFER_BYTES = 2**31  # and a shorter replay buffer
@@ -25,7 +25,7 @@ def _pass_floats(policy: str, scenario: Scenario, batch: int, step_floats: int) 
     """What one update holds while it runs."""
     if policy == "compact":
         return 0
-    if policy == "mlp" or scenario.agent_clusters:
+    if policy == "mlp" or not allocates(scenario):
         return step_floats * (4 * batch + _FOR_AN_MLP_INPUT * (policy == "mlp"))
     links = scenario.n_stations * (scenario.cluster_size if scenario.shared else 1)  # of a slot
     return batch * scenario.n_slots * (_FOR_A_SLOT + _FOR_A_LINK * links)

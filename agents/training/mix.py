@@ -8,6 +8,7 @@ import numpy as np
 from agents.storage.ranges import LOAD, MIXED_USERS, Ranges, load_bps, mixed_loads_bps, ranges_of
 from agents.training.layouts import hotspots, links, streets
 from noma_gym.config import FILE_FIELDS, Scenario, Task
+from noma_gym.kinds import is_frozen
 
 RADIOS: Ranges = {
     "n_users": [4, 1000],
@@ -58,7 +59,7 @@ def _envs_for(users: int, own_users: int, n_envs: int) -> int:
 
 
 def suits_links(scenario: Scenario) -> bool:
-    return scenario.shared and scenario.dynamics == "static"
+    return scenario.shared and is_frozen(scenario)
 
 
 def _as_links(task: Task, ranges: Ranges, rng: np.random.Generator) -> Task:

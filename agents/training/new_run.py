@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import baselines
-from agents.learners import LESSONS
+from agents.kinds import training_of
+from agents.learners import OWN_LEARNERS
 from agents.storage import runs
 from agents.storage.fit import check_weights
 from agents.storage.provenance import of_file, points_seen, trained_on
@@ -19,9 +20,10 @@ from agents.training.recipes import changes_in, recipe_for, settings_for
 from agents.training.resuming import given_in_python
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import MAX_SEED, Scenario, Task
+from noma_gym.kinds import allocates
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
-_ON_POLICY = ("ppo", "a2c", *LESSONS)  # which share one kind of policy, and keep no old steps
+_ON_POLICY = ("ppo", "a2c", *OWN_LEARNERS)  # which share one kind of policy, and keep no old steps
 _LEAST_EPISODES = 4  # that each env of a run should play
 _MIX_BATCHES = 8  # about how many times ``n_envs`` a mix steps in one round of its turns
 
@@ -43,15 +45,10 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
         raise unknown("algorithm", algo, runs.ALGORITHMS)
     if policy not in (None, *runs.POLICIES):
         raise unknown("policy", policy, runs.POLICIES)
-    if scenario.agent_clusters:
-        if algo not in ("ppo", "a2c", "dqn"):
-            raise InputError(f"{algo} needs continuous actions. Here, use ppo, a2c or dqn.")
-        allowed = ["mlp"] if algo == "dqn" else ["cluster", "mlp"]
-    elif algo == "dqn":
-        allowed = ["compact"]
-    else:
-        allowed = ["cluster", "mlp"] + ["compact"] * (algo not in LESSONS)
-        allowed += ["local"] * scenario.shared
+    by_algo = training_of(scenario).policies
+    if algo not in by_algo:
+        raise InputError(f"{algo} does not suit this env's actions. Use {', '.join(by_algo)}.")
+    allowed = [name for name in by_algo[algo] if name != "local" or scenario.shared]
     if policy == "local" and not scenario.shared:
         raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
     if policy not in (None, *allowed):
@@ -83,7 +80,7 @@ def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
 
 
 def _check_mix(algo: str, policy: str, scenario: Scenario) -> None:
-    if algo not in _ON_POLICY or policy not in ("cluster", "local") or scenario.agent_clusters:
+    if algo not in _ON_POLICY or policy not in ("cluster", "local") or not allocates(scenario):
         raise InputError(
             f"--mix needs an allocation id, the cluster or local policy, and one of "
             f"{', '.join(_ON_POLICY)}, since a replay buffer and an MLP have one size and radio."
@@ -153,7 +150,7 @@ def new_config(
     if algo == "gradient" and scenario.reward_function is not None:
         raise InputError("A reward_function has no gradient here. Use grpo or ppo.")
     if flags["warm_start"] is not None:
-        if policy == "compact" or scenario.agent_clusters:
+        if policy == "compact" or not allocates(scenario):
             raise InputError("A warm start imitates the env's own logits. Leave it out here.")
         baselines.make(flags["warm_start"], task.make())
     settings, files = _settings(task, source, mix, hyper, flags), scenario.survey.sha256

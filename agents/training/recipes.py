@@ -5,21 +5,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.learners import LESSONS, MODEL_SETTINGS, OWN_SETTINGS, Plan, Setting
+from agents.kinds import training_of
+from agents.learners import MODEL_SETTINGS, OWN_LEARNERS, OWN_SETTINGS, Plan, Setting
 from agents.networks import NETWORK_SETTINGS, NETWORKS
 from agents.training.mix import suits_links
 from baselines.memory import MEMORY, has_late_fades
 from baselines.tuned import is_congested
 from noma_gym.checks import MAX_BATCH, InputError, choice, flag, number, unknown, whole
 from noma_gym.config import Scenario, read_toml
+from noma_gym.kinds import allocates, is_frozen, own_spaces
 from noma_gym.simulation import reward_remembers
 
 RECIPES = read_toml(str(Path(__file__).with_name("recipes.toml")))
-_NEIGHBOURS = 4  # that a station of the local policy talks to
+_NEIGHBOURS = 4  # that a station of the local policy sends messages to
 _OF_THE_TRAINER = {
     "n_envs": Setting(whole(1, MAX_BATCH)),
     "episode_steps": Setting(
-        whole(1, 10**9), lambda plan: not plan.scenario.agent_clusters, "on an allocation id"
+        whole(1, 10**9), lambda plan: allocates(plan.scenario), "on an allocation id"
     ),
     "learning_rate": Setting(number(1e-12, 1e3)),
     "optimizer": Setting(choice("adam", "muon")),
@@ -32,22 +34,12 @@ _OF_THE_TRAINER = {
 }
 
 
-def problem_of(scenario: Scenario) -> str:
-    if scenario.agent_clusters:
-        return "placing"
-    if scenario.shared:
-        return "shared_queues" if scenario.queued else "shared"
-    if scenario.dynamics != "static":
-        return "queues" if scenario.queued else "mobile"
-    return "measured" if scenario.rx_power_file or scenario.channel else "dedicated"
-
-
 def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str]]:
     """The tables of ``recipes.toml`` that make up a run's recipe."""
-    problem = problem_of(scenario)
+    problem = training_of(scenario).heading(scenario)
     if policy == "compact" or algo == "dqn":
         return [("stock", algo)]
-    if algo in RECIPES[problem] and (policy != "mlp" or scenario.agent_clusters):
+    if algo in RECIPES[problem] and (policy != "mlp" or not allocates(scenario)):
         return [(problem, algo)]
     return [(problem, "untuned"), ("untuned", algo)]
 
@@ -66,12 +58,13 @@ def recipe_for(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     recipe = _flat([RECIPES[a][b] for a, b in _headings(algo, policy, scenario)], scenario)
     if policy == "local":
         recipe |= {"network": "shared_band", "neighbours": _NEIGHBOURS}
-    # An MLP reads the feedback, and a reward's memory builds up, so both need whole episodes.
-    if policy == "mlp" or scenario.agent_clusters or reward_remembers(scenario):
+    # An MLP reads the feedback, and a user's reward or channel may have a memory.
+    has_a_past = policy == "mlp" or reward_remembers(scenario) or scenario.channel_process
+    if has_a_past or not allocates(scenario):
         recipe["episode_steps"] = scenario.episode_steps
     if reward_remembers(scenario) and recipe.get("gamma") == 0:
         recipe["gamma"] = RECIPES["queues"]["untuned"]["gamma"]
-    usual = 1 if scenario.dynamics == "static" else scenario.episode_steps
+    usual = 1 if is_frozen(scenario) else scenario.episode_steps
     recipe["episode_steps"] = min(recipe.get("episode_steps", usual), scenario.episode_steps)
     return recipe
 
@@ -98,15 +91,15 @@ def _layers(name: str, value: Any) -> list[int]:
 def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
     """The network's own settings, and those of the heads on it."""
     scenario, is_mlp, found = plan.scenario, plan.policy in ("mlp", "compact"), {}
-    if algo not in ("td3", "dqn") and not scenario.agent_clusters:
-        explores = algo not in LESSONS and (
+    if algo not in ("td3", "dqn") and own_spaces(scenario)[1].shape:  # a Gaussian policy
+        explores = algo not in OWN_LEARNERS and (
             algo != "sac" or not is_mlp or plan.chosen.get("use_sde")
         )
         words = "for ppo, a2c and sac, whose MLP needs use_sde=true"
         found["log_std_init"] = Setting(number(-20, 2), lambda _: explores, words)
     if is_mlp:
         return found | {"net_arch": Setting(_layers)}
-    if scenario.agent_clusters:
+    if not allocates(scenario):
         return {"width": Setting(NETWORK_SETTINGS["width"])}
     found["network"] = Setting(choice(*NETWORKS))
     network = found["network"].check("network", plan.chosen["network"])
@@ -160,6 +153,6 @@ def settings_for(
             )
     if name := parts["network"].pop("network", None):
         parts["network"]["name"] = name
-    if algo in LESSONS:  # the PPO model that holds their policy is never asked to collect
+    if algo in OWN_LEARNERS:  # the PPO model that holds their policy is never asked to collect
         parts["model"] |= {"n_steps": 2, "batch_size": 2}
     return {"noise": 0.0} | parts.pop("own") | parts

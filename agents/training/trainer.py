@@ -16,9 +16,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
 from agents.envs import CompactVecEnv, training_envs
-from agents.learners import LESSONS, MODELS, Muon
+from agents.learners import MODELS, OWN_LEARNERS, Muon
 from agents.storage import checkpoints
-from agents.storage.loading import policy_of, tilts_of, with_its_memory
+from agents.storage.loading import codec_of, policy_of, with_its_memory
 from agents.storage.runs import RunConfig, write_config
 from agents.storage.spaces import ThroughCompact
 from agents.threads import one_thread
@@ -27,6 +27,7 @@ from agents.training.new_run import new_config
 from agents.training.turns import Turns, for_sb3
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
+from noma_gym.kinds import allocates, is_frozen
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _FROZEN_NETWORKS, _EPISODES = 512, 64  # that a run is validated on
@@ -36,7 +37,7 @@ _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a 
 def validation_of(task: Task, frozen_steps: int = 1) -> tuple[Task, range]:
     """The episodes that a run is validated on. On a frozen network they last ``frozen_steps``."""
     scenario = task.scenario()
-    if scenario.dynamics != "static" or scenario.agent_clusters:
+    if not is_frozen(scenario):
         return task, seeds_for_validation(envs_that_fit(_EPISODES, scenario))
     networks = envs_that_fit(_FROZEN_NETWORKS, scenario)
     return task.changed(episode_steps=frozen_steps), seeds_for_validation(networks)
@@ -86,13 +87,11 @@ class Trainer:
         self.env = training_envs(self.short, settings["n_envs"], settings)
         judged, self.seeds = validation_of(task, settings["episode_steps"])
         self.validation = judged.make_vec(len(self.seeds))
-        env, tilts = for_sb3(self.env, config), tilts_of(config, scenario)
-        self.model = _make_model(config, scenario, CompactVecEnv(env, tilts) if tilts else env)
-        player = ThroughCompact(self.model, tilts) if tilts else self.model
+        env, codec = for_sb3(self.env, config), codec_of(config, scenario)
+        self.model = _make_model(config, scenario, CompactVecEnv(env, codec) if codec else env)
+        player = ThroughCompact(self.model, codec) if codec else self.model
         self.player = with_its_memory(player, config.record(), scenario)
-        slow_to_validate = scenario.agent_clusters or (
-            scenario.shared and scenario.dynamics != "static"
-        )
+        slow_to_validate = not allocates(scenario) or (scenario.shared and not is_frozen(scenario))
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
         self.curve: list[dict[str, float]] = []
 
@@ -120,7 +119,7 @@ class Trainer:
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * min(done, config.steps) / config.steps)) / 2
         model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
-        if config.algo in LESSONS:  # SB3's own algorithms read the schedule
+        if config.algo in OWN_LEARNERS:  # SB3's own algorithms read the schedule
             update_learning_rate(model.policy.optimizer, model.lr_schedule(1))
         if config.algo == "dqn":  # SB3 would count its progress within the stage
             model.exploration_schedule = ConstantSchedule(
@@ -135,7 +134,7 @@ class Trainer:
         config, model, start = self.config, self.model, self.model.num_timesteps
         began, usual = time.process_time(), int(np.clip(config.steps // self.stages, *_STAGE_STEPS))
         self.reseed(start + 1)
-        takes_turns = config.algo in LESSONS or config.settings.get("mix")
+        takes_turns = config.algo in OWN_LEARNERS or config.settings.get("mix")
         turns = Turns(config, model, self.env, self.short) if takes_turns else None
         whole = False
         while not (whole or (start and model.num_timesteps >= config.steps)):

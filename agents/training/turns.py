@@ -1,6 +1,7 @@
 """Which envs each update of a stage comes from."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,12 +10,12 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.envs import AboveEqual, NomaVecEnv, training_envs
-from agents.learners import LESSONS, descend
+from agents.learners import OWN_LEARNERS, descend
 from agents.networks import known_radio, layout_of
 from agents.storage.runs import RunConfig
 from agents.training.mix import other_radio, other_sizes
 from noma_gym.config import Task, first_training_seed
-from noma_gym.simulation import equal_split_is_fair
+from noma_gym.kinds import equal_split_is_fair
 
 
 def for_sb3(env: NomaVecEnv, config: RunConfig) -> VecEnv:
@@ -52,8 +53,8 @@ class _Batch:
 
     def __init__(self, config: RunConfig, model: Any, env: NomaVecEnv) -> None:
         self._config, self._model, self.env, self._last_seen = config, model, env, None
-        if config.algo in LESSONS:
-            self._lessons = LESSONS[config.algo](model, env, config.settings)
+        if config.algo in OWN_LEARNERS:
+            self._losses = OWN_LEARNERS[config.algo](model, env, config.settings)
         self._steps_played = 0
 
     @property
@@ -68,8 +69,8 @@ class _Batch:
         config, model = self._config, self._model
         if config.settings.get("mix"):
             self.tell_the_network()
-        if config.algo in LESSONS:
-            loss, steps = next(self._lessons)
+        if config.algo in OWN_LEARNERS:
+            loss, steps = next(self._losses)
             if config.algo == "gradient":  # a wide band's score should not outweigh a narrow one's
                 loss = loss * (config.scenario["bandwidth_hz"] / self.env.scenario.bandwidth_hz)
             descend(model.policy.optimizer, loss)
@@ -105,7 +106,9 @@ class Turns:
         self._first_batches = list(self._order)
 
     def _on(self, task: Task, n_envs: int) -> _Batch:
-        env = training_envs(task, n_envs, self._config.settings)
+        with warnings.catch_warnings():  # a mix's channel reads the path loss by itself
+            warnings.filterwarnings("ignore", ".* has no effect in this scenario")
+            env = training_envs(task, n_envs, self._config.settings)
         env.seed(self._next_seed)
         self._next_seed += n_envs
         return _Batch(self._config, self._model, env)

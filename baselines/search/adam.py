@@ -12,20 +12,20 @@ _FLAT_BPS = 1e3  # a slope under this, for a whole unit of an entry, is no reaso
 
 @routine
 def adam_step(
-    step: int, stride: float, slope: Array, mean: Array, square: Array, action: Array
+    step: int, step_size: float, slope: Array, mean: Array, square: Array, action: Array
 ) -> None:
     young = 1.0 / (1.0 - _MEMORY ** (step + 1))
     for j in range(len(action)):
         mean[j] += (1.0 - _MOMENTUM) * (slope[j] - mean[j])
         square[j] += (1.0 - _MEMORY) * (slope[j] * slope[j] - square[j])
         action[j] = clipped(
-            action[j] + stride * mean[j] / (math.sqrt(young * square[j]) + _FLAT_BPS)
+            action[j] + step_size * mean[j] / (math.sqrt(young * square[j]) + _FLAT_BPS)
         )
 
 
 @kernel
 def adam_steps(
-    step: int, stride: float, slope: Array, mean: Array, square: Array, action: Array
+    step: int, step_size: float, slope: Array, mean: Array, square: Array, action: Array
 ) -> None:
     for b in range(len(action)):
-        adam_step(step, stride, slope[b], mean[b], square[b], action[b])
+        adam_step(step, step_size, slope[b], mean[b], square[b], action[b])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.search.climb import Climber
+from baselines.search.ascent import GradientAscent
 from noma_gym.arrays import Array
 from noma_gym.interface import LEVEL_SCALE_DB, LOGIT_SCALE
 from noma_gym.slave import DELIVERY
@@ -13,23 +13,23 @@ from noma_gym.splits import Problem
 
 SHORT = 100  # under this many steps, a search is one climb and nothing else
 _STEPS_FOR_A_START, _SCOUT_STEPS = 100, 60  # the rest of each hundred goes to the last climb
-_SCOUT_STRIDES, _LAST_STRIDES = (0.1, 0.01), (0.03, 0.001)  # from a tenth of the range, to 0.02 dB
+_SCOUT_SIZES, _LAST_SIZES = (0.1, 0.01), (0.03, 0.001)  # from a tenth of the range, to 0.02 dB
 _SPREAD = 0.7  # of the random starts' entries: ±14 dB
 # A climb ends astride the edge of each cell's demands. Planning for this much more leaves the
 # final split room to meet them.
 _SPARE_DEMAND = 1.002
 
 
-class Sprint(NamedTuple):
+class ShortSearch(NamedTuple):
     """The settings of a short search."""
 
-    first_stride: float
-    last_stride: float
+    first_size: float
+    last_size: float
     tilt: float  # a station starts at a level in proportion to its cell's demand to this power
 
 
 @functools.cache
-def _strides(first: float, last: float, steps: int) -> Array:
+def _step_sizes(first: float, last: float, steps: int) -> Array:
     return np.geomspace(first, last, steps)
 
 
@@ -66,16 +66,19 @@ def _spare(problem: Problem) -> float:
     return 1.0 if problem.radio.objective == DELIVERY else _SPARE_DEMAND
 
 
-def short_search(climber: Climber, steps: int, sprint: Sprint) -> Array:
+def short_search(ascent: GradientAscent, steps: int, schedule: ShortSearch) -> Array:
     """The best action on one climb."""
-    problem, strides = climber.problem, _strides(sprint.first_stride, sprint.last_stride, steps)
-    return climber.climb(_starts(problem, _by_load(problem, sprint.tilt)), strides, _spare(problem))
+    problem, sizes = (
+        ascent.problem,
+        _step_sizes(schedule.first_size, schedule.last_size, steps),
+    )
+    return ascent.climb(_starts(problem, _by_load(problem, schedule.tilt)), sizes, _spare(problem))
 
 
-def search_levels(climber: Climber, steps: int, hint: Array | None = None) -> Array:
+def search_levels(ascent: GradientAscent, steps: int, hint: Array | None = None) -> Array:
     """The best action found in ``steps`` evaluations of the score, which are ``SHORT`` or more."""
-    problem, count = climber.problem, steps // _STEPS_FOR_A_START
+    problem, count = ascent.problem, steps // _STEPS_FOR_A_START
     starts, spare = _starts(problem, _scattered(problem, count, hint)), _spare(problem)
-    action = climber.climb(starts, _strides(*_SCOUT_STRIDES, _SCOUT_STEPS), spare)
+    action = ascent.climb(starts, _step_sizes(*_SCOUT_SIZES, _SCOUT_STEPS), spare)
     rest = steps - count * _SCOUT_STEPS
-    return climber.climb(action[:, None], _strides(*_LAST_STRIDES, rest), spare)
+    return ascent.climb(action[:, None], _step_sizes(*_LAST_SIZES, rest), spare)

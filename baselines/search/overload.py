@@ -10,24 +10,24 @@ from baselines.search.adam import adam_steps
 from noma_gym.arrays import Array
 from noma_gym.compiled import Workers
 from noma_gym.interface import action_for
-from noma_gym.simulation import Attempt
+from noma_gym.simulation import StepPipeline
 from noma_gym.slave import TOTAL_SCORE, Allocation
 from noma_gym.splits import Problem
 
-_STRIDES = np.geomspace(0.05, 0.0005, 150)  # from 30% of a share, to 0.3%
+_STEP_SIZES = np.geomspace(0.05, 0.0005, 150)  # from 30% of a share, to 0.3%
 _MOST_BYTES = 2**26  # of the tables of the networks that climb together
 
 
 def _climb(problem: Problem, shield: bool, action: Array) -> tuple[Array, Array]:
     """Each network's best action on the way up from ``action``, and its score."""
     (radio, clusters), best, score = problem, action.copy(), np.full(len(action), -np.inf)
-    attempt = Attempt(radio, shield, clusters, clusters, Workers(len(action)))
+    pipeline = StepPipeline(radio, shield, clusters, clusters, Workers(len(action)))
     mean, square = np.zeros((2, *action.shape))
-    for step, stride in enumerate(_STRIDES):
-        attempt.play(action)
-        better = attempt.solution.totals[:, TOTAL_SCORE] > score
-        best[better], score[better] = action[better], attempt.solution.totals[better, TOTAL_SCORE]
-        adam_steps(step, stride, attempt.gradient(action), mean, square, action)
+    for step, step_size in enumerate(_STEP_SIZES):
+        pipeline.play(action)
+        better = pipeline.solution.totals[:, TOTAL_SCORE] > score
+        best[better], score[better] = action[better], pipeline.solution.totals[better, TOTAL_SCORE]
+        adam_steps(step, step_size, pipeline.gradient(action), mean, square, action)
     return best, score
 
 

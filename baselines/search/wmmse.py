@@ -3,7 +3,10 @@
 WMMSE (Shi, Razaviyayn, Luo and He, 2011) maximises a weighted sum of the users' rates. Here the
 weights are those of a cell that shares its band in time: each user takes the time that its demand
 needs, and the best user takes the rest. They are renewed as the levels move. With one user to a
-station and no demands, every weight is one, and this is the textbook algorithm.
+station and no demands, every weight is one, and this is the textbook algorithm. With gains g
+(B, U, S) over the noise, weights w and all that a user hears t, each level (B, S) becomes
+
+    p_s <- min((Σ own users w SINR / (√p_s Σ all users w SINR g_s / t))², 1)
 """
 
 import math

@@ -3,7 +3,7 @@
 Offers ``InputError``, the size limits, validators for fields and arrays, and a command's exit code.
 """
 
-from noma_gym.checks.errors import InputError, as_callable, require, unknown
+from noma_gym.checks.errors import InputError, as_callable, imported, require, unknown
 from noma_gym.checks.exit_code import exit_code_of
 from noma_gym.checks.limits import (
     MAX_BATCH,
@@ -62,6 +62,7 @@ __all__ = [
     "exit_code_of",
     "flag",
     "function",
+    "imported",
     "interval",
     "name_or_place",
     "names_or_places",

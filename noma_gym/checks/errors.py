@@ -32,18 +32,26 @@ def require(module: str, purpose: str, extra: str) -> ModuleType:
         ) from error
 
 
+def imported(module: str) -> ModuleType:
+    """A user's module, which may be in the working directory."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(f"Cannot import {module}: {error}") from error
+
+
 def as_callable(target: Callable[..., Any] | str) -> Callable[..., Any]:
     """Resolve ``"module:name"``, also from the working directory. A callable passes through."""
     if callable(target):
         return target
     module, _, name = target.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
     try:
-        found: Any = importlib.import_module(module)
+        found: Any = imported(module)
         for part in name.split("."):
             found = getattr(found, part)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
+    except (AttributeError, ValueError, TypeError) as error:
         raise InputError(
             f"Cannot load {target!r}: {error}. Write module:function, for a module that is "
             "installed or in the working directory."

@@ -13,6 +13,7 @@ from noma_gym.compiled.llvm_code import GOLDEN, MIX_STEPS
 # What a stream is for. Renumbering these would change every seeded episode.
 USER_XY_STREAM, STATION_XY_STREAM, DEMAND_STREAM, SHADOWING_STREAM, VELOCITY_STREAM = range(5)
 FADING_STREAM, DRIFT_STREAM, ARRIVAL_STREAM, ROWS_STREAM, GROUPS_STREAM = range(5, 10)
+PROCESS_STREAM = 10
 
 _GOLDEN = np.uint64(GOLDEN)
 _MIX_STEPS = tuple((np.uint64(shift), np.uint64(factor)) for shift, factor in MIX_STEPS)

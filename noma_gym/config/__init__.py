@@ -4,7 +4,7 @@ Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, fr
 scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
-from noma_gym.config.presets import PRESETS, preset, register_envs
+from noma_gym.config.presets import PRESETS, is_ours, preset, register, register_envs, spec_of
 from noma_gym.config.scenario import (
     FILE_FIELDS,
     FUNCTION_FIELDS,
@@ -48,15 +48,18 @@ __all__ = [
     "fields_from",
     "files_note",
     "first_training_seed",
+    "is_ours",
     "make_scenario",
     "parse_field",
     "parse_value",
     "plain_fields",
     "preset",
     "read_toml",
+    "register",
     "register_envs",
     "seeds_for_testing",
     "seeds_for_validation",
+    "spec_of",
     "split_assignment",
     "task_from",
     "users_travel",

@@ -1,10 +1,12 @@
 """The registered ids. A change to an id's spaces, reward or episodes needs a new version."""
 
+import inspect
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
-from noma_gym.checks import unknown
+from noma_gym.checks import InputError, imported, unknown
 
 _LIVE = {
     "spectrum": "shared",
@@ -32,19 +34,45 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+def register(env_id: str, fields: dict[str, Any]) -> None:
+    gym.register(
+        env_id,
+        entry_point="noma_gym.envs:NomaEnv",
+        vector_entry_point="noma_gym.envs:NomaVectorEnv",
+        kwargs=fields,
+    )
+
+
 def register_envs() -> None:
     for env_id, fields in PRESETS.items():
-        gym.register(
-            env_id,
-            entry_point="noma_gym.envs:NomaEnv",
-            vector_entry_point="noma_gym.envs:NomaVectorEnv",
-            kwargs=fields,
+        register(env_id, fields)
+
+
+def is_ours(spec: EnvSpec | None) -> bool:
+    """Whether an id makes our env, whoever registered it."""
+    entry = spec and spec.entry_point
+    made = load_env_creator(entry) if isinstance(entry, str) and "noma" in entry.lower() else entry
+    return inspect.isclass(made) and made.__module__ == "noma_gym.envs.single"
+
+
+def spec_of(env_id: str) -> EnvSpec:
+    """As in ``gym.make``, ``module:id`` first imports the module that registers the id."""
+    module, _, name = env_id.rpartition(":")
+    if module and name not in gym.registry:
+        imported(module)
+    if not is_ours(spec := gym.registry.get(name)) or spec is None:
+        raise unknown("env id", env_id, PRESETS)
+    if spec.additional_wrappers:
+        raise InputError(
+            f"{name} has additional_wrappers. Give them in your policy's wrap instead."
         )
+    return spec
 
 
 def preset(env_id: str) -> dict[str, Any]:
     """The fields in which an id differs from ``Scenario``'s defaults."""
-    name = env_id.removeprefix("noma_gym:")
-    if name not in PRESETS:
-        raise unknown("env id", env_id, PRESETS)
-    return dict(PRESETS[name])
+    spec = spec_of(env_id)
+    fields = {name: value for name, value in spec.kwargs.items() if name != "render_mode"}
+    if (limit := spec.max_episode_steps) is not None:
+        fields["episode_steps"] = min(fields.get("episode_steps", limit), limit)
+    return fields

@@ -27,11 +27,18 @@ from noma_gym.checks import (
     unknown,
     whole,
 )
+from noma_gym.config.other_words import check_not_another_word
 from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
-FUNCTION_FIELDS = ("channel", "clustering", "matching_weights", "reward_function")
+FUNCTION_FIELDS = (
+    "channel",
+    "channel_process",
+    "clustering",
+    "matching_weights",
+    "reward_function",
+)
 _HOW_TO_READ = (
     "macro_column",
     "station_columns",
@@ -83,6 +90,8 @@ class Scenario:
         small_min_distance_m: The same to a small cell.
         shadowing_db: The standard deviation of shadowing.
         channel: ``f(user_xy, station_xy, rng)``, from metres to gains in dB (users, stations).
+        channel_process: A class with an instance for each episode, called as
+            ``(rx_power_dbm, step, rng)`` for that step's powers (users, stations).
         cluster_size: K, the most users in a cluster. 1 is orthogonal access.
         clustering: A rule's name, or ``f(rx_power_dbm, cluster_size, rng)`` for one cell's labels.
         matching_weights: ``f(stronger_dbm, weaker_dbm)``, the edges of ``clustering="matching"``.
@@ -146,6 +155,7 @@ class Scenario:
     small_min_distance_m: float = checked(10.0, number(1e-3, 1e5))
     shadowing_db: float = checked(10.0, number(0, 50))
     channel: UserFunction | None = checked(None, optional(function))
+    channel_process: UserFunction | None = checked(None, optional(function))
 
     cluster_size: int = checked(5, whole(1, MAX_CLUSTER_SIZE))
     clustering: UserFunction = checked(
@@ -204,6 +214,8 @@ class Scenario:
         given = {n for n in ("n_users", "n_small_cells") if type(getattr(self, n)) is not _Default}
         state = vars(self)
         for field in dataclasses.fields(self):
+            if isinstance(state[field.name], str):
+                check_not_another_word(f"{field.name}={state[field.name]}")
             state[field.name] = field.metadata["check"](field.name, state[field.name])
         self._check_combinations()
         paths = {name: state[name] for name in FILE_FIELDS if state[name] is not None}
@@ -256,9 +268,9 @@ class Scenario:
                 self.shared and self.clustering == "exact"
             ),
             f"clustering={self.clustering!r} scores a frozen network with dedicated bands. Drop "
-            "dynamics and spectrum, or choose another clustering.": (
+            "dynamics, channel_process and spectrum, or choose another clustering.": (
                 self.clustering in ("search", "agent")
-                and (self.shared or self.dynamics != "static")
+                and (self.shared or self.dynamics != "static" or self.channel_process)
             ),
             "Queues have their own score: drop objective, or pass a reward_function.": (
                 self.queued and self.objective != "sum_rate"
@@ -348,6 +360,7 @@ def check_field_names(given: Iterable[str]) -> None:
     names = [field.name for field in dataclasses.fields(Scenario)]
     for name in given:
         if name not in names:
+            check_not_another_word(name)
             raise unknown("scenario field", name, names)
 
 

@@ -9,9 +9,10 @@ import sys
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from noma_gym.checks import InputError
-from noma_gym.config.presets import preset
+from noma_gym.config.presets import preset, spec_of
 from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
 from noma_gym.files import check_version, decode, read_bytes
 
@@ -49,13 +50,16 @@ class Task:
         )
         return self.changed(points=points) if enough else self
 
+    def _spec(self) -> EnvSpec:
+        """With a user's own time limit as a field, and with our vector env."""
+        ours, name = spec_of(DEFAULT_ID), spec_of(self.env_id).id
+        return dataclasses.replace(ours, id=name, kwargs=preset(self.env_id))
+
     def make(self, render_mode: str | None = None) -> Any:
-        preset(self.env_id)  # refuses an id that is not ours
-        return gym.make(self.env_id, render_mode=render_mode, **self.fields)
+        return gym.make(self._spec(), render_mode=render_mode, **self.fields)
 
     def make_vec(self, num_envs: int, threads: int = 1) -> Any:
-        preset(self.env_id)
-        return gym.make_vec(self.env_id, num_envs, threads=threads, **self.fields)
+        return gym.make_vec(self._spec(), num_envs, threads=threads, **self.fields)
 
     def resolved(self) -> dict[str, Any]:
         return plain_fields(self.scenario())

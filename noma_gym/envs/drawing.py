@@ -5,37 +5,21 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.envs.render_modes import carried_bps
-from noma_gym.simulation import Outcome, Simulator
+from noma_gym.simulation import Outcome, Simulator, carried_bps
 from noma_gym.world import macro_flags
 
-_SIZE = {"figsize": (9.6, 4.8), "dpi": 100}
+_PANELS = [(0.07, 0.11, 0.39, 0.78), (0.55, 0.80, 0.43, 0.09)]
+_PANELS += [(0.55, 0.54, 0.43, 0.14), (0.55, 0.11, 0.43, 0.28)]
 _MISS = "#d00000"
 _LOWEST_DB = -43.0  # a little under the lowest level, so that its bar shows
 # Red is kept for misses.
 _PALETTE = mpl.colormaps["tab20"](np.array([14, 0, 2, 4, 8, 10, 12, 16, 18, 1, 5, 3, 9, 11]))
-
-
-def new_figure(window: bool) -> Figure:
-    if window:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(**_SIZE)  # type: ignore[arg-type]
-    else:
-        figure = Figure(**_SIZE)  # type: ignore[arg-type]
-        FigureCanvasAgg(figure)
-    for box in ((0.07, 0.11, 0.39, 0.78), (0.55, 0.80, 0.43, 0.09)):
-        figure.add_axes(box)
-    for box in ((0.55, 0.54, 0.43, 0.14), (0.55, 0.11, 0.43, 0.28)):
-        figure.add_axes(box)
-    return figure
 
 
 def _colours(cells: Array) -> Array:
@@ -134,7 +118,7 @@ def draw(figure: Figure, simulator: Simulator, b: int) -> None:
     outcome, scenario = simulator.outcome(b), simulator.scenario
     for axes in figure.axes:
         axes.clear()
-    area, band, power, rates = figure.axes
+    area, band, power, rates = figure.axes or [figure.add_axes(box) for box in _PANELS]
     _draw_map(area, simulator, b, outcome)
     _draw_splits(band, power, outcome, scenario)
     _draw_rates(rates, outcome, max(sum(scenario.demand_bps) / 2e6, 1e-3))
@@ -143,17 +127,3 @@ def draw(figure: Figure, simulator: Simulator, b: int) -> None:
         f"{outcome.missed.sum()} of {scenario.n_users} demands missed",
         y=0.99,
     )
-
-
-def pixels(figure: Figure) -> Array:
-    canvas: Any = figure.canvas
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
-
-
-def show(figure: Figure, seconds: float) -> None:
-    """Update the window. With no display, Matplotlib has none and the frame is only drawn."""
-    figure.canvas.draw()
-    if figure.canvas.required_interactive_framework:
-        figure.show()
-        figure.canvas.start_event_loop(seconds)

@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.interface import action_space, observation_space, placement_spaces
+from noma_gym.kinds import own_spaces
 from noma_gym.simulation import Simulator
 
 NOT_ASSIGNABLE = (
@@ -74,13 +74,6 @@ def layers_of(env: Any) -> Iterator[Any]:
 
 def has_wrapper(env: Any, kind: type) -> bool:
     return any(isinstance(layer, kind) for layer in layers_of(env))
-
-
-def own_spaces(scenario: Scenario) -> tuple[spaces.Box, spaces.Space]:
-    """The observation and action spaces of one env, before any wrapper."""
-    if scenario.agent_clusters:
-        return placement_spaces(scenario)
-    return observation_space(scenario), action_space(scenario)
 
 
 def spaces_of(env: Any) -> tuple[Any, Any]:

@@ -9,10 +9,9 @@ from gymnasium.error import ResetNeeded
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_memory, require
-from noma_gym.config import Scenario, preset
+from noma_gym.config import Scenario, Task, spec_of
 from noma_gym.envs.lookup import check_unwrapped_spaces, simulator_of
 from noma_gym.envs.render_modes import RENDER_METADATA
-from noma_gym.envs.single import NomaEnv
 from noma_gym.interface import (
     BANDWIDTH_COLUMN,
     CELL_COLUMN,
@@ -24,6 +23,7 @@ from noma_gym.interface import (
     decode_observation,
     observation_space,
 )
+from noma_gym.kinds import check_allocates
 from noma_gym.simulation import Outcome
 
 ParallelEnv: Any = require("pettingzoo", "The multi-agent env", "multiagent").ParallelEnv
@@ -47,15 +47,14 @@ class NomaParallelEnv(ParallelEnv):
 
     def __init__(self, env: str | gym.Env, render_mode: str | None = None, **fields: Any) -> None:
         if isinstance(env, str):
-            self._env: Any = NomaEnv(render_mode, **preset(env) | fields)
-            self.spec: Any = gym.spec(env.removeprefix("noma_gym:"))
+            self._env: Any = Task(env, fields).make(render_mode).unwrapped
+            self.spec: Any = spec_of(env)
         elif fields or render_mode or not isinstance(env, gym.Env):
             raise InputError("parallel_env takes an id and its fields, or one env from gym.make.")
         else:
             check_unwrapped_spaces(env, "parallel_env")
             self._env, self.spec = env, env.unwrapped.spec
-        if self.scenario.agent_clusters:
-            raise InputError("The Clustering id has one agent. Use gym.make, or an allocation id.")
+        check_allocates(self.scenario, "parallel_env", "there is one agent: use gym.make")
         self.render_mode = self._env.render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
         self.possible_agents = [BANDWIDTH_AGENT] * (not self.scenario.shared) + self._stations

@@ -10,7 +10,7 @@ class Notebook:
 
     def __init__(self, shell: Any) -> None:
         self._shell, self._cell = shell, None
-        self._picture: Any = None
+        self._loads: Any = None
 
     @classmethod
     def running(cls) -> "Notebook | None":
@@ -22,7 +22,7 @@ class Notebook:
 
         figure.savefig(png := io.BytesIO(), format="png")
         if self._cell == self._shell.execution_count:
-            self._picture.update(Image(png.getvalue()))
+            self._loads.update(Image(png.getvalue()))
         else:
             self._cell = self._shell.execution_count
-            self._picture = display(Image(png.getvalue()), display_id=True)
+            self._loads = display(Image(png.getvalue()), display_id=True)

@@ -2,7 +2,7 @@
 
 import copy
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import Scenario, make_scenario
-from noma_gym.envs.lookup import NOT_ASSIGNABLE, own_spaces
-from noma_gym.simulation import Outcome, Simulator, make_simulator
+from noma_gym.envs.lookup import NOT_ASSIGNABLE
+from noma_gym.kinds import make_simulator, own_spaces, warn_of_idle_fields
+from noma_gym.simulation import Outcome, Simulator
 
 _REPLACED: "weakref.WeakValueDictionary[int, Scenario]" = weakref.WeakValueDictionary()
 
@@ -22,8 +23,11 @@ def is_replaced(scenario: Scenario) -> bool:
 
 
 class Simulated:
-    def _simulate(self, fields: dict[str, Any], batch: int = 1, threads: int = 1) -> None:
-        self._simulator = make_simulator(make_scenario(**fields), batch, threads)
+    def _simulate(
+        self, fields: dict[str, Any], chosen: Collection[str], batch: int = 1, threads: int = 1
+    ) -> None:
+        self._simulator: Simulator = make_simulator(make_scenario(**fields), batch, threads)
+        warn_of_idle_fields(self.scenario, chosen)
         self._fields, self._threads = fields, threads
         self._next_simulator: Simulator | None = None
         self._ended: Outcome | None = None  # of a last step, after which the envs were reset
@@ -57,6 +61,7 @@ class Simulated:
                 f"Changing {', '.join(fields)} would change the env's spaces. Make a new env; "
                 "ClusterPolicy's weights serve any number of users and cells."
             )
+        warn_of_idle_fields(scenario, fields)
         self._next_simulator = make_simulator(scenario, self._simulator.batch, self._threads)
         self._fields = self._fields | fields
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
+from noma_gym.envs.making import as_asked_for
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
-from noma_gym.envs.time_limit import lengthened
-from noma_gym.simulation import Outcome, Simulator, action_masks_of
+from noma_gym.simulation import Outcome, Simulator
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
@@ -39,7 +39,7 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
     def __init__(self, render_mode: str | None = None, **fields: Any) -> None:
         for name in fields.keys() & {"frameskip", "from_pixels"}:  # TorchRL retries on these words
             raise TypeError(f"NomaEnv got an unexpected keyword argument {name!r}")
-        self._simulate(lengthened(fields))
+        self._simulate(*as_asked_for(fields))
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
@@ -136,7 +136,7 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
 
     def action_masks(self) -> Array:
         """On the Clustering id: which clusters (actions,) exist and have room."""
-        return action_masks_of(self._simulator)[0]
+        return self._simulator.action_masks()[0]
 
     def render(self) -> Any:
         return self._viewer.render(self._simulator)

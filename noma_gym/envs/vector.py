@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count, unknown
+from noma_gym.envs.making import as_asked_for
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
-from noma_gym.envs.time_limit import lengthened
-from noma_gym.simulation import Outcome, action_masks_of
+from noma_gym.simulation import Outcome
 from noma_gym.slave import REWARD_SCALE_BPS
 
 
@@ -53,7 +53,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
     ) -> None:
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 10**9)
-        self._simulate(lengthened(fields), num_envs, threads)
+        self._simulate(*as_asked_for(fields), num_envs, threads)
         self._autoreset = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self._autoreset}
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
@@ -144,7 +144,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
 
     def action_masks(self) -> Array:
         """On the Clustering id: which clusters (envs, actions) exist and have room."""
-        return action_masks_of(self._simulator)
+        return self._simulator.action_masks()
 
     def render(self) -> Any:
         if self.render_mode in (None, "human"):

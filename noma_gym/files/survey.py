@@ -72,6 +72,7 @@ class Survey:
             if not is_unplaced or len(xy) < PLACES or is_test.mean() > 1 / 8:
                 return is_test
         # Without positions, points that hear the stations alike are taken to be neighbours.
+        assert self.powers is not None
         above_weakest = self.powers.heard_dbm.copy()
         above_weakest.data -= above_weakest.data.min()
         return held_back(above_weakest)

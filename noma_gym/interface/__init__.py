@@ -22,6 +22,7 @@ from noma_gym.interface.action import (
     normalise,
     set_levels,
 )
+from noma_gym.interface.compact_codec import CompactCodec, Features
 from noma_gym.interface.gradient import (
     Prices,
     level_gradient,
@@ -72,7 +73,6 @@ from noma_gym.interface.shield import (
     protect_network,
 )
 from noma_gym.interface.stale_reports import correlation, expected, is_stale
-from noma_gym.interface.tilts import Features, Tilts
 from noma_gym.interface.user_rows import Shown, UserRows, shown_in
 
 __all__ = [
@@ -98,12 +98,12 @@ __all__ = [
     "SIZE_SCALE",
     "STATION_POWERS",
     "UTILITY_COLUMN",
+    "CompactCodec",
     "Features",
     "Observation",
     "Prices",
     "Repair",
     "Shown",
-    "Tilts",
     "Unplaced",
     "UserRows",
     "action_for",

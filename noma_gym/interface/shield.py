@@ -4,7 +4,8 @@ If the clusters' least bandwidths fit in the band, those below theirs are lifted
 shrink in proportion. If not, the power split first moves toward the one that needs the least
 bandwidth in all. Where even that does not fit, the cheapest clusters are the ones protected.
 An allocation that meets every demand is left alone. On a shared band all this happens within each
-cell, at the levels asked for.
+cell, at the levels asked for. Shares are (B, C), and become θ_c <- max(least θ_c(ϖ_c), κ θ_c), with
+the κ that fills the band.
 """
 
 import math
@@ -34,7 +35,7 @@ _ROOM = 1 - 1e-9  # floors may fill this much of a budget
 _BLENDS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)  # tried in turn, so that the power moves little
 _LEVEL_GRID_DB, _SINR_GRID_DB = 0.25, 1.0  # see _round_for_planning
 _FEW_CLUSTERS, _HALVINGS = 64, 40  # with more, a bisection finds where to start turning them away
-_FRUGAL_ROUNDS = 10  # each about halves the error of the frugal split
+_POWER_ROUNDS = 10  # each about halves the error of the least-bandwidth split
 _TYPICAL_EFFICIENCY = 16.0  # bit/s/Hz, for a first guess at a cluster's need
 _LEAST_SAVING = 1e-12  # keeps a cluster that gains nothing from power above zero
 _UNPROTECTED_WEIGHT = 0.02  # of a cell's spare power, for a cluster that cannot be saved
@@ -47,12 +48,12 @@ class Repair(NamedTuple):
     slope: Array  # the floor's derivative in the power share
     blend: Array  # how far the power split moved
     asked_power: Array  # the split before it moved
-    frugal_power: Array  # the split that it moved toward
+    target_power: Array  # the split that needs the least bandwidth, which it moved toward
     least_power: Array  # what a cluster needs even with the whole band
     spare_power: Array  # its weight in the rest
     protected: Array  # positive for a cluster whose floor must hold
     crowded: Array  # positive while the floors of the cluster's band do not fit
-    planned: Clusters  # what the frugal split is found for
+    planned: Clusters  # what the least-bandwidth split is found for
 
     @classmethod
     def empty(cls, radio: Radio, clusters: Clusters) -> "Repair":
@@ -120,7 +121,7 @@ def _admit_cheapest(need: Array, first: int, end: int) -> None:
 def _round_for_planning(b: int, clusters: Clusters, planned: Clusters) -> None:
     """Round the levels down, and the SINRs to the nearest, on coarse grids.
 
-    The frugal split then stays put as the levels move, which keeps the score's gradient exact.
+    That split then stays put as the levels move, which keeps the score's gradient exact.
     It lies at a minimum of the bandwidth needed, so the rounding costs little.
     """
     level_step, sinr_step = _LEVEL_GRID_DB / DB_PER_NEPER, _SINR_GRID_DB / DB_PER_NEPER
@@ -134,14 +135,18 @@ def _round_for_planning(b: int, clusters: Clusters, planned: Clusters) -> None:
 
 
 @routine
-def _frugal_power(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> None:
+def _least_bandwidth_split(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> None:
     """Find the power split that needs about the least bandwidth in all."""
     n, cell, need, slope = clusters.n_slots[b], clusters.cell[b], repair.floor[b], repair.slope[b]
-    power, least, spare = repair.frugal_power[b], repair.least_power[b], repair.spare_power[b]
+    power, least, spare = (
+        repair.target_power[b],
+        repair.least_power[b],
+        repair.spare_power[b],
+    )
     for c in range(len(power)):
         power[c], spare[c] = 1.0, 1.0
     least_shares(b, radio, clusters, POWER, power, least, slope)
-    for round_ in range(_FRUGAL_ROUNDS):
+    for round_ in range(_POWER_ROUNDS):
         first = 0
         while first < n:
             end = cell_end(cell, first, n)
@@ -158,7 +163,7 @@ def _frugal_power(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> N
             for c in range(first, end):
                 power[c] = least[c] + scale * spare[c]
             first = end
-        if round_ + 1 < _FRUGAL_ROUNDS:
+        if round_ + 1 < _POWER_ROUNDS:
             least_shares(b, radio, clusters, BANDWIDTH, power, need, slope)
 
 
@@ -206,7 +211,7 @@ def _admit_in_each_band(b: int, radio: Radio, clusters: Clusters, floor: Array) 
 def find_floors(b: int, radio: Radio, clusters: Clusters, power: Array, repair: Repair) -> None:
     """Set bandwidth floors that fit in their band, moving ``power`` where they do not."""
     n, floor, slope = clusters.n_slots[b], repair.floor[b], repair.slope[b]
-    asked, frugal, blend = repair.asked_power[b], repair.frugal_power[b], repair.blend[b]
+    asked, target, blend = repair.asked_power[b], repair.target_power[b], repair.blend[b]
     protected, crowded = repair.protected[b], repair.crowded[b]
     for c in range(n):
         asked[c], blend[c], protected[c] = power[c], 0.0, 1.0
@@ -216,15 +221,15 @@ def find_floors(b: int, radio: Radio, clusters: Clusters, power: Array, repair: 
 
     if radio.shared:
         _round_for_planning(b, clusters, repair.planned)
-    _frugal_power(b, radio, repair.planned, repair)
-    least_shares(b, radio, clusters, BANDWIDTH, frugal, floor, slope)
+    _least_bandwidth_split(b, radio, repair.planned, repair)
+    least_shares(b, radio, clusters, BANDWIDTH, target, floor, slope)
     _admit_in_each_band(b, radio, clusters, floor)
     for c in range(n):
         protected[c] = floor[c] if crowded[c] else 1.0
     for step in _BLENDS:
         for c in range(n):
             blend[c] = step if crowded[c] else blend[c]
-            power[c] = (1.0 - blend[c]) * asked[c] + blend[c] * frugal[c]
+            power[c] = (1.0 - blend[c]) * asked[c] + blend[c] * target[c]
         normalise_cells(power, clusters.cell[b], n)
         least_shares(b, radio, clusters, BANDWIDTH, power, floor, slope)
         if not _mark_crowded(b, radio, clusters, repair):

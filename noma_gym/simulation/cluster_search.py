@@ -11,7 +11,7 @@ from noma_gym.checks import MIN_RX_DBM
 from noma_gym.clustering import isolate_labels, regroup
 from noma_gym.config import SURVEY_FIELDS, Scenario
 from noma_gym.simulation.quick_rule import quick_action
-from noma_gym.simulation.simulator import Simulator, bytes_per_network
+from noma_gym.simulation.simulator import Simulator
 
 _ROUNDS, _MOVES = 10, 96  # a fixed effort, so that time grows only as a score's does
 _MOST_BYTES = 2**27  # large networks try fewer moves in a round
@@ -34,9 +34,8 @@ class ClusterSearch:
             n_small_cells=scenario.n_stations - 1,
             **sources,
         )
-        self._probe = Simulator(
-            plain, int(np.clip(_MOST_BYTES // bytes_per_network(scenario), 4, _MOVES))
-        )
+        fitting = _MOST_BYTES // Simulator.bytes_per_network(scenario)
+        self._probe = Simulator(plain, int(np.clip(fitting, 4, _MOVES)))
 
     def _scores(self, candidates: Array) -> Array:
         probe = self._probe
@@ -67,7 +66,7 @@ class ClusterSearch:
         table = np.where(
             cell[:, None] == np.arange(probe.scenario.n_stations), rx_dbm[:, None], MIN_RX_DBM
         )
-        probe.begin({"rx_power_dbm": table, "demand_bps": demand_bps, "cell": cell})
+        probe.start({"rx_power_dbm": table, "demand_bps": demand_bps, "cell": cell})
         start, by_rank = probe.ranking.cell_start[0], probe.ranking.slot[0].astype(int)
         world, size = probe.world, probe.scenario.cluster_size
         regroup(isolate_labels, size, world.keys[:1], 0, world.present, probe.ranking)

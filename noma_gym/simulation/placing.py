@@ -15,8 +15,9 @@ from noma_gym.interface import (
     place,
     placement_spaces,
 )
+from noma_gym.simulation.episodes import Transition
 from noma_gym.simulation.quick_rule import quick_action
-from noma_gym.simulation.simulator import Simulator, Transition
+from noma_gym.simulation.simulator import Simulator
 
 
 class PlacingSimulator(Simulator):
@@ -25,16 +26,21 @@ class PlacingSimulator(Simulator):
     A step's reward is the change in that score, so an episode's add up to the gain on ``rank``.
     """
 
+    _always_shielded = True  # as the quick rule needs
+    spaces = staticmethod(placement_spaces)
+
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
         super().__init__(scenario, batch, threads)
-        self.observation_space, self.action_space = placement_spaces(scenario)
         self._choices = most_clusters(scenario)
         self._members, self._worth = np.zeros((batch, self._choices), np.int64), np.zeros(batch)
         self._seen = np.zeros((batch, *self.observation_space.shape), np.float32)
 
-    def begin(self, replay: dict[str, Array]) -> Array:
-        super().begin(replay)
-        return self._assess().observation
+    def _begin(self, replay: dict[str, Array]) -> Array:
+        super()._begin(replay)
+        return self._assess(placed=0).observation
+
+    def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:  # noqa: ARG002
+        raise InputError("rewards_of needs an allocation id. On Clustering, copy the env.")
 
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         return checked_choice(action, batch_shape, self._choices).reshape(self.batch)
@@ -47,7 +53,7 @@ class PlacingSimulator(Simulator):
         self.workers.run(place, action, turn, self.scenario.cluster_size, *state)
         self.lay_out()
         self.steps = turn + 1
-        transition = self._assess()
+        transition = self._assess(self.steps)
         return transition._replace(reward=transition.reward - before)
 
     def flags(self) -> tuple[bool, bool]:
@@ -63,16 +69,10 @@ class PlacingSimulator(Simulator):
     def _cluster_by_rule(self) -> None:
         """The rank rule's clusters are the first that are pencilled in."""
 
-    def _assess(self) -> Transition:
+    def _assess(self, placed: int) -> Transition:
         self._played.play(quick_action(self.scenario, self.present))
         totals = self._played.solution.totals.copy()
         self._worth, self._seen[:] = self._reward(totals), 0.0
         state = (self.world.present, self.ranking, self._seen)
-        self.workers.run(describe_placement, self.steps, self.scenario.cluster_size, *state)
+        self.workers.run(describe_placement, placed, self.scenario.cluster_size, *state)
         return Transition(self._seen.copy(), self._worth, totals)
-
-
-def action_masks_of(simulator: Simulator) -> Array:
-    if not isinstance(simulator, PlacingSimulator):
-        raise InputError("Only the Clustering id has action masks: every allocation is allowed.")
-    return simulator.action_masks()

@@ -1,135 +1,71 @@
-"""The one batched simulator behind the single, vector and multi-agent envs."""
+"""The simulator of the allocation ids, behind the single, vector and multi-agent envs."""
 
 import contextlib
-import os
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
-from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import MAX_BATCH, MAX_THREADS, InputError, check_count, check_memory
 from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup, rule_of
-from noma_gym.compiled import Workers, key_of, next_episode, padded
+from noma_gym.compiled import padded
 from noma_gym.config import Scenario
 from noma_gym.interface import (
     action_length,
     action_space,
-    checked_action,
     describe,
     member_scales,
     observation_space,
     row_width,
 )
-from noma_gym.simulation.attempt import Attempt
+from noma_gym.simulation.episodes import Episodes, Transition
 from noma_gym.simulation.outcome import Outcome, Recorded, outcome_of, record
-from noma_gym.simulation.own_rewards import OwnRewards
-from noma_gym.slave import REWARD_SCALE_BPS, SCORE, TOTAL_SCORE, TOTALS, Clusters, radio_of
-from noma_gym.world import (
-    Links,
-    World,
-    checked_replay,
-    couple_clusters,
-    floats_per_user,
-    weigh_links,
-)
+from noma_gym.simulation.pipeline import StepPipeline
+from noma_gym.slave import REWARD_SCALE_BPS, SCORE, TOTAL_SCORE, Clusters, radio_of
+from noma_gym.world import Links, couple_clusters, floats_per_user, set_effective_powers
 
 
-class Transition(NamedTuple):
-    observation: Array  # (B, length)
-    reward: Array  # (B,)
-    metrics: Array  # (B, len(Simulator.metric_names))
-
-
-def bytes_per_network(scenario: Scenario) -> int:
-    """A generous estimate of the simulator's memory for each network."""
-    s, fields = scenario, len(member_scales(scenario))
-    per_user = s.n_stations + 20 + fields + floats_per_user(s)
-    per_user += 2 * s.n_levels
-    per_slot = 60 + s.cluster_size * (24 + 2 * fields + (40 + 2 * s.n_levels) * s.shared)
-    return 8 * (padded(s.n_users) * per_user + padded(s.n_slots) * per_slot)
-
-
-class Simulator:
+class Simulator(Episodes):
     """A batch of networks that step together.
 
     ``reported`` holds the clusters as the masters know them, and ``present`` as the slaves do.
-    They are one object unless reports are late. Callers validate actions with ``checked``.
+    They are one object unless reports are late.
     """
 
-    action_space: Any
+    _always_shielded = False
 
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
-        check_count("The number of envs", batch, MAX_BATCH)
-        check_count("threads", threads, MAX_THREADS)
-        check_memory(f"{batch:,} networks of this size", batch * bytes_per_network(scenario))
-        s = self.scenario = scenario
-        self.batch, self.workers = batch, Workers(batch, threads)
-        self.observation_space, self.action_space = observation_space(s), action_space(s)
-        self.steps: int | None = None  # None until a reset succeeds
-
-        self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
-        self._unseeded = set(range(batch))
-        self._cut_short = False
-        self.is_relative = False  # whether this episode is played through ``RelativeReward``
-        self.hides_the_present = False  # from a policy that is being scored
+        super().__init__(scenario, batch, threads)
+        s = scenario
         self.cell_scores: Array | None = None  # (B, S) of the last step, if a table is put here
-
-        self.world = World(s, batch, self.workers)
-        self.metric_names = TOTALS + tuple(
-            name for part in self.world.parts for name in part.metrics
-        )
+        self.metric_names += tuple(name for part in self.world.parts for name in part.metrics)
         self.ranking = Ranking.empty(batch, s.n_stations, s.n_users)
         self.reported = self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
         if self.world.reported is not self.world.present:
             self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
 
-        self._played = self._new_attempt()
+        self._played = self._new_pipeline()
         self._outcome = Recorded.empty(batch, s.n_users)
         self._dropped_bps = np.zeros_like(self._outcome.rate_bps)
-        self._own_rewards = None if s.reward_function is None else OwnRewards(s, batch)
         self._scales, self._scaled = member_scales(s), np.zeros((batch, padded(s.n_users)))
         self._rows = np.zeros((batch, s.n_slots, row_width(s)), np.float32)
         self._equal_split = np.zeros((batch, action_length(s)))
         self._noise_mw, self._occupied = radio_of(s).noise_mw, np.zeros((batch, s.n_levels), bool)
 
-    def seed(self, seeds: Sequence[int | None]) -> None:
-        """Restart the sequence of episodes of each network whose seed is not None."""
-        if len(seeds) != self.batch:
-            raise InputError(f"Got {len(seeds)} seeds for {self.batch} envs. Give one for each.")
-        given = {b: seed for b, seed in enumerate(seeds) if seed is not None}
-        for seed in given.values():
-            check_count("A seed", seed, 2**128, least=0)
-        for b, seed in given.items():
-            self._seed_keys[b], self._episodes[b] = key_of(seed), 0
-        self._unseeded -= given.keys()
+    @staticmethod
+    def spaces(scenario: Scenario) -> tuple[Any, Any]:
+        return observation_space(scenario), action_space(scenario)
 
-    def carry_on_from(self, other: "Simulator") -> None:
-        """Take over another's sequence of episodes."""
-        self._seed_keys[:], self._episodes[:] = other._seed_keys, other._episodes
-        self._unseeded = set(other._unseeded)
+    @staticmethod
+    def bytes_per_network(scenario: Scenario) -> int:
+        s, fields = scenario, len(member_scales(scenario))
+        per_user = s.n_stations + 20 + fields + floats_per_user(s) + 2 * s.n_levels
+        per_slot = 60 + s.cluster_size * (24 + 2 * fields + (40 + 2 * s.n_levels) * s.shared)
+        return 8 * (padded(s.n_users) * per_user + padded(s.n_slots) * per_slot)
 
-    def reset(
-        self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
-    ) -> Array:
-        """Start each network's next episode. The first feedback is on the equal split."""
-        replay = checked_replay(self.scenario, options)
-        if seeds is not None:
-            self.seed(seeds)
-        return self.begin(replay)
-
-    def begin(self, replay: dict[str, Array]) -> Array:
-        s, world, self.steps = self.scenario, self.world, None
-        self._cut_short = self.is_relative = False
-        if self._own_rewards is not None:
-            self._own_rewards.begin()
-        if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
-            entropy = os.urandom(8 * len(self._unseeded))
-            self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
-        next_episode(self._seed_keys, self._episodes, world.keys)
+    def _begin(self, replay: dict[str, Array]) -> Array:
+        """The first feedback is on the equal split."""
+        s, world = self.scenario, self.world
         uses_python = (
             replay or world.parts or s.survey.sha256 or s.channel or s.clustering != "rank"
         )
@@ -140,15 +76,7 @@ class Simulator:
                 self._played.play(self._equal_split, shielded=False)
                 self.workers.run(self._record)
                 self._dropped_bps[:] = 0.0
-            first = self._played.observe(self._equal_split, self._rows, shielded=False)
-        self.steps = 0
-        return first
-
-    def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
-        """A user's action, or a batch of them, as ``step`` takes it."""
-        return checked_action(action, (*batch_shape, self._equal_split.shape[1])).reshape(
-            self.batch, -1
-        )
+            return self._played.observe(self._equal_split, self._rows, shielded=False)
 
     def step(self, action: Array) -> Transition:
         step = self._steps_so_far() + 1
@@ -177,32 +105,10 @@ class Simulator:
         totals = self._played.solution.totals.copy()
         return Transition(seen, self._reward(totals), totals)
 
-    def end_after_one_step(self) -> None:
-        """Make this episode a bandit. The env then says so itself, and every wrapper hears it."""
-        self._cut_short = True
-
-    def flags(self) -> tuple[bool, bool]:
-        """(terminated, truncated). A one-step episode is a bandit, so it terminates."""
-        length = 1 if self._cut_short else self.scenario.episode_steps
-        over = self._steps_so_far() >= length
-        return over and length == 1, over and length > 1
-
     def score(self, action: Array, shielded: bool = True) -> Array:
         """The score, in bit/s, that ``step`` would give now. The episode does not move."""
         self.check_may_see_the_present()
         return self._score(action, shielded)
-
-    def check_may_see_the_present(self) -> None:
-        if self.hides_the_present:
-            raise InputError(
-                "The reports are late here, so a policy that is being scored cannot try actions on "
-                "its env, copy it, or read it before the first step: each would show the present "
-                "channel. Decide from the observations."
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        self.check_may_see_the_present()
-        return vars(self)
 
     def _score(self, action: Array, shielded: bool = True) -> Array:
         self._steps_so_far()
@@ -229,15 +135,6 @@ class Simulator:
                 tried = outcome_of(tables, dropped, self.scenario)
                 rewards[:, i] = self._own_rewards.of(tried, only_trying=True)
         return rewards - self.equal_reward()[:, None] if self.is_relative else rewards
-
-    def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
-        """A user's several actions for each network, as ``rewards_of`` takes them."""
-        if self.scenario.agent_clusters:
-            raise InputError("rewards_of needs an allocation id. On Clustering, copy the env.")
-        shape = np.shape(np.asarray(actions, object) if isinstance(actions, list) else actions)
-        tries, entries = shape[-2] if len(shape) > 1 else 1, self._equal_split.shape[1]
-        checked = checked_action(actions, (*batch_shape, tries, entries))
-        return checked.reshape(self.batch, tries, entries)
 
     def _trial_outcome(self) -> Recorded:
         trial, out = self._trial, Recorded.empty(self.batch, self.scenario.n_users)
@@ -276,24 +173,19 @@ class Simulator:
         return rows.reshape(self.batch, -1)
 
     @cached_property
-    def _trial(self) -> Attempt:
+    def _trial(self) -> StepPipeline:
         """For actions that are only scored, so that they leave the last step's tables alone."""
-        return self._new_attempt()
+        return self._new_pipeline()
 
-    def _new_attempt(self) -> Attempt:
-        shield = self.scenario.shield or self.scenario.agent_clusters  # the quick rule needs it
-        return Attempt(radio_of(self.scenario), shield, self.reported, self.present, self.workers)
-
-    def _steps_so_far(self) -> int:
-        if self.steps is None:
-            raise ResetNeeded("There is no episode yet. Call reset() first.")
-        return self.steps
+    def _new_pipeline(self) -> StepPipeline:
+        radio, shield = radio_of(self.scenario), self.scenario.shield or self._always_shielded
+        return StepPipeline(radio, shield, self.reported, self.present, self.workers)
 
     def _form_clusters(self) -> None:
         """Cluster the users by their reports, and describe the clusters for the observation."""
         s, world, ranking, run = self.scenario, self.world, self.ranking, self.workers.run
         if s.shared:
-            run(weigh_links, self._noise_mw, s.n_users, world.reported, self._occupied)
+            run(set_effective_powers, self._noise_mw, s.n_users, world.reported, self._occupied)
         run(rank_users, world.reported, s.cluster_size, ranking)
         self._cluster_by_rule()
         self.lay_out()
@@ -319,15 +211,15 @@ class Simulator:
         if self.scenario.shared:
             self.workers.run(couple_clusters, self._noise_mw, links, clusters)
         for part in self.world.parts:
-            part.brief_slaves(self.world, clusters)
+            part.annotate_clusters(self.world, clusters)
 
     def _without_unused_entries(self, action: Array) -> Array:
         """The next clusters may fill more slots and stations, whose entries must not matter."""
         used = self.present.size[:, : self.scenario.n_slots] > 0
         return action * np.hstack([used, used, self._occupied])
 
-    def _totals(self, attempt: Attempt) -> Array:
-        totals = attempt.solution.totals.copy()
+    def _totals(self, pipeline: StepPipeline) -> Array:
+        totals = pipeline.solution.totals.copy()
         for part in self.world.parts:
             totals[:, TOTAL_SCORE] -= part.cost_bps()
         return totals

@@ -46,6 +46,7 @@ from noma_gym.slave.tables import (
     block_at,
     cell_end,
     cell_keys,
+    fields_read,
     radio_of,
 )
 
@@ -81,6 +82,7 @@ __all__ = [
     "cell_end",
     "cell_keys",
     "efficiency",
+    "fields_read",
     "gap_total",
     "leakage",
     "least_bandwidth_by_noise",

@@ -7,8 +7,9 @@ S_K = ϖ, weaker ones leave the most that they can:
 
     S_(i-1) = min((S_i - (q_i - 1)(ε_i (ϖ - S_i) + ρ_i)) / q_i, (S_i - Δ_i) / 2)
 
-Every quantity is a dual number. Its slopes are its derivatives in θ and in ϖ, unless the caller
-passes a ``sloped`` copy of the block, whose own rows carry the slopes.
+Powers are parts of the station's full power, and rates in bit/s. Tables are (B, K, C): networks,
+members and slots. Every quantity is a dual number. Its slopes are its derivatives in θ and in ϖ,
+unless the caller passes a ``sloped`` copy of the block, whose own rows carry the slopes.
 """
 
 from noma_gym.compiled import (

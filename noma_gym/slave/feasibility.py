@@ -6,7 +6,8 @@ least S_i is
 
     S_i = max((q_i S_(i-1) + (q_i - 1)(ε_i ϖ + ρ_i)) / (1 + (q_i - 1) ε_i), 2 S_(i-1) + Δ_i)
 
-where the first member has no second term. The cluster is feasible if S_K <= ϖ.
+where the first member has no second term. The cluster is feasible if S_K <= ϖ. W is its band in Hz,
+demands are in bit/s, and S, ρ and Δ are parts of the station's full power: a row for each member.
 """
 
 import math

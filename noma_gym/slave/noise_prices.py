@@ -1,4 +1,4 @@
-"""Derivatives in the log of each member's noise and interference.
+"""Derivatives in the log of each member's noise and interference: ∂score/∂ln ρ_i (K,), in bit/s.
 
 A dual number has two slopes, so the slave runs once for each two members.
 """

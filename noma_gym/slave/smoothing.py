@@ -2,7 +2,9 @@
 
 A cluster drops its weakest member once its power no longer covers the sensitivity gaps. That can
 cost the member's demand, or free the others from being held back by it. The exact derivative sees
-neither. A central difference over a few dB sees both.
+neither. A central difference over a few dB sees both: for each slot (B, C), in bit/s,
+
+    λ = (score(ϖ e^s) - score(ϖ e^-s)) / (2 s ϖ)
 """
 
 import math

@@ -9,6 +9,7 @@ from noma_gym.compiled import LANES, Pack, Rows, column, inline, lane, load, pad
 from noma_gym.config import Scenario
 
 SUM_RATE, PROPORTIONAL_FAIR, DELIVERY = range(3)  # values of Radio.objective
+OBJECTIVES = {"sum_rate": SUM_RATE, "proportional_fair": PROPORTIONAL_FAIR}
 MET_TOLERANCE = 1e-9  # a demand missed by less than this part of itself is met
 
 
@@ -167,7 +168,6 @@ class Solution(NamedTuple):
 def radio_of(scenario: Scenario) -> Radio:
     s = scenario
     ici = 0.0 if s.ici_over_noise_db is None else 10 ** (s.ici_over_noise_db / 10)
-    objective = SUM_RATE if s.objective == "sum_rate" else PROPORTIONAL_FAIR
     queues = s.queued
     return Radio(
         bandwidth_hz=s.bandwidth_hz,
@@ -177,8 +177,14 @@ def radio_of(scenario: Scenario) -> Radio:
         shared=s.shared,
         best_surplus=s.surplus == "best",
         hybrid=s.access == "hybrid",
-        objective=DELIVERY if queues else objective,
+        objective=DELIVERY if queues else OBJECTIVES[s.objective],
         # An unsent bit waits, at delay_penalty, unless it expires, at drop_penalty.
         unmet_penalty=s.delay_penalty if queues else s.unmet_penalty,
         late_penalty=s.drop_penalty - s.delay_penalty,
     )
+
+
+def fields_read(scenario: Scenario) -> set[str]:
+    read = {"bandwidth_hz", "spectrum", "noise_dbm_per_hz", "ici_over_noise_db", "cluster_size"}
+    read |= {"sic_error", "sensitivity_dbm", "surplus", "access", "objective"}
+    return read | ({"delay_penalty", "drop_penalty"} if scenario.queued else {"unmet_penalty"})

@@ -6,7 +6,7 @@ share.
 
 from noma_gym.splits.at_levels import STRICT_PENALTY, best_at_levels, optimise_splits, splits_at
 from noma_gym.splits.bands import Bands
-from noma_gym.splits.mixture import BAND_PRICE, STATION_PRICE, Menu, mix, new_menu
+from noma_gym.splits.mixture import BAND_PRICE, STATION_PRICE, Candidates, mix, new_candidates
 from noma_gym.splits.problem import MARGIN, Problem, problem_of
 from noma_gym.splits.search import best_splits
 
@@ -16,12 +16,12 @@ __all__ = [
     "STATION_PRICE",
     "STRICT_PENALTY",
     "Bands",
-    "Menu",
+    "Candidates",
     "Problem",
     "best_at_levels",
     "best_splits",
     "mix",
-    "new_menu",
+    "new_candidates",
     "optimise_splits",
     "problem_of",
     "splits_at",

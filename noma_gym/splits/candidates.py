@@ -32,7 +32,7 @@ from noma_gym.slave import (
     members_that_fit,
     solve_block,
 )
-from noma_gym.splits.mixture import Menu
+from noma_gym.splits.mixture import Candidates
 
 # The survey: power levels from the whole station down, and at each the bandwidths below, at
 # and above the edge of feasibility.
@@ -86,7 +86,7 @@ def power_range(block: Block, radio: Radio, served: Pack) -> tuple[Pack, Pack]:
 
 @routine
 def survey(
-    b: int, radio: Radio, clusters: Clusters, peers: Array, menu: Menu, served: Array
+    b: int, radio: Radio, clusters: Clusters, peers: Array, table: Candidates, served: Array
 ) -> int:
     """Cover each cluster's whole range. ``peers`` counts the clusters of its cell.
 
@@ -97,7 +97,7 @@ def survey(
     levels = usual + (len(_STARVED) if radio.objective == PROPORTIONAL_FAIR else 0)
     for c in range(0, n, LANES):
         block, company = block_at(clusters, b, c), load(peers, c)
-        theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
+        theta, power, value = column(table.theta, c), column(table.power, c), column(table.value, c)
         least, _ = power_range(block, radio, members_that_fit(block, radio, pack(1.0)))
         ratio, edge = log(company * _LEAST_POWER) * (-1 / (_POWER_LEVELS - 2)), pack(1.0 / n)
         for level in range(levels):
@@ -131,14 +131,16 @@ def survey(
 
 
 @routine
-def stencil(b: int, radio: Radio, clusters: Clusters, peers: Array, at: Array, menu: Menu) -> None:
+def stencil(
+    b: int, radio: Radio, clusters: Clusters, peers: Array, at: Array, table: Candidates
+) -> None:
     """Surround the point ``at``.
 
     The stencil follows the edge of feasibility, and keeps the members that are served.
     """
     for c in range(0, clusters.n_slots[b], LANES):
         block, point = block_at(clusters, b, c), column(at, c)
-        theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
+        theta, power, value = column(table.theta, c), column(table.power, c), column(table.value, c)
         low, high = power_range(block, radio, members_that_fit(block, radio, point[POWER_SHARE]))
         low, high = minimum(low, point[POWER_SHARE]), maximum(high, point[POWER_SHARE])
         stretch, edge = exp(point[THETA_RADIUS]), point[THETA]

@@ -30,7 +30,7 @@ from noma_gym.compiled import (
 )
 from noma_gym.slave import cell_end
 
-# Rows of Menu.state, each over the clusters.
+# Rows of Candidates.state, each over the clusters.
 BAND_PRICE, STATION_PRICE, SURPLUS, MEAN_THETA, MEAN_POWER, USED = range(6)
 # A cluster's Newton equations, reduced to its shares: their weighted centre and covariance, and
 # the shares that a full step aims at. Then the steps in its surplus and in both prices.
@@ -47,7 +47,7 @@ _FEASIBLE = 1e-6  # of the first mismatch in the budgets
 _STALLED = 1e-3  # a gap this far under the tolerance ends the search even so
 
 
-class Menu(NamedTuple):
+class Candidates(NamedTuple):
     """Candidates (M, C), their weights, and the solver's working space."""
 
     theta: Array
@@ -62,9 +62,9 @@ class Menu(NamedTuple):
 
 
 @allocating_kernel
-def new_menu(candidates: int, slots: int) -> Menu:
+def new_candidates(candidates: int, slots: int) -> Candidates:
     grid = (candidates, slots)
-    return Menu(
+    return Candidates(
         theta=np.zeros(grid),
         power=np.zeros(grid),
         value=np.zeros(grid),
@@ -86,17 +86,17 @@ def _largest(x: Pack) -> float:
 
 
 @routine
-def _begin(menu: Menu, count: int, n_slots: int, spread: float) -> None:
-    """Start from equal weights, with the menu's last prices and slacks of ``spread`` or more."""
-    for c in range(menu.state.shape[1]):
-        menu.state[USED, c] = c < n_slots
+def _begin(table: Candidates, count: int, n_slots: int, spread: float) -> None:
+    """Start from equal weights, with the table's last prices and slacks of ``spread`` or more."""
+    for c in range(table.state.shape[1]):
+        table.state[USED, c] = c < n_slots
     for c in range(0, n_slots, LANES):
         state, regret, weight = (
-            column(menu.state, c),
-            column(menu.regret, c),
-            column(menu.weight, c),
+            column(table.state, c),
+            column(table.regret, c),
+            column(table.weight, c),
         )
-        theta, power, value = column(menu.theta, c), column(menu.power, c), column(menu.value, c)
+        theta, power, value = column(table.theta, c), column(table.power, c), column(table.value, c)
         top = pack(-np.inf)
         for m in range(count):
             regret[m] = value[m] - state[BAND_PRICE] * theta[m] - state[STATION_PRICE] * power[m]
@@ -111,18 +111,18 @@ def _begin(menu: Menu, count: int, n_slots: int, spread: float) -> None:
 
 
 @routine
-def _moments(menu: Menu, count: int, n_slots: int, target: float) -> None:
+def _moments(table: Candidates, count: int, n_slots: int, target: float) -> None:
     """Reduce each cluster's Newton equations, aimed at weight × regret = ``target``, to 2 × 2."""
     for c in range(0, n_slots, LANES):
         state, regret, weight = (
-            column(menu.state, c),
-            column(menu.regret, c),
-            column(menu.weight, c),
+            column(table.state, c),
+            column(table.regret, c),
+            column(table.weight, c),
         )
         theta, power, inverse = (
-            column(menu.theta, c),
-            column(menu.power, c),
-            column(menu.inverse_regret, c),
+            column(table.theta, c),
+            column(table.power, c),
+            column(table.inverse_regret, c),
         )
         mass = centre_t = centre_p = pull = pack(0.0)
         for m in range(count):
@@ -173,17 +173,17 @@ def _price_steps(state: Array, cell: Array, n_slots: int) -> None:
 
 
 @routine
-def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float, float]:
+def _advance(table: Candidates, count: int, n_slots: int, target: float) -> tuple[float, float]:
     """Take the longest safe step. Returns the duality gap and the weights' step length."""
     primal = dual = pack(0.0)
     for c in range(0, n_slots, LANES):
-        state, weight = column(menu.state, c), column(menu.weight, c)
+        state, weight = column(table.state, c), column(table.weight, c)
         theta, power, inverse = (
-            column(menu.theta, c),
-            column(menu.power, c),
-            column(menu.inverse_regret, c),
+            column(table.theta, c),
+            column(table.power, c),
+            column(table.inverse_regret, c),
         )
-        d_weight, d_regret = column(menu.weight_step, c), column(menu.regret_step, c)
+        d_weight, d_regret = column(table.weight_step, c), column(table.regret_step, c)
         nu, mu, shift = state[_BAND_STEP], state[_STATION_STEP], state[_SURPLUS_STEP]
         centre_t, centre_p = state[_CENTRE_THETA], state[_CENTRE_POWER]
         least_weight = least_regret = pack(0.0)
@@ -202,11 +202,11 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
     gap = pack(0.0)
     for c in range(0, n_slots, LANES):
         state, regret, weight = (
-            column(menu.state, c),
-            column(menu.regret, c),
-            column(menu.weight, c),
+            column(table.state, c),
+            column(table.regret, c),
+            column(table.weight, c),
         )
-        d_weight, d_regret = column(menu.weight_step, c), column(menu.regret_step, c)
+        d_weight, d_regret = column(table.weight_step, c), column(table.regret_step, c)
         used, own = state[USED] > 0.0, pack(0.0)
         ahead, behind = where(used, forward, 0.0), where(used, backward, 0.0)
         for m in range(count):
@@ -221,26 +221,28 @@ def _advance(menu: Menu, count: int, n_slots: int, target: float) -> tuple[float
 
 
 @routine
-def mix(menu: Menu, count: int, cell: Array, n_slots: int, spread: float, tolerance: float) -> None:
+def mix(
+    table: Candidates, count: int, cell: Array, n_slots: int, spread: float, tolerance: float
+) -> None:
     """Solve over the first ``count`` candidates, to a duality gap of ``tolerance``.
 
-    ``spread`` is the rough size of a cluster's regrets. The result is in ``menu.weight`` and
-    ``menu.state``.
+    ``spread`` is the rough size of a cluster's regrets. The result is in ``table.weight`` and
+    ``table.state``.
     """
-    _begin(menu, count, n_slots, spread)
+    _begin(table, count, n_slots, spread)
     gap, shrink, infeasible = spread * count * n_slots, _FIRST_SHRINK, 1.0
     for _ in range(_MOST_STEPS):
         target = shrink * gap / (count * n_slots)
-        _moments(menu, count, n_slots, target)
-        _price_steps(menu.state, cell, n_slots)
-        gap, length = _advance(menu, count, n_slots, target)
+        _moments(table, count, n_slots, target)
+        _price_steps(table.state, cell, n_slots)
+        gap, length = _advance(table, count, n_slots, target)
         infeasible *= 1.0 - length
         shrink = _BOLD_SHRINK + _CAUTION * (1.0 - length) ** 2
         if gap < tolerance and (infeasible < _FEASIBLE or gap < _STALLED * tolerance):
             break
     for c in range(0, n_slots, LANES):
-        state, weight = column(menu.state, c), column(menu.weight, c)
-        theta, power = column(menu.theta, c), column(menu.power, c)
+        state, weight = column(table.state, c), column(table.weight, c)
+        theta, power = column(table.theta, c), column(table.power, c)
         mean_theta = mean_power = total = pack(0.0)
         for m in range(count):
             mean_theta += weight[m] * theta[m]

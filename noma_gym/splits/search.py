@@ -1,5 +1,8 @@
 """Searches for the best splits (θ, ϖ) of the band and of each station's power.
 
+It maximises Σ_c V_c(θ_c, ϖ_c), with Σ θ = 1 over the band and Σ ϖ = 1 in each cell. V is a
+cluster's score in bit/s/Hz of the whole band, and the shares are (B, C).
+
 1. Survey each cluster's value over its whole range, and price bandwidth and power (``mixture``).
 2. A cluster that mixes different numbers of served members is made to choose.
 3. Polish: solve the same program on a shrinking stencil around the mixture's mean.
@@ -38,9 +41,9 @@ from noma_gym.splits.mixture import (
     MEAN_POWER,
     MEAN_THETA,
     STATION_PRICE,
-    Menu,
+    Candidates,
     mix,
-    new_menu,
+    new_candidates,
 )
 from noma_gym.splits.problem import Problem
 
@@ -58,15 +61,15 @@ _STRAY_WEIGHT = 0.005  # more than this on banned candidates shows that a ban ca
 _HAIR = 1.003  # a bandwidth this close under its edge was meant to be on it
 _FIRST_THETA_RADIUS, _FIRST_POWER_RADIUS = 0.3, 0.5  # in log units: about the survey's spacing
 _SHRINK = 0.45  # of a stencil; under a half, so that its points are new
-_FULL_STRIDE = 0.9  # a move this much of the radius was stopped by the stencil
+_FULL_STEP = 0.9  # a move this much of the radius was stopped by the stencil
 _SURVEY_SPREAD, _SURVEY_GAP = 0.1, 3e-5  # for ``mix``: regrets are large, and rough will do
 _STENCIL_SPREAD, _STENCIL_GAP = 0.01, 1e-6  # regrets are small, and this answer is final
 _PHASE_STEP = 0.618  # the golden ratio never puts the exchange on the same rungs twice
 
 
 class _Search(NamedTuple):
-    wide: Menu  # the survey
-    near: Menu  # the stencil
+    wide: Candidates  # the survey
+    near: Candidates  # the stencil
     worth: Array  # (M, C) the survey's values before any ban
     served: Array  # (M, C) members served at each surveyed point
     peers: Array  # (C,) clusters in the same cell
@@ -102,14 +105,14 @@ def _fill_power_budgets(power: Array, cell: Array, n: int) -> None:
 
 @routine
 def _realise(
-    b: int, radio: Radio, clusters: Clusters, menu: Menu, floor: Array, at: Array
+    b: int, radio: Radio, clusters: Clusters, table: Candidates, floor: Array, at: Array
 ) -> float:
     """Make a mixture's mean a true allocation in ``at``, and return its score."""
     n = clusters.n_slots[b]
     for c in range(n):
-        at[THETA, c], at[POWER_SHARE, c] = menu.state[MEAN_THETA, c], menu.state[MEAN_POWER, c]
-        at[NU, c] = menu.state[BAND_PRICE, c]
-        at[MU, c] = menu.state[STATION_PRICE, c]
+        at[THETA, c], at[POWER_SHARE, c] = table.state[MEAN_THETA, c], table.state[MEAN_POWER, c]
+        at[NU, c] = table.state[BAND_PRICE, c]
+        at[MU, c] = table.state[STATION_PRICE, c]
     normalise(at[THETA], 0, n)
     _fill_power_budgets(at[POWER_SHARE], clusters.cell[b], n)
     # A cluster that is a hair short of its demands was meant to meet them.
@@ -216,10 +219,10 @@ def _polish(
         reached = _realise(b, radio, clusters, near, search.floor, trial)
         for c in range(n):
             for share, reach in ((THETA, THETA_RADIUS), (POWER_SHARE, POWER_RADIUS)):
-                # Keep the stride of a share that went as far as it could.
+                # Keep the radius of a share that went as far as it could.
                 radius, ratio = at[reach, c], trial[share, c] / at[share, c]
-                strode = reached > score and abs(np.log(ratio)) > _FULL_STRIDE * radius
-                at[reach, c] = trial[reach, c] = radius * (1.0 if strode else _SHRINK)
+                went_far = reached > score and abs(np.log(ratio)) > _FULL_STEP * radius
+                at[reach, c] = trial[reach, c] = radius * (1.0 if went_far else _SHRINK)
         if reached > score:
             _copy(trial, at)
             score = reached
@@ -260,10 +263,10 @@ def _optimise(radio: Radio, clusters: Clusters, out: Allocation) -> None:
     slots = clusters.size.shape[1]
     grid, point = (SURVEY_SIZE, slots), (POINT_ROWS, slots)
     best, rival, tried = np.ones(point), np.ones(point), np.zeros(grid)
-    wide = new_menu(SURVEY_SIZE, slots)
+    wide = new_candidates(SURVEY_SIZE, slots)
     search = _Search(
         wide=wide,
-        near=new_menu(STENCIL_SIZE, slots),
+        near=new_candidates(STENCIL_SIZE, slots),
         worth=np.zeros(grid),
         served=np.zeros(grid),
         peers=np.ones(slots),

@@ -4,17 +4,23 @@ Offers ``World``, a batch of networks, and ``Part``, the interface behind motion
 reports and queues.
 """
 
-from noma_gym.world.dynamics import extra_fields, floats_per_user
+from noma_gym.world.dynamics import extra_fields, fields_read, floats_per_user, parts_of
 from noma_gym.world.fading import wavelength_m
 from noma_gym.world.interference import (
     Levelled,
     apply_levels,
     couple_clusters,
     interfere,
-    weigh_links,
+    set_effective_powers,
 )
 from noma_gym.world.part import BPS, DBM, MPS
-from noma_gym.world.propagation import DB_PER_NEPER, inverse_mw, macro_flags, propagate, terrain_of
+from noma_gym.world.propagation import (
+    DB_PER_NEPER,
+    inverse_mw,
+    macro_flags,
+    propagate,
+    propagation_of,
+)
 from noma_gym.world.replay import REPLAY_OPTIONS, checked_replay
 from noma_gym.world.tables import Links, Network
 from noma_gym.world.world import World
@@ -33,12 +39,14 @@ __all__ = [
     "checked_replay",
     "couple_clusters",
     "extra_fields",
+    "fields_read",
     "floats_per_user",
     "interfere",
     "inverse_mw",
     "macro_flags",
+    "parts_of",
     "propagate",
-    "terrain_of",
+    "propagation_of",
+    "set_effective_powers",
     "wavelength_m",
-    "weigh_links",
 ]

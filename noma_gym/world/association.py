@@ -17,16 +17,16 @@ from noma_gym.compiled import (
     store,
     where,
 )
-from noma_gym.world.propagation import Terrain, within_range
+from noma_gym.world.propagation import Propagation, within_range
 from noma_gym.world.tables import Links, Network
 
 
 @inline
-def best_station(terrain: Terrain, rx_dbm: Array, u: int) -> tuple[Pack, Pack]:
+def best_station(model: Propagation, rx_dbm: Array, u: int) -> tuple[Pack, Pack]:
     """Eight users' best station by biased power, and that power. A small cell wins a tie."""
     rows, best, station = column(rx_dbm, u), pack(-math.inf), pack(0.0)
     for s in range(len(rx_dbm)):
-        bias = terrain.bias_db[s] - (1e-12 if s == 0 else 0.0)
+        bias = model.bias_db[s] - (1e-12 if s == 0 else 0.0)
         biased = where(rows[s] > MIN_RX_DBM, rows[s] + bias, -1e6)
         station, best = where(biased > best, s, station), maximum(biased, best)
     return station, best
@@ -58,11 +58,11 @@ def measure_links(start: int, stop: int, network: Network, links: Links) -> None
 
 
 @kernel
-def associate(start: int, stop: int, terrain: Terrain, network: Network, links: Links) -> None:
+def associate(start: int, stop: int, model: Propagation, network: Network, links: Links) -> None:
     """Join each user to its best station, with the demand that it was drawn with."""
     for b in range(start, stop):
-        for u in range(0, terrain.n_users, LANES):
-            station, _ = best_station(terrain, network.rx_dbm[b], u)
+        for u in range(0, model.n_users, LANES):
+            station, _ = best_station(model, network.rx_dbm[b], u)
             store(links.demand_bps[b], u, load(network.demand_bps[b], u))
             for i in range(LANES):
                 network.cell[b, u + i] = int(lane(station, i))

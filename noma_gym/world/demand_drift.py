@@ -52,6 +52,10 @@ class DemandDrift(Part):
         self._log_factor = np.zeros_like(world.network.demand_bps)
 
     @staticmethod
+    def fields_read(_scenario: Scenario) -> set[str]:
+        return {"demand_drift", "demand_memory_s"}
+
+    @staticmethod
     def floats_per_user(_scenario: Scenario) -> int:
         return 1
 

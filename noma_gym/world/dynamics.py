@@ -4,7 +4,8 @@ Order matters: the masters learn late of whatever stands before ``Reports``, and
 whatever stands after it.
 """
 
-from noma_gym.config import Scenario
+from noma_gym.config import SURVEY_FIELDS, Scenario
+from noma_gym.world.channel_process import ChannelProcess
 from noma_gym.world.demand_drift import DemandDrift
 from noma_gym.world.fading import Fading
 from noma_gym.world.motion import Motion
@@ -21,7 +22,21 @@ DYNAMICS: dict[str, tuple[type[Part], ...]] = {
 
 
 def parts_of(scenario: Scenario) -> tuple[type[Part], ...]:
-    return DYNAMICS[scenario.dynamics]
+    parts = DYNAMICS[scenario.dynamics]
+    if scenario.channel_process is None:
+        return parts
+    first = parts.index(Motion) + 1 if Motion in parts else 0  # it changes the mean powers
+    return (*parts[:first], ChannelProcess, *parts[first:])
+
+
+def fields_read(scenario: Scenario) -> set[str]:
+    """The scenario's fields that the drop and the parts read."""
+    read = {"n_users", "n_small_cells", "area_m", "demand_bps", "dynamics", "step_s", "channel"}
+    read |= {"macro_power_dbm", "small_power_dbm", "macro_bias", "channel_process", *SURVEY_FIELDS}
+    if scenario.channel is None and scenario.rx_power_file is None:
+        read |= {"path_loss_intercept_db", "path_loss_exponent", "shadowing_db"}
+        read |= {"macro_min_distance_m", "small_min_distance_m"}
+    return read.union(*(part.fields_read(scenario) for part in parts_of(scenario)))
 
 
 def extra_fields(scenario: Scenario) -> list[Field]:

@@ -93,6 +93,10 @@ class Fading(Part):
         )
 
     @staticmethod
+    def fields_read(scenario: Scenario) -> set[str]:
+        return {"fading", "carrier_hz"} if scenario.fading else {"fading"}
+
+    @staticmethod
     def floats_per_user(scenario: Scenario) -> int:
         return 2 * PATHS * max(scenario.n_levels, 1) + 2
 

@@ -38,7 +38,7 @@ class Levelled(NamedTuple):
 
 
 @kernel
-def weigh_links(
+def set_effective_powers(
     start: int, stop: int, noise_mw: float, n_users: int, links: Links, occupied: Array
 ) -> None:
     """Set each user's effective power, with every occupied station at full power."""

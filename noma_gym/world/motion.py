@@ -33,7 +33,7 @@ from noma_gym.compiled import (
 from noma_gym.config import Scenario, users_travel
 from noma_gym.world.association import best_station
 from noma_gym.world.part import DBM, MPS, Field, Part
-from noma_gym.world.propagation import Terrain, receive
+from noma_gym.world.propagation import Propagation, receive
 from noma_gym.world.state import State
 from noma_gym.world.tables import Network
 
@@ -77,7 +77,7 @@ def _walk(
     key: np.uint64,
     tick: int,
     rules: _Rules,
-    terrain: Terrain,
+    model: Propagation,
     xy: Array,
     walkers: _Walkers,
 ) -> Pack:
@@ -92,7 +92,7 @@ def _walk(
         velocity = cruise[axis] + wander[axis]
         squared += velocity * velocity
         if tick and rules.travels:
-            side = terrain.height_m if axis else terrain.width_m
+            side = model.height_m if axis else model.width_m
             x = place[axis] + velocity * rules.step_s
             turn = where((x < 0.0) | (x > side), -1.0, 1.0)
             cruise[axis], wander[axis] = turn * cruise[axis], turn * wander[axis]
@@ -123,16 +123,15 @@ def _shadow(
 
 
 @inline
-def _hand_over(b: int, rules: _Rules, terrain: Terrain, network: Network, mean_dbm: Array) -> None:
+def _hand_over(
+    b: int, rules: _Rules, model: Propagation, network: Network, mean_dbm: Array
+) -> None:
     """Move each user whose best station leads by the hysteresis, and note its mean power."""
-    for first in range(0, terrain.n_users, LANES):
-        station, best = best_station(terrain, network.rx_dbm[b], first)
+    for first in range(0, model.n_users, LANES):
+        station, best = best_station(model, network.rx_dbm[b], first)
         for i in range(LANES):
             u, old = first + i, network.cell[b, first + i]
-            if (
-                lane(best, i)
-                > network.rx_dbm[b, old, u] + terrain.bias_db[old] + rules.hysteresis_db
-            ):
+            if lane(best, i) > network.rx_dbm[b, old, u] + model.bias_db[old] + rules.hysteresis_db:
                 network.cell[b, u] = int(lane(station, i))
             mean_dbm[u] = network.rx_dbm[b, network.cell[b, u], u]
 
@@ -144,7 +143,7 @@ def _move(
     keys: Array,
     tick: int,
     rules: _Rules,
-    terrain: Terrain,
+    model: Propagation,
     network: Network,
     walkers: _Walkers,
     extra: Array,
@@ -152,16 +151,27 @@ def _move(
 ) -> None:
     """Advance to ``tick``. Tick 0 draws the stationary state."""
     for b in range(start, stop):
-        for u in range(0, terrain.n_users, LANES):
+        for u in range(0, model.n_users, LANES):
             if tick == 0:
                 _launch(b, u, keys[b], rules, walkers)
-            speed = _walk(b, u, keys[b], tick, rules, terrain, network.user_xy[b], walkers)
+            speed = _walk(b, u, keys[b], tick, rules, model, network.user_xy[b], walkers)
             store(extra[b, first_row + _SPEED], u, speed)
             store(walkers.moved_m[b], u, speed * rules.step_s)
         if tick and rules.travels:
-            _shadow(b, keys[b], tick, rules, terrain.shadowing_db, walkers)
-            receive(b, terrain, walkers.shadow_db[b], network)
-        _hand_over(b, rules, terrain, network, extra[b, first_row + _MEAN_RX])
+            _shadow(b, keys[b], tick, rules, model.shadowing_db, walkers)
+            receive(b, model, walkers.shadow_db[b], network)
+        _hand_over(b, rules, model, network, extra[b, first_row + _MEAN_RX])
+
+
+def hand_over(world: State) -> None:
+    """``_hand_over``, for powers that have changed since the users moved."""
+    network, hysteresis_db = world.network, world.scenario.handover_hysteresis_db
+    biased = network.rx_dbm + world.propagation.bias_db[:, None]
+    own = np.take_along_axis(biased, network.cell[:, None], axis=1)[:, 0]
+    leaves = biased.max(axis=1) > own + hysteresis_db
+    network.cell[leaves] = biased.argmax(axis=1)[leaves]
+    serving = np.take_along_axis(network.rx_dbm, network.cell[:, None], axis=1)
+    world.present.extra[:, _MEAN_RX] = serving[:, 0]
 
 
 class Motion(Part):
@@ -174,7 +184,8 @@ class Motion(Part):
             velocity_spread=s.velocity_spread,
             velocity_memory=math.exp(-s.step_s / s.velocity_memory_s),
             shadowing_distance_m=s.shadowing_distance_m,
-            hysteresis_db=s.handover_hysteresis_db,
+            # A channel_process changes the powers after this part, and hands over then.
+            hysteresis_db=math.inf if s.channel_process else s.handover_hysteresis_db,
             travels=users_travel(s),
         )
         world.shadow_db = np.zeros_like(world.network.rx_dbm)
@@ -192,9 +203,20 @@ class Motion(Part):
         return [Field("mean_rx_power_dbm", DBM), Field("speed_mps", MPS)]
 
     @staticmethod
+    def fields_read(_scenario: Scenario) -> set[str]:
+        walk = {"speed_mps", "velocity_spread", "velocity_memory_s"}
+        return walk | {"shadowing_distance_m", "handover_hysteresis_db"}
+
+    @staticmethod
     def floats_per_user(scenario: Scenario) -> int:
         return scenario.n_stations + 6
 
     def advance(self, world: State) -> None:
-        state = (world.terrain, world.network, self._walkers, world.present.extra, self.first_row)
+        state = (
+            world.propagation,
+            world.network,
+            self._walkers,
+            world.present.extra,
+            self.first_row,
+        )
         world.workers.run(_move, world.keys, world.tick, self._rules, *state)

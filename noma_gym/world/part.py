@@ -33,6 +33,11 @@ class Part:
         return []
 
     @staticmethod
+    def fields_read(_scenario: Scenario, /) -> set[str]:
+        """The scenario's fields that do nothing without this part."""
+        return set()
+
+    @staticmethod
     def floats_per_user(_scenario: Scenario, /) -> int:
         """How much state the part keeps, for the check on a batch's memory."""
         return 0
@@ -41,7 +46,7 @@ class Part:
         """Bring the world to ``world.step``. At ``world.tick`` 0, start an episode."""
         raise NotImplementedError
 
-    def brief_slaves(self, world: State, clusters: Clusters) -> None:
+    def annotate_clusters(self, world: State, clusters: Clusters) -> None:
         """Add what the score needs to know to newly formed clusters."""
 
     def cost_bps(self) -> Array | float:

@@ -12,23 +12,23 @@ from noma_gym.compiled import (
     stream,
     uniform,
 )
-from noma_gym.world.propagation import Terrain
+from noma_gym.world.propagation import Propagation
 from noma_gym.world.tables import Network
 
 
 @kernel
-def drop(start: int, stop: int, keys: Array, terrain: Terrain, network: Network) -> None:
+def drop(start: int, stop: int, keys: Array, model: Propagation, network: Network) -> None:
     """Scatter users and small cells around a central station 0, and draw the demands."""
-    spread = terrain.most_demand_bps - terrain.least_demand_bps
+    spread = model.most_demand_bps - model.least_demand_bps
     for b in range(start, stop):
         for axis in range(2):
-            side = terrain.width_m if axis == 0 else terrain.height_m
+            side = model.width_m if axis == 0 else model.height_m
             key = stream(keys[b], USER_XY_STREAM, 0, axis)
-            for u in range(0, terrain.n_users, LANES):
+            for u in range(0, model.n_users, LANES):
                 store(network.user_xy[b, axis], u, side * uniform(key, u))
             key = stream(keys[b], STATION_XY_STREAM, 0, axis)
-            for s in range(len(terrain.power_dbm)):
+            for s in range(len(model.power_dbm)):
                 network.station_xy[b, axis, s] = side * (lane(uniform(key, s), 0) if s else 0.5)
         key = stream(keys[b], DEMAND_STREAM, 0, 0)
-        for u in range(0, terrain.n_users, LANES):
-            store(network.demand_bps[b], u, terrain.least_demand_bps + spread * uniform(key, u))
+        for u in range(0, model.n_users, LANES):
+            store(network.demand_bps[b], u, model.least_demand_bps + spread * uniform(key, u))

@@ -29,7 +29,7 @@ from noma_gym.world.tables import Network
 DB_PER_NEPER = 10 / math.log(10)
 
 
-class Terrain(NamedTuple):
+class Propagation(NamedTuple):
     """A scenario's propagation constants. Arrays have one entry for each station."""
 
     n_users: int
@@ -50,12 +50,12 @@ def macro_flags(scenario: Scenario) -> Array:
     return np.arange(scenario.n_stations) == 0 if given is None else given
 
 
-def terrain_of(scenario: Scenario) -> Terrain:
+def propagation_of(scenario: Scenario) -> Propagation:
     s, is_macro = scenario, macro_flags(scenario)
     power = np.where(is_macro, s.macro_power_dbm, s.small_power_dbm)
     if (given := s.survey.station_power_dbm) is not None:
         power = np.where(np.isnan(given), power, given)
-    return Terrain(
+    return Propagation(
         s.n_users,
         *s.survey.extent_m,
         s.path_loss_intercept_db,
@@ -74,13 +74,13 @@ def within_range(dbm: Pack) -> Pack:
 
 
 @routine
-def receive(b: int, terrain: Terrain, shadow_db: Array, network: Network) -> None:
+def receive(b: int, model: Propagation, shadow_db: Array, network: Network) -> None:
     """Set the received powers from the positions and the shadowing."""
-    slope = terrain.exponent * DB_PER_NEPER / 2
-    for s in range(len(terrain.power_dbm)):
+    slope = model.exponent * DB_PER_NEPER / 2
+    for s in range(len(model.power_dbm)):
         x, y = network.station_xy[b, 0, s], network.station_xy[b, 1, s]
-        at_1_km, nearest = terrain.power_dbm[s] - terrain.intercept_db, terrain.min_distance_m[s]
-        for u in range(0, terrain.n_users, LANES):
+        at_1_km, nearest = model.power_dbm[s] - model.intercept_db, model.min_distance_m[s]
+        for u in range(0, model.n_users, LANES):
             dx, dy = load(network.user_xy[b, 0], u) - x, load(network.user_xy[b, 1], u) - y
             km_squared = 1e-6 * maximum(dx * dx + dy * dy, nearest * nearest)
             dbm = at_1_km - slope * log(km_squared) + load(shadow_db[s], u)
@@ -89,18 +89,18 @@ def receive(b: int, terrain: Terrain, shadow_db: Array, network: Network) -> Non
 
 @kernel
 def propagate(
-    start: int, stop: int, keys: Array, terrain: Terrain, shadow_db: Array, network: Network
+    start: int, stop: int, keys: Array, model: Propagation, shadow_db: Array, network: Network
 ) -> None:
     """Draw fresh shadowing and set the received powers. ``shadow_db`` may be their array."""
     for b in range(start, stop):
         db = shadow_db[b]
         for s in range(0, len(db), 2):
             key = stream(keys[b], SHADOWING_STREAM, 0, s)
-            for u in range(0, terrain.n_users, LANES):
+            for u in range(0, model.n_users, LANES):
                 first, second = normal_pair(key, u)
-                store(db[min(s + 1, len(db) - 1)], u, terrain.shadowing_db * second)
-                store(db[s], u, terrain.shadowing_db * first)
-        receive(b, terrain, shadow_db[b], network)
+                store(db[min(s + 1, len(db) - 1)], u, model.shadowing_db * second)
+                store(db[s], u, model.shadowing_db * first)
+        receive(b, model, shadow_db[b], network)
 
 
 @inline

@@ -160,6 +160,10 @@ class Queues(Part):
         return [Field("mean_arrival_bps", BPS), *ages]
 
     @staticmethod
+    def fields_read(_scenario: Scenario) -> set[str]:
+        return {"duty_cycle", "burst_steps", "buffer_bits", "deadline_steps"}
+
+    @staticmethod
     def floats_per_user(_scenario: Scenario) -> int:
         return 2
 
@@ -176,7 +180,7 @@ class Queues(Part):
             reported.extra[:, self._rows] = queues
             reported.demand_bps[:], reported.active[:] = present.demand_bps, present.active
 
-    def brief_slaves(self, world: State, clusters: Clusters) -> None:
+    def annotate_clusters(self, world: State, clusters: Clusters) -> None:
         world.workers.run(_mark_urgent, world.present.extra, self._rows.stop - 1, clusters)
 
     def cost_bps(self) -> Array:

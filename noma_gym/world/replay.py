@@ -62,6 +62,18 @@ def channel_powers(gain_db: Any, scenario: Scenario, sent_dbm: Array) -> Array:
     return dbm
 
 
+def process_powers(dbm: Any, scenario: Scenario) -> Array:
+    """What a ``channel_process`` returned."""
+    name, shape = "The result of channel_process", (scenario.n_users, scenario.n_stations)
+    dbm = as_array(name, dbm, shape, "Return the powers in dBm, users by stations, as given.")
+    if not np.isfinite(dbm).all() or dbm.max() > MAX_RX_DBM:
+        raise InputError(
+            f"{name} must be finite powers in dBm, up to {MAX_RX_DBM:g}. For a station that is not "
+            f"heard, write {MIN_RX_DBM:g}."
+        )
+    return np.maximum(dbm, MIN_RX_DBM)
+
+
 def _checked_cells(value: Any, rx_dbm: Array | None, scenario: Scenario) -> Array:
     if scenario.moving:
         raise InputError("Moving users choose their own stations. Replay cell in a static env.")

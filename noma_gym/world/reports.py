@@ -2,6 +2,7 @@
 
 from noma_gym.arrays import Array
 from noma_gym.compiled import LANES, kernel, load, store
+from noma_gym.config import Scenario
 from noma_gym.world.association import measure
 from noma_gym.world.part import Part
 from noma_gym.world.state import State
@@ -28,6 +29,10 @@ class Reports(Part):
         world.lead_steps = world.scenario.report_delay
         self._on_their_way = [world.new_links() for _ in range(world.lead_steps + 1)]
         world.reported = self._on_their_way[0]  # the oldest
+
+    @staticmethod
+    def fields_read(_scenario: Scenario) -> set[str]:
+        return {"report_delay"}
 
     def advance(self, world: State) -> None:
         newest = self._on_their_way.pop(0)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from noma_gym.arrays import Array
 from noma_gym.compiled import Workers
 from noma_gym.config import Scenario
-from noma_gym.world.association import associate
-from noma_gym.world.propagation import terrain_of
+from noma_gym.world.association import associate, measure_links
+from noma_gym.world.propagation import propagation_of
 from noma_gym.world.tables import Links, Network
 
 
@@ -17,13 +18,14 @@ class State:
 
     def __init__(self, scenario: Scenario, batch: int, workers: Workers, extra_rows: int) -> None:
         self.scenario, self.batch, self.workers = scenario, batch, workers
-        self._extra_rows, self.terrain = extra_rows, terrain_of(scenario)
+        self._extra_rows, self.propagation = extra_rows, propagation_of(scenario)
         self.network = Network.empty(
             batch, scenario.n_stations, scenario.n_users, scenario.n_levels
         )
         self.shadow_db = self.network.rx_dbm  # a part that needs the shadowing gives it a table
         self.present = self.reported = self.new_links()
         self.keys = np.zeros(batch, np.uint64)  # of each network's episode
+        self.replayed_cell: Array | None = None
         self.tick = 0  # steps since the networks were drawn
         self.lead_steps = 0  # that they run before an episode's first observation
 
@@ -37,5 +39,8 @@ class State:
         return Links.empty(self.batch, s.n_users, self._extra_rows, s.n_levels)
 
     def associate(self) -> None:
-        """Join each user to its best station, and measure that link."""
-        self.workers.run(associate, self.terrain, self.network, self.present)
+        """Join each user to its best station, or to the replayed one, and measure that link."""
+        self.workers.run(associate, self.propagation, self.network, self.present)
+        if self.replayed_cell is not None:
+            self.network.cell[:, : len(self.replayed_cell)] = self.replayed_cell
+            self.workers.run(measure_links, self.network, self.present)

@@ -8,7 +8,6 @@ from noma_gym.arrays import Array
 from noma_gym.checks import as_callable
 from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator
 from noma_gym.config import Scenario
-from noma_gym.world.association import measure_links
 from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.part import Part
 from noma_gym.world.placement import drop
@@ -31,9 +30,8 @@ class World(State):
     def begin(self, replay: dict[str, Array]) -> None:
         """Draw the networks of ``keys``, and run up to their first observation."""
         self._draw(replay)
+        self.replayed_cell = replay.get("cell")
         self.associate()
-        if "cell" in replay:
-            self._serve_from(replay["cell"])
         self.tick = -1
         for _ in range(self.lead_steps + 1):
             self.advance()
@@ -43,13 +41,9 @@ class World(State):
         for part in self.parts:
             part.advance(self)
 
-    def _serve_from(self, cell: Array) -> None:
-        self.network.cell[:, : len(cell)] = cell
-        self.workers.run(measure_links, self.network, self.present)
-
     def _draw(self, replay: dict[str, Array]) -> None:
         scenario, network, users = self.scenario, self.network, self.scenario.n_users
-        self.workers.run(drop, self.keys, self.terrain, network)
+        self.workers.run(drop, self.keys, self.propagation, network)
         if scenario.survey.station_xy is not None:
             network.station_xy[:] = scenario.survey.station_xy.T
         if scenario.survey.n_points is not None:
@@ -59,7 +53,7 @@ class World(State):
             for b in range(self.batch):
                 self._call_channel(b, as_callable(scenario.channel))
         elif scenario.rx_power_file is None:
-            self.workers.run(propagate, self.keys, self.terrain, self.shadow_db, network)
+            self.workers.run(propagate, self.keys, self.propagation, self.shadow_db, network)
         if "rx_power_dbm" in replay:
             network.rx_dbm[:, :, :users] = replay["rx_power_dbm"].T
         if "demand_bps" in replay:
@@ -82,5 +76,5 @@ class World(State):
         network, users = self.network, self.scenario.n_users
         rng = generator(self.keys[b], SHADOWING_STREAM)
         gain = model(network.user_xy[b, :, :users].T.copy(), network.station_xy[b].T.copy(), rng)
-        power = channel_powers(gain, self.scenario, self.terrain.power_dbm)
+        power = channel_powers(gain, self.scenario, self.propagation.power_dbm)
         network.rx_dbm[b, :, :users] = power.T

@@ -7,6 +7,7 @@ import gymnasium as gym
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import layers_of, scenario_of
+from noma_gym.kinds import is_frozen
 from noma_gym.simulation import reward_remembers
 
 
@@ -21,7 +22,7 @@ def single(env: Any, wrapper: str) -> Scenario:
 
 def is_a_bandit(scenario: Scenario) -> bool:
     """Whether an episode's steps would all be the same, to a wrapper that hides the feedback."""
-    return scenario.dynamics == "static" and not reward_remembers(scenario)
+    return is_frozen(scenario) and not reward_remembers(scenario)
 
 
 def reward_is_relative(env: Any) -> bool:

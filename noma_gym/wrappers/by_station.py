@@ -22,10 +22,11 @@ from noma_gym.interface import (
     expected,
     is_stale,
 )
+from noma_gym.kinds import check_allocates
 from noma_gym.slave import REWARD_SCALE_BPS, Allocation
 from noma_gym.splits import best_at_levels, problem_of
 from noma_gym.wrappers.base import Wrapper, is_a_bandit, single
-from noma_gym.wrappers.cell_model import Picture, draw, reported
+from noma_gym.wrappers.cell_model import CellLoads, draw, reported
 from noma_gym.wrappers.station_view import BOUND, LENGTH, NAMES, Effects, view
 
 
@@ -33,18 +34,18 @@ class Pace(NamedTuple):
     """Where all stations start, and the longest move in each round."""
 
     start_db: float
-    strides_db: list[float]
+    steps_db: list[float]
 
     @property
     def rounds(self) -> int:
-        return len(self.strides_db)
+        return len(self.steps_db)
 
 
 WITH_DEMANDS = Pace(-12.0, np.geomspace(10, 2, 8).tolist())
-# Without demands most stations should fall silent, and long strides let the first to move win.
+# Without demands most stations should fall silent, and long steps let the first to move win.
 WITHOUT_DEMANDS = Pace(0.0, np.geomspace(4, 2, 24).tolist())
 LEAST_DB = -2 * LEVEL_SCALE_DB
-MOVES = (-1.0, -0.5, -0.15, 0.0, 0.15, 0.5, 1.0)  # of a discrete action, as parts of the stride
+MOVES = (-1.0, -0.5, -0.15, 0.0, 0.15, 0.5, 1.0)  # of a discrete action, as parts of the step size
 _REWARD_BITS = 0.5  # the gain, in bit/s/Hz, beyond which the reward grows only as its log
 
 
@@ -77,7 +78,8 @@ class ByStation(Wrapper, RecordConstructorArgs):
     _reward_is_relative = True
 
     def __init__(self, env: gym.Env, discrete: bool = False) -> None:
-        if not single(env, "ByStation").shared:
+        check_allocates(scenario := single(env, "ByStation"), "ByStation")
+        if not scenario.shared:
             raise InputError(
                 "ByStation sets stations' powers, which matter only on a shared band. Use Reuse, "
                 "Live or Rush; or on dedicated bands, use Compact."
@@ -95,7 +97,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
         seen, info = self.env.reset(seed=seed, options=options)
         self._simulator = simulator_of(self.env)
         scenario = self._simulator.scenario
-        self._picture, self._effects = Picture.empty(scenario), Effects.empty(scenario.n_stations)
+        self._loads, self._effects = CellLoads.empty(scenario), Effects.empty(scenario.n_stations)
         self._rough_action = np.zeros(action_length(scenario))
         self._begin_rounds(seen)
         return self._observe(), info
@@ -131,7 +133,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
 
     def _redraw(self) -> float:
         """The env's reward for the levels so far, with each cell split by the rough rule."""
-        draw(self._network, self._level_db, self._picture, self._rough_action)
+        draw(self._network, self._level_db, self._loads, self._rough_action)
         if self._simulator.hides_the_present:  # a policy that is being scored needs no reward
             return 0.0
         # The shield would make a turn twice as dear, and agents learn as well without it.
@@ -144,7 +146,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
 
     def _move(self, move: float) -> float:
         round_, station = self._whose_turn()
-        moved_db = self._level_db[station] + move * self._pace.strides_db[round_]
+        moved_db = self._level_db[station] + move * self._pace.steps_db[round_]
         self._level_db[station], self._last_move[station] = min(max(moved_db, LEAST_DB), 0.0), move
         before, self._worth = self._worth, self._redraw()
         gain = (self._worth - before) * REWARD_SCALE_BPS / self._simulator.scenario.bandwidth_hz
@@ -156,7 +158,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
             round_, station = self._whose_turn()
             setting = float(self._level_db[station]) / 10 + 1
             turn = (self._last_move[station], 2 * round_ / self._pace.rounds - 1, setting)
-            view(self._network, self._picture, station, turn, self._effects, out)
+            view(self._network, self._loads, station, turn, self._effects, out)
         return out
 
     def _final_action(self) -> Array:
@@ -164,7 +166,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
         # An exact split of queues fits one guess at the fades, and does worse than the rough one.
         if not self._stations or (scenario.queued and is_stale(scenario)):
             return self._rough_action.clip(-1, 1).astype(np.float32)
-        level = self._picture.level[None].copy()
+        level = self._loads.level[None].copy()
         shares = best_at_levels(problem_of(seen, scenario), level, shield=False)
         used = Allocation(*(share[:, : scenario.n_slots] for share in shares))
         return action_for(used, seen.cell, seen.mask, scenario.n_levels)[0]

@@ -14,6 +14,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, flag
 from noma_gym.envs import NomaVectorEnv, check_unwrapped_spaces, scenario_of, simulator_of
 from noma_gym.interface import Shown, UserRows, shown_in
+from noma_gym.kinds import check_allocates
 from noma_gym.wrappers.base import Wrapper, single
 
 
@@ -24,8 +25,7 @@ class WithUserRows:
     _batch: tuple[int, ...]
 
     def _set_up(self, categorical: bool) -> UserRows:
-        if scenario_of(self.env).agent_clusters:
-            raise InputError("ByUser needs an allocation id. Play the Clustering id as it is.")
+        check_allocates(scenario_of(self.env), "ByUser")
         check_unwrapped_spaces(self.env, "ByUser")
         self._rows = UserRows(scenario_of(self.env), flag("categorical", categorical))
         return self._rows

@@ -1,6 +1,6 @@
-"""A rough picture of a shared band at given levels, from the reports alone.
+"""Each cell's rough load on a shared band at given levels, from the reports alone.
 
-A cell is pictured as sharing its band in time. Each user takes the airtime that its demand needs.
+A cell is taken to share its band in time. Each user takes the airtime that its demand needs.
 What is left goes to its best user, and if too little is left, the most efficient clusters go first.
 Powers are over the noise, and rates are in nat/s/Hz of the whole band.
 """
@@ -20,7 +20,7 @@ from noma_gym.world import DB_PER_NEPER
 _LEAST_NATS = 0.01  # so that an unheard user's airtime is finite
 _GAP_ROOM = 2.0  # a user is half admitted where its gaps take half of the station's power
 _PRICES, _HALVINGS = (1e-3, 100.0), 14  # of the search for a cell's price of airtime
-_SPARE_AIRTIME = 1.05  # times a cluster's need, since the picture is rough
+_SPARE_AIRTIME = 1.05  # times a cluster's need, since the estimate is rough
 _LEAST_QUEUED_SHARE = 1e-3
 
 
@@ -38,7 +38,7 @@ class Reported(NamedTuple):
     demand_worth: float  # of a bit within the demands
 
 
-class Picture(NamedTuple):
+class CellLoads(NamedTuple):
     """The tables that ``draw`` fills."""
 
     noise: Array  # (U,) with interference
@@ -56,7 +56,7 @@ class Picture(NamedTuple):
     best: Array  # (S,) the user with the highest efficiency
 
     @classmethod
-    def empty(cls, scenario: Scenario) -> "Picture":
+    def empty(cls, scenario: Scenario) -> "CellLoads":
         sizes = [scenario.n_users] * 4 + [scenario.n_slots] * 3 + [scenario.n_stations] * 5
         return cls(*map(np.zeros, sizes), best=np.zeros(scenario.n_stations, np.int64))  # type: ignore[misc]
 
@@ -90,7 +90,7 @@ def reported(seen: Observation, scenario: Scenario) -> Reported:
 
 
 @routine
-def _apply_levels(net: Reported, level_db: Array, p: Picture) -> None:
+def _apply_levels(net: Reported, level_db: Array, p: CellLoads) -> None:
     top = -math.inf
     for s in range(len(level_db)):
         p.users[s] = 0.0
@@ -102,7 +102,7 @@ def _apply_levels(net: Reported, level_db: Array, p: Picture) -> None:
 
 
 @routine
-def _add_up_users(net: Reported, p: Picture) -> None:
+def _add_up_users(net: Reported, p: CellLoads) -> None:
     for s in range(len(p.level)):
         p.load[s], p.asked[s], p.best[s] = 0.0, 0.0, -1
     for c in range(len(net.slot_cell)):
@@ -124,7 +124,7 @@ def _add_up_users(net: Reported, p: Picture) -> None:
 
 
 @routine
-def _price_airtime(first: int, end: int, p: Picture) -> float:
+def _price_airtime(first: int, end: int, p: CellLoads) -> float:
     """The price at which one cell's clusters take a smooth min(1, the airtime that they need)."""
     needed = 0.0
     for c in range(first, end):
@@ -140,8 +140,8 @@ def _price_airtime(first: int, end: int, p: Picture) -> float:
 
 
 @bound_kernel
-def draw(net: Reported, level_db: Array, p: Picture, action: Array) -> None:
-    """Fill the picture, and the env's ``action`` for it, in which power follows bandwidth."""
+def draw(net: Reported, level_db: Array, p: CellLoads, action: Array) -> None:
+    """Fill the loads, and the env's ``action`` for them, in which power follows bandwidth."""
     _apply_levels(net, level_db, p)
     _add_up_users(net, p)
     first, used, slots = 0, len(net.slot_cell), len(p.airtime)

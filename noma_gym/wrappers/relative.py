@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import has_wrapper, simulator_of
-from noma_gym.simulation import equal_split_is_fair
+from noma_gym.kinds import equal_split_is_fair
 from noma_gym.wrappers.base import Wrapper, reward_is_relative, single
 from noma_gym.wrappers.by_station import ByStation
 
@@ -16,8 +16,8 @@ from noma_gym.wrappers.by_station import ByStation
 def _check_is_fair(scenario: Scenario) -> None:
     if not equal_split_is_fair(scenario):
         raise InputError(
-            "The equal split is no fair baseline with queues, a reward_function or "
-            "clustering='agent'. Leave RelativeReward out."
+            "The equal split is no fair baseline with queues or a reward_function, or off the "
+            "allocation ids. Leave RelativeReward out."
         )
 
 

@@ -1,4 +1,4 @@
-"""What one station sees of the picture: its own cell, and the cells that it disturbs.
+"""What one station sees of the loads: its own cell, and the cells that it disturbs.
 
 A good or a harm is a derivative in the log of the station's level. The bare numbers only centre and
 scale the entries. ``docs/stock-algorithms.md`` says what each means.
@@ -12,7 +12,7 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.compiled import bound_kernel, inline, routine
 from noma_gym.world import DB_PER_NEPER
-from noma_gym.wrappers.cell_model import Picture, Reported
+from noma_gym.wrappers.cell_model import CellLoads, Reported
 
 NAMES = """
 last_move round setting level users demand load is_full best_efficiency load_fall load_by_others
@@ -59,18 +59,18 @@ def _fullness(load: float) -> float:
 
 
 @inline
-def _part_of_noise(net: Reported, p: Picture, station: int, u: int) -> float:
+def _part_of_noise(net: Reported, p: CellLoads, station: int, u: int) -> float:
     return net.gain[u, station] * p.level[station] / p.noise[u]
 
 
 @inline
-def _airtime_slope(net: Reported, p: Picture, u: int) -> float:
+def _airtime_slope(net: Reported, p: CellLoads, u: int) -> float:
     """How fast a user's airtime falls with the log of its SINR."""
     return net.demand[u] * p.slope[u] / p.nats[u] ** 2
 
 
 @routine
-def _own_cell(net: Reported, p: Picture, station: int) -> tuple[float, ...]:
+def _own_cell(net: Reported, p: CellLoads, station: int) -> tuple[float, ...]:
     fall = by_others = gaps = 0.0
     for u, s in enumerate(net.cell):
         if s == station:
@@ -94,7 +94,7 @@ def _own_cell(net: Reported, p: Picture, station: int) -> tuple[float, ...]:
 
 
 @routine
-def _if_all_are_served(net: Reported, p: Picture, station: int, on: Effects) -> tuple[float, ...]:
+def _if_all_are_served(net: Reported, p: CellLoads, station: int, on: Effects) -> tuple[float, ...]:
     """Where a full cell misses the same part of every demand. It fills ``on``."""
     for s in range(len(p.level)):
         on.load_rise[s] = on.harm[s] = 0.0
@@ -131,7 +131,7 @@ def _if_all_are_served(net: Reported, p: Picture, station: int, on: Effects) -> 
 
 @routine
 def _if_the_best_go_first(
-    net: Reported, p: Picture, station: int, on: Effects
+    net: Reported, p: CellLoads, station: int, on: Effects
 ) -> tuple[float, ...]:
     """Where a cell gives up its least efficient clusters. With queues, this ranks the harm."""
     good = harm = urgent = to_urgent = on_the_edge = unserved = 0.0
@@ -160,7 +160,7 @@ def _if_the_best_go_first(
 
 
 @routine
-def _next_neighbour(net: Reported, p: Picture, station: int, on: Effects) -> tuple[float, ...]:
+def _next_neighbour(net: Reported, p: CellLoads, station: int, on: Effects) -> tuple[float, ...]:
     """The cell that it harms most, of those not shown yet."""
     s = 0
     for other in range(len(p.level)):
@@ -187,7 +187,7 @@ def _write(entries: tuple[float, ...], first: int, out: Array) -> int:
 
 @bound_kernel
 def view(
-    net: Reported, p: Picture, station: int, turn: tuple[float, ...], on: Effects, out: Array
+    net: Reported, p: CellLoads, station: int, turn: tuple[float, ...], on: Effects, out: Array
 ) -> None:
     """Write the entries of ``NAMES``, of which ``turn`` holds the first three, then the rest."""
     end = _write(turn, 0, out)

@@ -19,9 +19,10 @@ import numpy as np
 
 import agents
 from agents.storage.runs import versions
-from noma_gym.checks import InputError, check_count
+from noma_gym.checks import check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
+from noma_gym.kinds import check_allocates
 from noma_gym.wrappers import ByStation, ByUser
 from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.policies import make_policy
@@ -224,8 +225,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_count("--rounds", arguments.rounds, 10_000)
     task = task_from(arguments)
-    if task.scenario().agent_clusters:
-        raise InputError("bench times allocation. Choose another id than Clustering.")
+    check_allocates(task.scenario(), "bench --env", "leave it out")
     with output_folder(arguments, "bench.json") as folder:
         found, table = {}, [["Measure", "Median", "Least", "Most"]]
         for name, each in _measures(task, arguments.rounds):

@@ -4,7 +4,8 @@ import argparse
 
 from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import Task, add_task_arguments, task_from
+from noma_gym.config import Task, add_task_arguments, split_assignment, task_from
+from noma_gym.kinds import warn_of_idle_fields
 from noma_lab import comparing
 from noma_lab.evaluation import policies
 from noma_lab.reports.page import saved_note
@@ -15,8 +16,7 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
     add_task_arguments(parser)
     parser.add_argument(
         "--policies",
-        help=f"comma-separated; each is {policies.HELP} "
-        f"(default: {comparing.ALLOCATORS}; on Clustering, {comparing.PLACERS})",
+        help=f"comma-separated; each is {policies.HELP} (default: the id's usual baselines)",
     )
     parser.add_argument(
         "--episodes",
@@ -51,6 +51,8 @@ def listed(text: str) -> list[str]:
 
 
 def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], str]:
+    if arguments.config:  # whose many fields would hide these from the env
+        warn_of_idle_fields(task.scenario(), [split_assignment(x)[0] for x in arguments.set])
     given = arguments.policies
     names = comparing.usual_policies(task) if given is None else listed(given)
     if not names:

@@ -11,7 +11,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario, add_task_arguments, task_from
 from noma_gym.files import Powers, count_of, listed_in, strongest_station
-from noma_gym.world import macro_flags, terrain_of
+from noma_gym.world import macro_flags, propagation_of
 from noma_lab.reports.saving import check_may_write
 from noma_lab.reports.terminal import aligned
 
@@ -39,7 +39,7 @@ def _stations(powers: Powers) -> str:
 
 
 def _sites(scenario: Scenario, xy: Array) -> str:
-    rows, power = [["Station", "Tier", "x (m)", "y (m)", "dBm"]], terrain_of(scenario).power_dbm
+    rows, power = [["Station", "Tier", "x (m)", "y (m)", "dBm"]], propagation_of(scenario).power_dbm
     for s, is_macro in enumerate(macro_flags(scenario)):
         rows.append(
             [

@@ -7,6 +7,7 @@ from pathlib import Path
 import baselines
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
+from noma_gym.kinds import check_allocates, is_frozen
 from noma_lab.commands.compare import listed
 from noma_lab.evaluation.statistics import half_width_of_mean
 from noma_lab.jobs import backends
@@ -51,13 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
     check_count("--drops", drops, 10**6, least=2)
     check_count("--workers", arguments.workers, 1024)
     scenario = task.scenario()
-    if scenario.dynamics != "static" or scenario.survey.sha256 or scenario.shared:
+    check_allocates(scenario, "reproduce", "use compare")
+    if not is_frozen(scenario) or scenario.survey.sha256 or scenario.shared:
         raise InputError(
             "The paper's experiments vary a static, drawn network with dedicated bands. Leave out "
             "files, dynamics and spectrum."
         )
-    if scenario.agent_clusters:
-        raise InputError("The paper's experiments allocate. Choose another id than Clustering.")
     seeds = seeds_for_testing(arguments.seed, drops)
     every = cluster_studies.experiments(task, seeds) + network_studies.experiments(task, seeds)
     names = [experiment.name for experiment in every]

@@ -13,9 +13,11 @@ from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import (
     FILE_FIELDS,
     MAX_SEED,
+    PRESETS,
     Task,
     parse_field,
     parse_value,
+    preset,
     split_assignment,
     task_from,
 )
@@ -85,16 +87,16 @@ def _cells_of(
     """The cells behind each row of one setting's table, and behind its yardsticks."""
     paths = {name: path for name, path in task.resolved().items() if name in FILE_FIELDS and path}
     task, files = task.changed(**paths), {name: read_bytes(path) for name, path in paths.items()}
-    rows = {}
+    rows, own = {}, {} if task.env_id in PRESETS else preset(task.env_id)
     for name in dict.fromkeys(names):
         Player(task, name)  # fail before the long part
         needed = (runs.CONFIG, runs.WEIGHTS) if policies.is_run(name) else ()
         run_files = {file: Path(name, file).read_bytes() for file in needed}
         if policies.is_model(name):
             run_files = {f"model{Path(name).suffix.lower()}": Path(name).read_bytes()}
-        rows[name] = [Cell(task, name, None, seeds, files, run_files)]
+        rows[name] = [Cell(task, name, None, seeds, files, run_files, own)]
     for algo, options in trainings.items():
-        rows[algo] = [Cell(task, algo, training, seeds, files, {}) for training in options]
+        rows[algo] = [Cell(task, algo, training, seeds, files, {}, own) for training in options]
     return rows
 
 

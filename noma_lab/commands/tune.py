@@ -12,6 +12,7 @@ from noma_gym.config import (
     split_assignment,
     task_from,
 )
+from noma_gym.kinds import is_frozen
 from noma_lab.evaluation.episodes import play
 
 _MARGINS = {
@@ -66,9 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
     task = task_from(arguments).on_points("train")
     scenario, episodes = task.scenario(), arguments.episodes
     if episodes is None:
-        episodes = max(
-            _DECISIONS // (1 if scenario.dynamics == "static" else scenario.episode_steps), 2
-        )
+        episodes = max(_DECISIONS // (1 if is_frozen(scenario) else scenario.episode_steps), 2)
     check_count("--episodes", episodes, 10**6)
     baseline, grid = _grid_for(arguments.policy, scenario)
     seeds, scores = seeds_for_validation(episodes), {}

@@ -10,15 +10,14 @@ from noma_gym.checks import check_count, require
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_gym.files import replacing
 from noma_lab.evaluation import policies
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_loop import OwnLoop
 from noma_lab.reports.saving import check_may_write
-
-_ALLOCATOR = "subgradient@online=true"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_task_arguments(parser)
-    parser.add_argument("--policy", help=f"{policies.HELP} (default: {_ALLOCATOR}, or isolate)")
+    parser.add_argument("--policy", help=f"{policies.HELP} (default: a baseline)")
     parser.add_argument("--steps", type=int, default=30, help="frames (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     parser.add_argument("--out", type=Path, default=Path("noma.gif"), help="default: noma.gif")
@@ -48,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_may_write(arguments.out, arguments.overwrite)
     image = require("PIL.Image", "Saving a GIF", "plot")
     task, seed = task_from(arguments), seeds_for_testing(arguments.seed, 1)[0]
-    name = arguments.policy or ("isolate" if task.scenario().agent_clusters else _ALLOCATOR)
+    name = arguments.policy or scoring_of(task.scenario()).watched
     pictures = (_ours if policies.plays_batches(name) else _a_users)(task, name, seed)
     frames = [
         image.fromarray(picture).quantize(64, image.Quantize.FASTOCTREE)

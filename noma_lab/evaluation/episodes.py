@@ -10,6 +10,7 @@ from agents.threads import one_thread
 from noma_gym.checks import MAX_THREADS, check_count
 from noma_gym.config import Task
 from noma_lab.evaluation.in_batches import InBatches
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_loop import OwnLoop
 from noma_lab.evaluation.policies import Policy, plays_batches
 from noma_lab.evaluation.progress import Report, silently
@@ -55,7 +56,7 @@ class Player:
 
         On the Clustering id, it is the time to place all of a network's users.
         """
-        steps = self._scenario.n_users if self._scenario.agent_clusters else 1
+        steps = self._scenario.episode_steps if scoring_of(self._scenario).decides_once else 1
         warm_up_and_timed = [seeds[0], *seeds[:_TIMED_DECISIONS]]
         return statistics.median(self._loop.seconds_to_decide(warm_up_and_timed, steps)[1:])
 

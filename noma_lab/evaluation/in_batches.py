@@ -9,10 +9,11 @@ import numpy as np
 from baselines.dynamic import Clairvoyant
 from baselines.optimal import Searcher
 from noma_gym.config import Task
-from noma_gym.simulation import bytes_per_network
+from noma_gym.kinds import bytes_per_network, is_frozen
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import make_policy, sees_the_present
 from noma_lab.evaluation.progress import Report, part_of
-from noma_lab.evaluation.tally import Played, Tally, joined
+from noma_lab.evaluation.tally import Played, joined
 
 _BATCH, _BATCH_BYTES = 256, 2**26
 _SLOW_BATCH = 32  # on a shared band, so that a search reports progress
@@ -31,8 +32,9 @@ class InBatches:
 
     def _play_batch(self, seeds: Sequence[int], report: Report) -> Played:
         env = self._task.make_vec(len(seeds))
-        scenario, policy, tally = env.scenario, self._policy_for(env), Tally(env.scenario)
-        repeats = scenario.dynamics == "static" and getattr(policy, "one_shot", False)
+        scenario, policy = env.scenario, self._policy_for(env)
+        tally = scoring_of(scenario).tally(scenario)
+        repeats = is_frozen(scenario) and getattr(policy, "one_shot", False)
         (seen, _), state = env.reset(seed=seeds), None
         for step in range(scenario.episode_steps):
             if step == 0 or not repeats:

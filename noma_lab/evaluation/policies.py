@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import agents
 import baselines
+from agents.kinds import training_of
 from agents.storage import runs
 from agents.storage.onnx_files import load_onnx
 from noma_gym.checks import InputError, require, unknown
@@ -61,7 +62,7 @@ def runs_of(given: Any, label: str | None = None) -> list[Policy]:
 
 
 def is_ours(policy: Policy) -> bool:
-    return isinstance(policy, str) and policy.partition("@")[0] in (*baselines.NAMES, *_LEARNED)
+    return isinstance(policy, str) and policy.partition("@")[0] in (*baselines._names(), *_LEARNED)
 
 
 def sees_the_present(policy: Policy) -> bool:
@@ -93,16 +94,16 @@ def label_of_runs(group: list[Policy]) -> str:
 
 
 def _untrained(env: Any) -> Any:
-    from agents.policies import PlacingPolicy
+    from agents import policies
 
-    kind = PlacingPolicy if scenario_of(env).agent_clusters else agents.ClusterPolicy
+    kind = getattr(policies, training_of(scenario_of(env)).policy_class)
     return kind(env.observation_space, env.action_space, lambda _: 0.0)
 
 
 def make_policy(name: str, env: Any) -> Any:
     """One that ``plays_batches``. Only ``clairvoyant`` needs the very env that it will play."""
     base, *options = name.split("@")
-    if base in baselines.NAMES:
+    if base in baselines._names():
         values = {key: parse_value(text) for key, text in map(split_assignment, options)}
         return baselines.make(base, env, **values)
     if name in _LEARNED or is_run(name):
@@ -114,4 +115,4 @@ def make_policy(name: str, env: Any) -> Any:
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
-    raise unknown("policy or run folder", name, [*baselines.NAMES, *_LEARNED])
+    raise unknown("policy or run folder", name, [*baselines._names(), *_LEARNED])

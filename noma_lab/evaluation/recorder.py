@@ -10,7 +10,7 @@ from agents.storage.fit import OWN_METHOD
 from noma_gym.checks import InputError
 from noma_gym.envs import simulator_of
 from noma_gym.world import REPLAY_OPTIONS
-from noma_lab.evaluation.tally import Tally
+from noma_lab.evaluation.kinds import scoring_of
 
 
 def unfair(what: str) -> InputError:
@@ -28,7 +28,7 @@ class Recorder(gym.Wrapper):
         self._seed, self._simulator = seed, simulator_of(env)
         scenario = self._simulator.scenario
         self._simulator.hides_the_present = scenario.moving and scenario.report_delay > 0
-        self.tally, self.steps, self.is_over = Tally(scenario), 0, False
+        self.tally, self.steps, self.is_over = scoring_of(scenario).tally(scenario), 0, False
         self._episode: Any = None  # its key
         self.frame: Any = None
         self.action: Any = None  # the last

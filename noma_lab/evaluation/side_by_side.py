@@ -6,8 +6,9 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario, Task
+from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Evaluation
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.statistics import summarise
 
 RESULTS_FORMAT = 1
@@ -31,23 +32,14 @@ class Entry(NamedTuple):
         return np.array([evaluation.episodes[metric] for evaluation in self.evaluations])
 
 
-def best_search(scenario: Scenario) -> str:
-    if scenario.agent_clusters:
-        return "search"
-    if scenario.queued:  # optimal looks only one step ahead
-        return "max_weight"
-    return "clairvoyant" if scenario.dynamics == "mobile" else "optimal"
-
-
 def references(task: Task, reference: str | None = "auto") -> list[str]:
     """The policies at 0% and at 100% of the headroom, unless none is wanted."""
     if reference is None or reference == "none":
         return []
     if not isinstance(reference, str):
         raise InputError("reference is a name. Put a model among the policies, and give its label.")
-    scenario = task.scenario()
-    nothing = "rank" if scenario.agent_clusters else "equal"
-    return [nothing, best_search(scenario) if reference == "auto" else reference]
+    scoring = scoring_of(scenario := task.scenario())
+    return [scoring.nothing, scoring.reference(scenario) if reference == "auto" else reference]
 
 
 def comparison(
@@ -95,7 +87,6 @@ def comparison(
         "episodes": len(seeds),
         "against": against,
         "optimum": yardsticks[-1].label if yardsticks else None,
-        "optimum_is_best": bool(yardsticks)
-        and yardsticks[-1].sources == [best_search(task.scenario())],
+        "optimum_is_best": bool(yardsticks) and yardsticks[-1].sources == references(task)[1:],
         "results": rows,
     }

@@ -22,8 +22,6 @@ class Tally:
     def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
         """One step, with a leading axis of episodes."""
         scenario = self._scenario
-        if scenario.agent_clusters and self._steps:  # only the finished clustering counts
-            reward, self._rates = self._steps.pop()["reward"] + reward, 0.0
         self._steps.append(metrics | {"reward": reward})
         if not scenario.queued:  # a backlog is not meant to clear at once
             starved = outcome.rate_bps < _STARVED * outcome.demand_bps
@@ -40,6 +38,15 @@ class Tally:
             arrived = np.maximum(means["arrived_bits"], 1e-300)
             means["dropped_share"] = means["dropped_bits"] / arrived
         return means, self._rates / len(self._steps)
+
+
+class LastStepTally(Tally):
+    """Where only the finished episode counts, and its rewards add up."""
+
+    def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
+        if self._steps:
+            reward, self._rates = self._steps.pop()["reward"] + reward, 0.0
+        super().add(reward, metrics, outcome)
 
 
 def joined(parts: list[Played]) -> Played:

@@ -7,9 +7,11 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
+
 import agents
 from agents.storage import runs
-from noma_gym.config import FILE_FIELDS, Task
+from noma_gym.config import FILE_FIELDS, Task, register
 from noma_gym.files import read_json, replacing, write_json
 from noma_lab.evaluation.episodes import Evaluation, Player
 
@@ -24,13 +26,15 @@ class Cell(NamedTuple):
     seeds: range
     files: dict[str, bytes]  # the scenario's files, by field
     run_files: dict[str, bytes]  # the policy's, if it is a run folder or a model
+    registered: dict[str, Any]  # the fields of an id that the user registered, which workers lack
 
     def recipe(self) -> dict[str, Any]:
         """Everything that the result depends on."""
-        files = self.files | self.run_files
+        files, plain = self.files | self.run_files, self.task.resolved()
+        fields = {name: plain[name] for name in self.registered} | self.task.fields
         return {
             "env": self.task.env_id,
-            "fields": {k: v for k, v in self.task.fields.items() if k not in FILE_FIELDS},
+            "fields": {k: v for k, v in fields.items() if k not in FILE_FIELDS},
             "sha256": {name: hashlib.sha256(raw).hexdigest() for name, raw in files.items()},
             "policy": self.policy,
             "training": self.training,
@@ -51,6 +55,8 @@ def _unpack(files: dict[str, bytes], folder: Path) -> None:
 
 def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
     """Runs on a worker. Returns the evaluation, and the files of the run that it trained."""
+    if (name := cell.task.env_id.rpartition(":")[2]) not in gym.registry:
+        register(name, cell.registered)
     with tempfile.TemporaryDirectory() as scratch:
         run, policy = Path(scratch, "run"), cell.policy
         _unpack(cell.files, Path(scratch))

@@ -9,7 +9,7 @@ from noma_gym.arrays import Array
 from noma_gym.clustering import benchmark_utility, rule_of
 from noma_gym.config import Task
 from noma_gym.slave import efficiency, leakage, solve_cluster
-from noma_gym.world import Network, propagate, terrain_of
+from noma_gym.world import Network, propagate, propagation_of
 from noma_lab.paper.points import Experiment, Point
 
 _CELL_USERS = 12  # small enough for the integer program
@@ -48,7 +48,7 @@ def _sample_cluster(task: Task, seeds: range, **fields: float | None) -> tuple[A
     alone = task.changed(n_users=4, n_small_cells=0, shadowing_db=0, **fields)
     s, network = alone.scenario(), Network.empty(1, 1, 4)
     network.user_xy[0, 0, :4] = _DISTANCES_M
-    propagate(0, 1, np.zeros(1, np.uint64), terrain_of(s), network.rx_dbm, network)
+    propagate(0, 1, np.zeros(1, np.uint64), propagation_of(s), network.rx_dbm, network)
     dbm = network.rx_dbm[0, 0, :4]
     band = s.bandwidth_hz * _BANDWIDTH_SHARE
     demands = np.array([np.random.default_rng(seed).uniform(*s.demand_bps, 4) for seed in seeds])

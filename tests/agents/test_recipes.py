@@ -9,7 +9,7 @@ from reference import LIVE, REUSE, ROOT, SMALL
 from stable_baselines3 import PPO
 
 import agents
-from agents.learners import LESSONS, MODELS
+from agents.learners import MODELS, OWN_LEARNERS
 from agents.storage import runs
 from agents.training.new_run import new_config
 from agents.training.recipes import RECIPES, recipe_for, settings_for
@@ -90,8 +90,8 @@ def test_no_new_run_gets_a_retired_network(env_id, algo):
 def test_the_docs_learner_plugs_in_and_learns(tmp_path, monkeypatch):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     names = {"torch": torch, "simulator_of": simulator_of}
-    exec(re.search(r"def lessons.*?(?=```)", page, re.DOTALL)[0], names)
-    monkeypatch.setitem(LESSONS, "best_try", names["lessons"])
+    exec(re.search(r"def losses.*?(?=```)", page, re.DOTALL)[0], names)
+    monkeypatch.setitem(OWN_LEARNERS, "best_try", names["losses"])
     monkeypatch.setitem(MODELS, "best_try", MODELS["ppo"])
     monkeypatch.setitem(RECIPES["untuned"], "best_try", {"n_envs": 16, "learning_rate": 3e-3})
     monkeypatch.setattr(runs, "ALGORITHMS", (*runs.ALGORITHMS, "best_try"))

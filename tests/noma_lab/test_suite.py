@@ -136,6 +136,6 @@ def test_mistakes_are_named_before_any_work(cli, words, message):
 @pytest.mark.heavy
 def test_the_leaderboards_top_row_is_true(cli):
     cli("suite pretrained --out o")
-    page = (Path(__file__).parents[1] / "docs/suite.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/suite.md").read_text(encoding="utf-8")
     row = next(line for line in page.splitlines() if line.startswith("| `pretrained` |"))
     assert result()["score"] == pytest.approx(float(row.split("|")[2].split()[0]), abs=0.5)

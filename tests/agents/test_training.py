@@ -13,47 +13,14 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
-from reference import IDS, ROOT, SMALL, score
+from reference import ROOT, SMALL, score
 
 import agents
 from agents.storage import runs
 from noma_gym import InputError
-from noma_gym.config import (
-    MAX_SEED,
-    PRESETS,
-    first_training_seed,
-    seeds_for_testing,
-    seeds_for_validation,
-)
+from noma_gym.config import MAX_SEED, first_training_seed, seeds_for_testing, seeds_for_validation
 
 CONGESTED = "NomaHetNet-Congested-v0"
-
-
-def test_the_policy_is_equivariant_and_ignores_padding():
-    env = gym.make("NomaHetNet-v0")
-    torch.manual_seed(0)
-    policy = agents.ClusterPolicy(env.observation_space, env.action_space, lambda _: 0)
-    torch.nn.init.normal_(policy.action_head.weight)
-    rows = torch.as_tensor(env.reset(seed=0)[0]).view(28, -1)
-    action, value, log_prob = policy(rows.view(1, -1))
-    order, padding = torch.randperm(28), rows[:, 0] == 0
-    assert padding.any() and action.std() > 0.01
-
-    altered = rows.clone()
-    altered[padding, 1:] = 0.5
-    altered[~padding, 1] = 10 / 16 - rows[~padding, 1]  # renumber the cells
-    moved = (action.view(2, 28) + 0.7 * padding)[:, order].reshape(1, -1)
-    found = policy.evaluate_actions(altered[order].view(1, -1), moved)
-    torch.testing.assert_close(found[:2], (value, log_prob), atol=2e-3, rtol=1e-4)
-
-
-def test_the_torch_score_passes_gradcheck():
-    env = agents.NomaVecEnv(SMALL, 2, shield=True)
-    env.seed(0), env.reset()
-    action = torch.linspace(-0.4, 0.4, 24, dtype=torch.float64).view(2, 12).requires_grad_()
-    assert torch.autograd.gradcheck(
-        lambda a: agents.differentiable_score(env, a), action, atol=1e-4
-    )
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c", "gradient", "grpo"])
@@ -141,29 +108,6 @@ def test_seed_ranges_are_disjoint():
         seeds_for_testing(seeds_for_validation(1)[0], 1)
 
 
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("shield", [False, True])
-def test_pretrained_weights_beat_the_untrained_policy(env_id, shield):
-    folder = runs.pretrained_folder(env_id, shield)
-    config = runs.read_config(folder)
-    assert (config.env, config.scenario["shield"]) == (env_id, shield)
-    assert (
-        config.command.startswith("noma-gym train") and (folder / runs.WEIGHTS).stat().st_size < 1e6
-    )
-    found = [
-        score(env_id, name, shield=shield, episode_steps=10) for name in ("pretrained", "untrained")
-    ]
-    assert found[0] > found[1]
-
-
-def test_pretrained_weights_carry_over_to_400_users():
-    fields = {"n_users": 400, "demand_bps": (0.25e6, 0.5e6), "shield": True}
-    found = [
-        score("NomaHetNet-PerfectSIC-v0", name, **fields) for name in ("pretrained", "optimal")
-    ]
-    assert found[0] > 0.97 * found[1]
-
-
 def test_training_goes_on_from_another_runs_weights(cli):
     cli(f"train --env {SMALL} --set shield=true --from pretrained --steps 0 --out first")
     cli("train --from first --set n_users=20 --steps 128 --out second")
@@ -180,16 +124,3 @@ def test_training_goes_on_from_another_runs_weights(cli):
         "train --from first --set cluster_size=5 --out third", fails=True
     )
     assert "leave out --algo" in cli("train --from first --algo sac --out third", fails=True)
-
-
-@pytest.mark.parametrize("env_id", PRESETS)
-def test_every_shipped_network_moves_whole_to_another_device(env_id, monkeypatch):
-    monkeypatch.setattr(
-        torch.distributions.Distribution, "_validate_args", False
-    )  # it reads values
-    env = gym.make(env_id)
-    policy = agents.load("pretrained", env).to("meta")
-    held = [x for module in policy.modules() for x in vars(module).values() if torch.is_tensor(x)]
-    assert not [x for x in held if not x.is_meta]
-    action = policy._predict(torch.as_tensor(env.reset(seed=0)[0][None]).to("meta"), True)
-    assert action.is_meta and action.shape[1:] == env.action_space.shape

@@ -12,7 +12,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError, flag
+from noma_gym.checks import flag
 from noma_gym.config import Scenario
 from noma_gym.interface.action import LEVEL_SCALE_DB, LOGIT_SCALE, checked_action, checked_choice
 from noma_gym.interface.observation_layout import DBM_CENTRE, STATION_POWERS
@@ -107,7 +107,7 @@ def _reach(scenario: Scenario) -> Array:
     )
 
 
-def _menu(scenario: Scenario) -> Array:
+def _rules(scenario: Scenario) -> Array:
     """The rules that a discrete action picks from. The first is the equal split."""
     steps = (0.0, 0.5, 1.0)
     if scenario.shared:
@@ -116,20 +116,18 @@ def _menu(scenario: Scenario) -> Array:
     return np.tile(list(itertools.product((0.0, 1.0), steps, steps)), 2)
 
 
-class Tilts:
+class CompactCodec:
     """Turns batches of observations into summaries, and small actions into the env's."""
 
     def __init__(self, scenario: Scenario, discrete: bool) -> None:
-        if scenario.agent_clusters:
-            raise InputError("Compact is for the allocation ids. Use the Clustering id as it is.")
-        self.scenario, self._reach, self._menu = scenario, _reach(scenario), _menu(scenario)
+        self.scenario, self._reach, self._rules = scenario, _reach(scenario), _rules(scenario)
         entries, self._discrete = len(self._reach), flag("discrete", discrete)
         self.observation_space = spaces.Box(
             -_BOUND, _BOUND, (9 if scenario.shared else 6,), np.float32
         )
         self.action_space: Any = spaces.Box(-1.0, 1.0, (entries,), np.float32)
         if discrete:
-            self.action_space = spaces.Discrete(len(self._menu))
+            self.action_space = spaces.Discrete(len(self._rules))
 
     @staticmethod
     def has_true_counts(summaries: Array) -> bool:
@@ -143,7 +141,7 @@ class Tilts:
     def expand(self, features: Features, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """The env's actions (B, entries) for small ones of this ``batch_shape``."""
         if self._discrete:
-            chosen = self._menu[checked_choice(action, batch_shape, len(self._menu))]
+            chosen = self._rules[checked_choice(action, batch_shape, len(self._rules))]
         else:
             chosen = checked_action(action, (*batch_shape, len(self._reach))).clip(-1, 1)
         tilt = chosen.reshape(-1, len(self._reach), 1) * self._reach[:, None]

@@ -46,7 +46,7 @@ def _solve_and_report(
         report_network(b, radio, clusters, allocation, solution, rows, out)
 
 
-class Attempt:
+class StepPipeline:
     """The tables that one action fills, for a batch of networks.
 
     The shield is part of the masters, so it knows only the ``reported`` clusters. The slaves serve

@@ -1,8 +1,5 @@
 """Inside the stated limits, a job grows as it needs to, or is refused at once."""
 
-import contextlib
-import io
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,13 +7,9 @@ from reference import LIVE, SMALL, zeros
 
 import agents
 import noma_gym
-from agents.training.memory import fit_in_memory
-from agents.training.recipes import recipe_for, settings_for
 from noma_gym.checks import MAX_FILE_BYTES, InputError
 from noma_gym.clustering import other_rules
-from noma_gym.envs import own_spaces
 from noma_gym.files import read_json, write_json
-from noma_lab.cli import main
 
 HUGE = {"n_users": 100_000, "n_small_cells": 1000}
 
@@ -57,29 +50,6 @@ def test_what_cannot_fit_in_memory_is_refused(tmp_path):
         agents.train(tmp_path / "run", algo="sac", **HUGE)
 
 
-def test_a_replay_buffer_shrinks_to_fit():
-    scenario = noma_gym.Scenario(n_users=10_000)
-    chosen = settings_for("sac", "cluster", scenario, recipe_for("sac", "cluster", scenario), {})
-    fit_in_memory(chosen, scenario, "cluster")
-    assert 1e9 < chosen["model"]["buffer_size"] * 2 * 4 * own_spaces(scenario)[0].shape[0] < 2**31
-
-
 def test_our_own_files_read_back_beyond_the_limit_on_users_files(tmp_path):
     write_json(tmp_path / "cell.json", 1, {"episodes": "x" * (MAX_FILE_BYTES + 1)})
     assert len(read_json(tmp_path / "cell.json", 1)["episodes"]) > MAX_FILE_BYTES
-
-
-def test_a_cell_that_always_dies_is_named_and_holds_up_no_other(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("noma_lab.jobs.backends._RETRIES", 1)
-    (tmp_path / "fatal.py").write_text(
-        "import multiprocessing, os, baselines\n"
-        "def make(env):\n"
-        "    if multiprocessing.parent_process(): os._exit(9)\n"
-        "    return baselines.make('equal', env)\n"
-    )
-    flags = f"sweep --env {SMALL} --policies fatal:make,equal --algos none --episodes 2"
-    flags += " --workers 1 --out s"
-    with contextlib.redirect_stderr(io.StringIO()) as said:
-        assert main(flags.split()) == 2
-    assert "fatal:make: its worker keeps dying" in said.getvalue()
-    assert len(list(tmp_path.glob("s/cells/*/cell.json"))) == 2

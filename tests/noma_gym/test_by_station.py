@@ -133,20 +133,20 @@ def test_the_entries_are_what_the_docs_say():
 
 
 @pytest.mark.parametrize(
-    ("demand_bps", "strides_db", "moves"),
+    ("demand_bps", "steps_db", "moves"),
     [(1, np.geomspace(10, 2, 8), [-0.1, 0, 0.1]), (0, np.geomspace(4, 2, 24), [-0.2, -0.1, 0])],
 )
-def test_the_rewards_add_up_to_the_change_in_the_score(demand_bps, strides_db, moves):
+def test_the_rewards_add_up_to_the_change_in_the_score(demand_bps, steps_db, moves):
     """With one user to a station there is nothing to split, so the rough rule is exact."""
     env = ByStation(gym.make(REUSE, n_users=3, n_small_cells=2))
     network = {"rx_power_dbm": -60 + 15 * np.eye(3) - np.arange(3), "cell": range(3)}
     env.reset(options=network | {"demand_bps": np.full(3, demand_bps)})
     at_the_start = env.unwrapped.rewards_of(np.zeros((1, 9)))[0] * 1e8
-    steps = [env.step([move]) for move in moves * len(strides_db)]
+    steps = [env.step([move]) for move in moves * len(steps_db)]
     gain = sum(np.sinh(step[1]) for step in steps) * 0.5 * 20e6
     assert steps[-1][2] and at_the_start + gain == pytest.approx(steps[-1][4]["score_bps"], 1e-5)
     levels = 10 * np.log10(env.unwrapped.outcome().power_share)
-    assert levels == pytest.approx(strides_db.sum() * np.array([-0.2, -0.1, 0]), abs=0.01)
+    assert levels == pytest.approx(steps_db.sum() * np.array([-0.2, -0.1, 0]), abs=0.01)
 
 
 def test_standing_still_is_each_cells_best_split_at_full_power():

@@ -1,4 +1,7 @@
-"""Climbs the score's exact gradient in all entries of an action at once, levels included."""
+"""Gradient ascent on a whole action (B, entries): a <- clip(a + size × Adam(∂score/∂a), -1, 1).
+
+The score is the env's own, in bit/s, and the stations' levels are among the entries.
+"""
 
 from typing import NamedTuple
 
@@ -76,7 +79,7 @@ def _climb(
     fades: Fades,
     smoothing_db: float,
     starts: Array,
-    strides: Array,
+    sizes: Array,
     t: _Tables,
     best: Array,
 ) -> None:
@@ -89,15 +92,15 @@ def _climb(
             for j in range(len(start)):
                 t.mean[j] = t.square[j] = 0.0
             second_half = 0.0
-            for step, stride in enumerate(strides):
+            for step, step_size in enumerate(sizes):
                 if sampled:  # every start meets the same draws, which makes their contest fair
                     draw_fades(b, step, fades, formed)
                 score = _score_and_gradient(b, radio, formed, smoothing_db, t)
-                second_half += score if step >= len(strides) // 2 else 0.0
+                second_half += score if step >= len(sizes) // 2 else 0.0
                 if not sampled and score > most:
                     most = score
                     _copy(t.action[b], best[b])
-                adam_step(step, stride, t.gradient[b], t.mean, t.square, t.action[b])
+                adam_step(step, step_size, t.gradient[b], t.mean, t.square, t.action[b])
             if sampled and second_half > most:
                 most = second_half
                 _copy(t.action[b], best[b])
@@ -119,7 +122,7 @@ def _fall_back(radio: Radio, formed: Clusters, shield: bool, t: _Tables, action:
             _copy(t.action[b], action[b])
 
 
-class Climber:
+class GradientAscent:
     """Tables for one batch of networks. Its actions are over the padded slots."""
 
     def __init__(
@@ -145,12 +148,12 @@ class Climber:
             square=np.zeros(entries),
         )
 
-    def climb(self, starts: Array, strides: Array, demand_scale: float) -> Array:
-        """The best action on these ``strides`` from any of the ``starts`` (B, starts, entries)."""
+    def climb(self, starts: Array, sizes: Array, demand_scale: float) -> Array:
+        """The best action on these ``sizes`` from any of the ``starts`` (B, starts, entries)."""
         radio, formed = self.problem
         formed = formed._replace(demand_bps=formed.demand_bps * demand_scale)
         starts, best = np.ascontiguousarray(starts), starts[:, 0].copy()
-        _climb(radio, formed, self._fades, self._smoothing_db, starts, strides, self._tables, best)
+        _climb(radio, formed, self._fades, self._smoothing_db, starts, sizes, self._tables, best)
         return best
 
     def or_equal_split(self, action: Array, shield: bool) -> Array:

@@ -9,11 +9,10 @@ import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
 from pettingzoo.utils import parallel_to_aec
-from reference import REUSE, SMALL, zeros
+from reference import FEW, REUSE, SMALL, by_hand, compared, score_of, zeros
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
-from test_own_methods import FEW, by_hand, compared, score_of
 
 import noma_gym
 import noma_lab

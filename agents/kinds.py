@@ -1,0 +1,43 @@
+"""How each kind of problem is learnt. Needs no torch."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from noma_gym.config import Scenario
+from noma_gym.kinds import is_frozen, kind_of
+
+
+class Training(NamedTuple):
+    heading: Callable[[Scenario], str]  # of its recipes, in recipes.toml
+    policies: dict[str, tuple[str, ...]]  # that each algorithm can train, the default first
+    policy_class: str  # in ``agents.policies``: the "cluster" policy, which serves any size
+    fixed_fields: tuple[str, ...] = ()  # that its weights depend on
+
+
+def _of_allocation(scenario: Scenario) -> str:
+    if scenario.shared:
+        return "shared_queues" if scenario.queued else "shared"
+    if not is_frozen(scenario):
+        return "queues" if scenario.queued else "mobile"
+    return "measured" if scenario.rx_power_file or scenario.channel else "dedicated"
+
+
+_ON_SLOTS = ("cluster", "mlp", "local")
+TRAINING = {
+    "allocation": Training(
+        _of_allocation,
+        dict.fromkeys(("ppo", "a2c", "sac", "td3"), (*_ON_SLOTS, "compact"))
+        | {"dqn": ("compact",), "gradient": _ON_SLOTS, "grpo": _ON_SLOTS},
+        "ClusterPolicy",
+        ("spectrum", "cluster_size", "dynamics"),
+    ),
+    "Clustering": Training(
+        lambda _: "placing",
+        {"ppo": ("cluster", "mlp"), "a2c": ("cluster", "mlp"), "dqn": ("mlp",)},
+        "PlacingPolicy",
+    ),
+}
+
+
+def training_of(scenario: Any) -> Training:
+    return TRAINING[kind_of(scenario).name]

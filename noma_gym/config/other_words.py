@@ -1,0 +1,29 @@
+"""The field's common words that are no fields of ours, where a near spelling would mislead."""
+
+import re
+
+from noma_gym.checks import InputError
+
+_WHAT_WE_HAVE = {
+    r"(imperfect_)?csi\w*|\w*estimation\w*": "Imperfect CSI is modelled as delayed reports: set "
+    "report_delay on a mobile id. There is no estimation error, and sic_error is another thing.",
+    r"(access=)?(oma|ofdma|[tf]dma|orthogonal)": "For OMA, set cluster_size=1. With "
+    "access='hybrid', each cluster chooses between NOMA and OMA.",
+    r"(access=)?(rsma|scma|sdma)|\w*(antenna|mimo|beam)\w*": "The model is power-domain NOMA with "
+    "one antenna at each end. An antenna's pattern can go into channel.",
+    r"(access=)?uplink": "The model is of the downlink alone.",
+    r"(fading=|channel=)?(rayleigh|rician|ricean|nakagami)\w*": "Links have Rayleigh fading with "
+    "dynamics='mobile' and fading=True. For another law, give a channel_process.",
+    r"qos\w*|\w*(min|target)_rate\w*|rate_min\w*": "Each user's QoS rate is demand_bps.",
+    r"snr\w*|(tx|transmit|max|total|bs)_power\w*|p_?max\w*": "Set macro_power_dbm and "
+    "small_power_dbm, or noise_dbm_per_hz.",
+    r"noise_figure\w*": "Add the noise figure to noise_dbm_per_hz, which is -174 without one.",
+    r"doppler\w*": "The Doppler shift follows from speed_mps and carrier_hz, on a mobile id.",
+}
+
+
+def check_not_another_word(given: str) -> None:
+    """``given`` is an unknown field's name, or ``field=value``."""
+    for words, what_we_have in _WHAT_WE_HAVE.items():
+        if re.fullmatch(words, given.lower()):
+            raise InputError(f"There is no {given}. {what_we_have}")

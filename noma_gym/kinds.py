@@ -1,0 +1,83 @@
+"""The kinds of problem, and all that follows from a scenario's kind and its parts."""
+
+import copy
+import dataclasses
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+from noma_gym.checks import InputError
+from noma_gym.config import Scenario
+from noma_gym.simulation import ALLOCATION, PLACEMENT, Kind
+from noma_gym.world import parts_of
+
+KINDS = [PLACEMENT, ALLOCATION]  # the first that a scenario poses is its kind
+# Tried in turn, to tell a user what would make a field work.
+_REMEDIES: list[dict[str, Any]] = [
+    *({"dynamics": name} for name in ("static", "mobile", "traffic")),
+    {"fading": True},
+    {"channel": None},
+    {"rx_power_file": None},
+    {"dynamics": "mobile", "fading": True},
+]
+
+
+def kind_of(scenario: Any) -> Kind:
+    return next(kind for kind in KINDS if kind.is_posed_by(scenario))
+
+
+def make_simulator(scenario: Scenario, batch: int = 1, threads: int = 1) -> Any:
+    return kind_of(scenario).simulator(scenario)(scenario, batch, threads)
+
+
+def own_spaces(scenario: Scenario) -> tuple[Any, Any]:
+    """The observation and action spaces of one env, before any wrapper."""
+    return kind_of(scenario).simulator(scenario).spaces(scenario)
+
+
+def bytes_per_network(scenario: Scenario) -> int:
+    return kind_of(scenario).simulator(scenario).bytes_per_network(scenario)
+
+
+def is_frozen(scenario: Scenario) -> bool:
+    """Whether every step of an episode poses the same problem."""
+    return kind_of(scenario).repeats_itself and not parts_of(scenario)
+
+
+def allocates(scenario: Scenario) -> bool:
+    """Whether observations and actions go by slot, as our wrappers and most networks need."""
+    return kind_of(scenario) is ALLOCATION
+
+
+def check_allocates(scenario: Scenario, user: str, instead: str = "play it as it is") -> None:
+    if not allocates(scenario):
+        name = kind_of(scenario).name
+        raise InputError(f"{user} needs an allocation id. On the {name} id, {instead}.")
+
+
+def equal_split_is_fair(scenario: Scenario) -> bool:
+    """Whether its score can be taken from the reward without changing the best policy.
+
+    With queues it depends on past actions, and a ``reward_function`` is on another scale.
+    """
+    return allocates(scenario) and not (scenario.queued or scenario.reward_function)
+
+
+def _remedy_for(name: str, scenario: Scenario) -> str:
+    for change in _REMEDIES:
+        other = copy.copy(scenario)
+        vars(other).update(change)
+        if name in kind_of(other).fields_read(other):
+            return " It works with " + " and ".join(f"{n}={x!r}" for n, x in change.items()) + "."
+    return ""
+
+
+def warn_of_idle_fields(scenario: Scenario, given: Collection[str]) -> None:
+    """A stored scenario lists every field, and so says nothing of what its user meant."""
+    if len(given) > len(dataclasses.fields(Scenario)) / 2:
+        return
+    read = kind_of(scenario).fields_read(scenario)
+    for name in (name for name in given if name not in read):
+        if getattr(scenario, name) is not None:
+            sentence = f"{name} has no effect in this scenario.{_remedy_for(name, scenario)}"
+            warnings.warn(sentence, stacklevel=1)

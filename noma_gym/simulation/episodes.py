@@ -1,0 +1,155 @@
+"""What the simulators of all kinds of problem share: seeded episodes on a batch of networks."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import MAX_BATCH, MAX_THREADS, InputError, check_count, check_memory
+from noma_gym.compiled import Workers, key_of, next_episode
+from noma_gym.config import Scenario
+from noma_gym.interface import checked_action
+from noma_gym.simulation.outcome import Outcome
+from noma_gym.simulation.own_rewards import OwnRewards
+from noma_gym.slave import TOTALS
+from noma_gym.world import World, checked_replay
+
+
+class Transition(NamedTuple):
+    observation: Array  # (B, length)
+    reward: Array  # (B,)
+    metrics: Array  # (B, len(metric_names))
+
+
+class Episodes:
+    """A kind's simulator writes ``spaces``, ``_begin``, ``step`` and ``outcome``.
+
+    Callers validate actions with ``checked``.
+    """
+
+    metric_names: tuple[str, ...] = TOTALS
+
+    def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
+        check_count("The number of envs", batch, MAX_BATCH)
+        check_count("threads", threads, MAX_THREADS)
+        check_memory(f"{batch:,} networks of this size", batch * self.bytes_per_network(scenario))
+        self.scenario, self.batch, self.workers = scenario, batch, Workers(batch, threads)
+        self.observation_space, self.action_space = self.spaces(scenario)
+        self.world = World(scenario, batch, self.workers)
+        self.steps: int | None = None  # None until a reset succeeds
+        self.is_relative = False  # whether this episode is played through ``RelativeReward``
+        self.hides_the_present = False  # from a policy that is being scored
+
+        self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
+        self._unseeded = set(range(batch))
+        self._cut_short = False
+        self._own_rewards = (
+            None if scenario.reward_function is None else OwnRewards(scenario, batch)
+        )
+
+    @staticmethod
+    def spaces(scenario: Scenario) -> tuple[Any, Any]:
+        """The observation and action spaces of one env."""
+        raise NotImplementedError
+
+    @staticmethod
+    def bytes_per_network(scenario: Scenario) -> int:
+        """A generous estimate of the simulator's memory for each network."""
+        return 8 * 32 * scenario.n_users * scenario.n_stations
+
+    def _begin(self, replay: dict[str, Array]) -> Array:
+        """Draw the networks with ``world.begin``, and return the first observations."""
+        raise NotImplementedError
+
+    def step(self, action: Array) -> Transition:
+        """Play a checked action, and add one to ``steps``."""
+        raise NotImplementedError
+
+    def outcome(self, b: int | slice = 0) -> Outcome:
+        raise NotImplementedError
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        """Restart the sequence of episodes of each network whose seed is not None."""
+        if len(seeds) != self.batch:
+            raise InputError(f"Got {len(seeds)} seeds for {self.batch} envs. Give one for each.")
+        given = {b: seed for b, seed in enumerate(seeds) if seed is not None}
+        for seed in given.values():
+            check_count("A seed", seed, 2**128, least=0)
+        for b, seed in given.items():
+            self._seed_keys[b], self._episodes[b] = key_of(seed), 0
+        self._unseeded -= given.keys()
+
+    def carry_on_from(self, other: "Episodes") -> None:
+        """Take over another's sequence of episodes."""
+        self._seed_keys[:], self._episodes[:] = other._seed_keys, other._episodes
+        self._unseeded = set(other._unseeded)
+
+    def reset(
+        self, seeds: Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
+    ) -> Array:
+        """Start each network's next episode."""
+        replay = self._checked_replay(options)
+        if seeds is not None:
+            self.seed(seeds)
+        return self.start(replay)
+
+    def start(self, replay: dict[str, Array]) -> Array:
+        self.steps, self._cut_short, self.is_relative = None, False, False
+        if self._own_rewards is not None:
+            self._own_rewards.begin()
+        if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
+            entropy = os.urandom(8 * len(self._unseeded))
+            self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
+        next_episode(self._seed_keys, self._episodes, self.world.keys)
+        first = self._begin(replay)
+        self.steps = 0
+        return first
+
+    def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
+        return checked_replay(self.scenario, options)
+
+    def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
+        """A user's action, or a batch of them, as ``step`` takes it."""
+        shape = (*batch_shape, *self.action_space.shape)
+        return checked_action(action, shape).reshape(self.batch, -1)
+
+    def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
+        """A user's several actions for each network, as ``rewards_of`` takes them."""
+        shape = np.shape(np.asarray(actions, object) if isinstance(actions, list) else actions)
+        tries, (entries,) = shape[-2] if len(shape) > 1 else 1, self.action_space.shape
+        checked = checked_action(actions, (*batch_shape, tries, entries))
+        return checked.reshape(self.batch, tries, entries)
+
+    def action_masks(self) -> Array:
+        raise InputError("Only the Clustering id has action masks: here every action is allowed.")
+
+    def end_after_one_step(self) -> None:
+        """Make this episode a bandit. The env then says so itself, and every wrapper hears it."""
+        self._cut_short = True
+
+    def flags(self) -> tuple[bool, bool]:
+        """(terminated, truncated). A one-step episode is a bandit, so it terminates."""
+        length = 1 if self._cut_short else self.scenario.episode_steps
+        over = self._steps_so_far() >= length
+        return over and length == 1, over and length > 1
+
+    def check_may_see_the_present(self) -> None:
+        if self.hides_the_present:
+            raise InputError(
+                "The reports are late here, so a policy that is being scored cannot try actions on "
+                "its env, copy it, or read it before the first step: each would show the present "
+                "channel. Decide from the observations."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.check_may_see_the_present()
+        return vars(self)
+
+    def _steps_so_far(self) -> int:
+        if self.steps is None:
+            raise ResetNeeded("There is no episode yet. Call reset() first.")
+        return self.steps
