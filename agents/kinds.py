@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from noma_gym.config import Scenario
 from noma_gym.kinds import is_frozen, kind_of
+from noma_gym.slave import CLOSED_FORM, radio_of
 
 
 class Training(NamedTuple):
@@ -19,7 +20,10 @@ def _of_allocation(scenario: Scenario) -> str:
         return "shared_queues" if scenario.queued else "shared"
     if not is_frozen(scenario):
         return "queues" if scenario.queued else "mobile"
-    return "measured" if scenario.rx_power_file or scenario.channel else "dedicated"
+    radio = radio_of(scenario)  # the dedicated network computes the paper's own slave
+    is_the_papers = radio.is_ideal and radio.split == CLOSED_FORM and not radio.linear
+    is_drawn = not (scenario.rx_power_file or scenario.channel or scenario.block_fading)
+    return "dedicated" if is_the_papers and is_drawn else "measured"
 
 
 _ON_SLOTS = ("cluster", "mlp", "local")
@@ -29,7 +33,7 @@ TRAINING = {
         dict.fromkeys(("ppo", "a2c", "sac", "td3"), (*_ON_SLOTS, "compact"))
         | {"dqn": ("compact",), "gradient": _ON_SLOTS, "grpo": _ON_SLOTS},
         "ClusterPolicy",
-        ("spectrum", "cluster_size", "dynamics"),
+        ("spectrum", "cluster_size", "dynamics", "shares"),
     ),
     "Clustering": Training(
         lambda _: "placing",

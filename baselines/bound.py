@@ -19,6 +19,7 @@ from baselines.search.ceilings import as_row, ceilings, copies_of
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.compiled import kernel, padded
+from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, scenario_of
 from noma_gym.interface import decode_observation, least_shares
 from noma_gym.kinds import is_frozen
@@ -133,6 +134,12 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     check_unwrapped_spaces(env, "upper_bound")
     if not is_frozen(scenario) or scenario.objective != "sum_rate":
         raise InputError("The upper bound is on a frozen network's sum rate. Use such an env.")
+    for name in ("evm", "max_bps_per_hz", "power_split"):
+        if (value := getattr(scenario, name)) != getattr(Scenario, name):
+            raise InputError(
+                f"The upper bound is proved for the ideal radio and the closed form, and not for "
+                f"{name}={value!r}. Judge against optimal instead."
+            )
     if scenario.shared:
         raise InputError(
             "The upper bound needs dedicated bands: with spectrum='shared', one cluster's rate "

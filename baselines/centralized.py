@@ -17,7 +17,7 @@ import numpy as np
 
 from baselines.policy import Baseline
 from noma_gym.arrays import Array
-from noma_gym.checks import require, whole
+from noma_gym.checks import InputError, require, whole
 from noma_gym.config import Scenario
 from noma_gym.interface import LEAST_RATIO, Observation
 from noma_gym.slave import LN2, ORTHOGONAL, TOTAL_SCORE, Allocation, Clusters
@@ -103,7 +103,8 @@ class _Program:
             return sparse.csr_matrix((entries + np.zeros(len(rows)), (rows, columns)), shape)
 
         self.own_band, own = linear(users, self.band, 1.0), linear(users, bands + users, 1.0)
-        self.noise = linear(i, bands + j, (j < i) + radio.sic_error * (j > i))
+        self.noise = linear(i, bands + j, (j < i) + radio.sic_error * (j > i) + radio.distortion)
+        self.max_nats = np.log1p(radio.max_sinr)
         self.noise += linear(users, self.band, radio.noise_mw * inverse_effective)
         self.signal = self.noise + own
         self.gap = (own - linear(i, bands + j, 1.0 * (j < i)))[~opens]
@@ -135,6 +136,8 @@ class _Program:
             ([-sparse.identity(len(z)), None, None], np.full(len(z), -1 / _REACH)),
             ([sparse.identity(len(z)), None, None], np.full(len(z), _REACH)),
         ]
+        if np.isfinite(self.max_nats):
+            rows.append(([rate - self.max_nats * band, one, None], np.zeros(n)))
         cones = sparse.bmat([[None, -one, zero], [-band, None, None], [-signal, None, None]], "csr")
         cones = cones[np.arange(3 * n).reshape(3, n).T.ravel()]
         matrix = sparse.vstack([sparse.bmat([row for row, _ in rows]), cones], "csc")
@@ -171,6 +174,11 @@ class Centralized(Baseline):
     def __init__(self, scenario: Scenario, *, rounds: int = 50) -> None:
         super().__init__(scenario)
         require("clarabel", "The centralized baseline", "centralized")
+        if scenario.power_split in ("fixed", "ftpa"):
+            raise InputError(
+                f"centralized chooses each user's power, so it cannot serve "
+                f"power_split={scenario.power_split!r}. Use optimal."
+            )
         self._rounds = whole(1, 10**6)("rounds", rounds)
 
     def _solve(self, problem: Problem) -> Allocation:

@@ -9,12 +9,13 @@ from baselines.search.ascent import GradientAscent
 from baselines.search.fades import NO_FADES, Fades
 from baselines.search.levels import SHORT, search_levels, short_search
 from baselines.search.overload import climb_from_each
+from baselines.search.own_actions import polished, with_closed_form_splits
 from baselines.search.wmmse import wmmse_levels
 from baselines.subgradient import by_subgradient
 from baselines.tuned import options_for, short_search_for
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation
+from noma_gym.interface import Observation, split_entries
 from noma_gym.slave import RATE, TOTAL_SCORE, UNMET, Allocation
 from noma_gym.splits import (
     STRICT_PENALTY,
@@ -141,6 +142,12 @@ class Searcher(Baseline):
 
     def act(self, seen: Observation) -> Array:
         problem, fades = self.pose(seen)
+        action = self._search(seen, problem, fades)
+        if self.scenario.shares == "linear" or split_entries(self.scenario):
+            return polished(action, problem, self.scenario, self.shielded)
+        return action
+
+    def _search(self, seen: Observation, problem: Problem, fades: Fades) -> Array:
         if self.scenario.shared and self.steps < SHORT:  # exact splits would take longer than this
             ascent = GradientAscent(problem, fades, self.smoothing_db)
             action = short_search(ascent, self.steps, short_search_for(self.scenario, self.steps))
@@ -154,7 +161,8 @@ class Searcher(Baseline):
             action = ascent.or_equal_split(action, self.shielded)
         slots, width = seen.mask.shape[1], problem.clusters.size.shape[1]
         parts = (action[:, :slots], action[:, width : width + slots], action[:, 2 * width :])
-        return np.concatenate(parts, axis=1, dtype=np.float32)
+        action = np.concatenate(parts, axis=1, dtype=np.float32)
+        return with_closed_form_splits(action, seen, self.scenario)
 
 
 class Optimal(Searcher):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.memory import Memory
+from baselines.search.own_actions import with_closed_form_splits
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.envs import is_replaced
@@ -58,10 +59,9 @@ class Baseline:
     def act(self, seen: Observation) -> Array:
         return self.encoded(self.allocate(seen), seen)
 
-    @staticmethod
-    def encoded(shares: Allocation, seen: Observation) -> Array:
+    def encoded(self, shares: Allocation, seen: Observation) -> Array:
         bandwidth, power = (share[:, : seen.mask.shape[1]] for share in shares)
-        return encode_action(bandwidth, power, seen)
+        return with_closed_form_splits(encode_action(bandwidth, power, seen), seen, self.scenario)
 
     def allocate(self, seen: Observation) -> Allocation:
         raise NotImplementedError

@@ -7,7 +7,7 @@ results: rush-results suite-results
 
 # A run or a comparison is named by words, and each word stands for these flags.
 Default := --env NomaHetNet-v0
-$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Rush Clustering,\
+$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Rush Clustering OneCell Subbands Pairing,\
 	$(eval $(id) := --env NomaHetNet-$(id)-v0))
 shield := --set shield=true
 gradient := --algo gradient
@@ -28,6 +28,7 @@ steps_Mobile := 250000
 steps_Live := 80000
 steps_Rush := 1500000
 steps_Clustering := 64000
+steps_OneCell := 400000
 
 R := results/runs
 $R/Live-ppo-long-0: steps_Live := 400000
@@ -71,7 +72,7 @@ runs_Reuse-shield := $(addprefix $R/Reuse-shield-,mix-0 gradient-0 ppo-long-0)
 runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo)
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
 runs_Live := $R/Live-sizes-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
-runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 grpo-0 grpo-1 grpo-2 ppo-0)
+runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 ppo-0) $(call five,Rush-grpo)
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
 runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0

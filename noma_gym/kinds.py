@@ -8,6 +8,7 @@ from typing import Any
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
+from noma_gym.interface import split_entries
 from noma_gym.simulation import ALLOCATION, PLACEMENT, Kind
 from noma_gym.world import parts_of
 
@@ -16,6 +17,7 @@ KINDS = [PLACEMENT, ALLOCATION]  # the first that a scenario poses is its kind
 _REMEDIES: list[dict[str, Any]] = [
     *({"dynamics": name} for name in ("static", "mobile", "traffic")),
     {"fading": True},
+    *({"power_split": name} for name in ("closed_form", "fixed", "ftpa")),
     {"channel": None},
     {"rx_power_file": None},
     {"dynamics": "mobile", "fading": True},
@@ -53,6 +55,8 @@ def check_allocates(scenario: Scenario, user: str, instead: str = "play it as it
     if not allocates(scenario):
         name = kind_of(scenario).name
         raise InputError(f"{user} needs an allocation id. On the {name} id, {instead}.")
+    if split_entries(scenario):
+        raise InputError(f"{user} cannot serve power_split='agent'. Use the env's own actions.")
 
 
 def equal_split_is_fair(scenario: Scenario) -> bool:
@@ -80,4 +84,5 @@ def warn_of_idle_fields(scenario: Scenario, given: Collection[str]) -> None:
     for name in (name for name in given if name not in read):
         if getattr(scenario, name) is not None:
             sentence = f"{name} has no effect in this scenario.{_remedy_for(name, scenario)}"
+            sentence += " For a static drop, set block_fading=True." * (name == "fading")
             warnings.warn(sentence, stacklevel=1)

@@ -12,14 +12,15 @@ from noma_gym.kinds import kind_of
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
 TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
-TRAINED_WITH += ["n_users", "n_small_cells"]
+TRAINED_WITH += ["n_users", "n_small_cells", "shares", "power_split"]
 
 
 def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> None:
     """Weights of the right shape can still read another layout, so compare the fields."""
     if (trained := record.get("trained_with")) is None:  # it is not ours, or predates this key
         return
-    if kind_of(SimpleNamespace(**plain_fields(Scenario()) | trained)) is not kind_of(scenario):
+    trained = plain_fields(Scenario()) | trained  # with the fields that are newer than the model
+    if kind_of(SimpleNamespace(**trained)) is not kind_of(scenario):
         raise InputError(
             f"{model} was trained on {record['env']}, whose actions are of another kind."
         )
@@ -28,6 +29,8 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
         names += ["cluster_size", "n_users", "n_small_cells"]
     elif record["policy"] == "compact":  # the shield sets how far its tilts reach
         names = ["spectrum", "shield"]
+    if "agent" in (trained["power_split"], scenario.power_split):
+        names.append("power_split")
     changed = (n for n in dict.fromkeys(names) if trained[n] != getattr(scenario, n))
     if wanted := [f"{name}={trained[name]}" for name in changed]:
         raise InputError(

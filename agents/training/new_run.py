@@ -20,6 +20,7 @@ from agents.training.recipes import changes_in, recipe_for, settings_for
 from agents.training.resuming import given_in_python
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import MAX_SEED, Scenario, Task
+from noma_gym.interface import split_entries
 from noma_gym.kinds import allocates
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
@@ -47,8 +48,12 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
         raise unknown("policy", policy, runs.POLICIES)
     by_algo = training_of(scenario).policies
     if algo not in by_algo:
-        raise InputError(f"{algo} does not suit this env's actions. Use {', '.join(by_algo)}.")
+        raise InputError(f"{algo} does not suit this env's actions: use {', '.join(by_algo)}.")
     allowed = [name for name in by_algo[algo] if name != "local" or scenario.shared]
+    if split_entries(scenario):
+        if "mlp" not in allowed or policy not in (None, "mlp"):
+            raise InputError("Only the mlp policy can serve power_split='agent', and not with dqn.")
+        return "mlp"
     if policy == "local" and not scenario.shared:
         raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
     if policy not in (None, *allowed):
@@ -150,7 +155,8 @@ def new_config(
     if algo == "gradient" and scenario.reward_function is not None:
         raise InputError("A reward_function has no gradient here. Use grpo or ppo.")
     if flags["warm_start"] is not None:
-        if policy == "compact" or not allocates(scenario):
+        has_logits = scenario.shares == "softmax" and not split_entries(scenario)
+        if policy == "compact" or not (allocates(scenario) and has_logits):
             raise InputError("A warm start imitates the env's own logits. Leave it out here.")
         baselines.make(flags["warm_start"], task.make())
     settings, files = _settings(task, source, mix, hyper, flags), scenario.survey.sha256

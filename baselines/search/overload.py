@@ -6,29 +6,13 @@ shield overrules a plan. So this climbs the gradient of the score that the env r
 
 import numpy as np
 
-from baselines.search.adam import adam_steps
-from noma_gym.arrays import Array
-from noma_gym.compiled import Workers
+from baselines.search.own_actions import ascend
 from noma_gym.interface import action_for
-from noma_gym.simulation import StepPipeline
-from noma_gym.slave import TOTAL_SCORE, Allocation
+from noma_gym.slave import Allocation
 from noma_gym.splits import Problem
 
 _STEP_SIZES = np.geomspace(0.05, 0.0005, 150)  # from 30% of a share, to 0.3%
 _MOST_BYTES = 2**26  # of the tables of the networks that climb together
-
-
-def _climb(problem: Problem, shield: bool, action: Array) -> tuple[Array, Array]:
-    """Each network's best action on the way up from ``action``, and its score."""
-    (radio, clusters), best, score = problem, action.copy(), np.full(len(action), -np.inf)
-    pipeline = StepPipeline(radio, shield, clusters, clusters, Workers(len(action)))
-    mean, square = np.zeros((2, *action.shape))
-    for step, step_size in enumerate(_STEP_SIZES):
-        pipeline.play(action)
-        better = pipeline.solution.totals[:, TOTAL_SCORE] > score
-        best[better], score[better] = action[better], pipeline.solution.totals[better, TOTAL_SCORE]
-        adam_steps(step, step_size, pipeline.gradient(action), mean, square, action)
-    return best, score
 
 
 def climb_from_each(problem: Problem, shield: bool, starts: list[Allocation]) -> Allocation:
@@ -39,7 +23,9 @@ def climb_from_each(problem: Problem, shield: bool, starts: list[Allocation]) ->
     each = len(starts) * 4 * sum(table[0].nbytes for table in clusters)
     for chosen in np.array_split(np.arange(batch), min(batch * each // _MOST_BYTES + 1, batch)):
         copies = problem.networks(np.repeat(chosen, len(starts)))
-        best, score = _climb(copies, shield, np.concatenate(actions[chosen], dtype=float))
+        best, score = ascend(
+            copies, shield, np.concatenate(actions[chosen], dtype=float), _STEP_SIZES
+        )
         winner = score.reshape(len(chosen), -1).argmax(axis=1)
         found.append(best[len(starts) * np.arange(len(chosen)) + winner])
     level, shares = problem.decoded(np.concatenate(found))

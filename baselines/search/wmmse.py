@@ -17,7 +17,7 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.compiled import allocating_kernel
 from noma_gym.interface import LEAST_LEVEL
-from noma_gym.slave import DELIVERY, LN2
+from noma_gym.slave import DELIVERY, LN2, Radio
 from noma_gym.splits import Problem
 
 _ITERATIONS = 300  # the textbook channel has converged by then
@@ -34,7 +34,7 @@ class _Users(NamedTuple):
 
 
 @allocating_kernel
-def _iterate(users: _Users, surplus: float, penalty: float, level: Array) -> None:
+def _iterate(radio: Radio, users: _Users, surplus: float, penalty: float, level: Array) -> None:
     """``surplus`` is the worth of a bit beyond the demands, and ``penalty`` of one within them."""
     stations, width = level.shape[1], users.cell.shape[1]
     for b in range(len(level)):
@@ -46,11 +46,12 @@ def _iterate(users: _Users, surplus: float, penalty: float, level: Array) -> Non
             for s in range(stations):
                 load[s] = asked[s] = best[s] = benefit[s] = harm[s] = 0.0
             for u in range(n):
-                noise, s = 1.0, cell[u]
+                s = cell[u]
+                noise = 1.0 + radio.distortion * gain[u, s] * power[s]
                 for other in range(stations):
                     noise += gain[u, other] * power[other] if other != s else 0.0
                 sinr[u], heard[u] = gain[u, s] * power[s] / noise, noise + gain[u, s] * power[s]
-                rate[u] = math.log1p(sinr[u]) / LN2 + 1e-30
+                rate[u] = math.log1p(min(sinr[u], radio.max_sinr)) / LN2 + 1e-30
                 load[s], asked[s] = load[s] + demand[u] / rate[u], asked[s] + demand[u]
                 best[s] = max(best[s], rate[u])
             for s in range(stations):
@@ -61,8 +62,10 @@ def _iterate(users: _Users, surplus: float, penalty: float, level: Array) -> Non
                 s = cell[u]
                 weight = price[s] * demand[u] / rate[u] ** 2
                 weight += surplus * max(1.0 - load[s], 0.0) if rate[u] == best[s] else 0.0
+                weight *= min(radio.max_sinr / sinr[u], 1.0)  # past its cap, a user gains nothing
                 # The MMSE receiver and weight, folded into the terms of the transmitters' update.
                 benefit[s] += weight * sinr[u]
+                harm[s] += weight * sinr[u] / heard[u] * gain[u, s] * radio.distortion
                 for other in range(stations):
                     harm[other] += weight * sinr[u] / heard[u] * gain[u, other]
             for s in range(stations):
@@ -88,5 +91,5 @@ def wmmse_levels(problem: Problem) -> Array:
     """The levels (B, S), from full power."""
     radio, users, level = problem.radio, _users_of(problem), 1.0 * problem.occupied()
     surplus = 0.0 if radio.objective == DELIVERY else 1.0
-    _iterate(users, surplus, 1 + radio.unmet_penalty, level)
+    _iterate(radio, users, surplus, 1 + radio.unmet_penalty, level)
     return np.maximum(level / level.max(axis=1, keepdims=True).clip(min=LEAST_LEVEL), LEAST_LEVEL)

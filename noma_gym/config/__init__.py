@@ -4,7 +4,15 @@ Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, fr
 scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
-from noma_gym.config.presets import PRESETS, is_ours, preset, register, register_envs, spec_of
+from noma_gym.config.presets import (
+    PRESETS,
+    REAL_RADIO,
+    is_ours,
+    preset,
+    register,
+    register_envs,
+    spec_of,
+)
 from noma_gym.config.scenario import (
     FILE_FIELDS,
     FUNCTION_FIELDS,
@@ -40,6 +48,7 @@ __all__ = [
     "FUNCTION_FIELDS",
     "MAX_SEED",
     "PRESETS",
+    "REAL_RADIO",
     "SURVEY_FIELDS",
     "Scenario",
     "Task",

@@ -13,7 +13,8 @@ _WHAT_WE_HAVE = {
     "one antenna at each end. An antenna's pattern can go into channel.",
     r"(access=)?uplink": "The model is of the downlink alone.",
     r"(fading=|channel=)?(rayleigh|rician|ricean|nakagami)\w*": "Links have Rayleigh fading with "
-    "dynamics='mobile' and fading=True. For another law, give a channel_process.",
+    "block_fading=True, or over time with dynamics='mobile'. For another law, give a "
+    "channel_process.",
     r"qos\w*|\w*(min|target)_rate\w*|rate_min\w*": "Each user's QoS rate is demand_bps.",
     r"snr\w*|(tx|transmit|max|total|bs)_power\w*|p_?max\w*": "Set macro_power_dbm and "
     "small_power_dbm, or noise_dbm_per_hz.",

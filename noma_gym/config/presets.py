@@ -15,6 +15,19 @@ _LIVE = {
     "speed_mps": (0.5, 3.0),
     "report_delay": 1,
 }
+REAL_RADIO = {"max_bps_per_hz": 7.4, "evm": 0.035}  # of 256-QAM; docs/model.md has the sources
+_ONE_CELL = REAL_RADIO | {
+    "n_users": 6,
+    "n_small_cells": 0,
+    "area_m": 1000.0,
+    "macro_power_dbm": 30.0,
+    "bandwidth_hz": 5e6,
+    "noise_dbm_per_hz": -167.0,
+    "shadowing_db": 8.0,
+    "cluster_size": 2,
+    "sic_error": 1e-3,
+    "sensitivity_dbm": -130.0,
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "NomaHetNet-v0": {},
     "NomaHetNet-PerfectSIC-v0": {"sic_error": 0.0},
@@ -31,6 +44,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "NomaHetNet-Live-v0": _LIVE,
     "NomaHetNet-Rush-v0": _LIVE | {"demand_bps": (2e6, 4e6)},
     "NomaHetNet-Clustering-v0": {"clustering": "agent"},
+    "NomaHetNet-OneCell-v0": _ONE_CELL
+    | {"block_fading": True, "best_effort": "strongest_first", "shares": "linear"}
+    | {"episode_steps": 1},
 }
 
 

@@ -89,6 +89,7 @@ class Scenario:
         macro_min_distance_m: The least distance that path loss counts, to the macro.
         small_min_distance_m: The same to a small cell.
         shadowing_db: The standard deviation of shadowing.
+        block_fading: Whether each link of a static drop has one Rayleigh fade for the episode.
         channel: ``f(user_xy, station_xy, rng)``, from metres to gains in dB (users, stations).
         channel_process: A class with an instance for each episode, called as
             ``(rx_power_dbm, step, rng)`` for that step's powers (users, stations).
@@ -97,8 +98,16 @@ class Scenario:
         matching_weights: ``f(stronger_dbm, weaker_dbm)``, the edges of ``clustering="matching"``.
         sic_error: ε, the part of cancelled interference that remains.
         sensitivity_dbm: The gap in received power that cancellation needs.
+        evm: The transmitter's error vector magnitude, such as 0.035.
+        max_bps_per_hz: The most that a user's modulation and coding carry, or ``None``.
+        power_split: Inside a cluster: ``"closed_form"``, ``"fixed"``, ``"ftpa"`` or ``"agent"``.
+        fixed_share: Under the fixed split, the part of a pair's power that the stronger user gets.
+        ftpa_exponent: Under FTPA, a member's power goes as its noise over its gain to this power.
+        best_effort: How a cluster that cannot meet its demands is served: at a
+            ``"common_fraction"`` of them, or ``"strongest_first"``.
         surplus: Who keeps a cluster's spare power: ``"strongest"`` or ``"best"``.
         access: ``"noma"``, or ``"hybrid"`` to let a cluster divide its band instead.
+        shares: How an action sets shares: by ``"softmax"``, or ``"linear"`` to allow less power.
         shield: Whether the env repairs actions that would miss a demand.
         objective: ``"sum_rate"`` or ``"proportional_fair"``.
         unmet_penalty: What each bit/s of missed demand costs, in bit/s of score.
@@ -154,6 +163,7 @@ class Scenario:
     macro_min_distance_m: float = checked(35.0, number(1e-3, 1e5))
     small_min_distance_m: float = checked(10.0, number(1e-3, 1e5))
     shadowing_db: float = checked(10.0, number(0, 50))
+    block_fading: bool = checked(False, flag)
     channel: UserFunction | None = checked(None, optional(function))
     channel_process: UserFunction | None = checked(None, optional(function))
 
@@ -167,8 +177,15 @@ class Scenario:
     matching_weights: UserFunction | None = checked(None, optional(function))
     sic_error: float = checked(1e-5, number(0, 1))
     sensitivity_dbm: float = checked(-90.0, number(-300, 50))
+    evm: float = checked(0.0, number(0, 1))
+    max_bps_per_hz: float | None = checked(None, optional(number(1e-3, 100)))
+    power_split: str = checked("closed_form", choice("closed_form", "fixed", "ftpa", "agent"))
+    fixed_share: float = checked(0.2, number(0, 0.5))
+    ftpa_exponent: float = checked(0.4, number(0, 1))
+    best_effort: str = checked("common_fraction", choice("common_fraction", "strongest_first"))
     surplus: str = checked("strongest", choice("strongest", "best"))
     access: str = checked("noma", choice("noma", "hybrid"))
+    shares: str = checked("softmax", choice("softmax", "linear"))
     shield: bool = checked(False, flag)
 
     objective: str = checked("sum_rate", choice("sum_rate", "proportional_fair"))
@@ -272,6 +289,18 @@ class Scenario:
                 self.clustering in ("search", "agent")
                 and (self.shared or self.dynamics != "static" or self.channel_process)
             ),
+            f"clustering={self.clustering!r} allocates by the quick rule. Drop shares='linear' and "
+            "power_split='agent', or choose another clustering.": (
+                self.clustering in ("search", "agent")
+                and (self.shares == "linear" or self.power_split == "agent")
+            ),
+            "shares='linear' is for dedicated bands. On a shared band, a station's level already "
+            "lets it send less.": self.shared and self.shares == "linear",
+            f"access='hybrid' cannot serve power_split={self.power_split!r}. Drop one of them.": (
+                self.access == "hybrid" and self.power_split != "closed_form"
+            ),
+            "The shield cannot serve power_split='agent', whose split it does not repair. Set "
+            "shield=False.": self.shield and self.power_split == "agent",
             "Queues have their own score: drop objective, or pass a reward_function.": (
                 self.queued and self.objective != "sum_rate"
             ),

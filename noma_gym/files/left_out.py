@@ -93,6 +93,7 @@ def account_for(table: Table, powers: list[int], pairs: Pairs, notes: Notes, say
         count = 0 if is_other else _count_of_powers(table if header.role == POWER else sample, j)
         title, both = table.title(j), [header.technology, first.technology]
         is_foreign = all(both) and not both[0] & both[1]
+        is_named = header.says(*MEASURES) or "dbm" in header.words or any(header.slot)
         if not count:
             continue
         if say and header.says(*_BEST) and not (header.is_rank or first.says(*_BEST)):
@@ -100,7 +101,7 @@ def account_for(table: Table, powers: list[int], pairs: Pairs, notes: Notes, say
             notes.doubt(f"{sentence}, but was left out.", as_log(table, {j: pairs[powers[0]]}))
         elif pairs and header.slot in read and header.role == POWER and not is_foreign:
             notes.ignored.append(f"{title}: another measure of a cell that was read")
-        elif header.says(*MEASURES) or "dbm" in header.words or (any(header.slot) and count > 1):
+        elif header.role == POWER or (is_named and count > 1):
             notes.lost.append(f"{count_of(count, 'power')} in {title}")
             why = "is of another technology" if is_foreign else "had no cell ids like the others'"
             if say:

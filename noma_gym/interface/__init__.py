@@ -13,12 +13,14 @@ from noma_gym.interface.action import (
     action_length,
     action_space,
     allocate,
+    allocate_linearly,
     allocate_network,
     checked_action,
     checked_choice,
     clipped,
     decode_action,
     encode_action,
+    linear_action_for,
     normalise,
     set_levels,
 )
@@ -50,7 +52,12 @@ from noma_gym.interface.observation_layout import (
     observation_space,
     row_width,
 )
-from noma_gym.interface.observation_reader import Observation, decode_observation, has_true_counts
+from noma_gym.interface.observation_reader import (
+    Observation,
+    decode_observation,
+    has_true_counts,
+    split_entries,
+)
 from noma_gym.interface.observation_writer import describe, report_network
 from noma_gym.interface.placement import (
     CLUSTER_ROW,
@@ -110,6 +117,7 @@ __all__ = [
     "action_length",
     "action_space",
     "allocate",
+    "allocate_linearly",
     "allocate_network",
     "checked_action",
     "checked_choice",
@@ -127,6 +135,7 @@ __all__ = [
     "least_shares",
     "level_gradient",
     "lift",
+    "linear_action_for",
     "member_scales",
     "most_clusters",
     "network_level_gradient",
@@ -143,5 +152,6 @@ __all__ = [
     "row_width",
     "set_levels",
     "shown_in",
+    "split_entries",
     "split_gradient",
 ]

@@ -2,7 +2,8 @@
 
 An action holds a bandwidth logit for each slot, then a power logit for each slot. A softmax over
 the clusters that share a band gives θ, and one within each cell gives ϖ. On a shared band, one
-entry for each station follows, and sets its level.
+entry for each station follows, and sets its level. With ``power_split="agent"``, K - 1 entries for
+each slot come last. With ``shares="linear"``, 1 + entry takes the place of each softmax's weight.
 """
 
 import math
@@ -16,7 +17,7 @@ from noma_gym.checks import InputError, as_array
 from noma_gym.compiled import LANES, exp, inline, kernel, load, padded, routine, store
 from noma_gym.config import Scenario
 from noma_gym.interface.observation_layout import STATION_POWERS
-from noma_gym.interface.observation_reader import Observation
+from noma_gym.interface.observation_reader import Observation, action_form, split_entries
 from noma_gym.slave import Allocation, cell_end, cell_keys
 from noma_gym.world import DB_PER_NEPER
 
@@ -29,7 +30,7 @@ LEAST_LEVEL = 10 ** (-2 * LEVEL_SCALE_DB / 10)
 
 
 def action_length(scenario: Scenario) -> int:
-    return 2 * scenario.n_slots + scenario.n_levels
+    return (2 + split_entries(scenario)) * scenario.n_slots + scenario.n_levels
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
@@ -126,6 +127,30 @@ def allocate(
             set_levels(action[b], n_slots[b], cell[b], level[b])
 
 
+@kernel
+def allocate_linearly(
+    start: int, stop: int, action: Array, n_slots: Array, cell: Array, out: Allocation
+) -> None:
+    """θ in proportion to 1 + a. Each of a cell's C clusters gets (1 + a) / C of its power, scaled
+    down only if those sum to over one.
+    """
+    slots = action.shape[1] // 2
+    for b in range(start, stop):
+        n, theta, varpi = n_slots[b], out.bandwidth_share[b], out.power_share[b]
+        for c in range(len(theta)):
+            theta[c] = max(1.0 + clipped(action[b, c]), LEAST_RATIO) if c < n else 0.0
+            varpi[c] = max(1.0 + clipped(action[b, slots + c]), LEAST_RATIO) if c < n else 0.0
+        normalise(theta, 0, n)
+        first = 0
+        while first < n:
+            end, total = cell_end(cell[b], first, n), 0.0
+            for c in range(first, end):
+                total += varpi[c]
+            for c in range(first, end):
+                varpi[c] /= max(total, end - first)
+            first = end
+
+
 def _n_levels(observation: Observation) -> int:
     heard = observation.extra.get(STATION_POWERS)
     return 0 if heard is None else heard.shape[-1]
@@ -143,13 +168,18 @@ def decode_action(action: ArrayLike, observation: Observation) -> Allocation:
             they sum to its level.
     """
     (*batch, slots), n_levels = observation.mask.shape, _n_levels(observation)
-    length = 2 * slots + n_levels
+    is_linear, for_splits = action_form(observation)
+    length = (2 + for_splits) * slots + n_levels
     actions = checked_action(action, (*batch, length)).reshape(-1, length)
+    actions = np.ascontiguousarray(actions[:, : 2 * slots + n_levels])
     cell = np.zeros((len(actions), padded(slots)), np.int32)
     cell[:, :slots] = observation.cell.reshape(-1, slots)
     shares, level = Allocation.empty(len(actions), slots), np.zeros((len(actions), n_levels))
     used = observation.mask.reshape(-1, slots).sum(1)
-    allocate(0, len(actions), actions, used, cell, level, shares)
+    if is_linear:
+        allocate_linearly(0, len(actions), actions, used, cell, shares)
+    else:
+        allocate(0, len(actions), actions, used, cell, level, shares)
     if n_levels:
         shares.power_share[:] *= np.take_along_axis(level, cell, axis=1)
     return Allocation(*(share[:, :slots].reshape(*batch, slots) for share in shares))
@@ -188,6 +218,14 @@ def action_for(shares: Allocation, cell: Array, mask: Array, n_levels: int) -> A
     return np.concatenate(parts, axis=-1).astype(np.float32)
 
 
+def linear_action_for(shares: Allocation, cell: Array, mask: Array) -> Array:
+    (bandwidth, power), keys = (share * mask for share in shares), cell_keys(cell)
+    clusters, asked = (np.bincount(keys.ravel(), x.ravel())[keys] for x in (1.0 * mask, power))
+    bandwidth = 2 * bandwidth / np.maximum(bandwidth.max(axis=-1, keepdims=True), 1e-300)
+    power = np.minimum(clusters * power / np.maximum(asked, 1.0), 2.0)
+    return np.concatenate([(x - 1) * mask for x in (bandwidth, power)], -1).astype(np.float32)
+
+
 def encode_action(
     bandwidth_share: ArrayLike, power_share: ArrayLike, observation: Observation
 ) -> Array:
@@ -198,6 +236,9 @@ def encode_action(
 
     On a shared band, the sum of a cell's power shares is its level, and a sum above one means
     full power. Levels are then raised together until the largest is one.
+
+    With ``shares="linear"``, power shares that sum to under one stay as they are, and one of a
+    cell's C clusters gets at most 2 / C. With ``power_split="agent"``, the splits get zeros.
 
     Args:
         bandwidth_share: Each slot's part of the band (..., slots), not negative.
@@ -210,4 +251,12 @@ def encode_action(
     mask = observation.mask
     bandwidth = _checked_shares("bandwidth_share", bandwidth_share, mask)
     power = _checked_shares("power_share", power_share, mask)
-    return action_for(Allocation(bandwidth, power), observation.cell, mask, _n_levels(observation))
+    is_linear, for_splits = action_form(observation)
+    shares, cell = Allocation(bandwidth, power), observation.cell
+    if is_linear:
+        action = linear_action_for(shares, cell, mask)
+    else:
+        action = action_for(shares, cell, mask, _n_levels(observation))
+    if more := for_splits * mask.shape[-1]:
+        action = np.concatenate([action, np.zeros((*mask.shape[:-1], more), np.float32)], -1)
+    return action

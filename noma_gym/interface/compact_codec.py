@@ -14,10 +14,16 @@ from numpy.typing import ArrayLike
 from noma_gym.arrays import Array
 from noma_gym.checks import flag
 from noma_gym.config import Scenario
-from noma_gym.interface.action import LEVEL_SCALE_DB, LOGIT_SCALE, checked_action, checked_choice
+from noma_gym.interface.action import (
+    LEVEL_SCALE_DB,
+    LOGIT_SCALE,
+    checked_action,
+    checked_choice,
+    linear_action_for,
+)
 from noma_gym.interface.observation_layout import DBM_CENTRE, STATION_POWERS
 from noma_gym.interface.observation_reader import Observation, decode_observation
-from noma_gym.slave import cell_keys, radio_of
+from noma_gym.slave import Allocation, cell_keys, radio_of
 from noma_gym.world import DB_PER_NEPER
 
 _BOUND = 5.0  # of the summary's entries
@@ -29,6 +35,7 @@ class Features(NamedTuple):
     for_bandwidth: Array  # (B, 3, C) log demand, strength, and whether it is the best of its band
     for_power: Array  # (B, 3, C) the same, but whether it is the best of its cell
     for_level: Array  # (B, 3, S); with dedicated bands it has no stations
+    seen: Observation
 
 
 def _mean(x: Array, mask: Array) -> Array:
@@ -90,6 +97,7 @@ def _features(seen: Observation, scenario: Scenario) -> Features:
         for_bandwidth=np.stack([demand, spread, best_of_band], axis=1),
         for_power=np.stack([demand, spread, best_in_cell], axis=1),
         for_level=stations,
+        seen=seen,
     )
 
 
@@ -149,6 +157,9 @@ class CompactCodec:
             (tilt[:, :3] * features.for_bandwidth).sum(axis=1) / LOGIT_SCALE,
             (tilt[:, 3:6] * features.for_power).sum(axis=1) / LOGIT_SCALE,
         ]
+        if self.scenario.shares == "linear":
+            weights = (np.exp(LOGIT_SCALE * (1 + x.clip(-1, 1))) for x in parts)
+            return linear_action_for(Allocation(*weights), features.seen.cell, features.seen.mask)
         if self.scenario.shared:
             parts.append(
                 (tilt[:, 6:] * features.for_level).sum(axis=1) * DB_PER_NEPER / LEVEL_SCALE_DB

@@ -1,7 +1,7 @@
 """Turns an observation back into physical units."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +66,25 @@ class Observation(NamedTuple):
     power_price: Array
     served_fraction: Array
     extra: dict[str, Array]
+
+
+class _OfOtherActions(Observation):
+    """Tells ``encode_action`` and ``decode_action`` that the action is not the usual one."""
+
+    def _replace(self, **fields: Any) -> Any:  # type: ignore[override]
+        changed = super()._replace(**fields)
+        vars(changed).update(vars(self))
+        return changed
+
+
+def action_form(seen: Observation) -> tuple[bool, int]:
+    """Whether the action that answers it has linear shares, and its ``split_entries``."""
+    return getattr(seen, "action_form", (False, 0))
+
+
+def split_entries(scenario: Scenario) -> int:
+    """How many entries of the action set the split inside each slot's cluster."""
+    return scenario.cluster_size - 1 if scenario.power_split == "agent" else 0
 
 
 @inline
@@ -147,7 +166,7 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
     extra = {field.name: members[index] for index, field in enumerate(extra_fields(scenario), 2)}
     if stations := scenario.n_levels:
         extra[STATION_POWERS] = members[-stations:].transpose(*range(1, members.ndim), 0)
-    return Observation(
+    seen = Observation(
         mask=rows[..., SIZE_COLUMN] > 0,
         cell=rows[..., CELL_COLUMN].astype(np.int64),
         size=rows[..., SIZE_COLUMN].astype(np.int64),
@@ -160,3 +179,7 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
         served_fraction=rows[..., SERVED_COLUMN],
         extra=extra,
     )
+    if (is_linear := scenario.shares == "linear") or split_entries(scenario):
+        seen = _OfOtherActions(*seen)
+        vars(seen)["action_form"] = is_linear, split_entries(scenario)
+    return seen

@@ -219,6 +219,8 @@ def find_floors(b: int, radio: Radio, clusters: Clusters, power: Array, repair: 
     if not _mark_crowded(b, radio, clusters, repair):
         return
 
+    if radio.linear:  # a crowded band needs all the power
+        normalise_cells(asked, clusters.cell[b], n)
     if radio.shared:
         _round_for_planning(b, clusters, repair.planned)
     _least_bandwidth_split(b, radio, repair.planned, repair)

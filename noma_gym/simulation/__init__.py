@@ -7,7 +7,7 @@ kind of problem builds; and the per-user ``Outcome`` of a step.
 from noma_gym.simulation.cluster_search import ClusterSearch
 from noma_gym.simulation.episodes import Episodes, Transition
 from noma_gym.simulation.kind import ALLOCATION, PLACEMENT, Kind
-from noma_gym.simulation.outcome import Outcome, carried_bps
+from noma_gym.simulation.outcome import Outcome, Tables, carried_bps, outcome_of
 from noma_gym.simulation.own_rewards import reward_remembers
 from noma_gym.simulation.pipeline import StepPipeline
 from noma_gym.simulation.simulator import Simulator
@@ -21,7 +21,9 @@ __all__ = [
     "Outcome",
     "Simulator",
     "StepPipeline",
+    "Tables",
     "Transition",
     "carried_bps",
+    "outcome_of",
     "reward_remembers",
 ]

@@ -24,7 +24,7 @@ class Kind(NamedTuple):
 
 
 def _on_a_flat_band(scenario: Scenario) -> set[str]:
-    own = {"episode_steps", "clustering", "matching_weights", "shield", "reward_function"}
+    own = {"episode_steps", "clustering", "matching_weights", "shield", "shares", "reward_function"}
     return own | world.fields_read(scenario) | slave.fields_read(scenario)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.compiled import kernel, padded
 from noma_gym.config import Scenario
-from noma_gym.slave import MET_TOLERANCE, ORTHOGONAL, Allocation, Clusters, Solution
+from noma_gym.slave import MET_TOLERANCE, ORTHOGONAL, Allocation, Clusters, Radio, Solution
 from noma_gym.world import Links
 
 
 class Recorded(NamedTuple):
-    """The fields of ``Outcome``. The simulator keeps them as padded tables (B, U)."""
+    """The fields into which ``Outcome`` unpacks."""
 
     cell: Array
     cluster: Array
@@ -23,10 +23,18 @@ class Recorded(NamedTuple):
     rx_power_dbm: Array
     orthogonal: Array
 
+
+class Tables(NamedTuple):
+    """What a simulator keeps of a step, as padded tables (B, U)."""
+
+    recorded: Recorded
+    sinr: Array
+    dropped_bps: Array
+
     @classmethod
-    def empty(cls, batch: int, users: int) -> "Recorded":
-        kinds = (np.int64, np.int64, *[np.float64] * 5, np.bool_)
-        return cls(*(np.zeros((batch, padded(users)), kind) for kind in kinds))
+    def empty(cls, batch: int, users: int) -> "Tables":
+        shape, kinds = (batch, padded(users)), (np.int64, np.int64, *[np.float64] * 5, np.bool_)
+        return cls(Recorded(*(np.zeros(shape, x) for x in kinds)), np.zeros(shape), np.zeros(shape))
 
 
 class Outcome(Recorded):
@@ -45,10 +53,12 @@ class Outcome(Recorded):
         orthogonal: Whether its cluster chose orthogonal access.
         delivered_bits: What it received in the step. Without queues, its rate times ``step_s``.
         dropped_bits: What found its buffer full or missed its deadline; zero without queues.
+        sinr_db: After SIC and before any cap on the rate; -inf for a user who gets no power.
     """
 
     delivered_bits: Array
     dropped_bits: Array
+    sinr_db: Array
 
     @property
     def missed(self) -> Array:
@@ -67,17 +77,17 @@ class Outcome(Recorded):
         return one
 
 
-def outcome_of(
-    tables: Recorded, dropped_bps: Array, scenario: Scenario, b: int | slice = slice(None)
-) -> Outcome:
+def outcome_of(tables: Tables, scenario: Scenario, b: int | slice = slice(None)) -> Outcome:
     """A copy of the ``tables`` of these networks, without their padding."""
     users = slice(scenario.n_users)
-    outcome = Outcome(*(table[b, users].copy() for table in tables))
+    outcome = Outcome(*(table[b, users].copy() for table in tables.recorded))
     sent = outcome.rate_bps
     if scenario.queued:
         sent = np.where(outcome.missed, sent, outcome.demand_bps)
     outcome.delivered_bits = sent * scenario.step_s
-    outcome.dropped_bits = dropped_bps[b, users] * scenario.step_s
+    outcome.dropped_bits = tables.dropped_bps[b, users] * scenario.step_s
+    with np.errstate(divide="ignore"):
+        outcome.sinr_db = 10 * np.log10(tables.sinr[b, users].clip(min=0))
     return outcome
 
 
@@ -113,15 +123,18 @@ def as_text(outcome: Outcome, step: int | None, scenario: Scenario) -> str:
 def record(
     start: int,
     stop: int,
+    radio: Radio,
     links: Links,
     clusters: Clusters,
     allocation: Allocation,
     solution: Solution,
-    out: Recorded,
+    tables: Tables,
 ) -> None:
     """Scatter a solution back to the users."""
+    out = tables.recorded
     for b in range(start, stop):
         for u in range(out.cell.shape[1]):
+            tables.sinr[b, u] = 0.0
             out.cell[b, u], out.cluster[b, u], out.orthogonal[b, u] = links.cell[b, u], -1, False
             out.bandwidth_share[b, u] = out.power_share[b, u] = out.rate_bps[b, u] = 0.0
             out.demand_bps[b, u], out.rx_power_dbm[b, u] = (
@@ -129,8 +142,17 @@ def record(
                 links.rx_dbm[b, u],
             )
         for c in range(clusters.n_slots[b]):
+            varpi, stronger = allocation.power_share[b, c], 0.0
+            noise = allocation.bandwidth_share[b, c] * radio.noise_mw
             for i in range(int(clusters.size[b, c])):
-                u = clusters.user[b, i, c]
+                u, own = clusters.user[b, i, c], solution.power_share[b, i, c]
+                floor = noise * clusters.inverse_effective_rx[b, i, c] + radio.distortion * varpi
+                if solution.slot[b, ORTHOGONAL, c] > 0.0:
+                    tables.sinr[b, u] = varpi / floor if own > 0.0 else 0.0
+                else:
+                    weaker = max(varpi - stronger - own, 0.0)
+                    tables.sinr[b, u] = own / (stronger + radio.sic_error * weaker + floor)
+                stronger += own
                 out.cluster[b, u] = c
                 out.bandwidth_share[b, u] = allocation.bandwidth_share[b, c]
                 out.power_share[b, u] = clusters.level[b, c] * solution.power_share[b, i, c]

@@ -7,19 +7,25 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.compiled import Stage, Workers, kernel
 from noma_gym.interface import (
+    LEAST_RATIO,
+    LOGIT_SCALE,
     Prices,
     Repair,
     allocate,
+    allocate_linearly,
     level_gradient,
     protect,
     report_network,
     split_gradient,
 )
 from noma_gym.slave import (
+    BY_AGENT,
+    SCORE,
     Allocation,
     Clusters,
     Radio,
     Solution,
+    cell_keys,
     smooth_prices,
     solve_network,
     solve_slaves,
@@ -27,6 +33,7 @@ from noma_gym.slave import (
 from noma_gym.world import Levelled, apply_levels
 
 _REPORTED, _PRESENT = range(2)
+_NUDGE = 1e-7  # of an entry
 
 
 @kernel
@@ -70,16 +77,24 @@ class StepPipeline:
         self.solution = Solution.empty(reported)
         self._repair = Repair.empty(self._radio, self._known)
 
+    def _without_splits(self, action: Array) -> tuple[Array, Array]:
+        """The action's usual part, and the entries (B, K - 1, slots) of the agent's splits."""
+        depth, levels = self.served.user.shape[1], self._station_level.shape[1]
+        slots = (action.shape[1] - levels) // (depth + 1)
+        usual, entries = np.split(action, [2 * slots + levels], axis=1)
+        return usual, entries.reshape(len(action), slots, depth - 1).swapaxes(1, 2)
+
     def _masters(self, action: Array, shielded: bool) -> list[Stage]:
         """The stages that turn an action into the shares that the slaves get."""
-        known, allocation, action = (
-            self._known,
-            self.allocation,
-            np.ascontiguousarray(action, float),
-        )
-        stages: list[Stage] = [
-            (allocate, action, known.n_slots, known.cell, self._station_level, allocation)
-        ]
+        known, allocation = self._known, self.allocation
+        if self._radio.split == BY_AGENT:
+            action, entries = self._without_splits(action)
+            for clusters in self._formed:
+                clusters.split_ratio[:, 1:, : entries.shape[2]] = (1 + entries.clip(-1, 1)) / 4
+        asked = (np.ascontiguousarray(action, float), known.n_slots, known.cell)
+        stages: list[Stage] = [(allocate, *asked, self._station_level, allocation)]
+        if self._radio.linear:
+            stages = [(allocate_linearly, *asked, allocation)]
         if self._radio.shared:
             stages.append((apply_levels, self._formed[_REPORTED], self._levelled[_REPORTED]))
         if shielded and self._shield:
@@ -102,7 +117,8 @@ class StepPipeline:
 
     def gradient(self, action: Array, smoothing_db: float = 0.0) -> Array:
         """The score's gradient in the action that was just played. See ``slave/smoothing.py``."""
-        out, shares = np.zeros(action.shape), (self.allocation, self._repair)
+        usual = self._without_splits(action)[0] if self._radio.split == BY_AGENT else action
+        out, shares = np.zeros(usual.shape), (self.allocation, self._repair)
         stages: list[Stage] = []
         if smoothing_db:
             played = (self._radio, self.served, self.allocation)
@@ -113,7 +129,34 @@ class StepPipeline:
                 (level_gradient, self._radio, *self._levelled, self.allocation, self._prices, out)
             )
         self._workers.run_all(stages)
+        if self._radio.linear:
+            out = self._for_linear_shares(usual, out)
+        if self._radio.split == BY_AGENT:
+            out = np.hstack([out, self._by_split(action)])
         return out * (np.abs(action) <= 1)
+
+    def _for_linear_shares(self, action: Array, by_logit: Array) -> Array:
+        """A logit stands for ln(1 + a). In a cell under its budget, clusters do not compete."""
+        out = by_logit / (LOGIT_SCALE * np.maximum(1 + action, LEAST_RATIO))
+        slots, cell = action.shape[1] // 2, cell_keys(self.served.cell)
+        shares = (1.0 * (self.served.size > 0), self.allocation.power_share)
+        clusters, sent = (np.bincount(cell.ravel(), x.ravel())[cell] for x in shares)
+        alone = self._prices.of_power * shares[0] / np.maximum(clusters, 1)
+        np.copyto(out[:, slots:], alone[:, :slots], where=sent[:, :slots] < 1 - 1e-12)
+        return out
+
+    def _by_split(self, action: Array) -> Array:
+        """By central differences. Clusters do not affect each other, so all move at once."""
+        entries, ratio = self._without_splits(action)[1], self.served.split_ratio
+        slopes, solved = np.zeros(entries.shape), Solution.empty(self.served)
+        for member in range(1, ratio.shape[1]):
+            own = ratio[:, member].copy()
+            for sign in (1, -1):
+                ratio[:, member] = own + sign * _NUDGE / 4
+                self._workers.run(solve_slaves, self._radio, self.served, self.allocation, solved)
+                slopes[:, member - 1] += sign * solved.slot[:, SCORE, : entries.shape[2]]
+            ratio[:, member] = own
+        return slopes.swapaxes(1, 2).reshape(len(action), -1) / (2 * _NUDGE)
 
     @cached_property
     def _prices(self) -> Prices:

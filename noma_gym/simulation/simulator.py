@@ -17,9 +17,10 @@ from noma_gym.interface import (
     member_scales,
     observation_space,
     row_width,
+    split_entries,
 )
 from noma_gym.simulation.episodes import Episodes, Transition
-from noma_gym.simulation.outcome import Outcome, Recorded, outcome_of, record
+from noma_gym.simulation.outcome import Outcome, Tables, outcome_of, record
 from noma_gym.simulation.pipeline import StepPipeline
 from noma_gym.slave import REWARD_SCALE_BPS, SCORE, TOTAL_SCORE, Clusters, radio_of
 from noma_gym.world import Links, couple_clusters, floats_per_user, set_effective_powers
@@ -44,13 +45,12 @@ class Simulator(Episodes):
         if self.world.reported is not self.world.present:
             self.present = Clusters.empty(batch, s.cluster_size, s.n_slots, s.n_levels)
 
+        self._radio, self._outcome = radio_of(s), Tables.empty(batch, s.n_users)
         self._played = self._new_pipeline()
-        self._outcome = Recorded.empty(batch, s.n_users)
-        self._dropped_bps = np.zeros_like(self._outcome.rate_bps)
         self._scales, self._scaled = member_scales(s), np.zeros((batch, padded(s.n_users)))
         self._rows = np.zeros((batch, s.n_slots, row_width(s)), np.float32)
         self._equal_split = np.zeros((batch, action_length(s)))
-        self._noise_mw, self._occupied = radio_of(s).noise_mw, np.zeros((batch, s.n_levels), bool)
+        self._occupied = np.zeros((batch, s.n_levels), bool)
 
     @staticmethod
     def spaces(scenario: Scenario) -> tuple[Any, Any]:
@@ -75,7 +75,7 @@ class Simulator(Episodes):
             if world.parts:
                 self._played.play(self._equal_split, shielded=False)
                 self.workers.run(self._record)
-                self._dropped_bps[:] = 0.0
+                self._outcome.dropped_bps[:] = 0.0
             return self._played.observe(self._equal_split, self._rows, shielded=False)
 
     def step(self, action: Array) -> Transition:
@@ -87,11 +87,12 @@ class Simulator(Episodes):
     def _step_in_time(self, action: Array) -> Transition:
         self._played.play(action)
         self.workers.run(self._record)
-        self._count_drops(self._outcome, self._dropped_bps)
+        self._count_drops(self._outcome)
         self._score_cells()
         totals = self._totals(self._played)
         reward = self._reward(totals)
-        counted = [part.serve(self.world, self._outcome.rate_bps) for part in self.world.parts]
+        rate_bps = self._outcome.recorded.rate_bps
+        counted = [part.serve(self.world, rate_bps) for part in self.world.parts]
         action = self._without_unused_entries(action)
         self.world.advance()
         self._form_clusters()
@@ -122,7 +123,7 @@ class Simulator(Episodes):
     def rates(self, action: Array) -> Array:
         """Each user's rate (B, U) if ``step`` took this action now."""
         self.score(action)
-        return self._trial_outcome().rate_bps
+        return self._trial_outcome().recorded.rate_bps
 
     def rewards_of(self, actions: Array, shielded: bool = True) -> Array:
         """The reward (B, tries) that ``step`` would give now to each of (B, tries, entries)."""
@@ -130,16 +131,15 @@ class Simulator(Episodes):
         for i, action in enumerate(actions.swapaxes(0, 1)):
             rewards[:, i] = self.score(action, shielded) / REWARD_SCALE_BPS
             if self._own_rewards is not None:
-                tables, dropped = self._trial_outcome(), np.zeros_like(self._dropped_bps)
-                self._count_drops(tables, dropped)
-                tried = outcome_of(tables, dropped, self.scenario)
+                self._count_drops(tables := self._trial_outcome())
+                tried = outcome_of(tables, self.scenario)
                 rewards[:, i] = self._own_rewards.of(tried, only_trying=True)
         return rewards - self.equal_reward()[:, None] if self.is_relative else rewards
 
-    def _trial_outcome(self) -> Recorded:
-        trial, out = self._trial, Recorded.empty(self.batch, self.scenario.n_users)
+    def _trial_outcome(self) -> Tables:
+        trial, out = self._trial, Tables.empty(self.batch, self.scenario.n_users)
         played = (trial.served, trial.allocation, trial.solution)
-        self.workers.run(record, self.world.present, *played, out)
+        self.workers.run(record, self._radio, self.world.present, *played, out)
         return out
 
     def score_and_gradient(
@@ -160,7 +160,7 @@ class Simulator(Episodes):
         if not self.world.parts:  # a frozen network's tables last, so it is recorded only if asked
             chosen = np.atleast_1d(np.arange(self.batch)[b])
             self._record(chosen.min(), chosen.max() + 1)
-        return outcome_of(self._outcome, self._dropped_bps, self.scenario, b)
+        return outcome_of(self._outcome, self.scenario, b)
 
     def present_observation(self) -> Array:
         """The observation that the masters would have of these clusters with no delay."""
@@ -178,14 +178,20 @@ class Simulator(Episodes):
         return self._new_pipeline()
 
     def _new_pipeline(self) -> StepPipeline:
-        radio, shield = radio_of(self.scenario), self.scenario.shield or self._always_shielded
-        return StepPipeline(radio, shield, self.reported, self.present, self.workers)
+        shield = self.scenario.shield or self._always_shielded
+        return StepPipeline(self._radio, shield, self.reported, self.present, self.workers)
 
     def _form_clusters(self) -> None:
         """Cluster the users by their reports, and describe the clusters for the observation."""
         s, world, ranking, run = self.scenario, self.world, self.ranking, self.workers.run
         if s.shared:
-            run(set_effective_powers, self._noise_mw, s.n_users, world.reported, self._occupied)
+            run(
+                set_effective_powers,
+                self._radio.noise_mw,
+                s.n_users,
+                world.reported,
+                self._occupied,
+            )
         run(rank_users, world.reported, s.cluster_size, ranking)
         self._cluster_by_rule()
         self.lay_out()
@@ -209,14 +215,15 @@ class Simulator(Episodes):
     def _fill(self, links: Links, clusters: Clusters) -> None:
         self.workers.run(fill_slots, self.ranking, links, clusters)
         if self.scenario.shared:
-            self.workers.run(couple_clusters, self._noise_mw, links, clusters)
+            self.workers.run(couple_clusters, self._radio.noise_mw, links, clusters)
         for part in self.world.parts:
             part.annotate_clusters(self.world, clusters)
 
     def _without_unused_entries(self, action: Array) -> Array:
         """The next clusters may fill more slots and stations, whose entries must not matter."""
         used = self.present.size[:, : self.scenario.n_slots] > 0
-        return action * np.hstack([used, used, self._occupied])
+        splits = used.repeat(split_entries(self.scenario), axis=1)
+        return action * np.hstack([used, used, self._occupied, splits])
 
     def _totals(self, pipeline: StepPipeline) -> Array:
         totals = pipeline.solution.totals.copy()
@@ -226,11 +233,11 @@ class Simulator(Episodes):
 
     def _record(self, start: int, stop: int) -> None:
         played = (self._played.served, self._played.allocation, self._played.solution)
-        record(start, stop, self.world.present, *played, self._outcome)
+        record(start, stop, self._radio, self.world.present, *played, self._outcome)
 
-    def _count_drops(self, tables: Recorded, dropped_bps: Array) -> None:
+    def _count_drops(self, tables: Tables) -> None:
         for part in self.world.parts:
-            part.count_drops(self.world, tables.rate_bps, dropped_bps)
+            part.count_drops(self.world, tables.recorded.rate_bps, tables.dropped_bps)
 
     def _score_cells(self) -> None:
         """Each cell's part of the score that was just played, if anyone wants it."""
@@ -247,4 +254,4 @@ class Simulator(Episodes):
             return totals[:, TOTAL_SCORE] / REWARD_SCALE_BPS
         if not self.world.parts:
             self._record(0, self.batch)
-        return self._own_rewards.of(outcome_of(self._outcome, self._dropped_bps, self.scenario))
+        return self._own_rewards.of(outcome_of(self._outcome, self.scenario))

@@ -7,15 +7,14 @@ and ``solve_cluster``.
 from noma_gym.slave.closed_form import solve_block, solve_network, solve_slaves
 from noma_gym.slave.feasibility import (
     BANDWIDTH,
-    LN2,
     POWER,
     UNREACHABLE,
-    gap_total,
     least_share,
     members_that_fit,
     overload,
     total_demand,
 )
+from noma_gym.slave.given_splits import LN2, gap_total
 from noma_gym.slave.noise_prices import least_bandwidth_by_noise, score_by_noise
 from noma_gym.slave.one_cluster import ClusterSolution, solve_cluster
 from noma_gym.slave.score import REWARD_SCALE_BPS, shortfall
@@ -23,6 +22,8 @@ from noma_gym.slave.sinr import efficiency, leakage
 from noma_gym.slave.smoothing import smooth_network_prices, smooth_prices
 from noma_gym.slave.tables import (
     BANDWIDTH_PRICE,
+    BY_AGENT,
+    CLOSED_FORM,
     DELIVERY,
     MET_TOLERANCE,
     ORTHOGONAL,
@@ -53,6 +54,8 @@ from noma_gym.slave.tables import (
 __all__ = [
     "BANDWIDTH",
     "BANDWIDTH_PRICE",
+    "BY_AGENT",
+    "CLOSED_FORM",
     "DELIVERY",
     "LN2",
     "MET_TOLERANCE",

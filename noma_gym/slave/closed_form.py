@@ -7,10 +7,16 @@ S_K = ϖ, weaker ones leave the most that they can:
 
     S_(i-1) = min((S_i - (q_i - 1)(ε_i (ϖ - S_i) + ρ_i)) / q_i, (S_i - Δ_i) / 2)
 
+Under a cap γ, a member keeps only what brings its SINR to γ, and passes the rest down:
+
+    S_i <- min(S_i, max((S_(i-1) (1 + γ) + γ (ε_i ϖ + ρ_i)) / (1 + γ ε_i), 2 S_(i-1) + Δ_i))
+
 Powers are parts of the station's full power, and rates in bit/s. Tables are (B, K, C): networks,
 members and slots. Every quantity is a dual number. Its slopes are its derivatives in θ and in ϖ,
 unless the caller passes a ``sloped`` copy of the block, whose own rows carry the slopes.
 """
+
+import math
 
 from noma_gym.compiled import (
     LANES,
@@ -41,12 +47,13 @@ from noma_gym.slave.feasibility import (
     find_edge,
     members_that_fit,
     overload,
-    shannon_bps,
     total_demand,
 )
+from noma_gym.slave.given_splits import gap_total, given_split, shannon_bps
 from noma_gym.slave.score import member_score, shortfall
 from noma_gym.slave.tables import (
     BANDWIDTH_PRICE,
+    CLOSED_FORM,
     DELIVERY,
     FAIRNESS,
     ORTHOGONAL,
@@ -70,7 +77,26 @@ from noma_gym.slave.tables import (
 
 _NEAR_THE_EDGE = 0.5  # a served fraction above this is better guessed from the edge than from afar
 _TIE = 1e-13  # keepers this close differ by rounding, and the stronger one stays
+_SPARE = 1e-7  # of the power: less is what the search for the edge leaves over
 _NO_SHARE = 1e-30  # stands for a share of zero, which would be divided by
+
+
+@routine
+def _pass_surplus_down(
+    block: Block, radio: Radio, served: Pack, noise: Dual, power: Dual, powers: Rows, sinr: Rows
+) -> None:
+    """Cut each member's power to what its cap needs. The last one served keeps the rest."""
+    cap, uncut, stronger = radio.max_sinr, constant(0.0), constant(0.0)
+    for i in range(block.depth):
+        error, uncut = radio.sic_error * block.sic_scale[i], uncut + powers[i]
+        rho = noise * block.inverse_effective_rx[i] + radio.distortion * power
+        enough = (stronger * (1.0 + cap) + cap * (error * power + rho)) / (1.0 + cap * error)
+        if i > 0:
+            enough = maximum(enough, gap_total(block, radio, i, stronger))
+        total = where(served > i + 1, minimum(uncut, enough), power)
+        powers[i] = total - stronger
+        sinr[i] = powers[i] / (stronger + error * (power - total) + rho)
+        stronger = total
 
 
 @inline
@@ -90,7 +116,7 @@ def _split(
     noise, total = bandwidth * radio.noise_mw, power
     for i in range(block.depth - 1, -1, -1):
         floor = radio.sic_error * block.sic_scale[i] * (power - total)
-        floor += noise * block.inverse_effective_rx[i]
+        floor += noise * block.inverse_effective_rx[i] + radio.distortion * power
         stronger = constant(0.0)
         if i > 0:
             most = minimum(
@@ -103,6 +129,8 @@ def _split(
         powers[i] = total - stronger
         rates[i] = powers[i] / (stronger + floor)  # the SINR, for now
         total = stronger
+    if radio.max_sinr < math.inf:
+        _pass_surplus_down(block, radio, served, noise, power, powers, rates)
     sum_rate = constant(0.0)
     for i in range(block.depth):
         rates[i] = shannon_bps(radio, bandwidth, rates[i])
@@ -125,7 +153,7 @@ def _largest_fraction(
     # Near the edge, the power needed doubles with each bit/s/Hz. Far from it, guess that the
     # cluster carries what its strongest member could.
     near = 1.0 - shannon_bps(radio, theta, excess - 1.0) / asked
-    floor = where(served > 1.0, radio.sic_error, 0.0)
+    floor = where(served > 1.0, radio.sic_error, 0.0) + radio.distortion
     floor += theta * radio.noise_mw * block.inverse_effective_rx[0] / pack(power)
     far = minimum(shannon_bps(radio, theta, 1.0 / floor) / asked, 1.0)
     guess = where(short, where(near > _NEAR_THE_EDGE, minimum(near, far), far), 1.0)
@@ -135,6 +163,16 @@ def _largest_fraction(
     )
     scale = where(short & (first_slope(along) > 0.0), -1.0 / first_slope(along), 0.0)
     return dual(fraction, first_slope(across) * scale, second_slope(across) * scale)
+
+
+@inline
+def _served_in_turn(block: Block, radio: Radio, served: Pack, power: Pack, least: Rows) -> Pack:
+    """How many members are reached, if each gets its least S_i while the next gap still fits."""
+    reached = pack(1.0)
+    for i in range(1, block.depth):
+        fits = gap_total(block, radio, i, pack(least[i - 1])) < power
+        reached = where(fits & (served > i) & (reached == i), i + 1, reached)
+    return reached
 
 
 @inline
@@ -149,19 +187,29 @@ def _superpose(
 ) -> Mask:
     """Serve the members by NOMA. Returns the lanes that miss a demand."""
     served = members_that_fit(block, radio, pack(power))
+    if radio.split != CLOSED_FORM:
+        given_split(sloped, radio, served, bandwidth, power, powers, rates)
+        return served < block.size
     sinr, least = scratch(), scratch()
     excess = pack(overload(sloped, radio, served, bandwidth, power, pack(1.0), sinr, least, False))
     short, fraction = excess > 1.0, constant(1.0)
-    if any_lane(short):
+    if any_lane(short) and not radio.strongest_first:
         fraction = _largest_fraction(block, sloped, radio, served, bandwidth, power, excess)
     if any_lane(short) or radio.best_surplus:
         overload(sloped, radio, served, bandwidth, power, fraction, sinr, least, True)
+    # A cluster that is short only of the cap has power to spare, as any feasible one does.
+    lacks_power = short
+    if radio.max_sinr < math.inf and any_lane(short):
+        lacks_power = short & (pack(least[block.depth - 1]) > pack(power) * (1 - _SPARE))
+    if radio.strongest_first and any_lane(lacks_power):
+        reached = _served_in_turn(block, radio, served, pack(power), least)
+        served = where(lacks_power, reached, served)
 
     # Try each keeper in turn if asked to, and end on the chosen one.
     trials = block.depth if radio.best_surplus else 0
     chosen, best = pack(0.0), pack(0.0)
     for trial in range(trials + 1):
-        keeper = where(short, block.depth, chosen if trial == trials else pack(trial))
+        keeper = where(lacks_power, block.depth, chosen if trial == trials else pack(trial))
         sum_rate = pack(
             _split(sloped, radio, served, keeper, bandwidth, power, sinr, least, powers, rates)
         )
@@ -191,9 +239,12 @@ def _offer_orthogonal(
     """Switch to orthogonal access where only it meets the demands, or else scores higher."""
     parts, offers = scratch(), scratch()
     needed = airtime(block, radio, bandwidth, power, offers)
-    fraction = 1.0 / maximum(needed, 1.0)
+    fraction, left = 1.0 / maximum(needed, 1.0), constant(1.0)
     for i in range(block.depth):
         part = fraction * block.demand_bps[i] / offers[i]
+        if radio.strongest_first:
+            part = minimum(block.demand_bps[i] / offers[i], left)
+            left -= part
         if i == 0:
             part += maximum(1.0 - needed, 0.0)
         parts[i] = where(block.size > i, part, 0.0)

@@ -8,6 +8,7 @@ least S_i is
 
 where the first member has no second term. The cluster is feasible if S_K <= ϖ. W is its band in Hz,
 demands are in bit/s, and S, ρ and Δ are parts of the station's full power: a row for each member.
+A real radio adds EVM² ϖ to each ρ_i, and needs each q_i - 1 to be at most its cap γ.
 """
 
 import math
@@ -25,7 +26,6 @@ from noma_gym.compiled import (
     first_slope,
     inline,
     log,
-    log1p,
     maximum,
     minimum,
     pack,
@@ -34,9 +34,9 @@ from noma_gym.compiled import (
     second_slope,
     where,
 )
-from noma_gym.slave.tables import Block, Radio
+from noma_gym.slave.given_splits import LN2, gap_total, given_overload, shannon_bps
+from noma_gym.slave.tables import CLOSED_FORM, Block, Radio
 
-LN2 = math.log(2)
 UNREACHABLE = 2.0  # the need of a cluster that the whole resource cannot satisfy
 FRACTION, BANDWIDTH, POWER = range(3)  # the axes along which an edge is sought
 
@@ -50,22 +50,11 @@ _MOST_GROWTH = 16.0  # of x in one step, since the upper end of a bracket can be
 
 
 @inline
-def shannon_bps(radio: Radio, bandwidth: Dual, sinr: Dual) -> Dual:
-    return bandwidth * (radio.bandwidth_hz / LN2) * log1p(sinr)
-
-
-@inline
 def total_demand(block: Block, served: Pack) -> Pack:
     total = pack(0.0)
     for i in range(block.depth):
         total += where(served > i, block.demand_bps[i], 0.0)
     return total
-
-
-@inline
-def gap_total(block: Block, radio: Radio, i: int, stronger: Dual) -> Dual:
-    """The least S_i that keeps member i's sensitivity gap over the ``stronger`` members."""
-    return 2.0 * stronger + radio.sensitivity_mw * block.inverse_rx[i]
 
 
 @inline
@@ -93,22 +82,29 @@ def overload(
 ) -> Dual:
     """S_K / ϖ for a ``fraction`` of the demands. Stores q_i - 1 and the least S_i.
 
+    Under a cap, the q_i stop there, and the result is at least each demand over its capped rate.
     Without ``slopes``, the S_i have no derivatives, and the compiler drops their cost.
     """
     nats_per_bps = fraction * (LN2 / radio.bandwidth_hz) / bandwidth
     for i in range(block.depth):
         target_sinr[i] = expm1(minimum(nats_per_bps * block.demand_bps[i], _MAX_NATS))
+    over_cap = constant(0.0)
+    if radio.max_sinr < math.inf:
+        for i in range(block.depth):
+            target_sinr[i] = minimum(target_sinr[i], radio.max_sinr)
+            own = nats_per_bps * block.demand_bps[i] * (1 / math.log1p(radio.max_sinr))
+            over_cap = where(served > i, maximum(over_cap, own), over_cap)
     noise, total = bandwidth * radio.noise_mw, constant(0.0)
     for i in range(block.depth):
         sinr = target_sinr[i]
         error = where(served > i + 1, radio.sic_error * block.sic_scale[i], 0.0)
-        floor = error * power + noise * block.inverse_effective_rx[i]
+        floor = (error + radio.distortion) * power + noise * block.inverse_effective_rx[i]
         needed = (total + sinr * (total + floor)) / (1.0 + sinr * error)
         if i > 0:
             needed = maximum(needed, gap_total(block, radio, i, total))
         total = where(served > i, minimum(needed, _MAX_TOTAL), total)
         least[i] = total = total if slopes else constant(total)
-    return total / power
+    return maximum(total / power, over_cap)
 
 
 @routine
@@ -119,7 +115,8 @@ def airtime(block: Block, radio: Radio, bandwidth: Dual, power: Dual, capacity: 
     """
     density, total = power / (bandwidth * radio.noise_mw), constant(0.0)
     for i in range(block.depth):
-        capacity[i] = shannon_bps(radio, bandwidth, density / block.inverse_effective_rx[i])
+        sinr = density / (block.inverse_effective_rx[i] + radio.distortion * density)
+        capacity[i] = shannon_bps(radio, bandwidth, sinr)
         total += where(block.size > i, block.demand_bps[i] / capacity[i], 0.0)
     return total
 
@@ -136,7 +133,10 @@ def log_overload(
 ) -> Dual:
     """Zero on the edge of feasibility. With ``either_mode``, orthogonal access counts too."""
     first, second = scratch(), scratch()
-    result = overload(block, radio, served, theta, varpi, fraction, first, second, True)
+    if radio.split == CLOSED_FORM:
+        result = overload(block, radio, served, theta, varpi, fraction, first, second, True)
+    else:
+        result = given_overload(block, radio, served, theta, varpi)
     if either_mode:
         result = minimum(result, airtime(block, radio, theta, varpi, first))
     return log(maximum(result, 1e-300))

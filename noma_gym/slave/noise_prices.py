@@ -37,6 +37,7 @@ def _sloped(block: Block, first: int, rows: Rows) -> Block:
         block.sic_scale,
         block.urgent_bps,
         block.weight,
+        block.split_ratio,
     )
 
 

@@ -1,5 +1,6 @@
 """The tables that the slaves read and write. ``arrays.py`` explains the shapes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,14 @@ from noma_gym.config import Scenario
 
 SUM_RATE, PROPORTIONAL_FAIR, DELIVERY = range(3)  # values of Radio.objective
 OBJECTIVES = {"sum_rate": SUM_RATE, "proportional_fair": PROPORTIONAL_FAIR}
+CLOSED_FORM, FIXED, FTPA, BY_AGENT = range(4)  # values of Radio.split
+SPLITS = {"closed_form": CLOSED_FORM, "fixed": FIXED, "ftpa": FTPA, "agent": BY_AGENT}
 MET_TOLERANCE = 1e-9  # a demand missed by less than this part of itself is met
+_OF_A_SPLIT = {
+    "closed_form": {"surplus", "best_effort"},
+    "fixed": {"fixed_share"},
+    "ftpa": {"ftpa_exponent"},
+}
 
 
 class Radio(NamedTuple):
@@ -26,6 +34,16 @@ class Radio(NamedTuple):
     objective: int
     unmet_penalty: float
     late_penalty: float
+    distortion: float  # EVM²: the part of what a cluster sends that is noise to its own members
+    max_sinr: float  # γ, above which the rate does not grow; infinite without a cap
+    strongest_first: bool
+    split: int
+    split_setting: float  # the fixed share, or FTPA's exponent
+    linear: bool  # whether actions set linear shares, which may leave power unused
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.distortion == 0 and self.max_sinr == math.inf
 
 
 class Clusters(NamedTuple):
@@ -48,6 +66,7 @@ class Clusters(NamedTuple):
     sic_scale: Array  # (K, LANES) multiplies Radio.sic_error for each member
     urgent_bps: Array  # (B, K, C) the part of the demand that expires now; DELIVERY only
     weight: Array  # (B, K, C) the worth of a delivered bit; DELIVERY only
+    split_ratio: Array  # (B, K, C) S_(i-1) / S_i, in decoding order; BY_AGENT only
 
     @classmethod
     def empty(cls, batch: int, cluster_size: int, slots: int, interferers: int = 0) -> "Clusters":
@@ -67,6 +86,7 @@ class Clusters(NamedTuple):
             sic_scale=np.ones((cluster_size, LANES)),
             urgent_bps=np.zeros(deep),
             weight=np.ones(deep),
+            split_ratio=np.zeros(deep),
         )
 
     def networks(self, chosen: Array | slice) -> "Clusters":
@@ -86,6 +106,7 @@ class Block(NamedTuple):
     sic_scale: Rows
     urgent_bps: Rows
     weight: Rows
+    split_ratio: Rows
 
 
 @inline
@@ -103,6 +124,7 @@ def block_at(clusters: Clusters, b: int, slot: int) -> Block:
         column(clusters.sic_scale, 0),
         column(clusters.urgent_bps[b], slot),
         column(clusters.weight[b], slot),
+        column(clusters.split_ratio[b], slot),
     )
 
 
@@ -181,10 +203,18 @@ def radio_of(scenario: Scenario) -> Radio:
         # An unsent bit waits, at delay_penalty, unless it expires, at drop_penalty.
         unmet_penalty=s.delay_penalty if queues else s.unmet_penalty,
         late_penalty=s.drop_penalty - s.delay_penalty,
+        distortion=s.evm**2,
+        max_sinr=math.inf if s.max_bps_per_hz is None else 2**s.max_bps_per_hz - 1,
+        strongest_first=s.best_effort == "strongest_first",
+        split=SPLITS[s.power_split],
+        split_setting=s.fixed_share if s.power_split == "fixed" else s.ftpa_exponent,
+        linear=s.shares == "linear",
     )
 
 
 def fields_read(scenario: Scenario) -> set[str]:
     read = {"bandwidth_hz", "spectrum", "noise_dbm_per_hz", "ici_over_noise_db", "cluster_size"}
-    read |= {"sic_error", "sensitivity_dbm", "surplus", "access", "objective"}
+    read |= {"sic_error", "sensitivity_dbm", "access", "objective"}
+    read |= {"evm", "max_bps_per_hz", "power_split"}
+    read |= _OF_A_SPLIT.get(scenario.power_split, set())
     return read | ({"delay_penalty", "drop_penalty"} if scenario.queued else {"unmet_penalty"})

@@ -9,7 +9,17 @@ from noma_gym.arrays import Array
 from noma_gym.compiled import bound_kernel, inline
 from noma_gym.config import Scenario
 from noma_gym.interface import STATION_POWERS, Observation, Repair, allocate, protect
-from noma_gym.slave import Allocation, Clusters, Radio, Solution, cell_keys, radio_of, solve_slaves
+from noma_gym.slave import (
+    BY_AGENT,
+    CLOSED_FORM,
+    Allocation,
+    Clusters,
+    Radio,
+    Solution,
+    cell_keys,
+    radio_of,
+    solve_slaves,
+)
 from noma_gym.world import DB_PER_NEPER, Levelled, apply_levels
 
 # Optima lie on the edge of feasibility, and float32 blurs observations and actions by about
@@ -131,6 +141,12 @@ def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) ->
     """``seen`` has one batch axis. A negative margin errs on the hopeful side."""
     batch, slots, depth = seen.demand_bps.shape
     radio, clusters = radio_of(scenario), Clusters.empty(batch, depth, slots, scenario.n_levels)
+    if radio.split == BY_AGENT and margin == MARGIN:  # float32 blurs a small ratio far more
+        margin = 100 * MARGIN
+    # A plan is made in shares, and the closed form stands in for a split that the agent chooses.
+    radio = radio._replace(
+        linear=False, split=CLOSED_FORM if radio.split == BY_AGENT else radio.split
+    )
     heard = seen.extra[STATION_POWERS] if scenario.shared else np.zeros((batch, slots, depth, 0))
     counts = (np.ascontiguousarray(x, np.int64) for x in (seen.cell, seen.size))
     links = (seen.rx_power_dbm, seen.demand_bps, heard.transpose(3, 0, 1, 2))

@@ -33,6 +33,8 @@ def fields_read(scenario: Scenario) -> set[str]:
     """The scenario's fields that the drop and the parts read."""
     read = {"n_users", "n_small_cells", "area_m", "demand_bps", "dynamics", "step_s", "channel"}
     read |= {"macro_power_dbm", "small_power_dbm", "macro_bias", "channel_process", *SURVEY_FIELDS}
+    if not scenario.moving:
+        read.add("block_fading")
     if scenario.channel is None and scenario.rx_power_file is None:
         read |= {"path_loss_intercept_db", "path_loss_exponent", "shadowing_db"}
         read |= {"macro_min_distance_m", "small_min_distance_m"}

@@ -81,6 +81,16 @@ def _fade(
             _fade_link(b, link, wavelength, paths, network)
 
 
+@kernel
+def fade_once(start: int, stop: int, keys: Array, network: Network) -> None:
+    """Block fading: each link's power is scaled by one exponential draw, whose mean is one."""
+    for b in range(start, stop):
+        for link in range(network.fade_db.shape[1]):
+            key = stream(keys[b], FADING_STREAM, 1, link)
+            for u in range(0, network.fade_db.shape[2], LANES):
+                store(network.fade_db[b, link], u, DB_PER_NEPER * log(0.0 - log(uniform(key, u))))
+
+
 class Fading(Part):
     def __init__(self, world: State, first_row: int) -> None:
         super().__init__(world, first_row)

@@ -9,6 +9,7 @@ from noma_gym.checks import as_callable
 from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator
 from noma_gym.config import Scenario
 from noma_gym.world.dynamics import extra_fields, parts_of
+from noma_gym.world.fading import fade_once
 from noma_gym.world.part import Part
 from noma_gym.world.placement import drop
 from noma_gym.world.propagation import propagate
@@ -54,7 +55,10 @@ class World(State):
                 self._call_channel(b, as_callable(scenario.channel))
         elif scenario.rx_power_file is None:
             self.workers.run(propagate, self.keys, self.propagation, self.shadow_db, network)
-        if "rx_power_dbm" in replay:
+        if scenario.block_fading and not scenario.moving:
+            self.workers.run(fade_once, self.keys, network)
+        if "rx_power_dbm" in replay:  # which are played as they are
+            network.fade_db[:] = 0.0
             network.rx_dbm[:, :, :users] = replay["rx_power_dbm"].T
         if "demand_bps" in replay:
             network.demand_bps[:, :users] = replay["demand_bps"]

@@ -26,7 +26,7 @@ def _undos(thing: Any) -> Iterator[Undo]:
     elif issubclass(kind, np.ndarray) and thing.flags.writeable:
         yield partial(np.copyto, thing, thing.copy())
     elif torch and issubclass(kind, torch.Tensor):
-        if not (thing.is_inference() or 0 in thing.step_size()):
+        if not (thing.is_inference() or 0 in thing.stride()):
             yield partial(thing.data.copy_, thing.detach().clone())
     elif issubclass(kind, np.random.BitGenerator):
         yield partial(setattr, thing, "state", thing.state)

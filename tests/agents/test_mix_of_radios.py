@@ -56,6 +56,7 @@ def action_in(env_id, neighbours, seed, louder_db=0.0, wider=1.0):
     st.floats(-30, 30),
     st.floats(0.05, 20),
 )
+@pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 def test_the_action_depends_only_on_ratios(env_id, neighbours, seed, louder_db, wider):
     usual = action_in(env_id, neighbours, seed)
     assert usual.std() > 0.01
@@ -74,6 +75,7 @@ def test_a_mix_reaches_the_ends_of_every_range_and_stays_inside():
     assert {x.fields["channel"].func for x in drawn if "channel" in x.fields} == {hotspots, streets}
 
 
+@pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 def test_a_mix_has_lone_links_which_share_sites():
     rng = np.random.default_rng(0)
     drawn = [other_radio(Task(REUSE), RADIOS, 32, rng, with_links=True)[0] for _ in range(40)]
@@ -86,6 +88,7 @@ def test_a_mix_has_lone_links_which_share_sites():
         assert (seen.size == 1).all() and np.unique(heard, axis=1).shape[1] < len(heard)
 
 
+@pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 def test_hotspots_crowd_some_cells():
     def fullest_small_cell(channel):
         env = gym.make_vec(REUSE, 16, shadowing_db=0, channel=channel)

@@ -9,6 +9,7 @@ from reference import LIVE, REUSE, ROOT, SMALL
 from stable_baselines3 import PPO
 
 import agents
+from agents.kinds import TRAINING
 from agents.learners import MODELS, OWN_LEARNERS
 from agents.storage import runs
 from agents.training.new_run import new_config
@@ -95,6 +96,7 @@ def test_the_docs_learner_plugs_in_and_learns(tmp_path, monkeypatch):
     monkeypatch.setitem(MODELS, "best_try", MODELS["ppo"])
     monkeypatch.setitem(RECIPES["untuned"], "best_try", {"n_envs": 16, "learning_rate": 3e-3})
     monkeypatch.setattr(runs, "ALGORITHMS", (*runs.ALGORITHMS, "best_try"))
+    monkeypatch.setitem(TRAINING["allocation"].policies, "best_try", ("cluster",))
     agents.train(tmp_path / "run", SMALL, algo="best_try", steps=10_000, shield=True)
     first, *later = (point["reward"] for point in runs.read_curve(tmp_path / "run"))
     assert max(later) > first

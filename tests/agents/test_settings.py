@@ -30,6 +30,7 @@ TRAFFIC = "NomaHetNet-Traffic-v0"
 POINT = {"steps": 0, "reward": 0.0, "seconds": 0.0}
 FEW = {"n_users": 8, "n_small_cells": 1, "episode_steps": 3, "demand_bps": (4e7, 9e7)}
 FEW |= {"duty_cycle": 1, "buffer_bits": 5e6}
+pytestmark = pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 # Settings for a run of a blink, and then for each setting a value that is far from its usual one.
 QUICK = {"n_envs": 4, "width": 6, "depth": 1, "net_arch": [6], "batch_size": 4, "pairs": 2}
 QUICK |= {"n_epochs": 2, "learning_starts": 0, "env_batches": 1, "learning_rate": 0.01}

@@ -74,6 +74,7 @@ def test_any_network_has_the_same_spaces_and_finite_numbers(env_id, **fields):
 
 
 @pytest.mark.parametrize("env_id", [REUSE, RUSH])
+@pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 def test_it_sees_and_earns_only_ratios(env_id):
     def played(louder_db, wider):
         return turns(

@@ -165,11 +165,11 @@ def test_mistakes_are_named():
     for call, message in [
         (lambda: env.step(20), "from 0 to 19"),
         (lambda: env.step(0.5), "whole numbers"),
-        (lambda: baselines.make("optimal", env), "places users"),
-        (lambda: baselines.make("isolate", gym.make(SMALL)), "clustering=isolate"),
+        (lambda: baselines.make("optimal", env), "for the allocation id"),
+        (lambda: baselines.make("isolate", gym.make(SMALL)), "for the Clustering id"),
         (lambda: gym.make(REUSE, clustering="search"), "spectrum"),
         (lambda: noma_gym.parallel_env(CLUSTERING), "one agent"),
-        (lambda: Compact(env), "allocation ids"),
+        (lambda: Compact(env), "an allocation id"),
     ]:
         with pytest.raises(InputError, match=message):
             call()

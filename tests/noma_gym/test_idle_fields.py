@@ -1,5 +1,6 @@
 """A field that does nothing warns, and a word of the field that we lack says what we have."""
 
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -46,8 +47,9 @@ def test_an_ids_own_fields_do_not_warn_when_the_user_makes_them_idle():
 def test_a_flag_over_a_scenario_file_warns(cli):
     Path("s.toml").write_text(cli(f"scenario --env {SMALL}"))
     flags = "--policies equal --episodes 1 --reference none"
-    with pytest.warns(UserWarning, match="fading has no effect"):
-        cli(f"compare --config s.toml --set fading=true {flags}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        assert "fading has no effect" in cli(f"compare --config s.toml --set fading=true {flags}")
 
 
 @pytest.mark.parametrize(

@@ -23,15 +23,30 @@ fields = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=300)
+radios = st.fixed_dictionaries(
+    {},
+    optional={
+        "evm": st.just(0.035),
+        "max_bps_per_hz": st.sampled_from([2, 7.4]),
+        "best_effort": st.just("strongest_first"),
+        "power_split": st.sampled_from(["closed_form", "fixed", "ftpa", "agent"]),
+        "shares": st.just("linear"),
+    },
+)
+
+
+@pytest.mark.filterwarnings("ignore:.* has no effect")
+@settings(max_examples=400)
 @given(
     fields,
+    radios,
     st.sampled_from([(1, 1), (7, 2), (30, 4)]),
     st.sampled_from([1e3, 2e6, 3e7, 1e10]),
     st.sampled_from([0, 0.2, 2]),
     st.integers(0, 2**32),
 )
-def test_the_simulator_equals_the_plain_model(fields, shape, most_bps, size, seed):
+def test_the_simulator_equals_the_plain_model(fields, radio, shape, most_bps, size, seed):
+    fields |= radio | ({"shares": "softmax"} if fields["spectrum"] == "shared" else {})
     rng, (users, stations) = np.random.default_rng(seed), shape
     env = gym.make("NomaHetNet-v0", n_users=users, n_small_cells=stations - 1, **fields)
     rx, demand = rng.uniform(-100, -30, shape), rng.uniform(0.1, 1, users) * most_bps

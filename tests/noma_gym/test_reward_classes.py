@@ -113,6 +113,7 @@ def test_outcome_describes_the_step_that_was_played_when_envs_reset_themselves(e
 
 
 @pytest.mark.parametrize("env_id", [TRAFFIC, RUSH, SMALL])
+@pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 def test_users_bits_add_up_to_the_infos(env_id):
     env, dropped = gym.make(env_id, buffer_bits=2e5), 0.0
     env.reset(seed=0)

@@ -68,6 +68,7 @@ def normalised(env_id, wrapper):
 
 
 @pytest.mark.parametrize(("env_id", "wrapper"), [(i, w) for i in CASES for w in CASES[i]])
+@pytest.mark.filterwarnings("ignore:.* has no effect in this scenario")
 def test_the_usual_path(tmp_path, env_id, wrapper):
     env, apart = normalised(env_id, wrapper), normalised(env_id, wrapper)
     bandit = env_id in (SMALL, REUSE) and wrapper in ("compact", "discrete", "both", "stations")

@@ -13,7 +13,7 @@ import noma_lab
 from noma_gym import kinds
 from noma_gym.checks import InputError
 from noma_gym.simulation import Episodes, Kind, Transition
-from noma_gym.simulation.outcome import Recorded, outcome_of
+from noma_gym.simulation.outcome import Tables, outcome_of
 from noma_lab.evaluation.kinds import SCORING, Scoring
 
 MINE, FIELDS = "Campus-v0", {"n_users": 7, "n_small_cells": 1, "cluster_size": 2}
@@ -52,19 +52,19 @@ class Volume(Episodes):
 
     def _begin(self, replay):
         self.world.begin(replay)
-        self._tables = Recorded.empty(self.batch, self.scenario.n_users)
+        self._tables = Tables.empty(self.batch, self.scenario.n_users)
         return np.zeros((self.batch, 1), np.float32)
 
     def step(self, action):
         self.steps += 1
-        self._tables.rate_bps[:] = rate = 1e6 * (1 + action)
+        self._tables.recorded.rate_bps[:] = rate = 1e6 * (1 + action)
         totals = np.hstack(
             [rate, rate * self.scenario.n_users, 0 * rate, 0 * rate + 1, 0 * rate + 1]
         )
         return Transition(np.zeros((self.batch, 1), np.float32), rate[:, 0] / 1e8, totals)
 
     def outcome(self, b=0):
-        return outcome_of(self._tables, 0 * self._tables.rate_bps, self.scenario, b)
+        return outcome_of(self._tables, self.scenario, b)
 
 
 def always(entry):
