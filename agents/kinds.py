@@ -11,8 +11,9 @@ from noma_gym.slave import CLOSED_FORM, radio_of
 class Training(NamedTuple):
     heading: Callable[[Scenario], str]  # of its recipes, in recipes.toml
     policies: dict[str, tuple[str, ...]]  # that each algorithm can train, the default first
-    policy_class: str  # in ``agents.policies``: the "cluster" policy, which serves any size
+    policy_class: str | None  # in ``agents.policies``: the "cluster" policy, which serves any size
     fixed_fields: tuple[str, ...] = ()  # that its weights depend on
+    told_fields: tuple[str, ...] = ()  # that it takes as keywords
 
 
 def _of_allocation(scenario: Scenario) -> str:
@@ -40,6 +41,14 @@ TRAINING = {
         {"ppo": ("cluster", "mlp"), "a2c": ("cluster", "mlp"), "dqn": ("mlp",)},
         "PlacingPolicy",
     ),
+    "Subbands": Training(
+        lambda _: "subbands",
+        dict.fromkeys(("ppo", "a2c", "sac", "td3"), ("mlp",))
+        | dict.fromkeys(("gradient", "grpo"), ("cluster", "mlp")),
+        "SubbandPolicy",
+        told_fields=("n_subbands",),
+    ),
+    "Pairing": Training(lambda _: "pairing", dict.fromkeys(("ppo", "a2c", "dqn"), ("mlp",)), None),
 }
 
 

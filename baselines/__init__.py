@@ -10,6 +10,7 @@ from baselines.optimal import Optimal
 from baselines.placing import Isolate, RandomPlace, Rank, Search
 from baselines.shared_band import Uncoordinated, Wmmse
 from baselines.simple import Equal, Proportional, Random
+from baselines.subbands import FOR_PAIRING, ON_SUBBANDS
 from baselines.subgradient import Subgradient
 from noma_gym.checks import InputError, unknown
 from noma_gym.envs import check_unwrapped_spaces, scenario_of, simulator_of
@@ -31,7 +32,12 @@ _ALLOCATORS: dict[str, Any] = {
     "clairvoyant": Clairvoyant,
 }
 _PLACERS = {"random": RandomPlace, "rank": Rank, "isolate": Isolate, "search": Search}
-_BY_KIND: dict[str, dict[str, Any]] = {"allocation": _ALLOCATORS, "Clustering": _PLACERS}
+_BY_KIND: dict[str, dict[str, Any]] = {
+    "allocation": _ALLOCATORS,
+    "Clustering": _PLACERS,
+    "Subbands": ON_SUBBANDS,
+    "Pairing": FOR_PAIRING,
+}
 
 
 def _names() -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """What every baseline shares: SB3's ``predict``."""
 
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -49,6 +50,9 @@ class Baseline:
         def decide(part: Array) -> Array:
             return self.act(decode_observation(part, self.scenario))
 
+        return self.in_parts(decide, observations)
+
+    def in_parts(self, decide: Callable[[Array], Array], observations: Array) -> Array:
         if (threads := min(self.threads, len(observations))) <= 1:
             return decide(observations)
         # Networks differ in how long they take, so each thread gets several small parts.

@@ -30,6 +30,12 @@ ROWS = {
         ERRORS,
     ),
     "OneCell": (Task("NomaHetNet-OneCell-v0", {"shares": "softmax"}), "optimal", 1000, ERRORS),
+    "OneCell, common fraction": (
+        Task("NomaHetNet-OneCell-v0", {"shares": "softmax", "best_effort": "common_fraction"}),
+        "optimal",
+        1000,
+        ERRORS[1:2],
+    ),
 }
 
 

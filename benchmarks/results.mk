@@ -29,12 +29,15 @@ steps_Live := 80000
 steps_Rush := 1500000
 steps_Clustering := 64000
 steps_OneCell := 400000
+steps_Subbands := 20000
+steps_Pairing := 500000
 
 R := results/runs
 $R/Live-ppo-long-0: steps_Live := 400000
 $R/Live-grpo-%: steps_Live := 1500000
 $R/Live-sizes-0: steps_Live := 120000
 $R/Live-shield-sizes-0: steps_Live := 40000
+$R/Subbands-grpo-%: steps_Subbands := 160000
 $R/Rush-ppo-0: steps_Rush := 300000
 $R/Rush-memory-%: private steps_Rush := 100000
 $R/Rush-memory-long-0: private steps_Rush := 500000

@@ -10,9 +10,10 @@ from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.interface import split_entries
 from noma_gym.simulation import ALLOCATION, PLACEMENT, Kind
+from noma_gym.subbands import PAIRING, SUBBANDS
 from noma_gym.world import parts_of
 
-KINDS = [PLACEMENT, ALLOCATION]  # the first that a scenario poses is its kind
+KINDS = [PAIRING, SUBBANDS, PLACEMENT, ALLOCATION]  # the first that a scenario poses is its kind
 # Tried in turn, to tell a user what would make a field work.
 _REMEDIES: list[dict[str, Any]] = [
     *({"dynamics": name} for name in ("static", "mobile", "traffic")),

@@ -16,7 +16,7 @@ def _name(config: runs.RunConfig) -> str:
         return "pretrained-local"
     if config.settings.get("memory"):
         return "pretrained-memory"
-    shared = config.scenario["spectrum"] == "shared"
+    shared = config.scenario["spectrum"] == "shared" and config.scenario["n_subbands"] is None
     return "pretrained-ppo" if shared and config.algo == "ppo" else "pretrained"
 
 
@@ -27,7 +27,10 @@ def ship(root: Path) -> None:
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
         plain = config.scenario == Task(config.env, {"shield": shield}).resolved()
-        if plain and config.policy in ("cluster", "local") and not runs.progress_note(path.parent):
+        is_ours = (
+            config.policy in ("cluster", "local") or "Pairing" in config.env
+        )  # it has no other
+        if plain and is_ours and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = config.kept(runs.read_curve(path.parent))["reward"]
             own = (

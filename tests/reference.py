@@ -15,6 +15,7 @@ import noma_lab
 from noma_gym.checks import MIN_RX_DBM
 from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
+from noma_gym.kinds import allocates
 from noma_lab.evaluation.episodes import play
 
 ROOT = Path(__file__).parents[1]
@@ -24,7 +25,7 @@ REUSE_NETWORKS = json.loads((ROOT / "tests/data/reuse.json").read_text())
 POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
 GONE = MIN_RX_DBM
 CLUSTERING = "NomaHetNet-Clustering-v0"
-IDS = [env_id for env_id in PRESETS if env_id != CLUSTERING]  # those that allocate
+IDS = [env_id for env_id in PRESETS if allocates(Task(env_id).scenario())]  # those that allocate
 SMALL, REUSE, LIVE, RUSH = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live", "Rush"))
 FEW = {"n_users": 10, "n_small_cells": 2, "episode_steps": 4}
 

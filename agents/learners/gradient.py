@@ -21,7 +21,7 @@ SETTINGS = {
     "smoothing_db": Setting(number(0, MAX_SMOOTHING_DB)),
     "cliff_width": Setting(
         number(0, 10),
-        lambda plan: plan.policy != "mlp" and plan.chosen["network"] == "shared_band",
+        lambda plan: plan.policy != "mlp" and plan.chosen.get("network") == "shared_band",
         "with network=shared_band",
     ),
     "env_batches": ENV_BATCHES,

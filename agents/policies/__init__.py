@@ -4,6 +4,7 @@ from agents.policies.off_policy import ClusterSacPolicy, ClusterTd3Policy
 from agents.policies.on_policy import ClusterPolicy, RunPolicy
 from agents.policies.placing import PlacingPolicy
 from agents.policies.stations import Stations
+from agents.policies.subbands import SubbandPolicy
 
 NeedPolicy = RunPolicy  # as older zips name it
 
@@ -14,4 +15,5 @@ __all__ = [
     "PlacingPolicy",
     "RunPolicy",
     "Stations",
+    "SubbandPolicy",
 ]

@@ -12,7 +12,7 @@ from noma_gym.kinds import kind_of
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
 TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
-TRAINED_WITH += ["n_users", "n_small_cells", "shares", "power_split"]
+TRAINED_WITH += ["n_users", "n_small_cells", "shares", "power_split", "n_subbands"]
 
 
 def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> None:
@@ -26,7 +26,7 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
         )
     names = [*training_of(scenario).fixed_fields] + ["deadline_steps"] * scenario.queued
     if record["policy"] == "mlp":
-        names += ["cluster_size", "n_users", "n_small_cells"]
+        names += ["cluster_size", "n_users", "n_small_cells", *training_of(scenario).told_fields]
     elif record["policy"] == "compact":  # the shield sets how far its tilts reach
         names = ["spectrum", "shield"]
     if "agent" in (trained["power_split"], scenario.power_split):

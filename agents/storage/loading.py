@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import policies
@@ -37,13 +38,21 @@ def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
     )
 
 
+def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
+    """The class of our policy for this kind of problem, or else SB3's MLP; and what it is told."""
+    training = training_of(scenario)
+    kind = getattr(policies, training.policy_class) if training.policy_class else ActorCriticPolicy
+    return kind, {name: getattr(scenario, name) for name in training.told_fields}
+
+
 def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     """The class of the run's policy, and its keywords when it plays ``scenario``."""
     options = dict(config.settings["network"])
     if config.policy in ("mlp", "compact"):
         return MODELS[config.algo].policy_aliases["MlpPolicy"], options
     if not allocates(scenario):
-        return getattr(policies, training_of(scenario).policy_class), options
+        kind, told = own_policy(scenario)
+        return kind, options | told
     kind = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}.get(config.algo, RunPolicy)
     return kind, options | {"radio": known_radio(scenario)}
 

@@ -37,10 +37,10 @@ _OF_THE_TRAINER = {
 def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str]]:
     """The tables of ``recipes.toml`` that make up a run's recipe."""
     problem = training_of(scenario).heading(scenario)
+    if algo in RECIPES[problem] and (policy in ("cluster", "local") or not allocates(scenario)):
+        return [(problem, algo)]
     if policy == "compact" or algo == "dqn":
         return [("stock", algo)]
-    if algo in RECIPES[problem] and (policy != "mlp" or not allocates(scenario)):
-        return [(problem, algo)]
     return [(problem, "untuned"), ("untuned", algo)]
 
 

@@ -28,6 +28,7 @@ _ONE_CELL = REAL_RADIO | {
     "sic_error": 1e-3,
     "sensitivity_dbm": -130.0,
 }
+_ON_SUBBANDS = {"spectrum": "shared", "speed_mps": (0.5, 3.0), "sensitivity_dbm": -300.0}
 PRESETS: dict[str, dict[str, Any]] = {
     "NomaHetNet-v0": {},
     "NomaHetNet-PerfectSIC-v0": {"sic_error": 0.0},
@@ -47,6 +48,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     "NomaHetNet-OneCell-v0": _ONE_CELL
     | {"block_fading": True, "best_effort": "strongest_first", "shares": "linear"}
     | {"episode_steps": 1},
+    "NomaHetNet-Subbands-v0": REAL_RADIO
+    | _ON_SUBBANDS
+    | {"n_subbands": 8, "episode_steps": 100}
+    | {"cluster_size": 2, "sic_error": 1e-3, "noise_dbm_per_hz": -167.0},
+    "NomaHetNet-Pairing-v0": _ONE_CELL
+    | _ON_SUBBANDS
+    | {"n_subbands": 4, "episode_steps": 400, "clustering": "agent"},
 }
 
 

@@ -9,6 +9,7 @@ from noma_gym.checks import (
     MAX_CLUSTER_SIZE,
     MAX_DEMAND_BPS,
     MAX_SMALL_CELLS,
+    MAX_SUBBANDS,
     MAX_USERS,
     InputError,
     any_text,
@@ -79,6 +80,7 @@ class Scenario:
         episode_steps: An episode's length.
         bandwidth_hz: The whole band.
         spectrum: ``"dedicated"`` to each cluster, or ``"shared"`` by all cells.
+        n_subbands: Into how many sub-bands the band is cut, which fade apart; or ``None``.
         noise_dbm_per_hz: The noise density.
         ici_over_noise_db: Constant interference from other cells, or ``None``.
         macro_power_dbm: The macro's full power.
@@ -153,6 +155,7 @@ class Scenario:
 
     bandwidth_hz: float = checked(20e6, number(1e-3, 1e12))
     spectrum: str = checked("dedicated", choice("dedicated", "shared"))
+    n_subbands: int | None = checked(None, optional(whole(1, MAX_SUBBANDS)))
     noise_dbm_per_hz: float = checked(-174.0, number(-250, -50))
     ici_over_noise_db: float | None = checked(None, optional(number(-200, 200)))
     macro_power_dbm: float = checked(46.0, number(-50, 100))
@@ -241,7 +244,7 @@ class Scenario:
         stated["not_heard"] = markers_in(self.not_heard)
         state["_survey"] = read_survey(paths, Stated(**stated), self.area_m)
         state.update(self._counts_from_files(given))
-        if self.agent_clusters:
+        if self.agent_clusters and self.n_subbands is None:
             state["episode_steps"] = self.n_users  # it places one at each step
         self._warn_of_doubts()
 
@@ -287,6 +290,7 @@ class Scenario:
             f"clustering={self.clustering!r} scores a frozen network with dedicated bands. Drop "
             "dynamics, channel_process and spectrum, or choose another clustering.": (
                 self.clustering in ("search", "agent")
+                and self.n_subbands is None
                 and (self.shared or self.dynamics != "static" or self.channel_process)
             ),
             f"clustering={self.clustering!r} allocates by the quick rule. Drop shares='linear' and "

@@ -150,6 +150,8 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
     Returns:
         Its tables in dBm and bit/s, with the same leading axes.
     """
+    if scenario.n_subbands is not None:
+        raise InputError("decode_observation reads slots. For sub-bands, see docs/sub-bands.md.")
     scales, slots, depth = member_scales(scenario), scenario.n_slots, scenario.cluster_size
     batch, width = np.shape(observation)[:-1], row_width(scenario)
     advice = "Use an observation from an env with this scenario."

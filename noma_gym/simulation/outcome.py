@@ -70,7 +70,7 @@ class Outcome(Recorded):
         vars(changed).update(vars(self))
         return changed
 
-    def of_env(self, b: int) -> "Outcome":
+    def of_env(self, b: int | slice) -> "Outcome":
         """One env's part of a batch's outcome."""
         one = Outcome(*(table[b].copy() for table in self))
         vars(one).update({name: table[b].copy() for name, table in vars(self).items()})

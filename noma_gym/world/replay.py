@@ -10,7 +10,7 @@ from noma_gym.checks import MAX_DEMAND_BPS, MAX_RX_DBM, MIN_RX_DBM, InputError, 
 from noma_gym.config import Scenario
 from noma_gym.files import LOUDEST_DBM
 
-REPLAY_OPTIONS = ("rx_power_dbm", "demand_bps", "cell")
+REPLAY_OPTIONS = ("rx_power_dbm", "demand_bps", "cell", "weight")  # the last is for sub-bands
 _ENOUGH = 4  # values of one station that are all positive, to show another unit in its column alone
 _UNHEARD = "Check the unit, and write NaN or -inf for a station that is not heard."
 

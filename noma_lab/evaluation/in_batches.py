@@ -8,6 +8,7 @@ import numpy as np
 
 from baselines.dynamic import Clairvoyant
 from baselines.optimal import Searcher
+from baselines.subbands import PowerSearch
 from noma_gym.config import Task
 from noma_gym.kinds import bytes_per_network, is_frozen
 from noma_lab.evaluation.kinds import scoring_of
@@ -26,7 +27,7 @@ class InBatches:
 
     def _policy_for(self, env: Any) -> Any:
         policy = make_policy(self._name, env) if sees_the_present(self._name) else self._policy
-        if isinstance(policy, Searcher | Clairvoyant):
+        if isinstance(policy, Searcher | Clairvoyant | PowerSearch):
             policy.threads = self._workers
         return policy
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from noma_gym.config import Scenario
 from noma_gym.kinds import kind_of
-from noma_lab.evaluation.tally import LastStepTally, Tally
+from noma_lab.evaluation.tally import FairnessTally, LastStepTally, PairingTally, Tally
 
 
 class Scoring(NamedTuple):
@@ -29,6 +29,12 @@ SCORING = {
     ),
     "Clustering": Scoring(
         "rank", lambda _: "search", "rank,isolate,search", "isolate", LastStepTally, True
+    ),
+    "Subbands": Scoring(
+        "equal", lambda _: "optimal", "equal,reuse,subgradient,optimal", "optimal", FairnessTally
+    ),
+    "Pairing": Scoring(
+        "oma", lambda _: "optimal", "oma,random,near_far,optimal", "optimal", PairingTally
     ),
 }
 

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 import agents
 import baselines
-from agents.kinds import training_of
 from agents.storage import runs
 from agents.storage.onnx_files import load_onnx
 from noma_gym.checks import InputError, require, unknown
@@ -94,10 +93,10 @@ def label_of_runs(group: list[Policy]) -> str:
 
 
 def _untrained(env: Any) -> Any:
-    from agents import policies
+    from agents.storage.loading import own_policy
 
-    kind = getattr(policies, training_of(scenario_of(env)).policy_class)
-    return kind(env.observation_space, env.action_space, lambda _: 0.0)
+    kind, told = own_policy(scenario_of(env))
+    return kind(env.observation_space, env.action_space, lambda _: 0.0, **told)
 
 
 def make_policy(name: str, env: Any) -> Any:

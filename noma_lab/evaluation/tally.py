@@ -49,6 +49,31 @@ class LastStepTally(Tally):
         super().add(reward, metrics, outcome)
 
 
+class FairnessTally(Tally):
+    """For a proportional-fair scheduler, which is judged by its users' mean rates at the end."""
+
+    _steps_in_a_frame = 1
+
+    def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
+        super().add(reward, metrics, outcome)
+        self._demand_bps = outcome.demand_bps
+
+    def means(self) -> Played:
+        means, rates = super().means()
+        rates, last = rates * self._steps_in_a_frame, self._steps[-1]
+        means |= {
+            name: last[name] for name in ("score_bps", "unmet_bps", "served_share", "fairness")
+        }
+        means |= {"sum_rate_bps": rates.sum(axis=1), "all_met": 1.0 * (last["unmet_bps"] == 0)}
+        return means | {"starved_share": (rates < _STARVED * self._demand_bps).mean(axis=1)}, rates
+
+
+class PairingTally(FairnessTally):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._steps_in_a_frame = scenario.n_subbands or 1
+
+
 def joined(parts: list[Played]) -> Played:
     metrics = {key: np.concatenate([part[key] for part, _ in parts]) for key in parts[0][0]}
     return metrics, np.concatenate([rates for _, rates in parts])

@@ -1,0 +1,191 @@
+"""What both kinds share: fading from frame to frame, the scheduler's weights, and the score."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from noma_gym import world
+from noma_gym.arrays import Array
+from noma_gym.checks import MIN_RX_DBM, InputError, as_array
+from noma_gym.compiled import FADING_STREAM, generator
+from noma_gym.config import Scenario
+from noma_gym.simulation import Episodes, Outcome, Tables, outcome_of
+from noma_gym.slave import LN2
+from noma_gym.subbands.links import Links, Served, by_subband, noise_and_rho, powers_of
+from noma_gym.subbands.scheduler import Scheduler, below
+
+MEMORY = 0.98  # β: the part of a user's mean rate that each frame keeps
+MAX_LINKS = 5_000_000  # users × stations × sub-bands
+_LEAST_MEAN_BPS = 1e-3
+_NO_GAP_DBM = -200.0
+
+
+def fields_read(scenario: Scenario) -> set[str]:
+    read = world.fields_read(scenario) - {"dynamics", "channel_process", "block_fading"}
+    read |= {"n_subbands", "episode_steps", "spectrum", "reward_function", "fading", "bandwidth_hz"}
+    read |= {"noise_dbm_per_hz", "ici_over_noise_db", "cluster_size", "sic_error", "power_split"}
+    read |= {"evm", "max_bps_per_hz", "sensitivity_dbm", "clustering"}
+    read |= {"speed_mps", "carrier_hz"} if scenario.fading else set()
+    of_a_split = {"fixed": {"fixed_share"}, "ftpa": {"ftpa_exponent"}}
+    return read | of_a_split.get(scenario.power_split, set())
+
+
+def _check_applies(s: Scenario) -> None:
+    could_be_read = fields_read(s) | {"speed_mps", "carrier_hz", "fixed_share", "ftpa_exponent"}
+    could_be_read |= world.fields_read(Scenario()) - {"dynamics", "channel_process", "block_fading"}
+    others = (field.name for field in dataclasses.fields(s) if field.name not in could_be_read)
+    wrong = [name for name in others if getattr(s, name) != getattr(Scenario, name)]
+    wrong += ["spectrum"] * (not s.shared) + ["power_split"] * (s.power_split == "agent")
+    wrong += ["clustering"] * (s.clustering not in ("rank", "agent"))
+    wrong += ["sensitivity_dbm"] * (s.sensitivity_dbm > _NO_GAP_DBM)
+    if wrong:
+        raise InputError(
+            f"{wrong[0]}={getattr(s, wrong[0])!r} does not apply on sub-bands. Leave it as "
+            "NomaHetNet-Subbands-v0 has it, or use an allocation id such as NomaHetNet-Reuse-v0."
+        )
+    if (links := s.n_users * s.n_stations * (s.n_subbands or 1)) > MAX_LINKS:
+        raise InputError(
+            f"Users × stations × sub-bands is {links:,}, and the limit is {MAX_LINKS:,}. Lower "
+            "n_users, n_small_cells or n_subbands."
+        )
+
+
+class Fading:
+    """Each link's amplitude on each sub-band is a Gauss-Markov process of its own, with unit mean
+    power and the correlation J0(2π f_D τ) from one frame to the next.
+    """
+
+    def __init__(self, scenario: Scenario, keys: Array) -> None:
+        from scipy.special import j0
+
+        s, self._rngs = scenario, [generator(key, FADING_STREAM) for key in keys]
+        self._shape = (2, s.n_users, s.n_stations, s.n_subbands or 1)  # real and imaginary parts
+        speed_mps = np.array([rng.uniform(*s.speed_mps, s.n_users) for rng in self._rngs])
+        kept = j0(2 * np.pi * speed_mps * s.step_s / world.wavelength_m(s))
+        self._kept = kept[:, None, :, None, None].astype(np.float32)
+        self.amplitude = self._drawn()
+
+    def _drawn(self) -> Array:
+        normal = np.empty((len(self._rngs), *self._shape), np.float32)
+        for rng, out in zip(self._rngs, normal, strict=True):
+            rng.standard_normal(dtype=np.float32, out=out)
+        return normal * np.float32(0.5**0.5)
+
+    def advance(self) -> None:
+        self.amplitude = self._kept * self.amplitude + np.sqrt(1 - self._kept**2) * self._drawn()
+
+    def gain(self) -> Array:
+        return np.square(self.amplitude[:, 0]) + np.square(self.amplitude[:, 1])
+
+
+class Frames(Episodes):
+    """A user stays in its place and with its station. Its speed only sets how fast it fades."""
+
+    def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
+        _check_applies(scenario)
+        super().__init__(scenario, batch, threads)
+        self.scheduler, self.n_subbands = Scheduler(scenario), scenario.n_subbands or 1
+
+    @staticmethod
+    def bytes_per_network(scenario: Scenario) -> int:
+        s, grid = scenario, len(Scheduler(scenario).grid)
+        per_subband = 8 * s.n_stations + grid * (4 + 2 * s.cluster_size)
+        return 8 * s.n_users * (s.n_subbands or 1) * per_subband
+
+    def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
+        s, options, more = self.scenario, dict(options or {}), {}
+        if "rx_power_dbm" in options:
+            shape, advice = (s.n_users, s.n_stations, self.n_subbands), "It is users by stations"
+            dbm = as_array(
+                "rx_power_dbm", options["rx_power_dbm"], shape, f"{advice} by sub-bands."
+            )
+            mw = 10 ** (np.fmax(dbm, MIN_RX_DBM).clip(max=1e3) / 10)
+            options["rx_power_dbm"] = (10 * np.log10(mw.mean(axis=2))).round(9)
+            more["fade"] = mw / 10 ** (options["rx_power_dbm"][..., None] / 10)
+        if "weight" in options:
+            weight = as_array("weight", options["weight"], (s.n_users,), "Give one for each user.")
+            if not (np.isfinite(weight) & (weight > 1e-9 * weight.max()) & (weight > 0)).all():
+                raise InputError("Every weight must be finite, and over 1e-9 of the largest.")
+            more["weight"] = weight
+        return super()._checked_replay(options) | more
+
+    def _draw(self, replay: dict[str, Array]) -> None:
+        s, network = self.scenario, self.world.network
+        self.world.begin(replay)
+        mean_mw = 10 ** (network.rx_dbm[:, :, : s.n_users].swapaxes(1, 2)[..., None] / 10)
+        self._mean_snr = np.ascontiguousarray(mean_mw / self.scheduler.noise_mw)
+        self._cell = network.cell[:, : s.n_users].astype(np.int64)
+        self.scheduler.check_cell_size(max(np.bincount(cell).max() for cell in self._cell))
+        self._fading = Fading(s, self.world.keys)
+        if "fade" in replay or not s.fading:
+            self._fading.amplitude[:, 0] = np.sqrt(replay.get("fade", 1.0))
+            self._fading.amplitude[:, 1] = 0.0
+        self.mean_bps = self._round_robin_bps()
+        if "weight" in replay:  # only their ratios are kept
+            scale = np.exp(np.log(self.mean_bps * replay["weight"]).mean(axis=1, keepdims=True))
+            self.mean_bps = scale / replay["weight"]
+        self._sum_bps = np.zeros_like(self.mean_bps)
+        self._measure()
+
+    def _round_robin_bps(self) -> Array:
+        """What each user would get if it took turns with its cell's others, without fading."""
+        mean = Links(self._mean_snr, self._cell, 1.0 + 0 * self._cell)
+        equal = powers_of(np.zeros((self.batch, self.scenario.n_stations)), mean)
+        rho = noise_and_rho(mean, equal / self.n_subbands)[1][:, 0]
+        peers = np.array([np.bincount(cell)[cell] for cell in self._cell])
+        alone = self.scheduler.nats(0.0, 1.0, rho) * self.scenario.bandwidth_hz / LN2
+        return np.maximum(alone / peers, _LEAST_MEAN_BPS)
+
+    def _measure(self) -> None:
+        self.links = Links(self._mean_snr * self._fading.gain(), self._cell, 1 / self.mean_bps)
+
+    def _mean_after(self, rate_bps: Array) -> Array:
+        return np.maximum(MEMORY * self.mean_bps + (1 - MEMORY) * rate_bps, _LEAST_MEAN_BPS)
+
+    def _next_frame(self, rate_bps: Array) -> None:
+        self.mean_bps = self._mean_after(rate_bps)
+        if self.scenario.fading:
+            self._fading.advance()
+        self._measure()
+
+    def _totals(self, rate_bps: Array, frames: float) -> Array:
+        """``info``: the step's sum rate, and the rest by the users' mean rates so far."""
+        self._sum_bps += rate_bps
+        mean, users = self._sum_bps / frames, self.scenario.n_users
+        unmet = np.maximum(self.world.network.demand_bps[:, :users] - mean, 0)
+        with np.errstate(divide="ignore"):
+            score = np.exp(np.log(mean).mean(axis=1))
+        jain = mean.sum(axis=1) ** 2 / np.maximum(users * np.square(mean).sum(axis=1), 1e-300)
+        totals = [score, rate_bps.sum(axis=1), unmet.sum(axis=1), (unmet == 0).mean(axis=1), jain]
+        return np.stack(totals, axis=1)
+
+    def _outcome_of(self, links: Links, served: Served) -> Outcome:
+        """A user may be on several sub-bands. Its SINR is the one that gives their mean rate."""
+        (member, total), shape = served.schedule, served.rho.shape
+        part = by_subband(served.schedule, total - below(total), shape)
+        sinr = self.scheduler.sinr(below(total), total, served.rho.take(member))
+        count, nats = (part > 0).sum(axis=1), by_subband(served.schedule, np.log1p(sinr), shape)
+        tables, users = Tables.empty(self.batch, shape[2]), slice(shape[2])
+        columns = {
+            "cell": links.cell,
+            "cluster": np.where(count > 0, (part > 0).argmax(axis=1), -1),
+            "bandwidth_share": count / self.n_subbands,
+            "power_share": (part.swapaxes(1, 2) * links.serving(served.power)).sum(axis=2),
+            "rate_bps": served.rate_bps,
+            "demand_bps": self.world.network.demand_bps[:, users],
+            "rx_power_dbm": 10 * np.log10(links.serving_snr().mean(2) * self.scheduler.noise_mw),
+        }
+        for name, values in columns.items():
+            getattr(tables.recorded, name)[:, users] = values
+        tables.sinr[:, users] = np.expm1(nats.sum(axis=1) / np.maximum(count, 1))
+        return outcome_of(tables, self.scenario)
+
+    def last_played(self) -> tuple[Links, Served]:
+        """The last step; after a reset, what an action of zero would do."""
+        raise NotImplementedError
+
+    def outcome(self, b: int | slice = 0) -> Outcome:
+        self._steps_so_far()
+        return self._outcome_of(*self.last_played()).of_env(b)

@@ -1,0 +1,89 @@
+"""The Subbands id: the agent sets every station's power on every sub-band."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, as_array
+from noma_gym.config import Scenario
+from noma_gym.interface import BPS_SCALE, CELL_SCALE
+from noma_gym.simulation import Transition
+from noma_gym.slave import REWARD_SCALE_BPS
+from noma_gym.subbands.frames import MEMORY, Frames
+from noma_gym.subbands.links import Links, Served, gradient, serve
+
+SNR_SCALE_DB, _BOUND = 40.0, 40.0
+
+
+def sections(scenario: Scenario) -> list[int]:
+    """The lengths of an observation's parts: SNRs, stations, mean rates, and the last action."""
+    entries = scenario.n_stations * (scenario.n_subbands or 1)
+    return [scenario.n_users * entries, scenario.n_users, scenario.n_users, entries]
+
+
+def read_links(observation: ArrayLike, scenario: Scenario) -> tuple[Links, Array]:
+    """The links that observations (B, length) show, and the last action."""
+    s, lengths, advice = scenario, sections(scenario), "Use this env's observation as it is."
+    seen = as_array("The observation", observation, (len(observation), sum(lengths)), advice)  # type: ignore[arg-type]
+    snr, cell, mean, last = np.split(seen, np.cumsum(lengths)[:-1], axis=1)
+    if not (np.isin(cell * CELL_SCALE, range(s.n_stations)).all() and np.isfinite(seen).all()):
+        raise InputError(f"The observation is out of range. {advice} Do not normalise it.")
+    snr = np.exp(snr * (SNR_SCALE_DB / 10 * np.log(10))).reshape(
+        len(seen), s.n_users, s.n_stations, -1
+    )
+    return Links(snr, (cell * CELL_SCALE).astype(np.int64), np.exp(-mean)), last
+
+
+class PowerControl(Frames):
+    @staticmethod
+    def spaces(scenario: Scenario) -> tuple[Any, Any]:
+        lengths = sections(scenario)
+        bound = np.repeat(np.float32([_BOUND, 64, _BOUND, 1]), lengths)  # type: ignore[arg-type]
+        return spaces.Box(-bound, bound), spaces.Box(-1.0, 1.0, (lengths[-1],), np.float32)
+
+    def _begin(self, replay: dict[str, Array]) -> Array:
+        self._draw(replay)
+        self._played: tuple[Links, Served] | None = None
+        return self._observe(np.zeros((self.batch, *self.action_space.shape)))
+
+    def _observe(self, action: Array) -> Array:
+        snr = np.log10(self.links.snr.reshape(self.batch, -1) + 1e-30) * (10 / SNR_SCALE_DB)
+        parts = [snr, self.links.cell / CELL_SCALE, np.log(self.mean_bps / BPS_SCALE), action]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def step(self, action: Array) -> Transition:
+        self.steps = self._steps_so_far() + 1
+        self._played = _, served = self.links, serve(self.links, action, self.scheduler)
+        reward, totals = self._reward(served), self._totals(served.rate_bps, self.steps)
+        self._next_frame(served.rate_bps)
+        return Transition(self._observe(action.clip(-1, 1)), reward, totals)
+
+    def last_played(self) -> tuple[Links, Served]:
+        equal = np.zeros((self.batch, *self.action_space.shape))
+        return self._played or (self.links, serve(self.links, equal, self.scheduler))
+
+    def _fairness_gain(self, rate_bps: Array) -> Array:
+        """The change in the mean of ln(mean rate), over 1 - β."""
+        return np.log(self._mean_after(rate_bps) / self.mean_bps).mean(axis=1) / (1 - MEMORY)
+
+    def _reward(self, served: Served, only_trying: bool = False) -> Array:
+        if self._own_rewards is None:
+            return self._fairness_gain(served.rate_bps)
+        return self._own_rewards.of(self._outcome_of(self.links, served), only_trying)
+
+    def rewards_of(self, actions: Array) -> Array:
+        """The reward (B, tries) that ``step`` would give now to each of (B, tries, entries)."""
+        self._steps_so_far()
+        tried = (serve(self.links, action, self.scheduler) for action in actions.swapaxes(0, 1))
+        return np.stack([self._reward(served, only_trying=True) for served in tried], axis=1)
+
+    def score_and_gradient(self, action: Array, *_: Any) -> tuple[Array, Array]:
+        """The built-in reward and its gradient, both times the scale that the envs take out."""
+        self._steps_so_far()
+        served = serve(self.links, action, self.scheduler)
+        worth = 1 / (self._mean_after(served.rate_bps) * self.scenario.n_users)
+        slope = gradient(self.links, served, worth, self.scheduler) * (np.abs(action) <= 1)
+        return self._fairness_gain(served.rate_bps) * REWARD_SCALE_BPS, slope * REWARD_SCALE_BPS
