@@ -6,6 +6,7 @@ from typing import Any
 from baselines.bound import UpperBound, upper_bound
 from baselines.centralized import Centralized
 from baselines.dynamic import Clairvoyant, MaxWeight, Robust
+from baselines.evolution import Evolution
 from baselines.optimal import Optimal
 from baselines.placing import Isolate, RandomPlace, Rank, Search
 from baselines.shared_band import Uncoordinated, Wmmse
@@ -30,14 +31,16 @@ _ALLOCATORS: dict[str, Any] = {
     "robust": Robust,
     "max_weight": MaxWeight,
     "clairvoyant": Clairvoyant,
+    "evolution": Evolution,
 }
 _PLACERS = {"random": RandomPlace, "rank": Rank, "isolate": Isolate, "search": Search}
 _BY_KIND: dict[str, dict[str, Any]] = {
     "allocation": _ALLOCATORS,
     "Clustering": _PLACERS,
-    "Subbands": ON_SUBBANDS,
+    "Subbands": ON_SUBBANDS | {"evolution": Evolution},
     "Pairing": FOR_PAIRING,
 }
+_READ_THEIR_ENV = ("clairvoyant", "evolution")
 
 
 def _names() -> tuple[str, ...]:
@@ -60,11 +63,17 @@ def make(name: str, env: Any, **options: Any) -> Any:
         An object whose ``predict(observation)`` maps (..., length) to ``(action, state)``, with
             actions (..., actions).
     """
+    scenario = scenario_of(env)
+    classes = _BY_KIND[kind_of(scenario).name]
+    if name in ("oma", "fpa", "ftpa") and name not in classes:
+        raise InputError(
+            f"{name} is a row of compare, with an env of its own. Here, make optimal on an env "
+            "with cluster_size=1, or with power_split='fixed' or 'ftpa'."
+        )
     if name not in _names():
         raise unknown("baseline", name, _names())
-    scenario = scenario_of(env)
     check_unwrapped_spaces(env, name)
-    if name not in (classes := _BY_KIND[kind_of(scenario).name]):
+    if name not in classes:
         home = next(kind for kind, theirs in _BY_KIND.items() if name in theirs)
         raise InputError(f"{name} is for the {home} id. Here, choose from {', '.join(classes)}.")
     parameters = inspect.signature(classes[name]).parameters.values()
@@ -72,5 +81,5 @@ def make(name: str, env: Any, **options: Any) -> Any:
     for option in options:
         if option not in known:
             raise unknown(f"option of {name}:", option, known)
-    privileged = [simulator_of(env)] if name == "clairvoyant" else []
+    privileged = [simulator_of(env)] if name in _READ_THEIR_ENV else []
     return classes[name](scenario, *privileged, **options)

@@ -6,9 +6,10 @@ The names in ``__all__``, the command's flags and its output files are public. T
 from noma_lab.comparing import compare
 from noma_lab.reports.result import Result
 from noma_lab.suite.playing import suite
+from noma_lab.sweeping import sweep
 
 # The function hides the folder of that name. For `import noma_lab.suite.tasks as tasks`, Python
 # then looks the module up under the function's name.
 suite.__name__ = "noma_lab.suite"
 
-__all__ = ["Result", "compare", "suite"]
+__all__ = ["Result", "compare", "suite", "sweep"]

@@ -10,16 +10,18 @@ from typing import Any
 
 from agents.storage import runs
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import DEFAULT_ID, Task, seeds_for_testing
+from noma_gym.config import DEFAULT_ID, Scenario, Task, seeds_for_testing
 from noma_gym.kinds import is_frozen
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
 from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.own_fields import fields_of
 from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
 from noma_lab.evaluation.progress import Progress, Report, silently
 from noma_lab.evaluation.sb3_objects import is_sb3, settings_of
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
+from noma_lab.evaluation.tally import OwnMetrics
 from noma_lab.reports import page, tables
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
@@ -43,11 +45,12 @@ def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
     """All else that a finished run or an SB3 model was trained with, and its seed."""
     if isinstance(policy, InMemory):
         return (settings_of(policy.thing), policy.thing.seed) if is_sb3(policy.thing) else None
-    if not naming.is_run(policy) or runs.progress_note(Path(policy)):
+    run, fields = naming.split_fields(policy)
+    if not naming.is_run(run) or runs.progress_note(Path(str(run))):
         return None
-    config = runs.read_config(Path(policy))
+    config = runs.read_config(Path(str(run)))
     recipe = dataclasses.replace(config, seed=0, command="", versions={})
-    return json.dumps(dataclasses.asdict(recipe), sort_keys=True), config.seed
+    return json.dumps([dataclasses.asdict(recipe), fields], sort_keys=True), config.seed
 
 
 def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:
@@ -67,7 +70,7 @@ def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:
     return dict(zip(numbered, groups.values(), strict=True))
 
 
-def _rows(policies: Any, task: Task) -> dict[str, list[Policy]]:
+def rows_of(policies: Any, task: Task) -> dict[str, list[Policy]]:
     """Each row's label, and its policies."""
     if isinstance(policies, Mapping):
         rows = {str(label): runs_of(given, str(label)) for label, given in policies.items()}
@@ -90,15 +93,16 @@ def _base_of_gains(against: str | None, rows: dict[str, list[Policy]]) -> str:
 
 
 def _curves(task: Task, group: list[Policy]) -> list[list[dict[str, float]]]:
+    shield = fields_of(task, group[0]).get("shield", task.scenario().shield)
     folders = [
-        runs.folder_of(str(policy), task.env_id, task.scenario().shield)
-        for policy in group
+        runs.folder_of(str(policy), task.env_id, shield)
+        for policy in map(naming.bare, group)
         if policy in runs.SHIPPED or naming.is_run(policy)
     ]
     return [runs.read_curve(folder) for folder in folders]
 
 
-def _play_each(
+def play_each(
     players: dict[Policy, Player], seeds: range, progress: Callable[[Policy], Report]
 ) -> tuple[dict[Policy, Evaluation], BaseException | None]:
     """The policies that finished, and the first error. Only Ctrl-C stops the others."""
@@ -121,8 +125,72 @@ def _entries(
         if done := [policy for policy in group if policy in played]:
             label += f" ({len(done)} of {len(group)} runs)" * (done != group)
             evaluations = [played[policy] for policy in done]
-            entries.append(Entry(label, [*map(str, done)], evaluations, _curves(task, done)))
+            sources, curves = [*map(str, done)], _curves(task, done)
+            entries.append(Entry(label, sources, evaluations, curves, fields_of(task, done[0])))
     return entries
+
+
+def checked_metrics(metrics: Any) -> OwnMetrics:
+    if not isinstance(metrics, Mapping | None):
+        raise InputError(
+            'Give metrics as a dict, such as {"worst rate": f}, where f(outcome) -> float.'
+        )
+    for name, metric in (metrics or {}).items():
+        if not (isinstance(name, str) and name.strip() and callable(metric)):
+            raise InputError(f"The metric {name!r} needs a name that is text, and a function.")
+        if name in tables.TAKEN or name.endswith(("_low", "_high")) or hasattr(Scenario, name):
+            raise InputError(f"The results already have a column like {name!r}. Rename the metric.")
+    return dict(metrics or {})
+
+
+@dataclasses.dataclass
+class Plan:
+    """One table: its rows, and the policies at the ends of its headroom."""
+
+    task: Task
+    rows: dict[str, list[Policy]]
+    yardsticks: dict[str, list[Policy]]
+    base: str  # the row that gains are measured from
+    seeds: range
+    own_metrics: OwnMetrics
+
+    @classmethod
+    def of(
+        cls,
+        task: Task,
+        rows: dict[str, list[Policy]],
+        seeds: range,
+        against: str | None,
+        reference: str | None,
+        own_metrics: OwnMetrics,
+    ) -> "Plan":
+        """A row without policies is for runs that are yet to be trained."""
+        ends = references(task, reference)
+        yardsticks: dict[str, list[Policy]] = {
+            name: rows.get(name, [name]) if name == reference else [name] for name in ends
+        }
+        plan = cls(task, rows, yardsticks, _base_of_gains(against, rows), seeds, own_metrics)
+        plan.task = on_unseen_points(task, plan.everyone(), trains=not all(rows.values()))
+        return plan
+
+    def everyone(self) -> list[Policy]:
+        groups = [*self.rows.values(), *self.yardsticks.values()]
+        return list(dict.fromkeys(policy for group in groups for policy in group))
+
+    def players(self, workers: int) -> dict[Policy, Player]:
+        return {x: Player(self.task, x, workers, self.own_metrics) for x in self.everyone()}
+
+    def result(self, played: dict[Policy, Evaluation]) -> dict[str, Any] | None:
+        """Of the policies that finished; None if no row has one."""
+        task, every = self.task, self.yardsticks | self.rows
+        if not (entries := _entries(task, self.rows, played)):
+            return None
+        unfinished = [label for label, group in every.items() if {*group} - played.keys()]
+        ends = [] if {*unfinished} & {*self.yardsticks} else _entries(task, self.yardsticks, played)
+        base = entries[0].label if self.base in unfinished else self.base
+        files, names = points_caption(task, self.everyone()), list(self.own_metrics)
+        found = comparison(task, self.seeds, entries, ends, base, files, names)
+        return found | {"unfinished": unfinished}
 
 
 def compare_on(
@@ -138,47 +206,44 @@ def compare_on(
     out: str | os.PathLike[str] | None,
     overwrite: bool,
     progress: bool,
+    metrics: OwnMetrics | None = None,
 ) -> Result:
     """``compare``, for a task. The files record the ``command``."""
-    rows, workers = _rows(policies, task), checked_workers(workers)
-    base, seeds = _base_of_gains(against, rows), seeds_for(task, seed, episodes)
-    ends = references(task, reference)
-    yardsticks: dict[str, list[Policy]] = {
-        name: rows.get(name, [name]) if name == reference else [name] for name in ends
-    }
-    asked_for = [policy for group in rows.values() for policy in group]
-    everyone = list(dict.fromkeys([*asked_for, *(x for xs in yardsticks.values() for x in xs)]))
-    task = on_unseen_points(task, everyone)
+    rows, seeds = rows_of(policies, task), seeds_for(task, seed, episodes)
+    plan = Plan.of(task, rows, seeds, against, reference, checked_metrics(metrics))
+    unasked = (
+        {*references(task, reference)[1:]}
+        - {x for group in rows.values() for x in group}
+        - {reference}
+    )
 
     def report_of(policy: Policy) -> Report:
-        note = _NOT_ASKED_FOR * (policy not in asked_for and policy == ends[-1] != reference)
-        return Progress(str(policy), note) if progress else silently
+        return Progress(str(policy), _NOT_ASKED_FOR * (policy in unasked)) if progress else silently
 
     with reserved(out, overwrite, page.FILES):
-        players = {policy: Player(task, policy, workers) for policy in everyone}
-        played, error = _play_each(players, seeds, report_of)
-        entries, ends_played = _entries(task, rows, played), _entries(task, yardsticks, played)
-        if error is not None and not entries:
-            raise error
-        unfinished = [x for x, group in (yardsticks | rows).items() if {*group} - played.keys()]
-        result = comparison(
-            task,
-            seeds,
-            entries,
-            [] if {*unfinished} & {*ends} else ends_played,
-            entries[0].label if base in unfinished else base,
-            points_caption(task, everyone),
-        ) | {"unfinished": unfinished}
-        table = Result._of(
-            partial(tables.as_text, result), tables.as_html(result), page.flat(result)
-        )
-        with printed_on_failure(table):
+        played, error = play_each(plan.players(checked_workers(workers)), seeds, report_of)
+        if (result := plan.result(played)) is None:
+            raise error or InputError("Nothing was played.")
+        text, html = partial(tables.as_text, result), tables.as_html(result)
+        with printed_on_failure(table := Result._of(text, html, page.flat(result))):
             if out is not None:
                 page.save(Path(out), command, {"": result}, result)
+    return unless_failed(table, error, out)
+
+
+def unless_failed(table: Result, error: BaseException | None, out: Any) -> Result:
     if error is not None:
         print(table, *([] if out is None else [page.saved_note(Path(out))]), sep="\n\n")
         raise error
     return table
+
+
+def task_of(env_id: Any, fields: dict[str, Any], caller: str) -> Task:
+    if not isinstance(env_id, str):
+        raise InputError(
+            f'Give {caller} an id and its fields: {caller}("NomaHetNet-v0", shield=True).'
+        )
+    return Task(env_id.removeprefix("noma_gym:"), fields)
 
 
 def compare(
@@ -189,6 +254,7 @@ def compare(
     seed: int = 0,
     against: str | None = None,
     reference: str | None = "auto",
+    metrics: OwnMetrics | None = None,
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -211,6 +277,8 @@ def compare(
         against: The label that gains are measured from; by default the first.
         reference: The label or name of the policy at 100% of the headroom. ``"auto"`` is our
             search for the env, and ``None`` plays none.
+        metrics: Columns of your own, by name. Each is ``f(outcome) -> float``, and is averaged over
+            an episode's steps.
         workers: The threads that our searches use; by default one for each core, up to 8.
         out: A folder for the report, its figures and its data. Without it nothing is written.
         overwrite: Whether to replace results that are already there.
@@ -220,12 +288,8 @@ def compare(
     Returns:
         The table.
     """
-    if not isinstance(env_id, str):
-        raise InputError(
-            'Give compare an id and its fields: compare("NomaHetNet-v0", shield=True).'
-        )
     return compare_on(
-        Task(env_id.removeprefix("noma_gym:"), fields),
+        task_of(env_id, fields, "compare"),
         policies,
         f"noma_lab.compare({env_id!r}, ...)",
         episodes=episodes,
@@ -236,4 +300,5 @@ def compare(
         out=out,
         overwrite=overwrite,
         progress=progress,
+        metrics=metrics,
     )

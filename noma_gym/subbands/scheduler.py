@@ -21,7 +21,7 @@ from noma_gym.config import Scenario
 from noma_gym.slave import radio_of
 
 _GRID_STEP = 0.5  # between two totals S, in ln(S / (1 - S))
-_LEAST_TOTAL, _MOST_TOTAL = 1e-6, 0.95
+_LEAST_TOTAL, _MOST_ODDS = 1e-6, 19.0
 _ZOOM = np.linspace(-1, 1, 17)  # the points of one round of refinement, as parts of its span
 MAX_CANDIDATES = 2_000_000  # clusters that a given split may have to try, over all sub-bands
 
@@ -84,7 +84,7 @@ class Scheduler:
         self.band_hz = scenario.bandwidth_hz / (scenario.n_subbands or 1)
         self.noise_mw = self.radio.noise_mw / (scenario.n_subbands or 1)
         least = np.clip(self.radio.distortion / 10, _LEAST_TOTAL, 1e-2)  # less drowns in the EVM
-        odds = np.exp(np.arange(*np.log([least, _MOST_TOTAL / (1 - _MOST_TOTAL)]), _GRID_STEP))
+        odds = np.exp(np.arange(math.log(least), math.log(_MOST_ODDS), _GRID_STEP))
         self.grid = np.concatenate([[0.0], odds / (1 + odds), [1.0]])
 
     def sinr(self, below: Array | float, total: Array | float, rho: Array) -> Array:
@@ -114,10 +114,10 @@ class Scheduler:
         for top in tops[1:]:
             before.append(_best_of_the_stronger(best[-1], users.cell))
             best.append(np.zeros((len(top), len(rho)), np.float32))
-            for g, total in enumerate(top):
+            for point, total in enumerate(top):
                 if lower := np.searchsorted(grid, total):
                     own = weight * self.nats(grid[:lower, None], total, rho)
-                    best[-1][g] = (before[-1][:lower] + own).max(axis=0)
+                    best[-1][point] = (before[-1][:lower] + own).max(axis=0)
 
         # Walk back from the weakest member of each cluster to its strongest.
         rows, totals = np.zeros((len(users.first), self.size), int), []

@@ -11,6 +11,7 @@ from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_fr
 from noma_gym.files import replacing
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.own_fields import as_played
 from noma_lab.evaluation.own_loop import OwnLoop
 from noma_lab.reports.saving import check_may_write
 
@@ -36,7 +37,7 @@ def _ours(task: Task, name: str, seed: int) -> Iterator[Array]:
 
 
 def _a_users(task: Task, name: str, seed: int) -> Iterator[Array]:
-    loop = OwnLoop(task, name, render_mode="rgb_array")
+    loop = OwnLoop(task, name, {}, render_mode="rgb_array")
     for episode in itertools.count(seed):
         for recorder in loop.steps(episode):
             yield recorder.frame
@@ -48,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     image = require("PIL.Image", "Saving a GIF", "plot")
     task, seed = task_from(arguments), seeds_for_testing(arguments.seed, 1)[0]
     name = arguments.policy or scoring_of(task.scenario()).watched
-    pictures = (_ours if policies.plays_batches(name) else _a_users)(task, name, seed)
+    task, policy = as_played(task, name)
+    pictures = (_ours if policies.plays_batches(policy) else _a_users)(task, str(policy), seed)
     frames = [
         image.fromarray(picture).quantize(64, image.Quantize.FASTOCTREE)
         for picture in itertools.islice(pictures, arguments.steps)

@@ -11,10 +11,12 @@ from noma_gym.checks import MAX_THREADS, check_count
 from noma_gym.config import Task
 from noma_lab.evaluation.in_batches import InBatches
 from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.own_fields import as_played
 from noma_lab.evaluation.own_loop import OwnLoop
 from noma_lab.evaluation.policies import Policy, plays_batches
 from noma_lab.evaluation.progress import Report, silently
-from noma_lab.evaluation.tally import Played
+from noma_lab.evaluation.statistics import pooled_quantile
+from noma_lab.evaluation.tally import SINR_COUNTS, OwnMetrics, Played
 from noma_lab.jobs.backends import default_workers
 
 _TIMED_DECISIONS = 15
@@ -24,6 +26,9 @@ class Evaluation(NamedTuple):
     episodes: dict[str, list[float]]  # each metric's mean over an episode's steps, by seed
     rate_quantiles_bps: list[float]  # of users' mean rates, in equal steps from 0 to 1
     decision_s: float
+    # A sweep's older cells lack these.
+    rate_p5_bps: list[float] | None = None  # with how far its interval reaches down and up
+    sinr_counts: list[int] | None = None
 
 
 def checked_workers(workers: int | None) -> int:
@@ -38,12 +43,15 @@ class Player:
     A search of ours shares each batch of networks among ``workers`` threads.
     """
 
-    def __init__(self, task: Task, policy: Policy, workers: int = 1) -> None:
+    def __init__(
+        self, task: Task, policy: Policy, workers: int = 1, own_metrics: OwnMetrics | None = None
+    ) -> None:
+        task, policy = as_played(task, policy)
         self._scenario = task.scenario()
         self._loop = (
-            InBatches(task, str(policy), workers)
+            InBatches(task, str(policy), workers, own_metrics or {})
             if plays_batches(policy)
-            else OwnLoop(task, policy)
+            else OwnLoop(task, policy, own_metrics or {})
         )
 
     @one_thread()
@@ -62,10 +70,13 @@ class Player:
 
     def evaluate(self, seeds: Sequence[int], report: Report = silently) -> Evaluation:
         metrics, rates = self.play(seeds, report)
+        sinr_counts = metrics.pop(SINR_COUNTS).sum(axis=0)
         return Evaluation(
             episodes={key: values.tolist() for key, values in metrics.items()},
             rate_quantiles_bps=np.quantile(rates, np.linspace(0, 1, 201)).tolist(),
             decision_s=self.decision_time(seeds),
+            rate_p5_bps=pooled_quantile(rates, 0.05),
+            sinr_counts=sinr_counts.tolist(),
         )
 
 

@@ -24,6 +24,7 @@ def _record_in(path: Path, _written_ns: int) -> dict[str, Any]:
 
 def _training_of(policy: Policy) -> tuple[TrainedOn, bool]:
     """What a policy is known to have trained on, and whether that is all."""
+    policy = policies.bare(policy)
     path = Path(str(policy))
     if policies.is_run(policy):
         config = runs.read_config(path)

@@ -12,21 +12,22 @@ from baselines.subbands import PowerSearch
 from noma_gym.config import Task
 from noma_gym.kinds import bytes_per_network, is_frozen
 from noma_lab.evaluation.kinds import scoring_of
-from noma_lab.evaluation.policies import make_policy, sees_the_present
+from noma_lab.evaluation.policies import make_policy, reads_its_env
 from noma_lab.evaluation.progress import Report, part_of
-from noma_lab.evaluation.tally import Played, joined
+from noma_lab.evaluation.tally import OwnMetrics, Played, joined
 
 _BATCH, _BATCH_BYTES = 256, 2**26
 _SLOW_BATCH = 32  # on a shared band, so that a search reports progress
 
 
 class InBatches:
-    def __init__(self, task: Task, name: str, workers: int) -> None:
+    def __init__(self, task: Task, name: str, workers: int, own_metrics: OwnMetrics) -> None:
+        self._own_metrics = own_metrics
         self._task, self._name, self._workers = task, name, workers
         self._policy = make_policy(name, task.make())
 
     def _policy_for(self, env: Any) -> Any:
-        policy = make_policy(self._name, env) if sees_the_present(self._name) else self._policy
+        policy = make_policy(self._name, env) if reads_its_env(self._name) else self._policy
         if isinstance(policy, Searcher | Clairvoyant | PowerSearch):
             policy.threads = self._workers
         return policy
@@ -34,7 +35,7 @@ class InBatches:
     def _play_batch(self, seeds: Sequence[int], report: Report) -> Played:
         env = self._task.make_vec(len(seeds))
         scenario, policy = env.scenario, self._policy_for(env)
-        tally = scoring_of(scenario).tally(scenario)
+        tally = scoring_of(scenario).tally(scenario, self._own_metrics)
         repeats = is_frozen(scenario) and getattr(policy, "one_shot", False)
         (seen, _), state = env.reset(seed=seeds), None
         for step in range(scenario.episode_steps):

@@ -24,7 +24,7 @@ from noma_lab.evaluation.own_policies import maker_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.progress import Report
 from noma_lab.evaluation.recorder import Recorder, unfair
-from noma_lab.evaluation.tally import Played, joined
+from noma_lab.evaluation.tally import OwnMetrics, Played, joined
 from noma_lab.evaluation.undoing import undone
 
 _MOST_TURNS = 200_000  # that wrappers may take for one step of the env
@@ -108,7 +108,10 @@ def _held_wrappers(parts: list[Any], like: Any) -> list[Any]:
 
 
 class OwnLoop:
-    def __init__(self, task: Task, policy: Policy, render_mode: str | None = None) -> None:
+    def __init__(
+        self, task: Task, policy: Policy, own_metrics: OwnMetrics, render_mode: str | None = None
+    ) -> None:
+        self._own_metrics = own_metrics
         self._name, self._env = str(policy), task.make(render_mode)
         self._maker = maker_of(policy, task)
         self._wrapped(self._fresh(), 0)  # so that one which cannot play fails before the long part
@@ -122,7 +125,7 @@ class OwnLoop:
             raise InputError(
                 f"{self._name} must return an object with a predict(observation) method."
             )
-        recorder = Recorder(self._env, seed)
+        recorder = Recorder(self._env, seed, self._own_metrics)
         env = policy.wrap(recorder) if hasattr(policy, "wrap") else recorder
         if not hasattr(env, "step") or getattr(env, "num_envs", 1) != 1:
             raise InputError(f"The wrap of {self._name} must return one env. {OWN_METHOD}")

@@ -11,16 +11,23 @@ import baselines
 from agents.storage import runs
 from agents.storage.onnx_files import load_onnx
 from noma_gym.checks import InputError, require, unknown
-from noma_gym.config import parse_value, split_assignment
+from noma_gym.config import Scenario, parse_value, split_assignment
 from noma_gym.envs import scenario_of
 
 HELP = (
-    "a baseline (with options: robust@fade_margin_db=3), pretrained, untrained, a run folder, "
-    "an .onnx file, an SB3 .zip (which is unpickled, so trust it first), or module:factory"
+    "a baseline (with options or fields: optimal@cluster_size=1), pretrained, untrained, "
+    "a run folder, an .onnx file, an SB3 .zip (which is unpickled, so trust it first), "
+    "or module:factory"
 )
 _MODEL_FILES = (".zip", ".onnx")
 _FACTORY = re.compile(r"[^:]*:[^\W\d][\w.<>]*")  # module:name, but not C:\runs\first
 _LEARNED = (*runs.SHIPPED, "untrained")
+# The usual opponents: each is the env's search, under these fields.
+OPPONENTS: dict[str, dict[str, Any]] = {
+    "oma": {"cluster_size": 1, "power_split": "closed_form"},
+    "fpa": {"power_split": "fixed", "access": "noma"},
+    "ftpa": {"power_split": "ftpa", "access": "noma"},
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,6 +58,20 @@ def as_policy(given: Any, label: str | None = None) -> Policy:
     return InMemory(label or getattr(given, "__name__", type(given).__name__), given)
 
 
+def split_fields(policy: Policy) -> tuple[Policy, dict[str, Any]]:
+    """A name without its own scenario fields, as in ``optimal@cluster_size=1``, and those."""
+    if not isinstance(policy, str) or "@" not in policy or os.path.exists(policy):
+        return policy, {}
+    name, *options = policy.split("@")
+    own = [x for x in options if "=" in x and split_assignment(x)[0] in Scenario.__annotations__]
+    fields = {field: parse_value(text) for field, text in map(split_assignment, own)}
+    return "@".join([name, *(x for x in options if x not in own)]), fields
+
+
+def bare(policy: Policy) -> Policy:
+    return split_fields(policy)[0]
+
+
 def runs_of(given: Any, label: str | None = None) -> list[Policy]:
     """The policies of one row: one, or a list with one for each training seed."""
     listed = given if isinstance(given, list | tuple) else [given]
@@ -60,12 +81,16 @@ def runs_of(given: Any, label: str | None = None) -> list[Policy]:
     return [as_policy(one, label) for one in listed]
 
 
+def _our_names() -> list[str]:
+    return [*baselines._names(), *OPPONENTS, *_LEARNED]
+
+
 def is_ours(policy: Policy) -> bool:
-    return isinstance(policy, str) and policy.partition("@")[0] in (*baselines._names(), *_LEARNED)
+    return isinstance(policy, str) and policy.partition("@")[0] in _our_names()
 
 
-def sees_the_present(policy: Policy) -> bool:
-    return isinstance(policy, str) and policy.partition("@")[0] == "clairvoyant"
+def reads_its_env(name: str) -> bool:
+    return name.partition("@")[0] in baselines._READ_THEIR_ENV
 
 
 def is_run(policy: Policy) -> bool:
@@ -85,7 +110,8 @@ def plays_batches(policy: Policy) -> bool:
 
 
 def label_of(policy: Policy) -> str:
-    return str(policy) + (runs.progress_note(Path(str(policy))) if is_run(policy) else "")
+    run = bare(policy)
+    return str(policy) + (runs.progress_note(Path(str(run))) if is_run(run) else "")
 
 
 def label_of_runs(group: list[Policy]) -> str:
@@ -100,7 +126,7 @@ def _untrained(env: Any) -> Any:
 
 
 def make_policy(name: str, env: Any) -> Any:
-    """One that ``plays_batches``. Only ``clairvoyant`` needs the very env that it will play."""
+    """One that ``plays_batches``. One that ``reads_its_env`` needs the very env that it plays."""
     base, *options = name.split("@")
     if base in baselines._names():
         values = {key: parse_value(text) for key, text in map(split_assignment, options)}
@@ -114,4 +140,4 @@ def make_policy(name: str, env: Any) -> Any:
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
-    raise unknown("policy or run folder", name, [*baselines._names(), *_LEARNED])
+    raise unknown("policy or run folder", name, _our_names())

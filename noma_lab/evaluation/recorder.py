@@ -11,6 +11,7 @@ from noma_gym.checks import InputError
 from noma_gym.envs import simulator_of
 from noma_gym.world import REPLAY_OPTIONS
 from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.tally import OwnMetrics
 
 
 def unfair(what: str) -> InputError:
@@ -23,12 +24,13 @@ def unfair(what: str) -> InputError:
 class Recorder(gym.Wrapper):
     """One scored episode. Whatever seed it is reset with, it plays its own."""
 
-    def __init__(self, env: gym.Env, seed: int) -> None:
+    def __init__(self, env: gym.Env, seed: int, own_metrics: OwnMetrics) -> None:
         super().__init__(env)
         self._seed, self._simulator = seed, simulator_of(env)
         scenario = self._simulator.scenario
         self._simulator.hides_the_present = scenario.moving and scenario.report_delay > 0
-        self.tally, self.steps, self.is_over = scoring_of(scenario).tally(scenario), 0, False
+        self.tally = scoring_of(scenario).tally(scenario, own_metrics)
+        self.steps, self.is_over = 0, False
         self._episode: Any = None  # its key
         self.frame: Any = None
         self.action: Any = None  # the last

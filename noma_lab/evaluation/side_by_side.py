@@ -1,5 +1,6 @@
 """Sets evaluated policies side by side, as the plain data of ``results.json``."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ from noma_gym.checks import InputError
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.kinds import scoring_of
-from noma_lab.evaluation.statistics import summarise
+from noma_lab.evaluation.statistics import mean_with_interval, summarise, with_interval
+from noma_lab.evaluation.tally import CIRCUIT_W, SINR_BINS_DB
 
 RESULTS_FORMAT = 1
 _OF_THE_REWARD = {"score_bps": "reward", "gain_bps": "reward_gain"}
 _OF_A_REFERENCE = ("share_of_optimal", "headroom_closed")
+_WITH_INTERVALS = ("sum_rate_bps", "outage", "fairness", "spectral_efficiency", "bits_per_joule")
 
 
 class Entry(NamedTuple):
@@ -23,6 +26,7 @@ class Entry(NamedTuple):
     sources: list[str]
     evaluations: list[Evaluation]
     curves: list[list[dict[str, float]]]
+    fields: dict[str, Any]  # of its own
 
     @property
     def key(self) -> tuple[int, ...]:
@@ -42,6 +46,27 @@ def references(task: Task, reference: str | None = "auto") -> list[str]:
     return [scoring.nothing, scoring.reference(scenario) if reference == "auto" else reference]
 
 
+def _with_intervals(entry: Entry, names: list[str]) -> dict[str, Any]:
+    """Of our own metrics, none of which can be negative."""
+    found: dict[str, Any] = {}
+    for name in names:
+        found |= mean_with_interval(name, entry.table(name))
+    if all(of_runs := [run.rate_p5_bps for run in entry.evaluations]):
+        table = np.array(of_runs)
+        reach = table[:, 1:].mean(axis=0) if table.shape[1] > 1 else np.nan
+        found |= with_interval("rate_p5_bps", table[:, 0], reach)
+    return {key: x and max(x, 0.0) for key, x in found.items()}
+
+
+def _sinr_quantiles(counts: Array) -> list[float]:
+    """In equal steps from 0 to 1, to the middle of a bin; none if nobody was served."""
+    ranks = np.linspace(0, 1, 201) * (counts.sum() - 1)
+    middles = SINR_BINS_DB + (SINR_BINS_DB[1] - SINR_BINS_DB[0]) / 2
+    return (
+        middles[np.searchsorted(counts.cumsum(), ranks, "right")].tolist() if counts.any() else []
+    )
+
+
 def comparison(
     task: Task,
     seeds: range,
@@ -49,6 +74,7 @@ def comparison(
     yardsticks: list[Entry],
     against: str,
     files: str,
+    own_metrics: Sequence[str] = (),
 ) -> dict[str, Any]:
     """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
     # Rows of the same runs share one table, so that those runs are resampled together.
@@ -63,6 +89,9 @@ def comparison(
         row |= summarise(scores[entry.label], bounds[0], bounds[-1], scores[against])
         row |= {name: None for name in row if name.startswith(_OF_A_REFERENCE) and not yardsticks}
         row |= {name: float(entry.table(name).mean()) for name in metrics}
+        row |= _with_intervals(entry, [x for x in _WITH_INTERVALS if x in metrics])
+        for name in own_metrics:
+            row |= mean_with_interval(name, entry.table(name))
         if task.scenario().reward_function is not None:
             own, other = (x.table("reward") for x in (entry, base))
             found = summarise(own, other, other, other)
@@ -76,7 +105,10 @@ def comparison(
             "episodes": {name: entry.table(name).tolist() for name in metrics},
             "rate_quantiles_bps": quantiles.tolist(),
             "curves": entry.curves,
+            "fields": entry.fields,
         }
+        if all(counts := [run.sinr_counts for run in runs]):
+            row["details"]["sinr_quantiles_db"] = _sinr_quantiles(np.array(counts).sum(axis=0))
         rows.append(row)
     return {
         "env": task.env_id,
@@ -88,5 +120,8 @@ def comparison(
         "against": against,
         "optimum": yardsticks[-1].label if yardsticks else None,
         "optimum_is_best": bool(yardsticks) and yardsticks[-1].sources == references(task)[1:],
+        "nothing": yardsticks[0].label if yardsticks else None,
+        "own_metrics": list(own_metrics),
+        "circuit_power_w": CIRCUIT_W,
         "results": rows,
     }

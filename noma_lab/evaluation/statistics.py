@@ -97,3 +97,35 @@ def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, 
         found = {name: value, f"{name}_low": low, f"{name}_high": high}
         summary |= {key: float(x) if np.isfinite(x) else None for key, x in found.items()}
     return summary
+
+
+def with_interval(name: str, by_run: Array, reach: Any) -> dict[str, Any]:
+    """The mean over runs, where networks alone would ``reach`` so far below and above it."""
+    by_runs = half_width_of_mean(by_run) if len(by_run) > 1 else 0.0
+    below, above = np.hypot(np.broadcast_to(reach, 2), by_runs)
+    mean = by_run.mean()
+    found = {name: mean, f"{name}_low": mean - below, f"{name}_high": mean + above}
+    return {key: float(x) if np.isfinite(x) else None for key, x in found.items()}
+
+
+def mean_with_interval(name: str, table: Array) -> dict[str, Any]:
+    """Of a metric (runs, networks), by Student's t."""
+    reach = half_width_of_mean(table.mean(axis=0)) if table.shape[1] > 1 else np.nan
+    return with_interval(name, table.mean(axis=1), reach)
+
+
+def pooled_quantile(values: Array, share: float) -> list[float]:
+    """A low quantile of all the ``values`` (networks, users), and with several networks how far
+    its interval reaches down and up. Whole networks are resampled.
+    """
+    value, (networks, users) = float(np.quantile(values, share)), values.shape
+    if networks == 1:
+        return [value]
+    # No resample's quantile lies far above the sample's, so the rest need not be counted.
+    lowest = np.argsort(values, axis=None)[: max(round(4 * share * values.size), 10_000)]
+    rng, draws = np.random.default_rng(0), []
+    for _ in range(RESAMPLES // 4):
+        times = np.bincount(rng.integers(networks, size=networks), minlength=networks)
+        place = np.searchsorted(times[lowest // users].cumsum(), share * values.size)
+        draws.append(values.flat[lowest[min(place, len(lowest) - 1)]])
+    return [value, *bootstrap_reach(value, draws, networks).tolist()]

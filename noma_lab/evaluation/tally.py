@@ -1,77 +1,117 @@
 """Adds up what a batch of episodes earned, step by step."""
 
+import math
+import numbers
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from noma_gym.arrays import Array
+from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.simulation import Outcome
+from noma_gym.world import propagation_of
 
 _STARVED = 0.1  # a user who gets under this part of its demand has been given up
+CIRCUIT_W = 1.0  # that each station draws beside what it sends
+SINR_BINS_DB = np.arange(-40, 100, 0.5)  # their lower edges; the outer two take all beyond them
+SINR_COUNTS = "sinr_counts"  # a table (episodes, bins) among the metrics
+OwnMetrics: TypeAlias = Mapping[str, Callable[[Outcome], float]]
 # Each metric's mean over an episode's steps (episodes,), and users' mean rates (episodes, users).
 Played: TypeAlias = tuple[dict[str, Array], Array]
 
 
+def _own(name: str, metric: Callable[[Outcome], float], outcomes: Outcome) -> Array:
+    values = [metric(outcomes.of_env(b)) for b in range(len(outcomes.cell))]
+    for value in values:
+        if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
+            raise InputError(f"The metric {name!r} returned {value!r}. Return a finite number.")
+    return np.array(values, float)
+
+
+def _sinr_counts(sinr_db: Array) -> Array:
+    episode, user = np.nonzero(np.isfinite(sinr_db))  # of those who get power
+    place = (np.searchsorted(SINR_BINS_DB, sinr_db[episode, user], "right") - 1).clip(min=0)
+    shape = (len(sinr_db), len(SINR_BINS_DB))
+    return np.bincount(episode * shape[1] + place, minlength=math.prod(shape)).reshape(shape)
+
+
 class Tally:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, own_metrics: OwnMetrics) -> None:
+        self._scenario, self._own_metrics = scenario, own_metrics
+        self._full_power_w = 10 ** (propagation_of(scenario).power_dbm / 10 - 3)
+        self._start()
+
+    def _start(self) -> None:
         self._steps: list[dict[str, Any]] = []
         self._rates: Any = 0.0
+        self._sent_w: Any = 0.0
+        self._sinr_counts: Any = 0
 
     def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
         """One step, with a leading axis of episodes."""
-        scenario = self._scenario
-        self._steps.append(metrics | {"reward": reward})
+        scenario, step = self._scenario, metrics | {"reward": reward}
         if not scenario.queued:  # a backlog is not meant to clear at once
-            starved = outcome.rate_bps < _STARVED * outcome.demand_bps
-            self._steps[-1]["starved_share"] = starved.mean(axis=1)
+            step["starved_share"] = (outcome.rate_bps < _STARVED * outcome.demand_bps).mean(axis=1)
+        self._steps.append(step | {n: _own(n, x, outcome) for n, x in self._own_metrics.items()})
         self._rates = self._rates + outcome.delivered_bits / scenario.step_s
+        self._sent_w += (outcome.power_share * self._full_power_w[outcome.cell]).sum(axis=1)
+        self._sinr_counts += _sinr_counts(outcome.sinr_db)
+
+    def _frames(self) -> float:
+        """How many times the whole band has been given out."""
+        return len(self._steps)
+
+    def _judged(self, means: dict[str, Array], _rates: Array) -> dict[str, Array]:
+        """The metrics, from their means over the steps."""
+        return means
 
     def means(self) -> Played:
+        s, rates = self._scenario, self._rates / self._frames()
         table = {name: np.array([step[name] for step in self._steps]) for name in self._steps[0]}
         means = {name: x.mean(axis=0) for name, x in table.items()}
         means["all_met"] = 1.0 * (table["unmet_bps"] == 0).all(axis=0)
-        if self._scenario.queued:
+        means = self._judged(means, rates)
+        if s.queued:
             waited = (table["delay_s"] * table["delivered_bits"]).mean(axis=0)
             means["delay_s"] = waited / np.maximum(means["delivered_bits"], 1e-300)
             arrived = np.maximum(means["arrived_bits"], 1e-300)
             means["dropped_share"] = means["dropped_bits"] / arrived
-        return means, self._rates / len(self._steps)
+        else:
+            means["outage"] = 1 - means["served_share"]
+        drawn_w = self._sent_w / self._frames() + CIRCUIT_W * s.n_stations
+        means["spectral_efficiency"] = means["sum_rate_bps"] / s.bandwidth_hz
+        means["bits_per_joule"] = means["sum_rate_bps"] / drawn_w
+        return means | {SINR_COUNTS: self._sinr_counts}, rates
 
 
 class LastStepTally(Tally):
     """Where only the finished episode counts, and its rewards add up."""
 
     def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
-        if self._steps:
-            reward, self._rates = self._steps.pop()["reward"] + reward, 0.0
+        reward = reward + sum(step["reward"] for step in self._steps)
+        self._start()
         super().add(reward, metrics, outcome)
 
 
 class FairnessTally(Tally):
     """For a proportional-fair scheduler, which is judged by its users' mean rates at the end."""
 
-    _steps_in_a_frame = 1
-
     def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
         super().add(reward, metrics, outcome)
         self._demand_bps = outcome.demand_bps
 
-    def means(self) -> Played:
-        means, rates = super().means()
-        rates, last = rates * self._steps_in_a_frame, self._steps[-1]
-        means |= {
-            name: last[name] for name in ("score_bps", "unmet_bps", "served_share", "fairness")
-        }
+    def _judged(self, means: dict[str, Array], rates: Array) -> dict[str, Array]:
+        last = self._steps[-1]
+        means |= {x: last[x] for x in ("score_bps", "unmet_bps", "served_share", "fairness")}
         means |= {"sum_rate_bps": rates.sum(axis=1), "all_met": 1.0 * (last["unmet_bps"] == 0)}
-        return means | {"starved_share": (rates < _STARVED * self._demand_bps).mean(axis=1)}, rates
+        return means | {"starved_share": (rates < _STARVED * self._demand_bps).mean(axis=1)}
 
 
 class PairingTally(FairnessTally):
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._steps_in_a_frame = scenario.n_subbands or 1
+    def _frames(self) -> float:
+        return len(self._steps) / (self._scenario.n_subbands or 1)
 
 
 def joined(parts: list[Played]) -> Played:

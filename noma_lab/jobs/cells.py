@@ -14,6 +14,7 @@ from agents.storage import runs
 from noma_gym.config import FILE_FIELDS, Task, register
 from noma_gym.files import read_json, replacing, write_json
 from noma_lab.evaluation.episodes import Evaluation, Player
+from noma_lab.evaluation.policies import bare
 
 CELL_FORMAT = 1
 _RESULT = "cell.json"
@@ -69,6 +70,7 @@ def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
             agents.train(run, task.env_id, algo=policy, progress=False, **options)
         if run.exists():
             policy = str(next(run.glob("model.*")) if len(cell.run_files) == 1 else run)
+            policy += cell.policy.removeprefix(str(bare(cell.policy)))  # its own fields
         evaluation = Player(task, policy).evaluate(cell.seeds)
         if not cell.training:
             return evaluation, {}

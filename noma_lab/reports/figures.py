@@ -69,12 +69,29 @@ def _learning_curves(rows: list[dict[str, Any]]) -> Figure:
     return figure
 
 
+def line_style(index: int) -> dict[str, Any]:
+    """Lines differ in their dashes too, so that they survive a greyscale print."""
+    return {"color": colour(index), "linestyle": ("-", "--", "-.", ":")[index % 4]}
+
+
+def _sinr_cdf(rows: list[dict[str, Any]]) -> Figure:
+    figure, axes = _axes("SINRs of the users who are served", "SINR (dB)", "CDF")
+    named = []
+    for i, row in enumerate(rows):
+        if db := row["details"].get("sinr_quantiles_db"):
+            named.append(
+                (axes.plot(db, np.linspace(0, 1, len(db)), **line_style(i))[0], row["policy"])
+            )
+    legend(axes, named)
+    return figure
+
+
 def _rate_cdf(rows: list[dict[str, Any]]) -> Figure:
-    figure, axes = _axes("User rates", "a user's mean rate (Mbit/s)", "share of users below")
+    figure, axes = _axes("User rates", "a user's mean rate (Mbit/s)", "CDF")
     rates = np.array([row["details"]["rate_quantiles_bps"] for row in rows]) / 1e6
     rates = np.maximum(rates, max(np.median(rates) / 30, 1e-6))
     shares = np.linspace(0, 1, rates.shape[1])
-    lines = [axes.plot(x, shares, color=colour(i))[0] for i, x in enumerate(rates)]
+    lines = [axes.plot(x, shares, **line_style(i))[0] for i, x in enumerate(rates)]
     log_x(axes)
     legend(axes, [(line, row["policy"]) for line, row in zip(lines, rows, strict=True)])
     return figure
@@ -103,4 +120,6 @@ def figures(result: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
     if any(curve for row in rows for curve in row["details"]["curves"]):
         yield "learning_curves", _learning_curves(rows)
     yield "rate_cdf", _rate_cdf(rows)
+    if any(row["details"].get("sinr_quantiles_db") for row in rows):
+        yield "sinr_cdf", _sinr_cdf(rows)
     yield "quality_against_time", _quality_against_time(rows)

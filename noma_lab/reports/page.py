@@ -82,6 +82,15 @@ def flat(result: dict[str, Any]) -> list[dict[str, Any]]:
     return [{k: v for k, v in row.items() if k != "details"} for row in result["results"]]
 
 
+def swept(result: dict[str, Any]) -> dict[str, Any]:
+    """A column for each of a sweep's fields."""
+    values = {name: result["scenario"][name] for name in result.get("swept", ())}
+    for name, value in values.items():
+        if isinstance(value, list):  # a pair that fixes one value is that number
+            values[name] = value[0] if len(set(value)) == 1 else json.dumps(value)
+    return values
+
+
 def save(
     folder: Path, command: str, results: dict[str, dict[str, Any]], stored: dict[str, Any]
 ) -> None:
@@ -89,7 +98,7 @@ def save(
     header = {"command": command, "versions": versions()}
     write_json(folder / "results.json", RESULTS_FORMAT, header | stored)
     rows = [
-        ({"setting": title} if title else {}) | row
+        ({"setting": title} if title else {}) | row | swept(result)
         for title, result in results.items()
         for row in flat(result)
     ]

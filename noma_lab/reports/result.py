@@ -8,7 +8,7 @@ from noma_gym.checks import require
 
 
 class Result:
-    """What ``compare`` and ``suite`` return. It prints as their table, in a notebook too."""
+    """What ``compare``, ``sweep`` and ``suite`` return. It prints as their table."""
 
     _as_text: Callable[[], str]
     _html: str

@@ -59,7 +59,7 @@ def write_csv(path: Path, version: int, rows: list[dict[str, Any]]) -> None:
     buffer = io.StringIO()
     columns = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
     writer = csv.DictWriter(buffer, columns, lineterminator="\n")
-    writer.writeheader()
+    writer.writerow({name: _as_text(name) for name in columns})
     for row in rows:
         writer.writerow({k: _as_text(v) for k, v in row.items()} | {"format_version": version})
     write_text(path, buffer.getvalue())

@@ -1,18 +1,71 @@
-"""A sweep's figure: score against a swept field, with a line for each policy. Needs ``plot``."""
+"""A sweep's figures: each metric against each field, for one column of a paper. Needs ``plot``."""
 
 import math
+import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noma_gym.config import parse_value
-from noma_lab.reports.figures import MARKERS, colour, legend, log_x
+from noma_lab.reports.figures import MARKERS, colour, legend, line_style, log_x
 
 _ACROSS, _MOST_PANELS = 3, 24
 _LOG_FROM = 30  # the ratio of the largest value to the least
+_PANEL_INCHES, _POINTS = (3.4, 2.3), 8
+
+
+class _Metric(NamedTuple):
+    key: str
+    label: str
+    factor: float = 1.0
+
+
+_METRICS = {
+    "score": _Metric("score_bps", "Score (Mbit/s)", 1e-6),
+    "sum_rate": _Metric("sum_rate_bps", "Sum rate (Mbit/s)", 1e-6),
+    "rate_p5": _Metric("rate_p5_bps", "5th-percentile rate (Mbit/s)", 1e-6),
+    "outage": _Metric("outage", "Outage probability"),
+    "fairness": _Metric("fairness", "Jain's fairness index"),
+    "spectral_efficiency": _Metric("spectral_efficiency", "Spectral efficiency (bit/s/Hz)"),
+    "bits_per_joule": _Metric("bits_per_joule", "Energy efficiency (Mbit/J)", 1e-6),
+}
+_FIELDS = {
+    "macro_power_dbm": "Transmit power of the macro (dBm)",
+    "small_power_dbm": "Transmit power of a small cell (dBm)",
+    "n_users": "Number of users",
+    "n_small_cells": "Number of small cells",
+    "n_subbands": "Number of sub-bands",
+    "cluster_size": "Users in a cluster, K",
+    "sic_error": "SIC error, ε",
+    "demand_bps": "QoS rate (bit/s)",
+    "evm": "EVM",
+}
+_UNITS = {"dbm_per_hz": "dBm/Hz", "bps_per_hz": "bit/s/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz"}
+_UNITS |= {"mps": "m/s", "m": "m", "s": "s", "bits": "bit", "steps": "steps"}
+
+
+def _label_of(field: str) -> str:
+    """A field's name ends in its unit."""
+    end = next((end for end in _UNITS if field.endswith(f"_{end}")), None)
+    words = field.removesuffix(f"_{end}").replace("_", " ").capitalize()
+    return _FIELDS.get(field) or words + (f" ({_UNITS[end]})" if end else "")
+
+
+def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
+    """By the names of their files. With a reward of the user's, that stands for the score."""
+    metrics = dict(_METRICS)
+    if all(point["scenario"]["reward_function"] for point in points):
+        metrics["score"] = _Metric("reward", "Own reward a step")
+    for name in points[0]["own_metrics"]:
+        stem = re.sub(r"[^\w-]+", "_", name).strip("_")[:80] or "metric"
+        while stem.lower() in map(str.lower, metrics):
+            stem += "_"
+        metrics[stem] = _Metric(name, name)
+    rows = [row for point in points for row in point["results"]]
+    return {stem: x for stem, x in metrics.items() if any(f"{x.key}_low" in row for row in rows)}
 
 
 def _place(axes: Axes, texts: list[str]) -> list[float]:
@@ -32,41 +85,58 @@ def _place(axes: Axes, texts: list[str]) -> list[float]:
     return list(range(len(texts)))
 
 
-def _lines(axes: Axes, field: str, points: list[dict[str, Any]]) -> list[tuple[Any, str]]:
-    own_reward = all(point["scenario"]["reward_function"] for point in points)
-    key, factor = ("reward", 1.0) if own_reward else ("score_bps", 1e-6)
-    axes.set(xlabel=field, ylabel="own reward a step" if own_reward else "score (Mbit/s)")
-    axes.grid(alpha=0.25)
+def _lines(
+    axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]
+) -> list[tuple[Any, str]]:
     x = np.array(_place(axes, [point["swept"][field] for point in points]))
     order, named = np.argsort(x, kind="stable"), []
-    for i, rows in enumerate(zip(*(point["results"] for point in points), strict=True)):
+    tables = [{row["policy"]: row for row in points[j]["results"]} for j in order]
+    for i, policy in enumerate(dict.fromkeys(policy for table in tables for policy in table)):
         mean, low, high = (
-            factor * np.array([rows[j][key + end] for j in order], float)
+            metric.factor
+            * np.array([t.get(policy, {}).get(metric.key + end) for t in tables], float)
             for end in ("", "_low", "_high")
         )
-        axes.fill_between(x[order], low, high, color=colour(i), alpha=0.15, linewidth=0)
-        (line,) = axes.plot(x[order], mean, color=colour(i), marker=MARKERS[i % len(MARKERS)])
-        named.append((line, rows[0]["policy"]))
+        if metric.key == "outage":  # zero has no place on a log axis
+            mean, low = (np.where(y > 0, y, np.nan) for y in (mean, low))
+        axes.fill_between(x[order], low, high, color=colour(i), alpha=0.1, linewidth=0)
+        marker: dict[str, Any] = {"marker": MARKERS[i % len(MARKERS)], "markerfacecolor": "none"}
+        (line,) = axes.plot(x[order], mean, **marker, **line_style(i), markersize=4.5, linewidth=1)
+        named.append((line, policy))
+    if metric.key == "outage":
+        seen = [y for line, _ in named for y in np.ravel(line.get_ydata()) if y > 0] or [1e-3, 1]
+        axes.set_ylim(10 ** np.floor(np.log10(0.9 * min(seen))), min(2 * max(seen), 1.0))
+        axes.set_yscale("log")
+    axes.set_xlabel(_label_of(field), fontsize=_POINTS)
+    axes.set_ylabel(metric.label, fontsize=_POINTS, parse_math=False)
+    axes.tick_params(which="both", labelsize=_POINTS)
+    axes.grid(alpha=0.25)
     return named
 
 
-def figures(points: list[dict[str, Any]]) -> Iterator[tuple[str, Figure]]:
-    """One for each field with several values, with a panel for each setting of the others.
+def _figure(field: str, metric: _Metric, panels: dict[str, list[dict[str, Any]]]) -> Figure:
+    across, down = min(len(panels), _ACROSS), math.ceil(len(panels) / _ACROSS)
+    size = (_PANEL_INCHES[0] * across, _PANEL_INCHES[1] * down + 0.4)
+    figure = Figure(figsize=size, layout="constrained")
+    for number, (title, points) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(down, across, number)
+        axes.set_title(title, fontsize=_POINTS, parse_math=False)
+        named = _lines(axes, field, metric, points)
+    fitting = 3 if max(len(name) for _, name in named) <= 10 else 2
+    fitting -= max(len(name) for _, name in named) > 20
+    legend(figure, named, loc="outside lower center", ncols=fitting * across)
+    return figure
 
-    A point is a comparison, whose ``swept`` fields are as they were typed.
+
+def figures(points: list[dict[str, Any]]) -> Iterator[tuple[str, Figure]]:
+    """For each metric and each field with several values, with a panel for each setting of the
+    other fields. A point is a comparison, whose ``swept`` fields are as they were typed.
     """
     for field in points[0]["swept"]:
         panels: dict[str, list[dict[str, Any]]] = {}
         for point in points:
             others = (f"{name}={text}" for name, text in point["swept"].items() if name != field)
             panels.setdefault(", ".join(others), []).append(point)
-        if len(panels) == len(points) or len(panels) > _MOST_PANELS:
-            continue
-        across, down = min(len(panels), _ACROSS), math.ceil(len(panels) / _ACROSS)
-        figure = Figure(figsize=(4.8 * across, 3.4 * down + 0.4), layout="constrained")
-        for number, (title, own) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(down, across, number)
-            axes.set_title(title, fontsize=10, parse_math=False)
-            named = _lines(axes, field, own)
-        legend(figure, named, loc="outside lower center", ncols=2 * across)
-        yield f"score_against_{field}", figure
+        if len(panels) < len(points) and len(panels) <= _MOST_PANELS:
+            for name, metric in _metrics_of(points).items():
+                yield f"{name}_against_{field}", _figure(field, metric, panels)

@@ -1,9 +1,12 @@
 """A comparison's table, for the terminal, the page and LaTeX."""
 
 import html
+import math
 import re
 from typing import Any, NamedTuple
 
+import baselines
+from noma_lab.evaluation.tally import SINR_COUNTS
 from noma_lab.reports.terminal import fitted, paragraph
 
 
@@ -26,6 +29,10 @@ _COLUMNS = (
     Column("gain_bps", "Gain", "Mbit/s", 1e-6, 2, interval=True),
     Column("probability_of_improvement", "P(better)", "%", 100, 0),
     Column("sum_rate_bps", "Sum rate", "Mbit/s", 1e-6, 1),
+    Column("rate_p5_bps", "5% rate", "Mbit/s", 1e-6, 2, interval=True),
+    Column("outage", "Outage", "% users", 100, 2, interval=True),
+    Column("spectral_efficiency", "Spectral efficiency", "bit/s/Hz", 1, 2, interval=True),
+    Column("bits_per_joule", "Energy efficiency", "Mbit/J", 1e-6, 2, interval=True),
     Column("unmet_bps", "Unmet", "Mbit/s", 1e-6, 3),
     Column("served_share", "Served", "% users", 100, 2),
     Column("starved_share", "Starved", "% users", 100, 2),
@@ -44,6 +51,10 @@ _MOST_USEFUL: tuple[str, ...] = (
     "headroom_closed",
 )
 _MOST_USEFUL += ("share_of_optimal", "dropped_share", "all_met", "decision_s", "delay_s")
+# The keys of a result's rows, which a user's metric may not take.
+TAKEN = {column.key for column in _COLUMNS} | {"policy", "runs", "rank", "details", "setting"}
+TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
+TAKEN |= {"format_version", SINR_COUNTS}
 _INTERVAL = re.compile(r" (\[[-0-9., ]+\])$")
 _STARVED = "A starved user gets under a tenth of its demand. "
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -75,9 +86,20 @@ def _columns(result: dict[str, Any]) -> list[Column]:
         hidden |= {"unmet_bps", "all_met"}
     if result["optimum"] is None:
         hidden |= {"share_of_optimal", "headroom_closed"}
+    if "outage" in rows[0]:
+        hidden.add("served_share")  # which is the rest
     titles = {} if result["optimum_is_best"] else {"share_of_optimal": "Of reference"}
     shown = (c for c in _COLUMNS if c.key not in hidden and any(c.key in row for row in rows))
-    return [c._replace(title=titles.get(c.key, c.title)) for c in shown]
+    own = [_own_column(name, rows) for name in result["own_metrics"]]
+    if all(abs(row["score_bps"]) < 2e7 for row in rows):  # as on sub-bands
+        shown = (c._replace(digits=2) if c.key.startswith("score") else c for c in shown)
+    return [*(c._replace(title=titles.get(c.key, c.title)) for c in shown), *own]
+
+
+def _own_column(name: str, rows: list[dict[str, Any]]) -> Column:
+    """With four digits of its largest value."""
+    largest = max(abs(row[name]) for row in rows) or 1.0
+    return Column(name, name, "", 1, max(3 - math.floor(math.log10(largest)), 0), interval=True)
 
 
 def cells(result: dict[str, Any]) -> list[list[str]]:
@@ -95,9 +117,21 @@ def _headroom(result: dict[str, Any]) -> str:
         top += ", which sees the present and so is no fair opponent"
     elif top == "max_weight" and result["optimum_is_best"]:
         top += ", which stands for optimal, though other options of its own may beat it"
-    return (
-        f"Headroom runs from {'rank' if scenario['clustering'] == 'agent' else 'equal'} to {top}. "
-    )
+    sentence = f"Headroom runs from {result['nothing']} to {top}. "
+    is_a_baseline = result["optimum"].partition("@")[0] in {*baselines.NAMES} - {"evolution"}
+    if scenario["reward_function"] and is_a_baseline:
+        sentence += "That reference does not optimise your reward, as evolution would. "
+    return sentence
+
+
+def _own_fields(result: dict[str, Any]) -> str:
+    """Of the rows whose labels do not show them."""
+    sentences = ""
+    for row in result["results"]:
+        fields = [f"{name}={value}" for name, value in row["details"]["fields"].items()]
+        if not all(field.partition("=")[0] + "=" in row["policy"] for field in fields):
+            sentences += f"{row['policy']} has {' and '.join(fields)}. "
+    return sentences
 
 
 def caption(result: dict[str, Any]) -> str:
@@ -109,16 +143,18 @@ def caption(result: dict[str, Any]) -> str:
         f"{f'Did not finish: {unfinished}. ' if unfinished else ''}"
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
         f"{result['seed']} to {last}. {ranked if result['scenario']['reward_function'] else ''}"
-        f"{_headroom(result)}Gain and P(better) "
+        f"{_own_fields(result)}{_headroom(result)}Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
         f"where a row has several, training seeds. {_STARVED if starved else ''}"
-        f"{result['files']}"
+        f"Energy counts the power sent, and {result['circuit_power_w']:g} W for each station's "
+        f"circuits. {result['files']}"
     ).strip()
 
 
 def as_text(result: dict[str, Any]) -> str:
     places = {column.key: place for place, column in enumerate(_columns(result), 1)}
-    order = [places[key] for key in dict.fromkeys([*_MOST_USEFUL, *places]) if key in places]
+    first = [*_MOST_USEFUL[:3], *result["own_metrics"], *_MOST_USEFUL]
+    order = [places[key] for key in dict.fromkeys([*first, *places]) if key in places]
     return f"{fitted(cells(result), order)}\n{paragraph(caption(result))}"
 
 
@@ -152,7 +188,7 @@ def as_latex(result: dict[str, Any], title: str) -> str:
             r"% Needs \usepackage{booktabs,graphicx}.",
             r"\begin{table*}",
             rf"\caption{{{escape(full_caption)}}}",
-            rf"\resizebox{{\textwidth}}{{!}}{{\begin{{tabular}}{{l{'r' * lines[0].count('&')}}}",
+            rf"\resizebox{{\textwidth}}{{!}}{{\begin{{tabular}}{{l{'r' * len(_columns(result))}}}",
             r"\toprule",
             *lines[:2],
             r"\midrule",

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_gym.checks import InputError, unknown
 from noma_lab.evaluation.episodes import Player, checked_workers
-from noma_lab.evaluation.policies import Policy, label_of_runs, runs_of
+from noma_lab.evaluation.policies import OPPONENTS, Policy, label_of_runs, runs_of, split_fields
 from noma_lab.evaluation.progress import Progress, silently
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
@@ -35,6 +35,13 @@ class _Entrant:
                 )
             ((label, given),) = given.items()
         self.runs: list[Policy] = runs_of(given, label)
+        for policy in self.runs:
+            is_an_opponent = isinstance(policy, str) and policy.partition("@")[0] in OPPONENTS
+            if is_an_opponent or split_fields(policy)[1]:
+                raise InputError(
+                    f"{policy} has scenario fields of its own, and the suite's tasks are frozen. "
+                    "Use compare."
+                )
         self.label = label_of_runs(self.runs) if label is None else str(label)
 
 

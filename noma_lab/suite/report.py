@@ -6,7 +6,7 @@ from typing import Any
 
 from agents.storage.runs import versions
 from noma_gym.files import write_json, write_text
-from noma_lab.evaluation.policies import sees_the_present
+from noma_lab.evaluation.policies import reads_its_env
 from noma_lab.reports.page import document
 from noma_lab.reports.tables import Column, cell, html_table
 from noma_lab.reports.terminal import fitted, paragraph
@@ -45,7 +45,7 @@ def _notes(result: dict[str, Any]) -> list[str]:
     notes += [f"{name} is left out. {x['left_out']}" for name, x in rows.items() if not x["policy"]]
     if result["score"] is None:
         notes.append("A total needs all five tasks. Give the others a policy with TASK=POLICY.")
-    if any(sees_the_present(row["policy"] or "") for row in rows.values()):
+    if any(reads_its_env(row["policy"] or "") for row in rows.values()):
         notes.append("clairvoyant sees the present channel, so this is no fair entry.")
     return notes
 

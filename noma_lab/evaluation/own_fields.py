@@ -1,0 +1,50 @@
+"""A row's own scenario fields, such as OMA's cluster size, on the other rows' networks."""
+
+import dataclasses
+from typing import Any
+
+import baselines
+from noma_gym.checks import InputError
+from noma_gym.config import Task
+from noma_gym.kinds import kind_of, warn_of_idle_fields
+from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.policies import OPPONENTS, Policy, split_fields
+
+# These change how a network is served, and neither the network nor what a rate is worth.
+_OF_A_ROW = "cluster_size clustering matching_weights access power_split fixed_share".split()
+_OF_A_ROW += "ftpa_exponent surplus best_effort shares shield sic_error sensitivity_dbm".split()
+_OF_A_ROW += ["evm", "max_bps_per_hz"]
+
+
+def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
+    policy, fields = split_fields(policy)
+    name, at, options = policy.partition("@") if isinstance(policy, str) else ("", "", "")
+    scenario = task.scenario()
+    if name not in OPPONENTS or name in baselines._BY_KIND[kind_of(scenario).name]:
+        return policy, fields
+    search = scoring_of(scenario).reference(scenario).replace("clairvoyant", "robust")  # a fair one
+    usual = {field: x for field, x in OPPONENTS[name].items() if x != getattr(scenario, field)}
+    return search + at + options, usual | fields
+
+
+def fields_of(task: Task, policy: Policy) -> dict[str, Any]:
+    return _spelt_out(task, policy)[1]
+
+
+def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
+    """The task with the row's own fields, and the policy without them."""
+    player, fields = _spelt_out(task, policy)
+    if not fields:
+        return task, player
+    for name in fields.keys() - _OF_A_ROW:
+        raise InputError(
+            f"{policy} cannot have its own {name}, which would change the networks or the score. "
+            f"Set it for all rows, or sweep it. A row may set {', '.join(_OF_A_ROW)}."
+        )
+    scenario = task.changed(**fields).scenario()
+    if kind_of(scenario) is not kind_of(task.scenario()):
+        raise InputError(f"{policy} would pose another kind of problem. Compare it on its own id.")
+    warn_of_idle_fields(scenario, fields)
+    # With every field listed, those that only other rows read give no warning.
+    whole = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
+    return Task(task.env_id, whole), player
