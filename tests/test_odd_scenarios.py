@@ -14,7 +14,9 @@ from noma_gym.kinds import is_frozen
 from noma_lab.evaluation.policies import make_policy
 
 IDLE, LIGHT, OVERLOADED = 0.0, (0.0, 2e6), (5e7, 5e8)
-NAMES = [*baselines.NAMES, "subgradient@online=true", *runs.SHIPPED, "untrained"]
+EVOLUTION = "evolution@tries=50"
+NAMES = [name.replace("evolution", EVOLUTION) for name in baselines.NAMES]
+NAMES += ["subgradient@online=true", *runs.SHIPPED, "untrained"]
 NAMES += ["max_weight@memory=3@steps=30"]
 STEPS = 3
 ANYWHERE = {"random", "pretrained", "untrained"}
@@ -29,13 +31,19 @@ MORE = {
     "Live": {*ON_A_SHARED_BAND, "max_weight", WITH_MEMORY},
     "Rush": {*ON_A_SHARED_BAND, "max_weight", WITH_MEMORY},
 }
-INSTEAD = {"Clustering": PLACERS}
+INSTEAD = {
+    "Clustering": PLACERS,
+    "Subbands": {"equal", "reuse", "subgradient", "optimal"},
+    "Pairing": {"oma", "near_far", "optimal"},
+}
+NOT_FOR_EVOLUTION = {"Clustering", "Pairing", "Mobile", "Live", "Rush"}  # discrete, or delayed CSI
 
 
 def accepting(env):
     """Every policy that must play there. All others must refuse."""
     name, shield = env.spec.id.split("-")[1], env.unwrapped.scenario.shield
     expected = ANYWHERE | INSTEAD.get(name, ALLOCATORS) | MORE.get(name, set())
+    expected |= set() if name in NOT_FOR_EVOLUTION else {EVOLUTION}
     for shipped in runs.SHIPPED:
         if (runs.PRETRAINED / runs.pretrained_name(env.spec.id, shield, shipped)).is_dir():
             expected.add(shipped)
@@ -58,6 +66,10 @@ def accepting(env):
 )
 @example(env_id=LIVE, n_users=3, n_small_cells=2, demand_bps=IDLE, shield=True, seed=0)
 def test_every_policy_plays_a_whole_episode_with_valid_actions(env_id, seed, **fields):
+    if "n_subbands" in PRESETS[env_id]:
+        del fields["shield"]
+    if "Pairing" in env_id:
+        del fields["n_small_cells"]
     env = gym.make(env_id, episode_steps=STEPS, **fields)
     for name, policy in accepting(env):
         (seen, _), over, action, state = env.reset(seed=seed), False, None, None

@@ -8,10 +8,10 @@ import baselines
 import noma_gym
 
 if __name__ == "__main__":
-    for name in ("Small", "Reuse", "Live", "Mobile", "Traffic", "Clustering"):
+    for name in ("Small", "Reuse", "Live", "Mobile", "Traffic", "Clustering", "OneCell"):
         env = gym.make(f"NomaHetNet-{name}-v0", shield=True, n_users=12)
         observation, _ = env.reset(seed=0)
-        for baseline in sorted(set(baselines.NAMES) - {"centralized"}):  # which needs an extra
+        for baseline in sorted(set(baselines.NAMES) - {"centralized", "evolution"}):  # no kernels
             with contextlib.suppress(noma_gym.InputError):  # not every baseline suits every id
                 env.step(baselines.make(baseline, env).predict(observation)[0])
         with contextlib.suppress(noma_gym.InputError):

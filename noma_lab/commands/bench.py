@@ -140,6 +140,18 @@ def _exported_decisions(pendulum: Work, rounds: int) -> Iterator[tuple[str, list
         )
 
 
+def _on_subbands(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+    task = Task("NomaHetNet-Subbands-v0")
+    step = _time_ratio(_episodes(task.make()), pendulum, rounds)
+    yield "a step of Subbands, in Pendulum steps", step
+    small = task.changed(episode_steps=10)
+    for what, fields in {"sub-bands": {"n_subbands": 80}, "links": {"n_users": 1000}}.items():
+        large = small.changed(**fields)
+        times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
+        yield f"Subbands, 10 times the {what}: time a step", times
+        yield f"Subbands, 10 times the {what}: memory", [_peak_bytes(large) / _peak_bytes(small)]
+
+
 def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     pendulum = _episodes(gym.make("Pendulum-v1"), 2.0)
 
@@ -199,6 +211,8 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
             f"{name}, 16 times the users × stations: memory",
             [_peak_bytes(large) / _peak_bytes(small)],
         )
+
+    yield from _on_subbands(pendulum, rounds)
 
     if importlib.util.find_spec("stable_baselines3"):
         yield from _times_to_score(pendulum, rounds)

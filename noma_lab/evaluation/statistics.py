@@ -127,5 +127,5 @@ def pooled_quantile(values: Array, share: float) -> list[float]:
     for _ in range(RESAMPLES // 4):
         times = np.bincount(rng.integers(networks, size=networks), minlength=networks)
         place = np.searchsorted(times[lowest // users].cumsum(), share * values.size)
-        draws.append(values.flat[lowest[min(place, len(lowest) - 1)]])
+        draws.append(values.flat[lowest[min(int(place), len(lowest) - 1)]])
     return [value, *bootstrap_reach(value, draws, networks).tolist()]

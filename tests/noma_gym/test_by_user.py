@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.wrappers import FrameStackObservation
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import CLUSTERING, REUSE, RUSH, SMALL
+from reference import CLUSTERING, IDS, REUSE, RUSH, SMALL
 from stable_baselines3.common import env_checker
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
@@ -22,12 +22,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 import agents
 import noma_lab
 from noma_gym import InputError, decode_observation
-from noma_gym.config import PRESETS, Task
+from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers import ByUser, Compact
 from noma_lab.evaluation.episodes import Player
 
-IDS = [env_id for env_id in PRESETS if env_id != CLUSTERING]
 FEW = {"n_users": 14, "n_small_cells": 2, "episode_steps": 4}
 
 

@@ -20,6 +20,7 @@ import agents
 import baselines
 import noma_gym
 from noma_gym import InputError
+from noma_gym.config import PRESETS
 
 
 def actions(shape, count):
@@ -109,7 +110,8 @@ def test_networks_do_not_depend_on_actions(env_id):
 def episode_digest(env_id):
     env = gym.make(env_id)
     env.reset(seed=0)
-    rewards = [env.step(np.linspace(-0.2, 0.2, len(zeros(env))))[1] for _ in range(8)]
+    shape = env.action_space.shape
+    rewards = [env.step(np.linspace(-0.2, 0.2, *shape) if shape else 2 * i)[1] for i in range(8)]
     return [len(env.reset()[0]), round(sum(rewards), 5), round(float(env.reset()[0].sum()), 1)]
 
 
@@ -124,10 +126,14 @@ RELEASED = {
     "NomaHetNet-Reuse-v0": [2044, 67.685, -165.4],
     "NomaHetNet-Live-v0": [3164, 9.95179, 92.8],
     "NomaHetNet-Rush-v0": [3164, -4.82419, 161.4],
+    "NomaHetNet-Clustering-v0": [488, -0.0001, 220.7],
+    "NomaHetNet-OneCell-v0": [36, 2.68588, 10.6],
+    "NomaHetNet-Subbands-v0": [9088, 8.54669, 6487.1],
+    "NomaHetNet-Pairing-v0": [12, -0.02464, -2.8],
 }
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PRESETS)
 def test_released_episodes_stay_as_they_are(env_id):
     """A change here needs a new version of the id."""
     assert episode_digest(env_id) == pytest.approx(RELEASED[env_id], rel=1e-5)
