@@ -7,27 +7,32 @@ extra_css: [site.css]
 hooks: [docs/hooks.py]
 
 nav:
-  - Home: index.md
-  - Tutorial: tutorial.md
-  - Your own method: own-method.md
-  - Results: results.md
-  - The suite: suite.md
-  - The problem:
+  - Start:
+      - Home: index.md
+      - Tutorial: tutorial.md
+      - Glossary: glossary.md
+      - Results: results.md
+  - How-to guides:
+      - A NOMA paper's figures: figures.md
+      - Your own method: own-method.md
+      - Stock Stable-Baselines3: stock-algorithms.md
+      - Training: training.md
+      - Your own data: data.md
+      - Exporting to ONNX: export.md
+  - Reference:
       - Model and symbols: model.md
       - Environments: environments.md
       - A shared band: shared-band.md
+      - Sub-bands: sub-bands.md
       - Forming clusters: clustering.md
-      - The paper's claims: paper.md
-  - Policies:
       - Baselines: baselines.md
-      - Training: training.md
-      - Our networks: networks.md
       - Comparing: comparing.md
-      - Stock Stable-Baselines3: stock-algorithms.md
-      - Exporting to ONNX: export.md
-  - Your own data: data.md
-  - API reference: api.md
-  - Architecture: architecture.md
+      - The suite: suite.md
+      - The paper's claims: paper.md
+      - API: api.md
+  - Insides:
+      - Architecture: architecture.md
+      - Our networks: networks.md
 
 validation:
   omitted_files: warn

@@ -6,7 +6,7 @@ For any prices ν >= 0 of bandwidth and μ_s >= 0 of each station's power, weak 
 
 Good prices come from the linear program in ``mixture``. Each maximum is bounded by branch and
 bound: over a box, a ceiling of V_c less the cost of the bottom corner is an upper bound.
-``ceilings`` finds those, and ``docs/baselines.md`` has the proof.
+``ceilings`` finds those, and has the proof.
 """
 
 from typing import Any, NamedTuple

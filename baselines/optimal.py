@@ -1,4 +1,11 @@
-"""``optimal``: the best allocation for the env's own slave and score."""
+"""``optimal``: the best allocation for the env's own slave and score.
+
+From 1,000 steps, the search of a shared band also tries the levels of ``uncoordinated`` and
+``wmmse``. Where a static network is overloaded, the score jumps as users are dropped, and the
+shield changes the planned action. So there, and with hybrid access, surplus="best" or zero demands,
+it also climbs the score that the env really gives, from its own answer and from those of ``equal``,
+``proportional``, ``subgradient`` and ``robust``.
+"""
 
 from typing import TypeAlias
 

@@ -3,7 +3,8 @@
 .PHONY: results runs dedicated-results shared-results clustering-results stock-results
 .PHONY: rush-results learning-results radio-results suite-results timed-results transfer-results pretrained
 results: dedicated-results shared-results learning-results radio-results clustering-results stock-results
-results: rush-results suite-results
+results: rush-results suite-results noma-results subband-results
+.PHONY: noma-results subband-results
 
 # A run or a comparison is named by words, and each word stands for these flags.
 Default := --env NomaHetNet-v0
@@ -76,10 +77,13 @@ runs_Reuse-shield += $(call five,Reuse-shield-ppo) $(call five,Reuse-shield-grpo
 runs_Reuse-shield-thrifty := $(call five,Reuse-shield-thrifty-grpo) $R/Reuse-shield-thrifty-grpo-long-0
 runs_Live := $R/Live-sizes-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 ppo-0) $(call five,Rush-grpo)
+runs_OneCell := $R/OneCell-gradient-0
+runs_Subbands := $(foreach algo,gradient grpo,$(addprefix $R/Subbands-$(algo)-,0 1 2))
+runs_Pairing := $R/Pairing-ppo-0
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
 runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
-runs: $(REMEMBERING)
+runs: $(REMEMBERING) $(runs_OneCell) $R/OneCell-shield-gradient-0 $(runs_Subbands) $(runs_Pairing)
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -90,14 +94,19 @@ against_Reuse := wmmse $(RULES) optimal
 results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
 against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained-local
 against_Live += max_weight@sample_fades=true@fade_margin_db=0 pretrained-ppo
-AS_ON_LIVE := urgency=15@exponent=0.125@load_exponent=0@age_gain=0@fade_margin_db=2@steps=400
 against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse pretrained
-against_Rush += max_weight@sample_fades=false@smoothing_db=0@$(AS_ON_LIVE)
 results/on/Rush/results.json: COMPARE += --episodes 120
-THRIFTY := optimal wmmse benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
+THRIFTY := optimal wmmse evolution benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
 results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1
 against_Clustering := isolate rank random search
+against_OneCell := oma@shares=softmax oma equal subgradient ftpa fpa optimal
+results/on/OneCell/results.json: COMPARE += --episodes 1000
+against_Subbands := equal random equal@cluster_size=1 equal@power_split=fixed equal@power_split=ftpa
+against_Subbands += reuse subgradient oma optimal pretrained
+results/on/Subbands/results.json: COMPARE += --episodes 20
+against_Pairing := oma random near_far optimal
+results/on/Pairing/results.json: COMPARE += --episodes 100
 opponents = $(or $(against_$(call id_of,$(1))),subgradient equal proportional optimal)
 
 comma := ,
@@ -111,8 +120,21 @@ on = $(foreach name,$(1),results/on/$(name)/results.json)
 dedicated-results: $(call on,$(filter-out Mobile-shield Traffic-shield,$(DEDICATED)))
 clustering-results: $(call on,Clustering)
 shared-results: $(call on,Rush Live Reuse-shield Reuse)
-	$(BIN)/noma-gym sweep $(Reuse) $(shield) --grid cluster_size=1,2,5 --grid sic_error=0,1e-5 \
-		--algos none --policies optimal --episodes 50 --out results/cluster-sizes
+STOCK := $(BIN)/python -m benchmarks.stock
+noma-results: $(call on,OneCell)
+	$(BIN)/python -m benchmarks.noma_pays
+	$(BIN)/python examples/noma_paper.py
+	pdftoppm -r 170 -png -singlefile results/noma-paper/sum_rate_against_*.pdf docs/images/sum_rate
+	for split in closed_form agent; do $(STOCK) OneCell PPO 100000 power_split=$$split; \
+		for algo in SAC DDPG TD3; do $(STOCK) OneCell $$algo 10000 power_split=$$split; done; done
+subband-results: $(call on,Subbands Pairing)
+	$(BIN)/noma-gym sweep $(Subbands) --grid sic_error=0,1e-3,1e-2,1e-1 --algos none --episodes 20 \
+		--policies equal@cluster_size=1,equal,oma,optimal --out results/subbands-sic-error
+	$(COMPARE) $(Subbands) --set n_users=40 --set n_small_cells=3 --set n_subbands=16 --episodes 20 \
+		--policies equal,optimal,pretrained --out results/subbands-other-size
+	$(STOCK) Subbands PPO 50000
+	$(STOCK) Pairing DQN 100000
+	$(STOCK) Pairing PPO 100000
 RUSH_SEARCH := max_weight@steps=1000
 rush-results: $(REMEMBERING)
 	$(BIN)/python -m noma_lab.fit_forecast
@@ -120,8 +142,6 @@ rush-results: $(REMEMBERING)
 		--policies $(call listed,max_weight@memory=8 max_weight clairvoyant pretrained $(REMEMBERING))
 	$(COMPARE) $(Rush) --episodes 32 --out results/levels-only \
 		--policies $(RUSH_SEARCH),benchmarks.levels_only:LevelsOnly --reference none
-	$(BIN)/noma-gym sweep $(Rush) --grid cluster_size=1,2,5 --algos none --policies $(RUSH_SEARCH) \
-		--episodes 32 --reference none --out results/rush-cluster-sizes
 learning-results: $(call on,Reuse-shield Reuse-shield-thrifty)
 	$(BIN)/python benchmarks/learning_curves.py results/on/Reuse-shield docs/images/learning_curves.png
 radio-results: $(VENV)/.installed

@@ -28,6 +28,7 @@ def _quoted_files() -> list[Path]:
     )
     sources += ("noma_gym/wrappers/station_view.py",)
     sources += ("noma_lab/suite/tasks.py", "agents/networks/power_control.py")
+    sources += ("baselines/search/ceilings.py",)
     return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in sources), *examples]
 
 

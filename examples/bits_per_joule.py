@@ -3,7 +3,7 @@
     FLAGS="--env NomaHetNet-Reuse-v0 --set shield=true"
     FLAGS="$FLAGS --set reward_function=examples.bits_per_joule:reward"
     noma-gym train $FLAGS --algo grpo --steps 400000 --out runs/thrifty
-    noma-gym compare $FLAGS --policies optimal,wmmse,runs/thrifty
+    noma-gym compare $FLAGS --policies optimal,evolution,runs/thrifty
 
 The power drawn is a fixed part plus a multiple of the power sent, as in Auer and others, "How much
 energy is needed to run a wireless network?", IEEE Wireless Communications 18(5), 2011. The slope is

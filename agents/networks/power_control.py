@@ -1,7 +1,27 @@
 """A fixed-point iteration for the stations' levels, in the manner of WMMSE.
 
-A station goes up or down by the ratio of the good that it does to the harm. The equations, under
-these names, are in ``docs/networks.md``. Users' tables are (B, 1, U), and stations' (B, 1, S).
+A cell is pictured as sharing its band in time. With levels p, gains g over the noise and the
+logistic function σ, user u of station s has
+
+    noise       n_u = 1 + Σ_(t≠s) p_t g_ut        sinr     γ_u = p_s g_us / n_u
+    nats        r_u = ln(1.01 + γ_u)              admitted a_u = σ(steepness ln(p_s / need_u))
+    airtime     τ_u = a_u demand_u / r_u          earnings     = a_u worth_u
+
+A cell's load L and its earnings W are their sums. With k its sharpness, it serves the part
+q = (1 + L^k)^(-1/k), a smooth min(1, 1 / L). The iteration climbs Σ_s W_s q_s, in which
+
+    price        π_s = W_s q_s σ(k ln L_s) / L_s
+    by_sinr      v_u = π_s τ_u γ_u / (r_u (1 + γ_u))
+    by_admission A_s = Σ_(u∈s) steepness (1 - a_u) (a_u worth_u q_s - π_s τ_u)
+    good         G_s = Σ_(u∈s) v_u + max(A_s, 0)
+    harm         H_s = p_s Σ_(u∉s) v_u g_us / n_u + max(-A_s, 0)
+
+The derivative in ln p_s is G_s - H_s, and a station steps by their ratio:
+
+    ln p_s <- ln p_s + step_size (ln(G_s / H_s) + boost)
+
+Untrained, demand and worth are the backlog, the need is that of the sensitivity gaps, steepness is
+1.5, sharpness 3, step_size 0.35 and boost 0. Users' tables are (B, 1, U), and stations' (B, 1, S).
 """
 
 from typing import NamedTuple

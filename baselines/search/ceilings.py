@@ -2,6 +2,25 @@
 
 Boxes are given by their corners ``low`` and ``high``, each (boxes, 2). Rates are in bit/s/Hz of the
 whole band, and -inf stands for a box with no feasible point.
+
+The proof. Write s_i for the sum of the first i members' powers over ϖ.
+
+1. For fixed s, every rate and every gap rises with θ and with ϖ. So a feasible point's s is
+   feasible at the top corner, and earns at least as much there. Orthogonal capacities rise
+   likewise. A box whose top corner is infeasible is thus empty.
+2. The slave makes every s_i as large as the constraints allow. So within the box, s_i is at most
+   the top corner's. It is at least the bottom corner's if that is feasible, and the least that
+   meets the demands at the top.
+3. Put the top corner's s_(i+1) into each residual interference, which can only raise the rates.
+   The sum rate is then a sum of these terms, one for each s_i:
+
+       log((s_i (1 - ε) + ε + ρ_i) / (s_i + ε (1 - s_(i+1)) + ρ_(i+1)))
+
+   Each is monotone, so it is largest at one end of that range. At ε = 0 each rises, and the
+   ceiling is the top corner's value.
+4. A last member that asks for nothing can be dropped, so the ceiling is the largest with and
+   without such members.
+5. With surplus="best" the bound is that for ε = 0, which no split of the power can beat.
 """
 
 from typing import NamedTuple

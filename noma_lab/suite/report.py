@@ -6,7 +6,6 @@ from typing import Any
 
 from agents.storage.runs import versions
 from noma_gym.files import write_json, write_text
-from noma_lab.evaluation.policies import reads_its_env
 from noma_lab.reports.page import document
 from noma_lab.reports.tables import Column, cell, html_table
 from noma_lab.reports.terminal import fitted, paragraph
@@ -21,7 +20,7 @@ _HEADER = [
 ]
 _MOST_USEFUL = [2, 3, 7, 1, 6, 5, 4]  # of those columns, in a narrow terminal
 _SCALE = (
-    "A task gives 0 points at the equal split, 50 at its best rule and 100 at its best search. "
+    "A task gives 0 points at the equal split, 50 at its rule and 100 at its search. "
     "Brackets are paired 95% intervals, over episodes and, if several are given, training seeds. "
     "Each radio has an equal say in its task's points, though not in the mean Mbit/s."
 )
@@ -45,7 +44,7 @@ def _notes(result: dict[str, Any]) -> list[str]:
     notes += [f"{name} is left out. {x['left_out']}" for name, x in rows.items() if not x["policy"]]
     if result["score"] is None:
         notes.append("A total needs all five tasks. Give the others a policy with TASK=POLICY.")
-    if any(reads_its_env(row["policy"] or "") for row in rows.values()):
+    if any((row["policy"] or "").partition("@")[0] == "clairvoyant" for row in rows.values()):
         notes.append("clairvoyant sees the present channel, so this is no fair entry.")
     return notes
 

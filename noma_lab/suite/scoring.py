@@ -1,4 +1,4 @@
-"""Turns scores in bit/s into points: 0 at equal, 50 at the best rule, 100 at the best search."""
+"""Turns scores in bit/s into points: 0 at equal, 50 at a task's rule, 100 at its search."""
 
 from typing import NamedTuple
 
