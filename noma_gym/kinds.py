@@ -1,7 +1,6 @@
 """The kinds of problem, and all that follows from a scenario's kind and its parts."""
 
 import copy
-import dataclasses
 import warnings
 from collections.abc import Collection
 from typing import Any
@@ -78,9 +77,6 @@ def _remedy_for(name: str, scenario: Scenario) -> str:
 
 
 def warn_of_idle_fields(scenario: Scenario, given: Collection[str]) -> None:
-    """A stored scenario lists every field, and so says nothing of what its user meant."""
-    if len(given) > len(dataclasses.fields(Scenario)) / 2:
-        return
     read = kind_of(scenario).fields_read(scenario)
     for name in (name for name in given if name not in read):
         if getattr(scenario, name) is not None:

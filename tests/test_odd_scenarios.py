@@ -47,6 +47,8 @@ def accepting(env):
     for shipped in runs.SHIPPED:
         if (runs.PRETRAINED / runs.pretrained_name(env.spec.id, shield, shipped)).is_dir():
             expected.add(shipped)
+    if name == "Pairing" and env.unwrapped.scenario.n_users != 6:
+        expected.remove("pretrained")  # it has an output for each pair
     for name in NAMES:
         if name in expected:
             yield name, make_policy(name, env)

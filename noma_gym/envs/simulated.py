@@ -15,6 +15,8 @@ from noma_gym.kinds import make_simulator, own_spaces, warn_of_idle_fields
 from noma_gym.simulation import Outcome, Simulator
 
 _REPLACED: "weakref.WeakValueDictionary[int, Scenario]" = weakref.WeakValueDictionary()
+# At least. It lists them all, and so says nothing of which its user meant.
+_FIELDS_OF_A_STORED_SCENARIO = 40
 
 
 def is_replaced(scenario: Scenario) -> bool:
@@ -27,7 +29,8 @@ class Simulated:
         self, fields: dict[str, Any], chosen: Collection[str], batch: int = 1, threads: int = 1
     ) -> None:
         self._simulator: Simulator = make_simulator(make_scenario(**fields), batch, threads)
-        warn_of_idle_fields(self.scenario, chosen)
+        if len(fields) < _FIELDS_OF_A_STORED_SCENARIO:
+            warn_of_idle_fields(self.scenario, chosen)
         self._fields, self._threads = fields, threads
         self._next_simulator: Simulator | None = None
         self._ended: Outcome | None = None  # of a last step, after which the envs were reset

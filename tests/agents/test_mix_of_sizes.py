@@ -10,7 +10,11 @@ from noma_gym.config import Task
 
 PERFECT, CONGESTED = "NomaHetNet-PerfectSIC-v0", "NomaHetNet-Congested-v0"
 SHIPPED = {folder.name: runs.read_config(folder) for folder in sorted(runs.PRETRAINED.iterdir())}
-STATIC = [name for name, config in SHIPPED.items() if config.scenario["dynamics"] == "static"]
+STATIC = [
+    name
+    for name, config in SHIPPED.items()
+    if config.scenario["dynamics"] == "static" and not config.scenario.get("n_subbands")
+]
 
 
 @pytest.mark.parametrize("name", STATIC)

@@ -15,7 +15,7 @@ from agents.storage import runs
 from agents.training.new_run import new_config
 from agents.training.recipes import RECIPES, recipe_for, settings_for
 from noma_gym import Scenario
-from noma_gym.config import Task
+from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
 
 PROBLEMS = {
@@ -26,6 +26,8 @@ PROBLEMS = {
     "shared": {"spectrum": "shared"},
     "shared_queues": {"spectrum": "shared", "dynamics": "live"},
     "placing": {"clustering": "agent"},
+    "subbands": PRESETS["NomaHetNet-Subbands-v0"],
+    "pairing": PRESETS["NomaHetNet-Pairing-v0"],
 }
 
 

@@ -286,4 +286,5 @@ def test_a_compact_zip_under_vecnormalize_is_flagged(tmp_path, algorithm, discre
 def test_no_shipped_agent_has_a_retired_network():
     for folder in runs.PRETRAINED.iterdir():
         config = runs.read_config(folder)
-        assert "name" in config.settings["network"] or not config.task.scenario().shared, folder
+        if (scenario := config.task.scenario()).shared and not scenario.n_subbands:
+            assert "name" in config.settings["network"], folder

@@ -146,7 +146,8 @@ def test_every_baseline_predicts_alone_and_in_batches(fields):
     scores = {}
     unfit = {"max_weight": not env.scenario.queued}
     unfit |= dict.fromkeys(["uncoordinated", "wmmse"], not env.scenario.shared)
-    unfit |= dict.fromkeys(["rank", "isolate", "search"], True)
+    unfit |= dict.fromkeys(["rank", "isolate", "search", "reuse", "oma", "near_far"], True)
+    unfit["evolution"] = True  # it reads the env, and so plays only the whole batch
     for name in (name for name in baselines.NAMES if not unfit.get(name)):
         action, state = baselines.make(name, env).predict(seen, deterministic=True)
         assert action in env.action_space and action.dtype == np.float32 and state is None

@@ -31,6 +31,7 @@ def quiet_macro(outcome):
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("fields", [{}, {"shield": True, "reward_function": weakest}])
 def test_rewards_of_are_those_of_steps_and_nothing_moves(env_id, fields):
+    fields = fields | {"episode_steps": 10}
     env, many = gym.make(env_id, **FEW, **fields), gym.make_vec(env_id, 2, **FEW, **fields)
     env.reset(seed=1), many.reset(seed=0)
     for _ in range(3):

@@ -51,7 +51,7 @@ def test_compare_reports_what_the_env_gives(cli):
         r["score_bps"] for r in found.values()
     ]
     page = Path("o/report.html").read_text()
-    assert page.count("<img") == len(list(Path("o").glob("*.pdf"))) == 2 and "--seed 9" in page
+    assert page.count("<img") == len(list(Path("o").glob("*.pdf"))) == 3 and "--seed 9" in page
     assert 'src="http' not in page
     assert "--overwrite" in cli("compare --out o", fails=True)
 

@@ -303,7 +303,7 @@ def test_a_search_gives_the_same_numbers_on_any_number_of_cores(env_id, name):
     np.testing.assert_equal(*(Player(task, name, n).play(range(7)) for n in (1, 3)))
 
 
-@pytest.mark.parametrize("width", [50, 80, 120, 250])
+@pytest.mark.parametrize("width", [50, 80, 120, 330])
 def test_tables_fit_the_terminal_and_the_files_keep_every_column(cli, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
@@ -312,7 +312,7 @@ def test_tables_fit_the_terminal_and_the_files_keep_every_column(cli, monkeypatc
     printed += cli("suite perfect_sic=equal --out s")
     lines = [x for x in printed.splitlines() if not x.startswith(("Playing", "Compiling"))]
     assert max(map(len, lines)) <= width and {"Score", "Gain"} <= set(lines[0].split())
-    assert ("Fairness" in lines[0]) == (width == 250)
+    assert ("Fairness" in lines[0]) == (width == 330)
     assert "Fairness" in Path("o/table.tex").read_text()
 
 
