@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from noma_gym.subbands.frames import Frames
 from noma_gym.subbands.scheduler import below
@@ -38,5 +38,7 @@ def draw(figure: Figure, simulator: Frames, b: int) -> None:
 
     rates.plot(simulator.mean_bps[b] / 1e6, ".")
     rates.set(yscale="log", xlabel="user", ylabel="Mbit/s")
+    rates.yaxis.set_major_formatter("{x:g}")
+    rates.yaxis.set_minor_formatter(LogFormatter())
     rates.set_title("Mean rates (1 / weight)", fontsize=10)
     figure.suptitle(f"Step {simulator.steps}:  {served.rate_bps[b].sum() / 1e6:.0f} Mbit/s", y=0.99)

@@ -44,7 +44,10 @@ def test_a_long_walk_on_given_powers_warns(tmp_path):
         gym.make("NomaHetNet-Rush-v0", **fields)
 
 
-def test_rush_on_a_file_trains_on_its_training_places_and_exports(cli):
+@pytest.mark.parametrize(
+    "form", ["run/model.zip", pytest.param("run.onnx", marks=pytest.mark.heavy)]
+)
+def test_rush_on_a_file_trains_on_its_training_places_and_exports(cli, form):
     dbm = np.random.default_rng(0).uniform(-100, -60, (80, 3))
     np.save("t.npy", np.where(dbm < -95, np.nan, dbm))
     flags = (
@@ -53,8 +56,9 @@ def test_rush_on_a_file_trains_on_its_training_places_and_exports(cli):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(was trained|dropped 1 point)")
         assert "places for training" in cli(f"train {flags} --from pretrained --steps 64 --out run")
-        cli("export run --out run.onnx")
-        policies = "run,run.onnx,max_weight@steps=5@memory=8"
+        if form == "run.onnx":
+            cli("export run --out run.onnx")
+        policies = f"run,{form},max_weight@steps=5@memory=8"
         assert "held back" in cli(
             f"compare {flags} --policies {policies} --reference none --episodes 2 --out o"
         )
