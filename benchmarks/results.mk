@@ -83,7 +83,7 @@ runs_Pairing := $R/Pairing-ppo-0
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
 runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradient-0
-runs: $(REMEMBERING) $(runs_OneCell) $R/OneCell-shield-gradient-0 $(runs_Subbands) $(runs_Pairing)
+runs: $(REMEMBERING) $(runs_OneCell) $R/OneCell-shield-sizes-0 $(runs_Subbands) $(runs_Pairing)
 
 # Their opponents. Gains are over the first.
 RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
@@ -123,6 +123,7 @@ shared-results: $(call on,Rush Live Reuse-shield Reuse)
 STOCK := $(BIN)/python -m benchmarks.stock
 noma-results: $(call on,OneCell)
 	$(BIN)/python -m benchmarks.noma_pays
+	$(COMPARE) $(Congested) --policies equal,equal@best_effort=strongest_first --out results/best-effort
 	$(BIN)/python examples/noma_paper.py
 	pdftoppm -r 170 -png -singlefile results/noma-paper/sum_rate_against_*.pdf docs/images/sum_rate
 	for split in closed_form agent; do $(STOCK) OneCell PPO 100000 power_split=$$split; \

@@ -104,6 +104,8 @@ def _ids(table: Table, columns: tuple[int, ...]) -> tuple[Array, list[str]]:
 
     def number(name: str) -> int:
         key = str(int(name, 16)) if re.fullmatch(r"0x[\da-f]+", name) else name.lstrip("0")
+        if re.fullmatch(r"\d(\.\d+)?e\+\d\d?", name):  # as a spreadsheet may write 11: 1.1E+01
+            key = name = f"{float(name):.15g}"
         return -1 if key in NO_ID else known.setdefault(key, (len(known), name))[0]
 
     codes = [np.array([*map(number, table.distinct(j)), -1])[table.codes(j)[0]] for j in columns]
