@@ -16,6 +16,7 @@ from noma_gym.checks import MIN_RX_DBM
 from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
 from noma_gym.kinds import allocates
+from noma_gym.wrappers import Compact
 from noma_lab.evaluation.episodes import play
 
 ROOT = Path(__file__).parents[1]
@@ -116,3 +117,14 @@ def by_hand(env_id, make, episodes=3, **fields):
             over = terminated or truncated
         means.append(np.mean(scores))
     return np.mean(means)
+
+
+class Fixed:
+    def __init__(self, tilt):
+        self.tilt = tilt
+
+    def wrap(self, env):
+        return Compact(env)
+
+    def predict(self, observation):
+        return np.full(len(observation), self.tilt), None

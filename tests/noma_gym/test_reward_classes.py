@@ -5,25 +5,14 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from reference import CLUSTERING, FEW, IDS, LIVE, REUSE, RUSH, SMALL, compared, zeros
+from reference import CLUSTERING, FEW, IDS, LIVE, REUSE, RUSH, SMALL, Fixed, compared, zeros
 
 import agents
 import noma_gym
 from noma_gym import InputError
-from noma_gym.wrappers import Compact, RelativeReward
+from noma_gym.wrappers import RelativeReward
 
 MOBILE, TRAFFIC = "NomaHetNet-Mobile-v0", "NomaHetNet-Traffic-v0"
-
-
-class Fixed:
-    def __init__(self, tilt):
-        self.tilt = tilt
-
-    def wrap(self, env):
-        return Compact(env)
-
-    def predict(self, observation):
-        return np.full(len(observation), self.tilt), None
 
 
 class Fairness:

@@ -21,6 +21,7 @@ from reference import (
     REUSE,
     RUSH,
     SMALL,
+    Fixed,
     by_hand,
     compared,
     score_of,
@@ -222,17 +223,6 @@ def test_our_own_agent_in_memory_plays_any_size():
         score_of(REUSE, baselines.make("wmmse", gym.make(REUSE)))
     with pytest.raises(InputError, match="by its name"):
         score_of(REUSE, baselines.make("clairvoyant", gym.make(REUSE, **FEW)))
-
-
-class Fixed:
-    def __init__(self, tilt):
-        self.tilt = tilt
-
-    def wrap(self, env):
-        return Compact(env)
-
-    def predict(self, observation):
-        return np.full(len(observation), self.tilt), None
 
 
 def test_a_list_is_one_row_with_an_interval_over_its_seeds(tmp_path):
