@@ -136,7 +136,7 @@ def test_the_gradient_matches_finite_differences(env_id, fields):
     np.testing.assert_allclose(along, (up - down) / 2e-6, rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize(("split", "most_bps"), [("closed_form", 8.5e6), ("fixed", 6e6)])
+@pytest.mark.parametrize(("split", "most_bps"), [("closed_form", 1e7), ("fixed", 6e6)])
 def test_the_shield_meets_demands_that_the_equal_split_misses(split, most_bps):
     loaded = {"n_users": 24, "cluster_size": 2, "sensitivity_dbm": -130}
     loaded["demand_bps"] = (1e5, most_bps)
