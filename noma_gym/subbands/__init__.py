@@ -1,4 +1,4 @@
-"""Sub-bands, on which a proportional-fair scheduler pairs users. All is plain NumPy.
+"""Sub-bands, on which a proportional-fair scheduler pairs users.
 
 Read ``scheduler.py`` (the slave), then ``links.py`` (what a power does), then ``frames.py``
 (fading, weights and the score). ``power_control.py`` and ``pairing.py`` are the two kinds.

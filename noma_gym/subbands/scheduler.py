@@ -17,11 +17,12 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
+from noma_gym.compiled import kernel
 from noma_gym.config import Scenario
 from noma_gym.slave import radio_of
 
 _GRID_STEP = 0.5  # between two totals S, in ln(S / (1 - S))
-_LEAST_TOTAL, _MOST_ODDS = 1e-6, 19.0
+_LEAST_TOTAL, _MOST_ODDS = 1e-9, 19.0
 _ZOOM = np.linspace(-1, 1, 17)  # the points of one round of refinement, as parts of its span
 MAX_CANDIDATES = 2_000_000  # clusters that a given split may have to try, over all sub-bands
 
@@ -39,7 +40,6 @@ class _Ranked(NamedTuple):
     place: Array  # in the table (B, N, U)
     rho: Array
     weight: Array
-    cell: Array  # (B N, U)
     cluster: Array  # that each can join: there is one for each sub-band and cell
     first: Array  # (clusters,) the strongest of those who can join each
 
@@ -53,7 +53,7 @@ def _ranked(rho: Array, weight: Array, cell: Array) -> _Ranked:
     is_first = np.ones(cell.shape, bool)
     is_first[:, 1:] = cell[:, 1:] != cell[:, :-1]
     cluster, first = is_first.cumsum() - 1, np.flatnonzero(is_first)
-    return _Ranked(place, rho.take(place), weight.take(place), cell, cluster, first)
+    return _Ranked(place, rho.take(place), weight.take(place), cluster, first)
 
 
 def _best_in_each(value: Array, cluster: Array, first: Array) -> Array:
@@ -62,13 +62,17 @@ def _best_in_each(value: Array, cluster: Array, first: Array) -> Array:
     return np.minimum.reduceat(np.where(is_best, np.arange(len(value)), len(value)), first)
 
 
-def _best_of_the_stronger(value: Array, cell: Array) -> Array:
-    """For each row of ``value`` (grid, users), the most that a stronger user of the cell has."""
-    step = cell * 1e4  # more than any value, so that a running maximum starts anew in each cell
-    running = np.maximum.accumulate(value.reshape(-1, *cell.shape) + step, axis=2)
-    before = np.zeros(running.shape, value.dtype)
-    before[..., 1:] = running[..., :-1] - step[:, 1:]
-    return np.maximum(before, 0.0).reshape(value.shape)
+@kernel
+def _best_of_the_stronger(value: Array, cluster: Array, out: Array) -> None:
+    """For each ``value`` (grid, users), the most that a stronger user of that cluster has.
+
+    It is compiled, since NumPy's running maximum would take a fifth of a step.
+    """
+    for point in range(len(value)):
+        most = 0.0
+        for user in range(1, len(cluster)):
+            is_same = cluster[user] == cluster[user - 1]
+            out[point, user] = most = max(most, value[point, user - 1]) if is_same else 0.0
 
 
 @functools.lru_cache(64)
@@ -112,7 +116,8 @@ class Scheduler:
         tops = [grid] * (self.size - 1) + [grid[-1:]]  # the last member ends at S = 1
         best, before = [weight * self.nats(0.0, tops[0][:, None], rho)], []
         for top in tops[1:]:
-            before.append(_best_of_the_stronger(best[-1], users.cell))
+            before.append(np.zeros_like(best[-1]))
+            _best_of_the_stronger(best[-1], users.cluster, before[-1])
             best.append(np.zeros((len(top), len(rho)), np.float32))
             for point, total in enumerate(top):
                 if lower := np.searchsorted(grid, total):

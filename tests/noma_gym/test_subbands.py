@@ -46,6 +46,35 @@ def test_it_matches_jspa_on_every_cell(policy, key, size):
     assert found == pytest.approx([cell[key][str(size)] for cell in CELLS], rel=1e-3)
 
 
+def best_pair(snr, weight, power):
+    """The best weighted bit/s/Hz of up to two users on an ideal radio, at each ``power``."""
+    best = (weight * np.log2(1 + snr * power[:, None])).max(axis=1)
+    for near, far in itertools.combinations(np.argsort(-snr), 2):
+        crossing = (weight[near] / snr[far] - weight[far] / snr[near]) / (
+            weight[far] - weight[near]
+        )
+        own = np.clip(crossing, 0, power)  # where the two value more power alike
+        rates = np.log2([1 + snr[near] * own, (1 + snr[far] * power) / (1 + snr[far] * own)])
+        best = np.maximum(best, weight[[near, far]] @ rates)
+    return best
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 2**32), st.sampled_from([30, 60, 90]))
+def test_it_matches_an_exact_search_on_other_cells(seed, most_snr_db):
+    rng, power = np.random.default_rng(seed), np.arange(241) / 240
+    snr = 10 ** (rng.uniform(most_snr_db - 40, most_snr_db, (5, 1)) / 10) * rng.gamma(
+        1, size=(5, 3)
+    )
+    weight, rx_dbm = rng.uniform(0.05, 1, 5), -174 + 10 * np.log10(5e6 / 3 * snr)
+    first, second, third = (5e6 / 3 * best_pair(x, weight, power) for x in snr.T)
+    low, high = np.triu_indices(len(power))  # every way to cut the power in three
+    best = (first[low] + second[high - low] + third[240 - high]).max()
+    equal = first[80] + second[80] + third[80]
+    assert one_cell(rx_dbm, weight, "equal", **IDEAL) == pytest.approx(equal, rel=1e-4)
+    assert one_cell(rx_dbm, weight, "optimal", **IDEAL) > 0.995 * best
+
+
 def brute_force(snr, weight, size, error, splits):
     """The best weighted bit/s/Hz on the real radio. ``splits`` gives the powers to try."""
     best = 0.0
