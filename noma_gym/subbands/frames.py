@@ -186,6 +186,10 @@ class Frames(Episodes):
         """The last step; after a reset, what an action of zero would do."""
         raise NotImplementedError
 
+    def frame_so_far(self) -> list[Served]:
+        """The steps of the last frame that was played, up to the last."""
+        return [self.last_played()[1]]
+
     def outcome(self, b: int | slice = 0) -> Outcome:
         self._steps_so_far()
         return self._outcome_of(*self.last_played()).of_env(b)

@@ -91,7 +91,7 @@ class Pairing(Frames):
     def _begin(self, replay: dict[str, Array]) -> Array:
         self._draw(replay)
         self._by_power = np.argsort(-self._mean_snr[:, :, 0, 0], axis=1, kind="stable")
-        self._frame_bps = np.zeros_like(self.mean_bps)
+        self._frame: list[Served] = []
         self._played: tuple[Links, Served] | None = None
         return self._observe(subband=0)
 
@@ -127,14 +127,16 @@ class Pairing(Frames):
         self._played = _, served = self.links, self._serve(action)
         reward = self._reward(served)
         totals = self._totals(served.rate_bps, self.steps / self.n_subbands)
-        self._frame_bps += served.rate_bps
+        self._frame = [*self._frame[: self._subband], served]
         if (subband := self.steps % self.n_subbands) == 0:
-            self._next_frame(self._frame_bps)
-            self._frame_bps[:] = 0.0
+            self._next_frame(np.sum([step.rate_bps for step in self._frame], axis=0))
         return Transition(self._observe(subband), reward, totals)
 
     def last_played(self) -> tuple[Links, Served]:
         return self._played or (self.links, self._serve(np.zeros(self.batch, int)))
+
+    def frame_so_far(self) -> list[Served]:
+        return self._frame or super().frame_so_far()
 
     def rewards_of(self, actions: Array) -> Array:
         self._steps_so_far()

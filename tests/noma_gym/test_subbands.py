@@ -11,6 +11,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from reference import ROOT, score, zeros
 from scipy.special import j0
 from stable_baselines3.common import env_checker
@@ -20,6 +21,7 @@ import baselines
 import noma_gym
 import noma_lab
 from noma_gym.checks import InputError
+from noma_gym.subbands.drawing import draw
 
 SUBBANDS, PAIRING = "NomaHetNet-Subbands-v0", "NomaHetNet-Pairing-v0"
 CELLS = json.loads((ROOT / "tests/data/subbands.json").read_text("utf-8"))["cells"]
@@ -181,6 +183,16 @@ def test_both_checkers_pass_and_the_picture_is_drawn(env_id):
     text = gym.make(env_id, render_mode="ansi")
     text.reset()
     assert "sub-bands" in text.render()
+
+
+def test_pairings_picture_shows_every_subband_of_the_frame_so_far():
+    env, figure, shown = gym.make(PAIRING), Figure(), []
+    env.reset(seed=0)
+    for user in range(5):
+        env.step(user)
+        draw(figure, env.unwrapped._simulator, 0)
+        shown.append([text.get_position()[0] for text in figure.axes[0].texts])
+    assert shown == [[0], [0, 1], [0, 1, 2], [0, 1, 2, 3], [0]]
 
 
 @pytest.mark.parametrize("env_id", [SUBBANDS, PAIRING])
