@@ -18,6 +18,7 @@ _REMEDIES: list[dict[str, Any]] = [
     *({"dynamics": name} for name in ("static", "mobile", "traffic")),
     {"fading": True},
     *({"power_split": name} for name in ("closed_form", "fixed", "ftpa")),
+    {"n_small_cells": 1},
     {"channel": None},
     {"rx_power_file": None},
     {"dynamics": "mobile", "fading": True},

@@ -18,6 +18,15 @@ _WHAT_WE_HAVE = {
     r"qos\w*|\w*(min|target)_rate\w*|rate_min\w*": "Each user's QoS rate is demand_bps.",
     r"snr\w*|(tx|transmit|max|total|bs)_power\w*|p_?max\w*": "Set macro_power_dbm and "
     "small_power_dbm, or noise_dbm_per_hz.",
+    r"(power_split=)?(fpa|fixed_power\w*)": "For fixed power allocation, set power_split='fixed' "
+    "and fixed_share.",
+    r"(n|num)_(sub_?(carrier|channel)s|channels|p?rbs|resource_blocks)": "The sub-band ids, such "
+    "as NomaHetNet-Subbands-v0, cut their band into n_subbands.",
+    r"outage\w*": "A user is in outage if it misses demand_bps, and compare reports how often.",
+    r"circuit\w*|(objective=)?energy\w*": "compare reports bits per joule. To optimise that, or "
+    "for another circuit power, give a reward_function.",
+    r"(clustering=)?(near_far|pairing)\w*": "For pairs, set cluster_size=2. With "
+    "clustering='matching', the strongest user joins the weakest.",
     r"noise_figure\w*": "Add the noise figure to noise_dbm_per_hz, which is -174 without one.",
     r"doppler\w*": "The Doppler shift follows from speed_mps and carrier_hz, on a mobile id.",
 }

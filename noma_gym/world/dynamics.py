@@ -38,6 +38,8 @@ def fields_read(scenario: Scenario) -> set[str]:
     if scenario.channel is None and scenario.rx_power_file is None:
         read |= {"path_loss_intercept_db", "path_loss_exponent", "shadowing_db"}
         read |= {"macro_min_distance_m", "small_min_distance_m"}
+    if not scenario.n_small_cells:
+        read -= {"small_power_dbm", "small_min_distance_m", "macro_bias"}
     return read.union(*(part.fields_read(scenario) for part in parts_of(scenario)))
 
 

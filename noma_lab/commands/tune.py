@@ -12,7 +12,7 @@ from noma_gym.config import (
     split_assignment,
     task_from,
 )
-from noma_gym.kinds import is_frozen
+from noma_gym.kinds import check_allocates, is_frozen
 from noma_lab.evaluation.episodes import play
 
 _MARGINS = {
@@ -66,6 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     """From the defaults, try every value of one option at a time, until none is better."""
     task = task_from(arguments).on_points("train")
     scenario, episodes = task.scenario(), arguments.episodes
+    check_allocates(scenario, "tune", "set a baseline's options side by side with compare")
     if episodes is None:
         episodes = max(_DECISIONS // (1 if is_frozen(scenario) else scenario.episode_steps), 2)
     check_count("--episodes", episodes, 10**6)

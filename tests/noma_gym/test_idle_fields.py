@@ -24,6 +24,7 @@ MAKERS = [gym.make, gym.make_vec, noma_gym.parallel_env, agents.NomaVecEnv]
         (SMALL, {"buffer_bits": 1e4}, "dynamics='traffic'"),
         (LIVE, {"unmet_penalty": 5.0}, "dynamics='static'"),
         (LIVE, {"carrier_hz": 1e9, "fading": False}, "fading=True"),
+        ("NomaHetNet-OneCell-v0", {"small_power_dbm": 20}, "n_small_cells=1"),
         (SMALL, {"shadowing_db": 4, "channel": lambda *_: None}, "channel=None"),
     ],
 )
@@ -60,6 +61,9 @@ def test_a_flag_over_a_scenario_file_warns(cli):
         ({"n_antennas": 4}, "one antenna"),
         ({"fading": "rayleigh"}, "channel_process"),
         ({"min_rate": 1e6}, "demand_bps"),
+        ({"power_split": "fpa"}, "power_split='fixed'"),
+        ({"n_subcarriers": 4}, "n_subbands"),
+        ({"circuit_power": 1}, "reward_function"),
         ({"sic_eror": 0}, "Did you mean 'sic_error'"),
     ],
 )

@@ -291,3 +291,4 @@ def test_tune_leaves_given_options_fixed(cli):
     assert all("@steps=2@urgency=7@" in line and line.count("urgency") == 1 for line in lines)
     assert any("sample_fades=true" in line for line in lines)
     assert "Did you mean 'wmmse'" in cli("tune wmse", fails=True)
+    assert "with compare" in cli("tune reuse --env NomaHetNet-Subbands-v0", fails=True)
