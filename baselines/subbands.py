@@ -24,7 +24,7 @@ from noma_gym.world import macro_flags
 
 # These, and the options' defaults, were chosen on validation seeds.
 _MOST_CHANGE = 4.0  # of a power, in one subgradient step
-_FIRST_SIZE, _LAST_SIZE = 0.5, 0.05  # of Adam's steps
+_FIRST_SIZE, _LAST_SIZE = 0.8, 0.05  # of Adam's steps
 
 
 class _OnSubbands(Baseline):
@@ -127,7 +127,8 @@ class PowerSearch(_PowerRule):
             worth = (weight * served.rate_bps).sum(axis=1)
             best[worth > most], most = action[worth > most], np.maximum(worth, most)
             # Adam's constants suit a score of the order of 1e8.
-            slope = gradient(links, served, weight * 1e8 / worth[:, None], self.scheduler)
+            scaled = weight * 1e8 / worth[:, None]
+            slope = gradient(links, served, scaled, self.scheduler, for_a_search=True)
             adam_steps(step, size, slope, mean, square, action)
         return best
 

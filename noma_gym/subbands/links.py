@@ -106,9 +106,18 @@ def prices(links: Links, served: Served, worth: Array, scheduler: Scheduler) -> 
     return harm - in_cell @ own
 
 
-def gradient(links: Links, served: Served, worth: Array, scheduler: Scheduler) -> Array:
-    """The same in the action's entries (B, S N), if those lie from -1 to 1."""
+def gradient(
+    links: Links, served: Served, worth: Array, scheduler: Scheduler, *, for_a_search: bool = False
+) -> Array:
+    """The same in the action's entries (B, S N), if those lie from -1 to 1.
+
+    A station at its budget can only move power between its sub-bands, so their mean price is taken
+    out. A search keeps a negative mean, or it would never find that the station should send less.
+    """
     price = prices(links, served, worth, scheduler)
     is_at_its_budget = served.power.sum(axis=2, keepdims=True) > 1 - 1e-12
-    price -= is_at_its_budget * served.power * price.sum(axis=2, keepdims=True)
+    of_the_station = price.sum(axis=2, keepdims=True)
+    if for_a_search:
+        of_the_station = np.maximum(of_the_station, 0.0)
+    price -= is_at_its_budget * served.power * of_the_station
     return price.reshape(len(price), -1) * (ENTRY_DB / 10 * np.log(10))

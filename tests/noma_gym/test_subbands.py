@@ -138,6 +138,17 @@ def test_cells_interfere_on_each_subband_at_the_powers_asked_for():
     assert outcome.power_share == pytest.approx([1, 0.055])
 
 
+@pytest.mark.parametrize("subbands", [1, 2])
+def test_optimal_turns_a_station_down_as_far_as_a_grid_would(subbands):
+    env = gym.make_vec(SUBBANDS, 8, n_users=8, n_small_cells=1, n_subbands=subbands)
+    seen, _ = env.reset(seed=0)
+    levels = np.array([*itertools.product(np.linspace(-1, 0, 7), repeat=2)]).repeat(subbands, 1)
+    found = env.rewards_of(baselines.make("optimal", env).predict(seen)[0][:, None]).mean()
+    rewards = env.rewards_of(np.tile(levels, (8, 1, 1)))
+    equal, best = rewards[:, -1].mean(), rewards.max(axis=1).mean()
+    assert found - equal > 0.8 * (best - equal) > 0
+
+
 def test_links_fade_apart_with_clarkes_correlation():
     env = gym.make(SUBBANDS, speed_mps=2)
     snrs = [env.reset(seed=0)[0], env.step(zeros(env))[0]]
