@@ -40,10 +40,13 @@ _FIELDS = {
     "n_subbands": "Number of sub-bands",
     "cluster_size": "Users in a cluster, K",
     "sic_error": "SIC error, ε",
-    "demand_bps": "QoS rate (bit/s)",
+    "demand_bps": "QoS rate (Mbit/s)",
+    "bandwidth_hz": "Bandwidth (MHz)",
+    "carrier_hz": "Carrier frequency (GHz)",
     "evm": "EVM",
 }
-_UNITS = {"dbm_per_hz": "dBm/Hz", "bps_per_hz": "bit/s/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz"}
+_FIELD_FACTORS = {"demand_bps": 1e-6, "bandwidth_hz": 1e-6, "carrier_hz": 1e-9}
+_UNITS = {"dbm_per_hz": "dBm/Hz", "bps_per_hz": "bit/s/Hz", "dbm": "dBm", "db": "dB"}
 _UNITS |= {"mps": "m/s", "m": "m", "s": "s", "bits": "bit", "steps": "steps"}
 
 
@@ -68,6 +71,15 @@ def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
     return {stem: x for stem, x in metrics.items() if any(f"{x.key}_low" in row for row in rows)}
 
 
+def _tick_of(text: str, factor: float) -> str:
+    """A number or a pair in the axis's unit, and a word as it is."""
+    value = parse_value(text)
+    numbers = value if isinstance(value, list) else [value]
+    if all(type(x) in (int, float) for x in numbers):
+        return " to ".join(f"{x * factor:.12g}" for x in numbers)
+    return text
+
+
 def _place(axes: Axes, texts: list[str]) -> list[float]:
     """Where each value stands on the x axis. Pairs, words and a zero beside decades go in turn."""
     values = [parse_value(text) for text in texts]
@@ -88,7 +100,8 @@ def _place(axes: Axes, texts: list[str]) -> list[float]:
 def _lines(
     axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]
 ) -> list[tuple[Any, str]]:
-    x = np.array(_place(axes, [point["swept"][field] for point in points]))
+    ticks = [_tick_of(point["swept"][field], _FIELD_FACTORS.get(field, 1)) for point in points]
+    x = np.array(_place(axes, ticks))
     order, named = np.argsort(x, kind="stable"), []
     tables = [{row["policy"]: row for row in points[j]["results"]} for j in order]
     for i, policy in enumerate(dict.fromkeys(policy for table in tables for policy in table)):

@@ -149,6 +149,18 @@ def test_a_sweep_from_python_is_compare_at_each_point(tmp_path):
         noma_lab.sweep(ONE_CELL, rows, grid={"evm": [0]}, out=tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("values", "ticks"),
+    [(["500000.0", "1.5e6"], ["0.5", "1.5"]), (["[1e6,2e6]", "3e6"], ["1 to 2", "3"])],
+)
+def test_rates_on_the_x_axis_are_in_megabits(values, ticks):
+    row = {"policy": "a", "outage": 0.1, "outage_low": 0.05, "outage_high": 0.2}
+    point = {"results": [row], "own_metrics": [], "scenario": {"reward_function": None}}
+    ((_, figure),) = figures([point | {"swept": {"demand_bps": text}} for text in values])
+    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == ticks
+    assert figure.axes[0].get_xlabel() == "QoS rate (Mbit/s)"
+
+
 def test_the_worked_example_draws_its_four_figures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["noma_paper", "1", "2"])
