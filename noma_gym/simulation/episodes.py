@@ -42,7 +42,7 @@ class Episodes:
         self.world = World(scenario, batch, self.workers)
         self.steps: int | None = None  # None until a reset succeeds
         self.is_relative = False  # whether this episode is played through ``RelativeReward``
-        self.hides_the_present = False  # from a policy that is being scored
+        self.hides_current_csi = False  # from a policy that is being scored
 
         self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
         self._unseeded = set(range(batch))
@@ -137,8 +137,8 @@ class Episodes:
         over = self._steps_so_far() >= length
         return over and length == 1, over and length > 1
 
-    def check_may_see_the_present(self) -> None:
-        if self.hides_the_present:
+    def check_may_see_current_csi(self) -> None:
+        if self.hides_current_csi:
             raise InputError(
                 "The reports are late here, so a policy that is being scored cannot try actions on "
                 "its env, copy it, or read it before the first step: each would show the present "
@@ -146,7 +146,7 @@ class Episodes:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        self.check_may_see_the_present()
+        self.check_may_see_current_csi()
         return vars(self)
 
     def _steps_so_far(self) -> int:

@@ -108,7 +108,7 @@ class Simulator(Episodes):
 
     def score(self, action: Array, shielded: bool = True) -> Array:
         """The score, in bit/s, that ``step`` would give now. The episode does not move."""
-        self.check_may_see_the_present()
+        self.check_may_see_current_csi()
         return self._score(action, shielded)
 
     def _score(self, action: Array, shielded: bool = True) -> Array:
@@ -156,7 +156,7 @@ class Simulator(Episodes):
 
     def outcome(self, b: int | slice = 0) -> Outcome:
         if self._steps_so_far() == 0:
-            self.check_may_see_the_present()
+            self.check_may_see_current_csi()
         if not self.world.parts:  # a frozen network's tables last, so it is recorded only if asked
             chosen = np.atleast_1d(np.arange(self.batch)[b])
             self._record(chosen.min(), chosen.max() + 1)
@@ -165,7 +165,7 @@ class Simulator(Episodes):
     def present_observation(self) -> Array:
         """The observation that the masters would have of these clusters with no delay."""
         self._steps_so_far()
-        self.check_may_see_the_present()
+        self.check_may_see_current_csi()
         rows = np.zeros_like(self._rows)
         self.workers.run(
             describe, self.world.present, self.present, self._scales, self._scaled, rows

@@ -134,7 +134,7 @@ class ByStation(Wrapper, RecordConstructorArgs):
     def _redraw(self) -> float:
         """The env's reward for the levels so far, with each cell split by the rough rule."""
         draw(self._network, self._level_db, self._loads, self._rough_action)
-        if self._simulator.hides_the_present:  # a policy that is being scored needs no reward
+        if self._simulator.hides_current_csi:  # a policy that is being scored needs no reward
             return 0.0
         # The shield would make a turn twice as dear, and agents learn as well without it.
         return self._simulator.rewards_of(self._rough_action[None, None], shielded=False).item()

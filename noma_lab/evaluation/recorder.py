@@ -28,7 +28,7 @@ class Recorder(gym.Wrapper):
         super().__init__(env)
         self._seed, self._simulator = seed, simulator_of(env)
         scenario = self._simulator.scenario
-        self._simulator.hides_the_present = scenario.moving and scenario.report_delay > 0
+        self._simulator.hides_current_csi = scenario.moving and scenario.report_delay > 0
         self.tally = scoring_of(scenario).tally(scenario, own_metrics)
         self.steps, self.is_over = 0, False
         self._episode: Any = None  # its key

@@ -1,7 +1,7 @@
-import gymnasium as gym
 import pytest
 import torch
-from reference import IDS, score
+from reference import IDS, ROOT, score
+from torch.distributions import Distribution
 
 import agents
 from agents.storage import runs
@@ -31,13 +31,20 @@ def test_pretrained_weights_carry_over_to_400_users():
     assert found[0] > 0.97 * found[1]
 
 
-@pytest.mark.parametrize("env_id", PRESETS)
-def test_every_shipped_network_moves_whole_to_another_device(env_id, monkeypatch):
-    monkeypatch.setattr(
-        torch.distributions.Distribution, "_validate_args", False
-    )  # it reads values
-    env = gym.make(env_id)
-    policy = agents.load("pretrained", env).to("meta")
+EVERY_NETWORK = [
+    *(runs.pretrained_folder(env_id, False) for env_id in PRESETS),
+    *(
+        ROOT / "tests/data/release_2" / name
+        for name in ("local", "needs", "sac", "stations", "td3")
+    ),
+]
+
+
+@pytest.mark.parametrize("run", EVERY_NETWORK, ids=lambda run: run.name)
+def test_every_network_moves_whole_to_another_device(run, monkeypatch):
+    monkeypatch.setattr(Distribution, "_validate_args", False)  # which reads values
+    env = runs.read_config(run).task.make()
+    policy = agents.load(run, env).to("meta")
     held = [x for module in policy.modules() for x in vars(module).values() if torch.is_tensor(x)]
     assert not [x for x in held if not x.is_meta]
     action = policy._predict(torch.as_tensor(env.reset(seed=0)[0][None]).to("meta"), True)
