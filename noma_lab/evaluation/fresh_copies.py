@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import hashlib
 import io
 import mmap
 import pickle
@@ -49,10 +50,9 @@ def _is_shared(thing: Any) -> bool:
     return False
 
 
-def _is_a_long_log(thing: Any) -> bool:
-    """Whether it is a replay buffer of tuples, which copies can share."""
-    is_long = type(thing) in (list, deque) and len(thing) > _MANY_RECORDS
-    return is_long and all(isinstance(record, tuple) for record in thing)
+def _is_a_buffer(thing: Any) -> bool:
+    """Whether it is so long a list that copies share its records, as of a replay buffer."""
+    return type(thing) in (list, deque) and len(thing) > _MANY_RECORDS
 
 
 def _set_state(thing: Any, state: Any) -> None:
@@ -70,7 +70,7 @@ class _Writer(pickle.Pickler):
         self.shared: dict[int, Any] = {}
 
     def persistent_id(self, thing: Any) -> int | None:
-        if _is_a_long_log(thing):
+        if _is_a_buffer(thing):
             self.copied[id(thing)] = thing
         elif not _is_shared(thing):
             self.copied[id(thing)] = thing
@@ -112,6 +112,14 @@ class FreshCopies:
         file.flush()
         self._large.append(file)
         return False
+
+    def shared_records(self) -> bytes:
+        """A digest of the buffers' records, which no episode may change."""
+        digest = hashlib.sha256()
+        for buffer in filter(_is_a_buffer, self._shared.values()):
+            with contextlib.suppress(Exception):  # not all that it holds need pickle
+                digest.update(pickle.dumps(buffer))
+        return digest.digest()
 
     def make(self, played: Simulator) -> Any:
         """A copy, in which any env of ours answers for the episode that is ``played``."""

@@ -176,16 +176,17 @@ class OwnLoop:
         def alike(one: Array, other: Array) -> bool:
             return np.allclose(one, other, atol=_SAME_ACTION)
 
-        own = start_of(copies.original, copies.parts)
+        records, own = copies.shared_records(), start_of(copies.original, copies.parts)
         with undone(copies.parts):  # a lambda in a copy may write to the object
             agree = all(alike(own, start_of(copies.make(played))) for _ in range(2))
         # One that does not even repeat itself draws random numbers, and cannot be checked.
-        if not agree and alike(own, start_of(copies.original, copies.parts)):
+        differs = not agree and alike(own, start_of(copies.original, copies.parts))
+        if differs or records != copies.shared_records():
             raise InputError(
                 f"Each episode gets a copy of {self._name}, and the copy acts otherwise than the "
-                "object itself. It may hold views of its own arrays, a lambda on self, or a "
-                "wrapper that its wrap did not make. Hand over a class instead, which is called "
-                f"with an env for each episode. {OWN_METHOD}"
+                "object itself. It may hold views of its own arrays, a lambda on self, a wrapper "
+                "that its wrap did not make, or a long list whose items it changes. Hand over a "
+                f"class instead, which is called with an env for each episode. {OWN_METHOD}"
             )
 
     def play(self, seeds: Sequence[int], report: Report) -> Played:

@@ -109,7 +109,17 @@ class HoldsAWrapper:
         return action, None
 
 
-@pytest.mark.parametrize("kind", [HasAView, HasALambda, HoldsAWrapper])
+class HasALongTable(Counts):
+    def __init__(self, env):
+        super().__init__(env)
+        self.table = [[0.0] for _ in range(2000)]
+
+    def count(self):
+        self.table[0][0] += 0.1
+        self.action[0] = self.table[0][0]
+
+
+@pytest.mark.parametrize("kind", [HasAView, HasALambda, HoldsAWrapper, HasALongTable])
 def test_a_copy_that_acts_otherwise_is_refused(kind):
     with pytest.raises(InputError, match="Hand over a class"):
         score_of(SMALL, kind(gym.make(SMALL, **FEW)))
@@ -130,6 +140,21 @@ def test_a_proxy_with_a_large_buffer_is_copied_rightly():
     proxy = Proxy(gym.make(SMALL, **FEW))
     proxy.inner.buffer = np.ones(10**6)
     assert score_of(SMALL, proxy) == pytest.approx(by_hand(SMALL, Counts))
+
+
+def test_episodes_share_a_replay_buffers_records_but_not_what_they_add():
+    first_records = []
+
+    class Stores(Counts):
+        def count(self):
+            first_records.append(self.buffer[0])
+            self.buffer.append({"seen": np.zeros(2)})
+            self.action[0] = 0.1 * (len(self.buffer) - 2000)
+
+    mine = Stores(gym.make(SMALL, **FEW))
+    mine.buffer = [{"seen": np.zeros(2)} for _ in range(2000)]
+    assert score_of(SMALL, mine) == pytest.approx(by_hand(SMALL, Counts))
+    assert len(mine.buffer) == 2000 and all(x is mine.buffer[0] for x in first_records)
 
 
 def test_only_models_that_differ_in_their_seed_alone_share_a_row():
