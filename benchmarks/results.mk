@@ -39,6 +39,7 @@ $R/Live-grpo-%: steps_Live := 1500000
 $R/Live-sizes-0: steps_Live := 120000
 $R/Live-shield-sizes-0: steps_Live := 40000
 $R/Subbands-grpo-%: steps_Subbands := 160000
+$R/Subbands-gradient-long-0: steps_Subbands := 400000
 $R/Rush-ppo-0: steps_Rush := 300000
 $R/Rush-memory-%: private steps_Rush := 100000
 $R/Rush-memory-long-0: private steps_Rush := 500000
@@ -79,6 +80,7 @@ runs_Live := $R/Live-sizes-0 $R/Live-ppo-long-0 $(call five,Live-grpo)
 runs_Rush := $(addprefix $R/Rush-,gradient-0 gradient-1 gradient-2 ppo-0) $(call five,Rush-grpo)
 runs_OneCell := $R/OneCell-gradient-0
 runs_Subbands := $(foreach algo,gradient grpo,$(addprefix $R/Subbands-$(algo)-,0 1 2))
+runs_Subbands += $R/Subbands-gradient-long-0
 runs_Pairing := $R/Pairing-ppo-0
 runs_Clustering := $(call five,Clustering-ppo) $R/Clustering-dqn-0
 runs: $(foreach name,Rush Live Reuse-shield Reuse Live-shield Clustering $(DEDICATED),$(runs_$(name)))
@@ -100,10 +102,11 @@ THRIFTY := optimal wmmse evolution benchmarks.thrifty:TurnedDown benchmarks.thri
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
 results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1
 against_Clustering := isolate rank random search
-against_OneCell := oma@shares=softmax oma equal subgradient ftpa fpa optimal
+against_OneCell := oma@shares=softmax oma equal subgradient ftpa fpa optimal optimal@power_split=agent
+against_OneCell += ftpa@ftpa_exponent=0.2 fpa@fixed_share=0.3
 results/on/OneCell/results.json: COMPARE += --episodes 1000
 against_Subbands := equal random equal@cluster_size=1 equal@power_split=fixed equal@power_split=ftpa
-against_Subbands += reuse subgradient oma optimal pretrained
+against_Subbands += reuse subgradient oma optimal optimal@steps=200
 results/on/Subbands/results.json: COMPARE += --episodes 20
 against_Pairing := oma random near_far optimal
 results/on/Pairing/results.json: COMPARE += --episodes 100
@@ -167,13 +170,14 @@ timed-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/score_against_time.py results/timed docs/images/score_against_time.png
 
 SUITE := $(BIN)/noma-gym suite --overwrite --out
-suite-results: $(addprefix $R/,$(addsuffix -grpo-0,PerfectSIC-shield Reuse-shield Live Rush))
+suite-results: $(addprefix $R/,$(addsuffix -grpo-0,PerfectSIC-shield Reuse-shield Live)) $(call five,Rush-grpo)
 suite-results: $(addprefix $R/,PerfectSIC-shield-ppo-alone-0 Reuse-shield-ppo-alone-0 Rush-ppo-0)
 	$(SUITE) results/suite/pretrained pretrained
 	$(SUITE) results/suite/pretrained-memory pretrained rush=pretrained-memory
 	$(SUITE) results/suite/remembering-search rush=max_weight@memory=8
 	$(SUITE) results/suite/grpo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-grpo-0) \
 		perfect_sic=$R/PerfectSIC-shield-grpo-0 live=$R/Live-grpo-0 rush=$R/Rush-grpo-0
+	$(foreach seed,$(SEEDS),$(SUITE) results/suite/grpo-$(seed) rush=$R/Rush-grpo-$(seed) &&) true
 	$(SUITE) results/suite/ppo $(foreach task,reuse radios,$(task)=$R/Reuse-shield-ppo-alone-0) \
 		perfect_sic=$R/PerfectSIC-shield-ppo-alone-0 live=pretrained-ppo rush=$R/Rush-ppo-0
 	$(SUITE) results/suite/short-search optimal@steps=30 live=max_weight@steps=30 rush=max_weight@steps=30

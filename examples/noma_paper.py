@@ -27,6 +27,7 @@ if __name__ == "__main__":
     envs = DummyVecEnv([partial(gym.make, ID, macro_power_dbm=dbm) for dbm in POWERS_DBM])
     model = PPO("MlpPolicy", envs, n_steps=384, seed=100_000).learn(steps)
 
-    rows = {"PPO": model, "OMA": "oma", "Fixed split": "fpa", "FTPA": "ftpa", "Optimum": "optimal"}
+    oma = "oma@shares=softmax"  # OneCell's linear shares give no user over a third of the power
+    rows = {"PPO": model, "OMA": oma, "Fixed split": "fpa", "FTPA": "ftpa", "Optimum": "optimal"}
     grid = {"macro_power_dbm": POWERS_DBM}
     print(noma_lab.sweep(ID, rows, grid=grid, episodes=episodes, out="results/noma-paper"))

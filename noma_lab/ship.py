@@ -7,6 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
+from agents.kinds import training_of
 from agents.storage import runs
 from noma_gym.config import Task
 
@@ -27,9 +28,8 @@ def ship(root: Path) -> None:
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
         plain = config.scenario == Task(config.env, {"shield": shield}).resolved()
-        is_ours = (
-            config.policy in ("cluster", "local") or "Pairing" in config.env
-        )  # it has no other
+        has_no_other = training_of(config.task.scenario()).policy_class is None
+        is_ours = config.policy in ("cluster", "local") or has_no_other
         if plain and is_ours and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = config.kept(runs.read_curve(path.parent))["reward"]
