@@ -62,10 +62,12 @@ def _iterate(radio: Radio, users: _Users, surplus: float, penalty: float, level:
                 s = cell[u]
                 weight = price[s] * demand[u] / rate[u] ** 2
                 weight += surplus * max(1.0 - load[s], 0.0) if rate[u] == best[s] else 0.0
-                weight *= min(radio.max_sinr / sinr[u], 1.0)  # past its cap, a user gains nothing
+                if sinr[u] > radio.max_sinr:  # past its cap, a user gains nothing
+                    weight *= radio.max_sinr / sinr[u]
                 # The MMSE receiver and weight, folded into the terms of the transmitters' update.
                 benefit[s] += weight * sinr[u]
-                harm[s] += weight * sinr[u] / heard[u] * gain[u, s] * radio.distortion
+                if radio.distortion > 0:
+                    harm[s] += weight * sinr[u] / heard[u] * gain[u, s] * radio.distortion
                 for other in range(stations):
                     harm[other] += weight * sinr[u] / heard[u] * gain[u, other]
             for s in range(stations):

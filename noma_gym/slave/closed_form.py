@@ -116,7 +116,9 @@ def _split(
     noise, total = bandwidth * radio.noise_mw, power
     for i in range(block.depth - 1, -1, -1):
         floor = radio.sic_error * block.sic_scale[i] * (power - total)
-        floor += noise * block.inverse_effective_rx[i] + radio.distortion * power
+        floor += noise * block.inverse_effective_rx[i]
+        if radio.distortion > 0:
+            floor += radio.distortion * power
         stronger = constant(0.0)
         if i > 0:
             most = minimum(

@@ -26,6 +26,7 @@ from noma_gym.compiled import (
     first_slope,
     inline,
     log,
+    log1p,
     maximum,
     minimum,
     pack,
@@ -88,12 +89,9 @@ def overload(
     nats_per_bps = fraction * (LN2 / radio.bandwidth_hz) / bandwidth
     for i in range(block.depth):
         target_sinr[i] = expm1(minimum(nats_per_bps * block.demand_bps[i], _MAX_NATS))
-    over_cap = constant(0.0)
     if radio.max_sinr < math.inf:
         for i in range(block.depth):
             target_sinr[i] = minimum(target_sinr[i], radio.max_sinr)
-            own = nats_per_bps * block.demand_bps[i] * (1 / math.log1p(radio.max_sinr))
-            over_cap = where(served > i, maximum(over_cap, own), over_cap)
     noise, total = bandwidth * radio.noise_mw, constant(0.0)
     for i in range(block.depth):
         sinr = target_sinr[i]
@@ -104,7 +102,12 @@ def overload(
             needed = maximum(needed, gap_total(block, radio, i, total))
         total = where(served > i, minimum(needed, _MAX_TOTAL), total)
         least[i] = total = total if slopes else constant(total)
-    return maximum(total / power, over_cap)
+    if radio.max_sinr == math.inf:
+        return total / power
+    largest_bps = pack(0.0)
+    for i in range(block.depth):
+        largest_bps = where(served > i, maximum(largest_bps, block.demand_bps[i]), largest_bps)
+    return maximum(total / power, nats_per_bps * largest_bps / log1p(pack(radio.max_sinr)))
 
 
 @routine

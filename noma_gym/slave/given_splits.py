@@ -29,7 +29,9 @@ LN2 = math.log(2)
 
 @inline
 def shannon_bps(radio: Radio, bandwidth: Dual, sinr: Dual) -> Dual:
-    return bandwidth * (radio.bandwidth_hz / LN2) * log1p(minimum(sinr, radio.max_sinr))
+    if radio.max_sinr < math.inf:
+        sinr = minimum(sinr, radio.max_sinr)
+    return bandwidth * (radio.bandwidth_hz / LN2) * log1p(sinr)
 
 
 @inline

@@ -143,10 +143,10 @@ def problem_of(seen: Observation, scenario: Scenario, margin: float = MARGIN) ->
     radio, clusters = radio_of(scenario), Clusters.empty(batch, depth, slots, scenario.n_levels)
     if radio.split == BY_AGENT and margin == MARGIN:  # float32 blurs a small ratio far more
         margin = 100 * MARGIN
-    # A plan is made in shares, and the closed form stands in for a split that the agent chooses.
-    radio = radio._replace(
-        linear=False, split=CLOSED_FORM if radio.split == BY_AGENT else radio.split
-    )
+    if radio.linear:  # a plan is made in shares
+        radio = radio._replace(linear=False)
+    if radio.split == BY_AGENT:  # the closed form stands in for the agent's split
+        radio = radio._replace(split=CLOSED_FORM)
     heard = seen.extra[STATION_POWERS] if scenario.shared else np.zeros((batch, slots, depth, 0))
     counts = (np.ascontiguousarray(x, np.int64) for x in (seen.cell, seen.size))
     links = (seen.rx_power_dbm, seen.demand_bps, heard.transpose(3, 0, 1, 2))
