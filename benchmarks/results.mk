@@ -131,6 +131,7 @@ noma-results: $(call on,OneCell)
 	pdftoppm -r 170 -png -singlefile results/noma-paper/sum_rate_against_*.pdf docs/images/sum_rate
 	for split in closed_form agent; do $(STOCK) OneCell PPO 100000 power_split=$$split; \
 		for algo in SAC DDPG TD3; do $(STOCK) OneCell $$algo 10000 power_split=$$split; done; done
+	$(STOCK) OneCell SAC 50000
 subband-results: $(call on,Subbands Pairing)
 	$(BIN)/noma-gym sweep $(Subbands) --grid sic_error=0,1e-3,1e-2,1e-1 --algos none --episodes 20 \
 		--policies equal@cluster_size=1,equal,oma,optimal --out results/subbands-sic-error
