@@ -97,7 +97,8 @@ class Pairing(Frames):
 
     def _observe(self, subband: int) -> Array:
         self._subband, self._power = subband, np.zeros((self.batch, 1, self.n_subbands))
-        self._noise, self._rho = noise_and_rho(self.links, self._power + 1 / self.n_subbands)
+        if subband == 0:  # the links hold for a whole frame
+            self._noise, self._rho = noise_and_rho(self.links, self._power + 1 / self.n_subbands)
         self._power[..., subband] = 1 / self.n_subbands
         rho = self._rho[:, subband]
         self._alone = self.links.weight * self.scheduler.nats(0.0, 1.0, rho)
