@@ -27,8 +27,9 @@ def ship(root: Path) -> None:
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)
         shield = config.scenario["shield"]
-        plain = config.scenario == Task(config.env, {"shield": shield}).resolved()
-        has_no_other = training_of(config.task.scenario()).policy_class is None
+        of_the_id = Task(config.env, {"shield": shield})
+        plain = config.scenario == of_the_id.resolved()
+        has_no_other = training_of(of_the_id.scenario()).policy_class is None
         is_ours = config.policy in ("cluster", "local") or has_no_other
         if plain and is_ours and not runs.progress_note(path.parent):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
