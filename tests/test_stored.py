@@ -173,3 +173,46 @@ def test_a_run_with_memory_earns_its_stored_scores_and_resumes(cli):
     cli("train --resume --out run --steps 256")
     last = runs.read_curve(Path("run"))[-1]
     assert last["reward"] == pytest.approx(expected(run)["resumed_to_256"], rel=1e-3)
+
+
+FIFTH = ROOT / "tests/data/release_5"  # by dcfb666
+newest_ids = pytest.mark.parametrize("name", ["one_cell", "subbands", "pairing"])
+
+
+@newest_ids
+def test_a_run_on_one_cell_or_on_subbands_earns_its_stored_scores_and_resumes(cli, name):
+    run = FIFTH / name
+    for form in (run, run / "model.zip"):
+        found = play(runs.read_config(run).task, str(form), range(3))[0]["score_bps"]
+        assert found == pytest.approx(expected(run)["scores"], rel=1e-4), form
+    shutil.copytree(run, "run")
+    cli("train --resume --out run --steps 1024")
+    last = runs.read_curve(Path("run"))[-1]
+    assert last["reward"] == pytest.approx(expected(run)["resumed_to_1024"], rel=1e-2)
+
+
+@newest_ids
+def test_their_scenario_files_keep_every_line(cli, name):
+    printed = cli("scenario --config", path := FIFTH / name / "scenario.toml")
+    assert set(path.read_text().splitlines()[1:]) <= set(printed.splitlines())
+
+
+def test_a_pickled_outcome_keeps_the_arrays_beyond_its_eight():
+    stored = pickle.loads((FIFTH / "outcome.pickle").read_bytes())
+    env = gym.make("NomaHetNet-OneCell-v0")
+    env.reset(seed=0), env.step(np.linspace(-0.5, 0.5, 6))
+    new = env.unwrapped.outcome()
+    assert type(stored) is noma_gym.Outcome
+    np.testing.assert_allclose(stored, new, rtol=1e-9)
+    for name in ("sinr_db", "delivered_bits", "dropped_bits", "missed"):
+        np.testing.assert_allclose(getattr(stored, name), getattr(new, name), rtol=1e-9)
+
+
+def test_a_sweeps_results_come_again_from_its_cells(cli):
+    shutil.copytree(FIFTH / "sweep", "sweep")
+    stored = json.loads((FIFTH / "sweep/results.json").read_text())
+    assert "2 already finished" in cli(stored["command"].removeprefix("noma-gym"))
+    again = json.loads(Path("sweep/results.json").read_text())["settings"]
+    for title, old in stored["settings"].items():
+        assert again[title].keys() >= old.keys() and scores(again[title]) == scores(old)
+        assert again[title]["results"][0].keys() >= old["results"][0].keys()
