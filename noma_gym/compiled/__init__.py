@@ -27,6 +27,7 @@ from noma_gym.compiled.lanes import (
     Rows,
     absolute,
     any_lane,
+    as_float32,
     column,
     constant,
     dual,
@@ -34,6 +35,7 @@ from noma_gym.compiled.lanes import (
     expm1,
     first_slope,
     lane,
+    lane_max,
     lane_sum,
     load,
     log,
@@ -70,6 +72,7 @@ from noma_gym.compiled.random_streams import (
     uniform,
     unit_vector,
 )
+from noma_gym.compiled.sampling import sorted_samples
 from noma_gym.compiled.threads import Stage, Workers
 
 __all__ = [
@@ -95,6 +98,7 @@ __all__ = [
     "absolute",
     "allocating_kernel",
     "any_lane",
+    "as_float32",
     "bound_kernel",
     "column",
     "constant",
@@ -108,6 +112,7 @@ __all__ = [
     "kernel",
     "key_of",
     "lane",
+    "lane_max",
     "lane_sum",
     "load",
     "log",
@@ -121,6 +126,7 @@ __all__ = [
     "routine",
     "scratch",
     "second_slope",
+    "sorted_samples",
     "sqrt",
     "store",
     "stream",

@@ -164,6 +164,7 @@ minimum = _function(2, lambda a, b: llvm_code.where(a.value.compare("<", b.value
 maximum = _function(2, lambda a, b: llvm_code.where(a.value.compare(">", b.value), a, b))
 sqrt = _function(1, lambda x: Number(x.value.emit("sqrt", x.value)), _PACK)
 absolute = _function(1, lambda x: Number(x.value.emit("fabs", x.value)), _PACK)
+as_float32 = _function(1, lambda x: Number(llvm_code.as_float32(x.value)), _PACK)
 half_sine = _function(1, lambda x: Number(llvm_code.half_sine(x.value)), _PACK)
 pack = _function(1, lambda x: x, _PACK)  # spreads a scalar, or drops a dual's derivatives
 constant = _function(1, lambda x: Number(x.value), _DUAL)
@@ -185,16 +186,21 @@ def lane(_: Any, x: Any, index: Any) -> Any:
     return types.float64(_PACK, types.intp), lambda _c, b, _s, raws: b.extract_element(*raws)
 
 
-@intrinsic
-def lane_sum(_: Any, x: Any) -> Any:
+def _over_the_lanes(join: Callable[[Any, Any, Any], Any]) -> Any:
     def lower(_context: Any, builder: Any, _signature: Any, raws: Any) -> Any:
         terms = [builder.extract_element(raws[0], ir.IntType(32)(i)) for i in range(LANES)]
         while len(terms) > 1:
             half = len(terms) // 2
-            terms = [builder.fadd(terms[i], terms[i + half]) for i in range(half)]
+            terms = [join(builder, terms[i], terms[i + half]) for i in range(half)]
         return terms[0]
 
-    return types.float64(_PACK), lower
+    return intrinsic(lambda _, x: (types.float64(_PACK), lower))
+
+
+lane_sum = _over_the_lanes(lambda builder, a, b: builder.fadd(a, b))
+lane_max = _over_the_lanes(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a)
+)
 
 
 @intrinsic

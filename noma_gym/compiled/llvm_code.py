@@ -139,6 +139,12 @@ def log1p(x: Vector) -> Vector:
     return log(x + 1.0, x)
 
 
+def as_float32(x: Vector) -> Vector:
+    """Rounded to single precision."""
+    singles = x.builder.fptrunc(x.raw, ir.VectorType(ir.FloatType(), LANES))
+    return Vector(x.builder, x.builder.fpext(singles, FLOATS))
+
+
 def half_sine(turns: Vector) -> Vector:
     """sin(pi t) for the t in [-1/2, 1/2] that is a whole number from ``turns``, to 1e-11."""
     half = (turns - ((turns + _ROUNDER) - _ROUNDER)) * math.pi

@@ -16,11 +16,9 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.compiled import (
     LANES,
-    Pack,
     allocating_kernel,
     column,
-    inline,
-    lane,
+    lane_max,
     lane_sum,
     maximum,
     minimum,
@@ -75,14 +73,6 @@ def new_candidates(candidates: int, slots: int) -> Candidates:
         regret_step=np.zeros(grid),
         state=np.zeros((_STATE_ROWS, slots)),
     )
-
-
-@inline
-def _largest(x: Pack) -> float:
-    top = lane(x, 0)
-    for i in range(1, LANES):
-        top = max(top, lane(x, i))
-    return top
 
 
 @routine
@@ -196,8 +186,8 @@ def _advance(table: Candidates, count: int, n_slots: int, target: float) -> tupl
         state[_SURPLUS_STEP] = shift - nu * centre_t - mu * centre_p
         primal = maximum(primal, where(state[USED] > 0.0, 0.0 - least_weight, 0.0))
         dual = maximum(dual, where(state[USED] > 0.0, 0.0 - least_regret, 0.0))
-    forward = _TO_BOUNDARY / max(_largest(primal), _TO_BOUNDARY)
-    backward = _TO_BOUNDARY / max(_largest(dual), _TO_BOUNDARY)
+    forward = _TO_BOUNDARY / max(lane_max(primal), _TO_BOUNDARY)
+    backward = _TO_BOUNDARY / max(lane_max(dual), _TO_BOUNDARY)
 
     gap = pack(0.0)
     for c in range(0, n_slots, LANES):

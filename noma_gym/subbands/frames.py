@@ -65,16 +65,19 @@ class Fading:
         speed_mps = np.array([rng.uniform(*s.speed_mps, s.n_users) for rng in self._rngs])
         kept = j0(2 * np.pi * speed_mps * s.step_s / world.wavelength_m(s))
         self._kept = kept[:, None, :, None, None].astype(np.float32)
+        self._renewed = np.sqrt(1 - self._kept**2)
         self.amplitude = self._drawn()
 
     def _drawn(self) -> Array:
         normal = np.empty((len(self._rngs), *self._shape), np.float32)
         for rng, out in zip(self._rngs, normal, strict=True):
             rng.standard_normal(dtype=np.float32, out=out)
-        return normal * np.float32(0.5**0.5)
+        normal *= np.float32(0.5**0.5)
+        return normal
 
     def advance(self) -> None:
-        self.amplitude = self._kept * self.amplitude + np.sqrt(1 - self._kept**2) * self._drawn()
+        self.amplitude *= self._kept
+        self.amplitude += self._renewed * self._drawn()
 
     def gain(self) -> Array:
         return np.square(self.amplitude[:, 0]) + np.square(self.amplitude[:, 1])
@@ -90,9 +93,8 @@ class Frames(Episodes):
 
     @staticmethod
     def bytes_per_network(scenario: Scenario) -> int:
-        s, grid = scenario, len(Scheduler(scenario).grid)
-        per_subband = 8 * s.n_stations + grid * (4 + 2 * s.cluster_size)
-        return 8 * s.n_users * (s.n_subbands or 1) * per_subband
+        s = scenario
+        return 8 * s.n_users * (s.n_subbands or 1) * (8 * s.n_stations + 100 + 50 * s.cluster_size)
 
     def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
         s, options, more = self.scenario, dict(options or {}), {}

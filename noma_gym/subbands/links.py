@@ -3,6 +3,7 @@
 Shapes are of B networks, U users, S stations and N sub-bands.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def entries_for(power: Array) -> Array:
 
 def by_subband(schedule: Schedule, of_members: Array, shape: tuple[int, ...]) -> Array:
     """A table (B, N, U) of the members' values, which is zero for all others."""
-    return np.bincount(schedule.member.ravel(), of_members.ravel(), np.prod(shape)).reshape(shape)
+    return np.bincount(schedule.member.ravel(), of_members.ravel(), math.prod(shape)).reshape(shape)
 
 
 def noise_and_rho(links: Links, power: Array) -> tuple[Array, Array]:
@@ -89,7 +90,7 @@ def _by_log_rho(served: Served, worth: Array, scheduler: Scheduler) -> Array:
             rho = served.rho.take(member)
             rho[:, k] *= 1 + sign * _NUDGE
             if scheduler.scenario.power_split == "ftpa":
-                total = scheduler.given_totals(rho, total > 0)
+                total = scheduler.ftpa_totals(rho, total > 0)
             slope[:, k] += sign * (worth * scheduler.nats(below(total), total, rho)).sum(axis=1)
     return (
         by_subband(served.schedule, slope, served.rho.shape) * scheduler.band_hz / LN2 / 2 / _NUDGE

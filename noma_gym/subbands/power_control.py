@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_array
+from noma_gym.compiled import LANES, kernel, load, log, padded, store
 from noma_gym.config import Scenario
 from noma_gym.interface import BPS_SCALE, CELL_SCALE
 from noma_gym.simulation import Transition
 from noma_gym.slave import REWARD_SCALE_BPS
 from noma_gym.subbands.frames import MEMORY, Frames
 from noma_gym.subbands.links import Links, Served, gradient, serve
+from noma_gym.world import DB_PER_NEPER
 
 SNR_SCALE_DB, _BOUND = 40.0, 40.0
 
@@ -37,6 +39,13 @@ def read_links(observation: ArrayLike, scenario: Scenario) -> tuple[Links, Array
     return Links(snr, (cell * CELL_SCALE).astype(np.int64), np.exp(-mean)), last
 
 
+@kernel
+def _scale_snr(snr: Array) -> None:
+    """To dB over ``SNR_SCALE_DB``. Without AVX-512, NumPy's logarithm takes a tenth of a step."""
+    for i in range(0, len(snr), LANES):
+        store(snr, i, log(load(snr, i) + 1e-30) * (DB_PER_NEPER / SNR_SCALE_DB))
+
+
 class PowerControl(Frames):
     @staticmethod
     def spaces(scenario: Scenario) -> tuple[Any, Any]:
@@ -50,7 +59,11 @@ class PowerControl(Frames):
         return self._observe(np.zeros((self.batch, *self.action_space.shape)))
 
     def _observe(self, action: Array) -> Array:
-        snr = np.log10(self.links.snr.reshape(self.batch, -1) + 1e-30) * (10 / SNR_SCALE_DB)
+        count = self.links.snr.size
+        scaled = np.empty(padded(count))
+        scaled[:count], scaled[count:] = self.links.snr.ravel(), 1.0
+        _scale_snr(scaled)
+        snr = scaled[:count].reshape(self.batch, -1)
         parts = [snr, self.links.cell / CELL_SCALE, np.log(self.mean_bps / BPS_SCALE), action]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 

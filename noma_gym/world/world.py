@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import as_callable
-from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator
+from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator, sorted_samples
 from noma_gym.config import Scenario
 from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.fading import fade_once
@@ -48,8 +48,7 @@ class World(State):
         if scenario.survey.station_xy is not None:
             network.station_xy[:] = scenario.survey.station_xy.T
         if scenario.survey.n_points is not None:
-            for b in range(self.batch):
-                self._sample_points(b)
+            self._sample_points()
         if scenario.channel is not None:
             for b in range(self.batch):
                 self._call_channel(b, as_callable(scenario.channel))
@@ -64,17 +63,18 @@ class World(State):
             network.demand_bps[:, :users] = replay["demand_bps"]
         self.has_positions = scenario.rx_power_file is None and "rx_power_dbm" not in replay
 
-    def _sample_points(self, b: int) -> None:
+    def _sample_points(self) -> None:
         survey, network, users = self.scenario.survey, self.network, self.scenario.n_users
-        rng = generator(self.keys[b], ROWS_STREAM)
-        rows = self._points[np.sort(rng.choice(len(self._points), users, replace=False))]
+        keys = self.keys[:1] if users == len(self._points) else self.keys  # all have every point
+        rows = self._points.take(sorted_samples(keys, ROWS_STREAM, len(self._points), users))
         if survey.powers is not None:
-            network.rx_dbm[b, :, :users] = survey.rx_dbm_at(rows).T
+            dbm = survey.rx_dbm_at(rows.ravel()).reshape(*rows.shape, -1)
+            network.rx_dbm[:, :, :users] = dbm.swapaxes(1, 2)
         if survey.user_xy is not None:
-            network.user_xy[b, :, :users] = survey.user_xy[rows].T
+            network.user_xy[:, :, :users] = survey.user_xy.take(rows, axis=0).swapaxes(1, 2)
         if survey.demand_bps is not None:
-            given = survey.demand_bps[rows]
-            np.copyto(network.demand_bps[b, :users], given, where=~np.isnan(given))
+            given = survey.demand_bps.take(rows)
+            np.copyto(network.demand_bps[:, :users], given, where=~np.isnan(given))
 
     def _call_channel(self, b: int, model: Any) -> None:
         network, users = self.network, self.scenario.n_users

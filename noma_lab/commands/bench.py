@@ -144,12 +144,33 @@ def _on_subbands(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]
     task = Task("NomaHetNet-Subbands-v0")
     step = _time_ratio(_episodes(task.make()), pendulum, rounds)
     yield "a step of Subbands, in Pendulum steps", step
-    small = task.changed(episode_steps=10)
-    for what, fields in {"sub-bands": {"n_subbands": 80}, "links": {"n_users": 1000}}.items():
+    short = task.changed(episode_steps=10)
+    for what, small, fields in (
+        ("sub-bands", short, {"n_subbands": 80}),
+        ("links", short, {"n_users": 1000}),
+        ("links, fixed split", short.changed(power_split="fixed"), {"n_users": 1000}),
+        ("links, FTPA", short.changed(power_split="ftpa"), {"n_users": 1000}),
+    ):
         large = small.changed(**fields)
         times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
         yield f"Subbands, 10 times the {what}: time a step", times
         yield f"Subbands, 10 times the {what}: memory", [_peak_bytes(large) / _peak_bytes(small)]
+
+
+def _resets(task: Task) -> Work:
+    env = task.make_vec(_ENVS)
+    env.reset(seed=0)
+    return lambda: len(env.reset()[0])
+
+
+def _with_positions(rounds: int) -> Iterator[tuple[str, list[float]]]:
+    for points, what in ((100, "a file's 100 users"), (1000, "100 of a file's 1,000 users")):
+        with tempfile.TemporaryDirectory() as folder:
+            xy, path = np.random.default_rng(0).uniform(0, 500, (points, 2)), Path(folder, "u.csv")
+            np.savetxt(path, xy, "%.1f", ",", header="x,y", comments="")
+            from_file = _resets(Task(fields={"users_file": path, "n_users": 100}))
+        times = _time_ratio(from_file, _resets(Task()), rounds)
+        yield f"{_ENVS} envs, time a reset on {what} ÷ without a file", times
 
 
 def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
@@ -213,6 +234,7 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
         )
 
     yield from _on_subbands(pendulum, rounds)
+    yield from _with_positions(rounds)
 
     if importlib.util.find_spec("stable_baselines3"):
         yield from _times_to_score(pendulum, rounds)

@@ -8,12 +8,14 @@ from noma_gym.compiled import (
     dual,
     exp,
     expm1,
+    generator,
     kernel,
     load,
     log,
     log1p,
     normal_pair,
     second_slope,
+    sorted_samples,
     unit_vector,
 )
 
@@ -58,3 +60,13 @@ def test_duals_differentiate(table):
     d = abs(table[0])
     slope = 2 * d / (1 + d * d) / (3 + d) - np.log1p(d * d) / (3 + d) ** 2 - 1
     np.testing.assert_allclose(table[1][8], 2 * slope, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("count", "size"), [(2, 1), (7, 7), (101, 100), (10_000, 900), (20_000, 401), (3_000_000, 2000)]
+)
+def test_a_batchs_samples_are_numpys(count, size):
+    keys = np.random.default_rng(0).integers(2**64, size=20, dtype=np.uint64)
+    keys[:3] = 0, 2**32 - 1, 2**32
+    expected = [np.sort(generator(key, 8).choice(count, size, replace=False)) for key in keys]
+    np.testing.assert_array_equal(sorted_samples(keys, 8, count, size), expected)
