@@ -68,7 +68,7 @@ def make(name: str, env: Any, **options: Any) -> Any:
     if name in ("oma", "fpa", "ftpa") and name not in classes:
         raise InputError(
             f"{name} is a row of compare, with an env of its own. Here, make optimal on an env "
-            "with cluster_size=1, or with power_split='fixed' or 'ftpa'."
+            "with cluster_size=1 and shares='softmax', or with power_split='fixed' or 'ftpa'."
         )
     if name not in _names():
         raise unknown("baseline", name, _names())

@@ -135,7 +135,6 @@ class Clairvoyant(Baseline):
         )
 
     def actions_for(self, observations: Array) -> Array:
-        if len(observations) != self._simulator.batch:
-            raise InputError("clairvoyant reads its own env. Pass that env's latest observation.")
+        self._simulator.check_is_showing(observations, "clairvoyant")
         self._search.threads = self.threads
         return self._search.actions_for(self._simulator.present_observation())

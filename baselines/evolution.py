@@ -32,8 +32,7 @@ class Evolution(Baseline):
         import cmaes
 
         simulator = self._simulator
-        if len(observations) != simulator.batch:
-            raise InputError("evolution reads its own env. Pass that env's latest observation.")
+        simulator.check_is_showing(observations, "evolution")
         best = np.zeros((simulator.batch, *simulator.action_space.shape), np.float32)
         most, every = simulator.rewards_of(best[:, None])[:, 0], np.arange(len(best))
         kind = cmaes.CMA if best.shape[1] <= _MOST_FOR_A_FULL_COVARIANCE else cmaes.SepCMA

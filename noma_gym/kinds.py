@@ -1,6 +1,7 @@
 """The kinds of problem, and all that follows from a scenario's kind and its parts."""
 
-import copy
+import contextlib
+import dataclasses
 import warnings
 from collections.abc import Collection
 from typing import Any
@@ -19,9 +20,12 @@ _REMEDIES: list[dict[str, Any]] = [
     {"fading": True},
     *({"power_split": name} for name in ("closed_form", "fixed", "ftpa")),
     {"n_small_cells": 1},
+    {"cluster_size": 2},
+    {"clustering": "rank"},
     {"channel": None},
     {"rx_power_file": None},
     {"dynamics": "mobile", "fading": True},
+    *({"cluster_size": 2, "power_split": name} for name in ("fixed", "ftpa")),
 ]
 
 
@@ -30,12 +34,18 @@ def kind_of(scenario: Any) -> Kind:
 
 
 def make_simulator(scenario: Scenario, batch: int = 1, threads: int = 1) -> Any:
-    return kind_of(scenario).simulator(scenario)(scenario, batch, threads)
+    kind = kind_of(scenario)
+    kind.check(scenario)
+    return kind.simulator(scenario)(scenario, batch, threads)
 
 
 def own_spaces(scenario: Scenario) -> tuple[Any, Any]:
     """The observation and action spaces of one env, before any wrapper."""
     return kind_of(scenario).simulator(scenario).spaces(scenario)
+
+
+def could_show(scenario: Scenario, observations: Any) -> bool:
+    return kind_of(scenario).simulator(scenario).could_show(scenario, observations)
 
 
 def bytes_per_network(scenario: Scenario) -> int:
@@ -69,11 +79,15 @@ def equal_split_is_fair(scenario: Scenario) -> bool:
 
 
 def _remedy_for(name: str, scenario: Scenario) -> str:
+    """Only a change that the env would accept is offered."""
     for change in _REMEDIES:
-        other = copy.copy(scenario)
-        vars(other).update(change)
-        if name in kind_of(other).fields_read(other):
-            return " It works with " + " and ".join(f"{n}={x!r}" for n, x in change.items()) + "."
+        with contextlib.suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they would be of a scenario that is only tried
+            kind = kind_of(other := dataclasses.replace(scenario, **change))
+            kind.check(other)
+            if name in kind.fields_read(other):
+                fix = " and ".join(f"{n}={x!r}" for n, x in change.items())
+                return f" It works with {fix}."
     return ""
 
 
@@ -82,5 +96,6 @@ def warn_of_idle_fields(scenario: Scenario, given: Collection[str]) -> None:
     for name in (name for name in given if name not in read):
         if getattr(scenario, name) is not None:
             sentence = f"{name} has no effect in this scenario.{_remedy_for(name, scenario)}"
-            sentence += " For a static drop, set block_fading=True." * (name == "fading")
+            if name == "fading":
+                sentence += " For a static drop, set block_fading=True."
             warnings.warn(sentence, stacklevel=1)

@@ -27,6 +27,7 @@ POWDER = ROOT.parent / "shared/data/powder_rx_dbm.csv"
 GONE = MIN_RX_DBM
 CLUSTERING = "NomaHetNet-Clustering-v0"
 IDS = [env_id for env_id in PRESETS if allocates(Task(env_id).scenario())]  # those that allocate
+ONE_CELL, SUBBANDS, PAIRING = (f"NomaHetNet-{x}-v0" for x in ("OneCell", "Subbands", "Pairing"))
 SMALL, REUSE, LIVE, RUSH = (f"NomaHetNet-{name}-v0" for name in ("Small", "Reuse", "Live", "Rush"))
 FEW = {"n_users": 10, "n_small_cells": 2, "episode_steps": 4}
 
@@ -59,7 +60,19 @@ def replay(network, **fields):
 
 
 def zeros(env):
-    return np.zeros(env.action_space.shape, np.float32)
+    return np.zeros(env.action_space.shape, env.action_space.dtype)
+
+
+def actions(space, count, size=0.3):
+    """Random ones, of a single or a batched space."""
+    space.seed(0)
+    scale = size if isinstance(space, gym.spaces.Box) else 1
+    return [space.sample() * scale for _ in range(count)]
+
+
+def short(env_id, steps):
+    """The fields for episodes of so many steps."""
+    return {"n_users" if env_id == CLUSTERING else "episode_steps": steps}
 
 
 def step(env, seen, name, **options):

@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 ``VecEnv``."""
 
+import itertools
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,14 @@ from noma_gym.config import preset, spec_of
 from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
 from noma_gym.simulation import Outcome
 from noma_gym.world import REPLAY_OPTIONS
+
+
+def _same(one: Any, other: Any) -> bool:
+    """NaN stands for a station that is not heard, so it equals itself."""
+    try:
+        return np.array_equal(np.asarray(one, float), np.asarray(other, float), equal_nan=True)
+    except (TypeError, ValueError):  # the reset will say what is wrong with it
+        return repr(one) == repr(other)
 
 
 class NomaVecEnv(Simulated, VecEnv):
@@ -49,8 +58,8 @@ class NomaVecEnv(Simulated, VecEnv):
 
     def reset(self) -> Array:
         first = self._options[0]
-        for other in self._options[1:]:
-            if not all(np.array_equal(first.get(n, ()), other.get(n, ())) for n in REPLAY_OPTIONS):
+        for other, name in itertools.product(self._options[1:], REPLAY_OPTIONS):
+            if not _same(first.get(name, ()), other.get(name, ())):
                 raise InputError("These envs share their reset options. Use make_vec_env instead.")
         observation = self._next_episode(self._seeds, first)
         self._returns[:] = 0.0

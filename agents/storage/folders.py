@@ -1,6 +1,7 @@
 """Keeps two processes from writing one folder. Needs no torch."""
 
 import contextlib
+import errno
 import itertools
 import tempfile
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 from noma_gym.checks import InputError
 
 _LOCK = ".lock"
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)
 
 
 def check_writable(folder: Path) -> None:
@@ -53,6 +55,9 @@ def locked(folder: Path) -> Iterator[None]:
         ) from None
     except NotImplementedError:  # some cluster file systems have no locks
         pass
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
     try:
         yield
     finally:

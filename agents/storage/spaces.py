@@ -14,8 +14,8 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import same_space
-from noma_gym.interface import CompactCodec, UserRows, has_true_counts
-from noma_gym.kinds import allocates, own_spaces
+from noma_gym.interface import CompactCodec, UserRows
+from noma_gym.kinds import allocates, could_show, own_spaces
 from noma_gym.wrappers import ByStation, ByUser, Compact
 from noma_gym.wrappers.by_station import has_true_rounds, station_spaces
 
@@ -67,7 +67,7 @@ def could_be_seen(observations: Any, space: Any, wrapper: Any, scenario: Scenari
     if not _within(space, observations):
         return False
     if wrapper is None:
-        return not allocates(scenario) or has_true_counts(observations)  # of the first slot
+        return could_show(scenario, observations)
     is_true = CompactCodec.has_true_counts if wrapper.func is Compact else has_true_rounds
     return is_true(observations)
 

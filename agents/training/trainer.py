@@ -83,9 +83,12 @@ def _blaming_divergence(model: Any) -> Iterator[None]:
 class Trainer:
     def __init__(self, config: RunConfig, task: Task) -> None:
         self.config, settings, scenario = config, config.settings, task.scenario()
-        self.short = task.changed(episode_steps=settings["episode_steps"])
+        length = settings["episode_steps"]
+        self.short = (
+            task if length == scenario.episode_steps else task.changed(episode_steps=length)
+        )
         self.env = training_envs(self.short, settings["n_envs"], settings)
-        judged, self.seeds = validation_of(task, settings["episode_steps"])
+        judged, self.seeds = validation_of(task, length)
         self.validation = judged.make_vec(len(self.seeds))
         env, codec = for_sb3(self.env, config), codec_of(config, scenario)
         self.model = _make_model(config, scenario, CompactVecEnv(env, codec) if codec else env)

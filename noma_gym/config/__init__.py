@@ -16,6 +16,7 @@ from noma_gym.config.presets import (
 from noma_gym.config.scenario import (
     FILE_FIELDS,
     FUNCTION_FIELDS,
+    PAIRING_FRAMES,
     SURVEY_FIELDS,
     Scenario,
     check_field_names,
@@ -47,6 +48,7 @@ __all__ = [
     "FILE_FIELDS",
     "FUNCTION_FIELDS",
     "MAX_SEED",
+    "PAIRING_FRAMES",
     "PRESETS",
     "REAL_RADIO",
     "SURVEY_FIELDS",

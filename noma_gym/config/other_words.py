@@ -7,14 +7,14 @@ from noma_gym.checks import InputError
 _WHAT_WE_HAVE = {
     r"(imperfect_)?csi\w*|\w*estimation\w*": "Imperfect CSI is modelled as delayed reports: set "
     "report_delay on a mobile id. There is no estimation error, and sic_error is another thing.",
-    r"(access=)?(oma|ofdma|[tf]dma|orthogonal)": "For OMA, set cluster_size=1. With "
-    "access='hybrid', each cluster chooses between NOMA and OMA.",
+    r"(access=)?(oma|ofdma|[tf]dma|orthogonal)": "For OMA, set cluster_size=1. On an id "
+    "without sub-bands, access='hybrid' lets each cluster choose between NOMA and OMA.",
     r"(access=)?(rsma|scma|sdma)|\w*(antenna|mimo|beam)\w*": "The model is power-domain NOMA with "
     "one antenna at each end. An antenna's pattern can go into channel.",
     r"(access=)?uplink": "The model is of the downlink alone.",
-    r"(fading=|channel=)?(rayleigh|rician|ricean|nakagami)\w*": "Links have Rayleigh fading with "
-    "block_fading=True, or over time with dynamics='mobile'. For another law, give a "
-    "channel_process.",
+    r"(fading=|channel=)?(rayleigh|rician|ricean|nakagami)\w*": "Sub-bands always have "
+    "Rayleigh fading. On the other ids it comes with block_fading=True, or over time with "
+    "dynamics='mobile', and a channel_process gives any other law.",
     r"qos\w*|\w*(min|target)_rate\w*|rate_min\w*": "Each user's QoS rate is demand_bps.",
     r"snr\w*|(tx|transmit|max|total|bs)_power\w*|p_?max\w*": "Set macro_power_dbm and "
     "small_power_dbm, or noise_dbm_per_hz.",
@@ -25,9 +25,13 @@ _WHAT_WE_HAVE = {
     r"outage\w*": "A user is in outage if it misses demand_bps, and compare reports how often.",
     r"circuit\w*|(objective=)?energy\w*": "compare reports bits per joule. To optimise that, or "
     "for another circuit power, give a reward_function.",
-    r"(clustering=)?(near_far|pairing)\w*": "For pairs, set cluster_size=2. With "
-    "clustering='matching', the strongest user joins the weakest.",
+    r"(clustering=)?(near_far|pairing)\w*": "For pairs, set cluster_size=2. On an id "
+    "without sub-bands, clustering='matching' joins the strongest user with the weakest.",
     r"noise_figure\w*": "Add the noise figure to noise_dbm_per_hz, which is -174 without one.",
+    r"noise(_?(power|var|floor|level)\w*|_dbm?|_m?w)?|sigma_?(2|sq\w*)": "Set noise_dbm_per_hz to "
+    "the noise power in dBm, less 10 log10(bandwidth_hz). So -114 dBm in 1 MHz is -174.",
+    r"(ref\w*_(path_?)?loss|pl_?0|path_?loss_(at_)?(0|1_?m|ref))\w*": "Set path_loss_intercept_db, "
+    "which is at 1 km, to the loss at 1 m plus 30 × path_loss_exponent.",
     r"doppler\w*": "The Doppler shift follows from speed_mps and carrier_hz, on a mobile id.",
 }
 

@@ -52,9 +52,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     | _ON_SUBBANDS
     | {"n_subbands": 8, "episode_steps": 100}
     | {"cluster_size": 2, "sic_error": 1e-3, "noise_dbm_per_hz": -167.0},
-    "NomaHetNet-Pairing-v0": _ONE_CELL
-    | _ON_SUBBANDS
-    | {"n_subbands": 4, "episode_steps": 400, "clustering": "agent"},
+    "NomaHetNet-Pairing-v0": _ONE_CELL | _ON_SUBBANDS | {"n_subbands": 4, "clustering": "agent"},
 }
 
 

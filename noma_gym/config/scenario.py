@@ -28,6 +28,7 @@ from noma_gym.checks import (
     unknown,
     whole,
 )
+from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.other_words import check_not_another_word
 from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
 
@@ -54,6 +55,7 @@ _HOW_TO_READ = (
 SURVEY_FIELDS = (*FILE_FIELDS, *_HOW_TO_READ, "points")  # all that concern files; None by default
 Columns: TypeAlias = tuple[str | int, ...] | None
 Markers: TypeAlias = float | str | tuple[float | str, ...] | None
+PAIRING_FRAMES = 100
 _SUBCARRIER_HZ = 15e3 / 0.9  # LTE's spacing, with its guard bands: 1,200 in 20 MHz
 
 
@@ -62,7 +64,7 @@ def _unit(name: str, value: Any) -> str:
 
 
 class _Default(int):
-    """A count that the user did not give, so that a file may set it."""
+    """A count that the user did not give, so that a file or another field may set it."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -77,7 +79,7 @@ class Scenario:
         n_small_cells: The stations beside the macro.
         area_m: The side of the square that holds them.
         demand_bps: A pair: each user's least rate, or with queues its mean arrivals.
-        episode_steps: An episode's length.
+        episode_steps: An episode's length. On Pairing it is 100 frames unless you give it.
         bandwidth_hz: The whole band.
         spectrum: ``"dedicated"`` to each cluster, or ``"shared"`` by all cells.
         n_subbands: Into how many sub-bands the band is cut, which fade apart; or ``None``.
@@ -151,7 +153,7 @@ class Scenario:
     n_small_cells: int = checked(_Default(10), whole(0, MAX_SMALL_CELLS))
     area_m: float = checked(500.0, number(1, 1e5))
     demand_bps: tuple[float, float] = checked((1e6, 2e6), interval(0, 1e10))
-    episode_steps: int = checked(10, whole(1, 10**9))
+    episode_steps: int = checked(_Default(10), whole(1, 10**9))
 
     bandwidth_hz: float = checked(20e6, number(1e-3, 1e12))
     spectrum: str = checked("dedicated", choice("dedicated", "shared"))
@@ -231,8 +233,8 @@ class Scenario:
     drop_penalty: float = checked(5.0, number(0, 1e6))
 
     def __post_init__(self) -> None:
-        given = {n for n in ("n_users", "n_small_cells") if type(getattr(self, n)) is not _Default}
         state = vars(self)
+        given = {name for name, value in state.items() if type(value) is not _Default}
         for field in dataclasses.fields(self):
             if isinstance(state[field.name], str):
                 check_not_another_word(f"{field.name}={state[field.name]}")
@@ -242,13 +244,17 @@ class Scenario:
         stated = {field.name: state[field.name] for field in dataclasses.fields(Stated)}
         stated["subcarriers"] = self.subcarriers or self.bandwidth_hz / _SUBCARRIER_HZ
         stated["not_heard"] = markers_in(self.not_heard)
-        state["_survey"] = read_survey(paths, Stated(**stated), self.area_m)
+        is_one_cell = "n_small_cells" in given and self.n_small_cells == 0
+        state["_survey"] = read_survey(paths, Stated(**stated), self.area_m, is_one_cell)
         state.update(self._counts_from_files(given))
         if self.agent_clusters and self.n_subbands is None:
             state["episode_steps"] = self.n_users  # it places one at each step
+        elif self.agent_clusters and "episode_steps" not in given:
+            state["episode_steps"] = PAIRING_FRAMES * self.n_subbands  # it fills one at each step
         self._warn_of_doubts()
 
     def _warn_of_doubts(self) -> None:
+        warn_of_other_units(self)
         powers = self.survey.powers
         if self.shared and powers is not None and powers.nothing_interferes:
             warnings.warn(
@@ -266,7 +272,10 @@ class Scenario:
             )
 
     def _check_combinations(self) -> None:
+        """An id may have set a field, so the advice names a value, and never says to drop one."""
         table = self.rx_power_file
+        by_quick_rule = self.clustering in ("search", "agent") and self.n_subbands is None
+        quick_rule = f"clustering={self.clustering!r} scores frozen networks by the quick rule"
         for name in _HOW_TO_READ:
             if getattr(self, name) is not None and not table:
                 raise InputError(f"{name} says how to read rx_power_file: give that file too.")
@@ -284,30 +293,30 @@ class Scenario:
                 self.matching_weights and self.clustering != "matching"
             ),
             "clustering='exact' is the paper's benchmark for dedicated bands, and cannot be "
-            "combined with spectrum='shared'. Choose another clustering.": (
+            "combined with spectrum='shared'. Set clustering='rank'.": (
                 self.shared and self.clustering == "exact"
             ),
-            f"clustering={self.clustering!r} scores a frozen network with dedicated bands. Drop "
-            "dynamics, channel_process and spectrum, or choose another clustering.": (
-                self.clustering in ("search", "agent")
-                and self.n_subbands is None
-                and (self.shared or self.dynamics != "static" or self.channel_process)
-            ),
-            f"clustering={self.clustering!r} allocates by the quick rule. Drop shares='linear' and "
-            "power_split='agent', or choose another clustering.": (
-                self.clustering in ("search", "agent")
-                and (self.shares == "linear" or self.power_split == "agent")
-            ),
+            **{
+                f"{quick_rule}, which cannot serve {name}={getattr(self, name)!r}. Set "
+                f"{name}={getattr(Scenario, name)!r}.": by_quick_rule and is_other
+                for name, is_other in {
+                    "spectrum": self.shared,
+                    "dynamics": self.dynamics != "static",
+                    "channel_process": self.channel_process,
+                    "shares": self.shares == "linear",
+                    "power_split": self.power_split == "agent",
+                }.items()
+            },
             "shares='linear' is for dedicated bands. On a shared band, a station's level already "
-            "lets it send less.": self.shared and self.shares == "linear",
-            f"access='hybrid' cannot serve power_split={self.power_split!r}. Drop one of them.": (
+            "lets it send less. Set shares='softmax'.": self.shared and self.shares == "linear",
+            f"access='hybrid' cannot serve power_split={self.power_split!r}. Set access='noma', or "
+            "power_split='closed_form'.": (
                 self.access == "hybrid" and self.power_split != "closed_form"
             ),
             "The shield cannot serve power_split='agent', whose split it does not repair. Set "
             "shield=False.": self.shield and self.power_split == "agent",
-            "Queues have their own score: drop objective, or pass a reward_function.": (
-                self.queued and self.objective != "sum_rate"
-            ),
+            "Queues have their own score, which only a reward_function can replace. Set "
+            "objective='sum_rate'.": self.queued and self.objective != "sum_rate",
             f"buffer_bits / step_s must be at most {MAX_DEMAND_BPS:g} bit/s.": (
                 self.queued and self.buffer_bits / self.step_s > MAX_DEMAND_BPS
             ),
@@ -338,7 +347,7 @@ class Scenario:
             if "n_small_cells" in given and found != self.n_small_cells:
                 raise InputError(
                     f"{self.rx_power_file or self.sites_file} has {found} small cells, but "
-                    f"n_small_cells is {self.n_small_cells}. Leave n_small_cells out."
+                    f"n_small_cells is {self.n_small_cells}. Set n_small_cells={found}."
                 )
         return counts
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import sys
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -167,6 +168,12 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
 def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, Any]]:
     """The id, if one is given, and the fields of ``--config`` and ``--set``."""
     fields = read_toml(arguments.config) if arguments.config else {}
+    if arguments.config and not fields:
+        warnings.warn(
+            f"{arguments.config} sets no env and no field, so it changes nothing. To write a "
+            "scenario file, run noma-gym scenario --env ID > FILE.",
+            stacklevel=1,
+        )
     in_file = fields.pop("env", None)
     for name, text in map(split_assignment, arguments.set):
         fields[name] = parse_field(name, text)

@@ -9,24 +9,32 @@ import gymnasium as gym
 from noma_gym.config import PRESETS, Scenario, is_ours
 
 
-def as_asked_for(fields: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def _calls_that_make() -> list[dict[str, Any]]:
+    """The variables of ``gym.make`` and ``gym.make_vec``, innermost first, if they are at work."""
+    frame, calls = inspect.currentframe(), []
+    while frame := frame and frame.f_back:
+        if frame.f_code in (gym.make.__code__, gym.make_vec.__code__):
+            calls.append(frame.f_locals)
+    return calls
+
+
+def as_asked_for(fields: dict[str, Any], limit: Any = None) -> tuple[dict[str, Any], list[str]]:
     """The fields, and the names of those that the user chose.
 
     ``gym.make`` only adds a wrapper that can cut episodes short, so a longer ``max_episode_steps``
-    raises ``episode_steps`` here. An ``episode_steps`` that the user gave stands.
+    raises ``episode_steps`` here. An ``episode_steps`` that the user gave stands. A vector env is
+    told its ``limit``.
     """
-    frame = inspect.currentframe()
-    while frame and frame.f_code not in (gym.make.__code__, gym.make_vec.__code__):
-        frame = frame.f_back
-    if frame is None or not is_ours(spec := frame.f_locals.get("env_spec")) or spec is None:
+    calls = _calls_that_make()
+    if not calls or not is_ours(spec := calls[0].get("env_spec")) or spec is None:
         return fields, list(fields)
-    given, ours = frame.f_locals["kwargs"], PRESETS.get(spec.id, {})
+    ours = PRESETS.get(spec.id, {})
     chosen = [name for name in fields if name not in ours or not _same(fields[name], ours[name])]
-    limit = (
-        frame.f_locals.get("max_episode_steps")
-        or given.get("max_episode_steps")
-        or spec.max_episode_steps
-    )
+    # make_vec empties its spec, and hands gym.make the id's own fields among the user's.
+    users_call = [call for call in calls if call.get("env_spec") is spec][-1]
+    knows_what_was_given = spec.kwargs or "num_envs" in users_call
+    given = users_call["kwargs"] if knows_what_was_given else {}
+    limit = limit or calls[0].get("max_episode_steps") or spec.max_episode_steps
     usual = fields.get("episode_steps", Scenario.episode_steps)
     if isinstance(limit, numbers.Integral) and limit > usual:
         fields = fields | ({} if "episode_steps" in (*given, *chosen) else {"episode_steps": limit})

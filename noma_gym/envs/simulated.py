@@ -64,8 +64,9 @@ class Simulated:
                 f"Changing {', '.join(fields)} would change the env's spaces. Make a new env; "
                 "ClusterPolicy's weights serve any number of users and cells."
             )
+        changed = make_simulator(scenario, self._simulator.batch, self._threads)
         warn_of_idle_fields(scenario, fields)
-        self._next_simulator = make_simulator(scenario, self._simulator.batch, self._threads)
+        self._next_simulator = changed
         self._fields = self._fields | fields
 
     def _next_episode(

@@ -14,6 +14,7 @@ from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.envs.making import as_asked_for
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
+from noma_gym.kinds import allocates
 from noma_gym.simulation import Outcome
 from noma_gym.slave import REWARD_SCALE_BPS
 
@@ -33,7 +34,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
 
     Args:
         num_envs: The networks in the batch.
-        max_episode_steps: Truncates episodes at this length.
+        max_episode_steps: An episode's length, unless you give a shorter ``episode_steps``.
         render_mode: As for a single env.
         threads: How many threads share the batch.
         autoreset_mode: Gymnasium's: by default, envs reset on the step after they end.
@@ -53,7 +54,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
     ) -> None:
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 10**9)
-        self._simulate(*as_asked_for(fields), num_envs, threads)
+        self._simulate(*as_asked_for(fields, max_episode_steps), num_envs, threads)
         self._autoreset = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self._autoreset}
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
@@ -104,7 +105,8 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         if self._over and self._autoreset == AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(seen, object, n), "final_info": info}
             ended = simulator.outcome(slice(None))
-            self._final_members = simulator.reported.user.copy()  # for ByUser
+            if allocates(self.scenario):
+                self._final_members = simulator.reported.user.copy()  # for ByUser
             seen, info = self.reset()
             info |= final | {"_" + name: np.ones(n, bool) for name in final}
             self._ended = ended

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -167,15 +167,21 @@ def _parsed(paths: dict[str, str], raws: dict[str, bytes], stated: Stated, area_
     return survey
 
 
-def read_survey(paths: dict[str, str], stated: Stated, area_m: float) -> Survey:
-    """What the files in ``paths``, by scenario field, hold. Each doubt about them is a warning."""
+def read_survey(paths: dict[str, str], stated: Stated, area_m: float, one_cell: bool) -> Survey:
+    """What the files in ``paths``, by scenario field, hold. Each doubt about them is a warning.
+
+    In a scenario of ``one_cell``, a file's only station is the macro.
+    """
     if not paths:
         return Survey((area_m, area_m))
     raws = {name: read_bytes(path) for name, path in paths.items()}
     digests = {name: hashlib.sha256(raw).hexdigest() for name, raw in raws.items()}
-    key = (*paths.items(), *digests.values(), stated, area_m)
+    key = (*paths.items(), *digests.values(), stated, area_m, one_cell)
     if (survey := _LATEST.get(key)) is None:
         survey = _parsed(paths, raws, stated, area_m)
+        if one_cell and np.array_equal(survey.is_macro, [False]):  # type: ignore[arg-type]
+            survey = _parsed(paths, raws, replace(stated, macro_column=0), area_m)
+            survey.is_macro = np.ones(1, bool)
         survey.sha256 = digests
         _LATEST.clear()
         _LATEST[key] = survey

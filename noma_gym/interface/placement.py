@@ -42,9 +42,17 @@ def placement_spaces(scenario: Scenario) -> tuple[spaces.Box, spaces.Discrete]:
     return spaces.Box(-_BOUND, _BOUND, (length,), np.float32), spaces.Discrete(choices)
 
 
+def _open_flags(observation: Array, choices: int) -> Array:
+    return observation[..., IN_HAND + OPEN : IN_HAND + choices * CLUSTER_ROW : CLUSTER_ROW]
+
+
 def open_clusters(observation: Array, choices: int) -> Array:
     """Which actions (..., choices) name a cluster that exists and has room."""
-    return observation[..., IN_HAND + OPEN : IN_HAND + choices * CLUSTER_ROW : CLUSTER_ROW] > 0.5
+    return _open_flags(observation, choices) > 0.5
+
+
+def has_true_flags(observations: Array, choices: int) -> bool:
+    return bool(np.isin(_open_flags(observations, choices), (0, 1)).all())
 
 
 class Unplaced(NamedTuple):

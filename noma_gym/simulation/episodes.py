@@ -61,6 +61,26 @@ class Episodes:
         """A generous estimate of the simulator's memory for each network."""
         return 8 * 32 * scenario.n_users * scenario.n_stations
 
+    @staticmethod
+    def could_show(_scenario: Scenario, _observations: Array) -> bool:
+        """Whether an env could give these observations (N, length), as it could not if they had
+        been normalised.
+        """
+        return True
+
+    def is_showing(self, observations: Array) -> bool:
+        """Whether observations (B, length) are of the networks as they are now."""
+        raise NotImplementedError
+
+    def check_is_showing(self, observations: Array, reader: str) -> None:
+        self._steps_so_far()
+        shape = (self.batch, *self.observation_space.shape)
+        if observations.shape != shape or not self.is_showing(observations):
+            raise InputError(
+                f"{reader} reads its own env, and this observation is not of that env's present "
+                f"network. Pass that env's latest observation, or make {reader} for the other env."
+            )
+
     def _begin(self, replay: dict[str, Array]) -> Array:
         """Draw the networks with ``world.begin``, and return the first observations."""
         raise NotImplementedError

@@ -19,6 +19,7 @@ class Kind(NamedTuple):
     fields_read: Callable[[Scenario], set[str]]
     repeats_itself: bool = False  # whether every step is the same problem, unless a part changes it
     has_masks: bool = False
+    check: Callable[[Scenario], None] = lambda _: None  # refuses fields that it cannot serve
     as_text: Callable[[Outcome, int | None, Scenario], str] = as_text
     drawing: str = "noma_gym.envs.drawing"  # a module with draw(figure, simulator, b)
 
@@ -39,6 +40,6 @@ PLACEMENT = Kind(
     "Clustering",
     is_posed_by=lambda s: s.clustering == "agent",
     simulator=lambda _: PlacingSimulator,
-    fields_read=_on_a_flat_band,
+    fields_read=lambda s: _on_a_flat_band(s) - {"shield", "episode_steps"},
     has_masks=True,
 )

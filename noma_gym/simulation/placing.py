@@ -10,6 +10,7 @@ from noma_gym.config import Scenario
 from noma_gym.interface import (
     checked_choice,
     describe_placement,
+    has_true_flags,
     most_clusters,
     open_clusters,
     place,
@@ -34,6 +35,10 @@ class PlacingSimulator(Simulator):
         self._choices = most_clusters(scenario)
         self._members, self._worth = np.zeros((batch, self._choices), np.int64), np.zeros(batch)
         self._seen = np.zeros((batch, *self.observation_space.shape), np.float32)
+
+    @staticmethod
+    def could_show(scenario: Scenario, observations: Array) -> bool:
+        return has_true_flags(observations, most_clusters(scenario))
 
     def _begin(self, replay: dict[str, Array]) -> Array:
         super()._begin(replay)

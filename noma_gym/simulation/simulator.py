@@ -11,9 +11,11 @@ from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup, rule_o
 from noma_gym.compiled import padded
 from noma_gym.config import Scenario
 from noma_gym.interface import (
+    MEMBERS_COLUMN,
     action_length,
     action_space,
     describe,
+    has_true_counts,
     member_scales,
     observation_space,
     row_width,
@@ -62,6 +64,15 @@ class Simulator(Episodes):
         per_user = s.n_stations + 20 + fields + floats_per_user(s) + 2 * s.n_levels
         per_slot = 60 + s.cluster_size * (24 + 2 * fields + (40 + 2 * s.n_levels) * s.shared)
         return 8 * (padded(s.n_users) * per_user + padded(s.n_slots) * per_slot)
+
+    @staticmethod
+    def could_show(_scenario: Scenario, observations: Array) -> bool:
+        return has_true_counts(observations)  # of the first slot
+
+    def is_showing(self, observations: Array) -> bool:
+        """The feedback is left out, so a frozen network's earlier observations count too."""
+        members = observations.reshape(self._rows.shape)[..., MEMBERS_COLUMN:]
+        return np.allclose(members, self._rows[..., MEMBERS_COLUMN:], atol=1e-5)
 
     def _begin(self, replay: dict[str, Array]) -> Array:
         """The first feedback is on the equal split."""

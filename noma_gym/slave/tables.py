@@ -214,7 +214,8 @@ def radio_of(scenario: Scenario) -> Radio:
 
 def fields_read(scenario: Scenario) -> set[str]:
     read = {"bandwidth_hz", "spectrum", "noise_dbm_per_hz", "ici_over_noise_db", "cluster_size"}
-    read |= {"sic_error", "sensitivity_dbm", "access", "objective"}
-    read |= {"evm", "max_bps_per_hz", "power_split"}
-    read |= _OF_A_SPLIT.get(scenario.power_split, set())
+    read |= {"objective", "evm", "max_bps_per_hz"}
+    if scenario.cluster_size > 1:
+        read |= {"sic_error", "sensitivity_dbm", "access", "power_split"}
+        read |= _OF_A_SPLIT.get(scenario.power_split, set())
     return read | ({"delay_penalty", "drop_penalty"} if scenario.queued else {"unmet_penalty"})

@@ -1,6 +1,5 @@
 """What both kinds share: fading from frame to frame, the scheduler's weights, and the score."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,39 +16,7 @@ from noma_gym.subbands.links import Links, Served, by_subband, noise_and_rho, po
 from noma_gym.subbands.scheduler import Scheduler, below
 
 MEMORY = 0.98  # β: the part of a user's mean rate that each frame keeps
-MAX_LINKS = 5_000_000  # users × stations × sub-bands
 _LEAST_MEAN_BPS = 1e-3
-_NO_GAP_DBM = -200.0
-
-
-def fields_read(scenario: Scenario) -> set[str]:
-    read = world.fields_read(scenario) - {"dynamics", "channel_process", "block_fading"}
-    read |= {"n_subbands", "episode_steps", "spectrum", "reward_function", "fading", "bandwidth_hz"}
-    read |= {"noise_dbm_per_hz", "ici_over_noise_db", "cluster_size", "sic_error", "power_split"}
-    read |= {"evm", "max_bps_per_hz", "sensitivity_dbm", "clustering"}
-    read |= {"speed_mps", "carrier_hz"} if scenario.fading else set()
-    of_a_split = {"fixed": {"fixed_share"}, "ftpa": {"ftpa_exponent"}}
-    return read | of_a_split.get(scenario.power_split, set())
-
-
-def _check_applies(s: Scenario) -> None:
-    could_be_read = fields_read(s) | {"speed_mps", "carrier_hz", "fixed_share", "ftpa_exponent"}
-    could_be_read |= world.fields_read(Scenario()) - {"dynamics", "channel_process", "block_fading"}
-    others = (field.name for field in dataclasses.fields(s) if field.name not in could_be_read)
-    wrong = [name for name in others if getattr(s, name) != getattr(Scenario, name)]
-    wrong += ["spectrum"] * (not s.shared) + ["power_split"] * (s.power_split == "agent")
-    wrong += ["clustering"] * (s.clustering not in ("rank", "agent"))
-    wrong += ["sensitivity_dbm"] * (s.sensitivity_dbm > _NO_GAP_DBM)
-    if wrong:
-        raise InputError(
-            f"{wrong[0]}={getattr(s, wrong[0])!r} does not apply on sub-bands. Leave it as "
-            "NomaHetNet-Subbands-v0 has it, or use an allocation id such as NomaHetNet-Reuse-v0."
-        )
-    if (links := s.n_users * s.n_stations * (s.n_subbands or 1)) > MAX_LINKS:
-        raise InputError(
-            f"Users × stations × sub-bands is {links:,}, and the limit is {MAX_LINKS:,}. Lower "
-            "n_users, n_small_cells or n_subbands."
-        )
 
 
 class Fading:
@@ -87,7 +54,6 @@ class Frames(Episodes):
     """A user stays in its place and with its station. Its speed only sets how fast it fades."""
 
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
-        _check_applies(scenario)
         super().__init__(scenario, batch, threads)
         self.scheduler, self.n_subbands = Scheduler(scenario), scenario.n_subbands or 1
 

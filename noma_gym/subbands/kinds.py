@@ -4,7 +4,7 @@ import numpy as np
 
 from noma_gym.config import Scenario
 from noma_gym.simulation import Kind, Outcome
-from noma_gym.subbands.frames import fields_read
+from noma_gym.subbands.fields import check_pairing, check_subbands, fields_read
 from noma_gym.subbands.pairing import Pairing
 from noma_gym.subbands.power_control import PowerControl
 
@@ -25,6 +25,7 @@ SUBBANDS = Kind(
     is_posed_by=lambda s: s.n_subbands is not None,
     simulator=lambda _: PowerControl,
     fields_read=fields_read,
+    check=check_subbands,
     as_text=_as_text,
     drawing="noma_gym.subbands.drawing",
 )
@@ -32,4 +33,5 @@ PAIRING = SUBBANDS._replace(
     name="Pairing",
     is_posed_by=lambda s: s.n_subbands is not None and s.clustering == "agent",
     simulator=lambda _: Pairing,
+    check=check_pairing,
 )

@@ -21,7 +21,6 @@ from noma_gym.subbands.frames import Frames
 from noma_gym.subbands.links import Links, Served, noise_and_rho, served_by
 from noma_gym.subbands.scheduler import Schedule, Scheduler, below
 
-MAX_USERS = 100
 _SNR_CENTRE_DB, _SNR_SCALE_DB, _BOUND = 15.0, 15.0, 40.0
 
 
@@ -64,11 +63,6 @@ def read_users(observation: ArrayLike, scheduler: Scheduler) -> tuple[Array, Arr
 
 class Pairing(Frames):
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
-        if scenario.n_stations > 1 or scenario.cluster_size > 2 or scenario.n_users > MAX_USERS:
-            raise InputError(
-                f"Pairing has n_small_cells=0, cluster_size up to 2 and n_users up to {MAX_USERS}. "
-                "For more, use NomaHetNet-Subbands-v0, whose scheduler chooses the users."
-            )
         super().__init__(scenario, batch, threads)
         self._choices = choices_of(scenario)
 
@@ -77,6 +71,10 @@ class Pairing(Frames):
         users = scenario.n_users
         choices = users + math.comb(users, 2) * (scenario.cluster_size > 1)
         return spaces.Box(-_BOUND, _BOUND, (2 * users,), np.float32), spaces.Discrete(choices)
+
+    @staticmethod
+    def could_show(scenario: Scenario, observations: Array) -> bool:
+        return not observations[:, : scenario.n_users].max(axis=1).any()  # the best user has zero
 
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         return checked_choice(action, batch_shape, len(self._choices)).reshape(self.batch)

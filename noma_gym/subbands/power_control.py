@@ -18,6 +18,7 @@ from noma_gym.subbands.links import Links, Served, gradient, serve
 from noma_gym.world import DB_PER_NEPER
 
 SNR_SCALE_DB, _BOUND = 40.0, 40.0
+_FADE_SPREAD_DB = 5.57  # the standard deviation of a Rayleigh fade
 
 
 def sections(scenario: Scenario) -> list[int]:
@@ -52,6 +53,19 @@ class PowerControl(Frames):
         lengths = sections(scenario)
         bound = np.repeat(np.float32([_BOUND, 64, _BOUND, 1]), lengths)  # type: ignore[arg-type]
         return spaces.Box(-bound, bound), spaces.Box(-1.0, 1.0, (lengths[-1],), np.float32)
+
+    @staticmethod
+    def could_show(scenario: Scenario, observations: Array) -> bool:
+        """Stations are whole numbers, and a link's sub-bands differ only by their fades."""
+        snr, cell, *_ = np.split(observations, np.cumsum(sections(scenario))[:-1], axis=1)
+        db = snr.reshape(-1, scenario.n_subbands or 1) * SNR_SCALE_DB
+        squares, freedom = np.square(db - db.mean(axis=1, keepdims=True)).sum(), db.size - len(db)
+        is_like_fading = squares < _FADE_SPREAD_DB**2 * (2.5 * freedom + 30)  # with room for luck
+        return bool(is_like_fading and np.isin(cell * CELL_SCALE, range(scenario.n_stations)).all())
+
+    def is_showing(self, observations: Array) -> bool:
+        last_action = observations[:, -self.action_space.shape[0] :]
+        return np.allclose(observations, self._observe(last_action), atol=1e-5)
 
     def _begin(self, replay: dict[str, Array]) -> Array:
         self._draw(replay)

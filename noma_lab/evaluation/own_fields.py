@@ -44,7 +44,7 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
     scenario = task.changed(**fields).scenario()
     if kind_of(scenario) is not kind_of(task.scenario()):
         raise InputError(f"{policy} would pose another kind of problem. Compare it on its own id.")
-    warn_of_idle_fields(scenario, fields)
+    warn_of_idle_fields(scenario, split_fields(policy)[1])
     # With every field listed, those that only other rows read give no warning.
     whole = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
     return Task(task.env_id, whole), player

@@ -24,7 +24,8 @@ _FACTORY = re.compile(r"[^:]*:[^\W\d][\w.<>]*")  # module:name, but not C:\runs\
 _LEARNED = (*runs.SHIPPED, "untrained")
 # The usual opponents: each is the env's search, under these fields.
 OPPONENTS: dict[str, dict[str, Any]] = {
-    "oma": {"cluster_size": 1, "power_split": "closed_form"},
+    # Linear shares would give no user more than twice the mean power.
+    "oma": {"cluster_size": 1, "power_split": "closed_form", "shares": "softmax"},
     "fpa": {"power_split": "fixed", "access": "noma"},
     "ftpa": {"power_split": "ftpa", "access": "noma"},
 }

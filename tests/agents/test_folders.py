@@ -1,5 +1,6 @@
 """No run loses its folder to another, and a run that was given Python objects resumes."""
 
+import errno
 import subprocess
 import sys
 from functools import partial
@@ -61,3 +62,16 @@ def test_a_reward_from_python_is_given_again_and_a_failed_resume_changes_nothing
     assert before == {path: path.read_bytes() for path in before}
     agents.train(run, resume=True, steps=64, reward_function=reward)
     assert (run / "checkpoint.zip").read_bytes() != before.get(run / "checkpoint.zip")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock")
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_a_folder_can_be_used_on_a_file_system_without_locks(code, tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with locked(tmp_path / "out"):
+        write_text(tmp_path / "out/a.txt", "")
+    assert [path.name for path in tmp_path.rglob("*")] == ["out", "a.txt"]

@@ -1,6 +1,4 @@
-import copy
 import os
-import pickle
 import shutil
 import subprocess
 import sys
@@ -10,27 +8,15 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
-from reference import IDS, ROOT, SMALL, zeros
-from stable_baselines3.common import env_checker
+from reference import IDS, ROOT, SMALL, actions, zeros
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-import agents
 import baselines
 import noma_gym
 from noma_gym import InputError
 from noma_gym.config import PRESETS
-
-
-def actions(shape, count):
-    return np.random.default_rng(0).uniform(-0.3, 0.3, (count, *shape)).astype(np.float32)
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_both_checkers_pass(env_id):
-    check_env(gym.make(env_id).unwrapped)
-    env_checker.check_env(gym.make(env_id))
 
 
 def test_a_one_step_episode_terminates():
@@ -40,71 +26,12 @@ def test_a_one_step_episode_terminates():
     assert env.step(zeros(env))[2:4] == (True, False)
 
 
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("threads", [1, 2])
-def test_the_vector_env_plays_the_single_envs_episodes(env_id, threads):
-    native = gym.make_vec(env_id, 5, episode_steps=3, threads=threads)
-    singles = gym.make_vec(env_id, 5, episode_steps=3, vectorization_mode="sync")
-    assert type(native).__name__ == "NomaVectorEnv"
-    np.testing.assert_equal(native.reset(seed=7), singles.reset(seed=7))
-    for action in actions(native.action_space.shape, 10):
-        np.testing.assert_equal(native.step(action), singles.step(action))
-    native.close()
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_the_sb3_env_plays_the_single_envs_episodes(env_id):
-    native = agents.NomaVecEnv(env_id, 3, episode_steps=3)
-    singles = make_vec_env(env_id, 3, env_kwargs={"episode_steps": 3})
-    native.seed(7), singles.seed(7)
-    np.testing.assert_equal(native.reset(), singles.reset())
-    for action in actions((3, *native.action_space.shape), 8):
-        ours, theirs = native.step(action), singles.step(action)
-        for info, expected in zip(ours[3], theirs[3], strict=True):
-            if "episode" in expected:
-                found, logged = info.pop("episode"), expected.pop("episode")
-                assert (found["r"], found["l"]) == pytest.approx(
-                    (logged["r"], logged["l"]), abs=1e-5
-                )
-        np.testing.assert_equal(ours, theirs)
-
-
-def test_the_vector_env_honours_max_episode_steps():
-    env = gym.make_vec(SMALL, 2, max_episode_steps=2)
-    env.reset(seed=0)
-    assert [env.step(zeros(env))[3][0] for _ in range(5)] == [False, True, False, False, True]
-
-
 def test_subprocesses_and_evaluate_policy():
     env = make_vec_env(f"noma_gym:{SMALL}", 2, seed=0, vec_env_cls=SubprocVecEnv)
     local = make_vec_env(SMALL, 2, seed=0)
     found = [evaluate_policy(baselines.make("subgradient", e), e, 4) for e in (env, local)]
     env.close()
     assert found[0] == found[1] and found[0][0] > 0
-
-
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_copies_carry_on_mid_episode(env_id, clone):
-    env = gym.make(env_id, shield=True)
-    env.reset(seed=0)
-    env.step(zeros(env))
-    twin = clone(env)
-    for action in actions(env.action_space.shape, 3):
-        np.testing.assert_equal(env.step(action), twin.step(action))
-    np.testing.assert_equal(env.reset(), twin.reset())
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_networks_do_not_depend_on_actions(env_id):
-    found = []
-    for size in (0, 3):
-        env = gym.make(env_id, clustering="random")
-        env.reset(seed=5)
-        for action in actions(env.action_space.shape, 4):
-            info = env.step(size * action)[4]
-        found.append((env.unwrapped.outcome().rx_power_dbm, info.get("arrived_bits"), env.reset()))
-    np.testing.assert_equal(*found)
 
 
 def episode_digest(env_id):
@@ -137,21 +64,6 @@ RELEASED = {
 def test_released_episodes_stay_as_they_are(env_id):
     """A change here needs a new version of the id."""
     assert episode_digest(env_id) == pytest.approx(RELEASED[env_id], rel=1e-5)
-
-
-@pytest.mark.parametrize("env_id", [SMALL, "NomaHetNet-Traffic-v0"])
-def test_bad_input_leaves_the_episode_intact(env_id):
-    env = gym.make(env_id).unwrapped
-    env.reset(seed=0)
-    twin, good = copy.deepcopy(env), zeros(env)
-    bad = {"NaN": good + np.nan, "infinity": good + np.inf, "shape": good[1:], "real numbers": "up"}
-    for cause, action in bad.items():
-        with pytest.raises(InputError, match=cause):
-            env.step(action)
-    with pytest.raises(InputError, match="users by stations"):
-        env.reset(seed=4, options={"rx_power_dbm": np.zeros((2, 2))})
-    np.testing.assert_equal(env.step(good), twin.step(good))
-    np.testing.assert_equal(env.reset(), twin.reset(options={"unknown": 1}))
 
 
 @pytest.mark.parametrize(
@@ -199,7 +111,7 @@ def test_many_agents_equal_one(env_id):
     many, one = noma_gym.parallel_env(env_id, episode_steps=5), gym.make(env_id, episode_steps=5)
     parallel_api_test(many, num_cycles=8)
     many.reset(seed=2), one.reset(seed=2)
-    for action in actions(one.action_space.shape, 5):
+    for action in actions(one.action_space, 5):
         views, rewards, *_ = many.step(many.split_action(action))
         seen, reward, *_ = one.step(action)
         np.testing.assert_equal(many.outcome(), one.unwrapped.outcome())

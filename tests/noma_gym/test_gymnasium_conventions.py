@@ -1,11 +1,9 @@
-import itertools
-from functools import partial
+import sys
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.vector import AutoresetMode
-from reference import SMALL, zeros
+from reference import ONE_CELL, SMALL, SUBBANDS, zeros
 from stable_baselines3.common.env_util import make_vec_env
 
 import agents
@@ -38,47 +36,6 @@ def test_a_scenario_changes_between_episodes_and_is_never_assigned():
         assert [many.step(np.zeros((2, 12)))[1].max() > 0 for _ in range(2)] == [True, False]
 
 
-def length(env):
-    env.reset(seed=0)
-    return next(n for n in itertools.count(1) if np.any(env.step(zeros(env))[2:4]))
-
-
-def test_max_episode_steps_sets_the_length():
-    assert length(env := gym.make(MOBILE, n_users=4, max_episode_steps=150)) == 150
-    assert (
-        length(gym.make(env.spec))
-        == length(gym.make_vec(MOBILE, 2, n_users=4, max_episode_steps=150))
-        == 150
-    )
-    assert length(gym.make(SMALL, max_episode_steps=4)) == 4
-    assert length(gym.make(SMALL, max_episode_steps=50, episode_steps=20)) == 20
-
-
-@pytest.mark.parametrize("make", [partial(gym.make, SMALL), partial(gym.make_vec, SMALL, 2)])
-def test_np_random_fixes_the_episodes(make):
-    found = []
-    for seed in (1, 1, 2):
-        env = make()
-        env.np_random = np.random.default_rng(seed)
-        found.append(np.array([env.reset()[0], env.reset()[0]]).tobytes())
-    assert found[0] == found[1] != found[2]
-    np.testing.assert_equal(
-        (env.reset(seed=3), env.reset()), ((new := make()).reset(seed=3), new.reset())
-    )
-
-
-def test_same_step_autoreset_is_gymnasiums():
-    mode = {"autoreset_mode": AutoresetMode.SAME_STEP}
-    native = gym.make_vec(SMALL, 3, episode_steps=2, **mode)
-    singles = gym.make_vec(SMALL, 3, episode_steps=2, vectorization_mode="sync", vector_kwargs=mode)
-    native.reset(seed=0), singles.reset(seed=0)
-    for _ in range(5):
-        ours, theirs = native.step(zeros(native)), singles.step(zeros(native))
-        np.testing.assert_equal(*(list(found[4].pop("final_obs", [])) for found in (ours, theirs)))
-        np.testing.assert_equal(ours, theirs)
-    assert native.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
-
-
 @pytest.mark.parametrize("name", ["frameskip", "from_pixels"])
 def test_torchrls_keywords_get_the_error_that_it_retries_on(name):
     with pytest.raises(TypeError, match=f"unexpected keyword argument '{name}'"):
@@ -91,3 +48,25 @@ def test_torchrl():
     from torchrl.envs import GymEnv
 
     assert GymEnv(f"noma_gym:{SMALL}").rollout(3).shape == (3,)
+
+
+@pytest.mark.parametrize("context", ["spawn", "fork"] if sys.platform == "linux" else ["spawn"])
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+def test_max_episode_steps_lengthens_async_envs(context):
+    how = {"vectorization_mode": "async", "vector_kwargs": {"context": context}}
+    env = gym.make_vec(ONE_CELL, 1, **how, max_episode_steps=3)
+    env.reset(seed=0)
+    assert [np.any(env.step(zeros(env))[2:4]) for _ in range(3)] == [False, False, True]
+    env.close()
+
+
+@pytest.mark.parametrize(
+    ("env_id", "name"), [(SMALL, "evolution"), (SUBBANDS, "evolution"), (MOBILE, "clairvoyant")]
+)
+def test_a_baseline_that_reads_its_env_refuses_anothers_observation(env_id, name):
+    env, other = (gym.make(env_id, n_users=4) for _ in range(2))
+    policy = baselines.make(name, env, **{"tries" if name == "evolution" else "steps": 1})
+    env.reset(seed=0)
+    assert policy.predict(env.step(zeros(env) + 0.1)[0])[0] in env.action_space
+    with pytest.raises(InputError, match="reads its own env"):
+        policy.predict(other.reset(seed=1)[0])

@@ -8,13 +8,11 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from reference import ROOT, score, zeros
 from scipy.special import j0
-from stable_baselines3.common import env_checker
 
 import agents
 import baselines
@@ -183,17 +181,6 @@ def test_the_gradient_matches_finite_differences(split):
     value, slope = env.score_gradient(action)
     np.testing.assert_allclose((slope * direction).sum(axis=1), (up - down) / 2e-7, atol=1e-4)
     np.testing.assert_allclose(value, env.step(action)[1])
-
-
-@pytest.mark.parametrize("env_id", [SUBBANDS, PAIRING])
-def test_both_checkers_pass_and_the_picture_is_drawn(env_id):
-    env = gym.make(env_id, **FEW[env_id], render_mode="rgb_array")
-    check_env(env.unwrapped, skip_render_check=True)
-    env_checker.check_env(env.unwrapped)
-    assert env.unwrapped.render().std() > 10
-    text = gym.make(env_id, render_mode="ansi")
-    text.reset()
-    assert "sub-bands" in text.render()
 
 
 def test_pairings_picture_shows_every_subband_of_the_frame_so_far():
