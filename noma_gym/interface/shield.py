@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.compiled import LANES, kernel, load, routine, store
+from noma_gym.compiled import LANES, any_lane, kernel, load, minimum, routine, store, where
 from noma_gym.interface.action import normalise_cells
 from noma_gym.slave import (
     BANDWIDTH,
@@ -38,6 +38,7 @@ _FEW_CLUSTERS, _HALVINGS = 64, 40  # with more, a bisection finds where to start
 _POWER_ROUNDS = 10  # each about halves the error of the least-bandwidth split
 _TYPICAL_EFFICIENCY = 16.0  # bit/s/Hz, for a first guess at a cluster's need
 _LEAST_SAVING = 1e-12  # keeps a cluster that gains nothing from power above zero
+_AT_THE_CAP = 1e-6  # a need within this part of its least value counts as that
 _UNPROTECTED_WEIGHT = 0.02  # of a cell's spare power, for a cluster that cannot be saved
 
 
@@ -51,6 +52,7 @@ class Repair(NamedTuple):
     target_power: Array  # the split that needs the least bandwidth, which it moved toward
     least_power: Array  # what a cluster needs even with the whole band
     spare_power: Array  # its weight in the rest
+    most_power: Array  # with which it reaches the rate cap, once that is known
     protected: Array  # positive for a cluster whose floor must hold
     crowded: Array  # positive while the floors of the cluster's band do not fit
     planned: Clusters  # what the least-bandwidth split is found for
@@ -135,16 +137,50 @@ def _round_for_planning(b: int, clusters: Clusters, planned: Clusters) -> None:
 
 
 @routine
+def _find_caps(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> None:
+    """Where a need has no slope, find the least power with which it is as low."""
+    for c in range(0, clusters.n_slots[b], LANES):
+        block, need = block_at(clusters, b, c), load(repair.floor[b], c)
+        power, most = load(repair.target_power[b], c), load(repair.most_power[b], c)
+        is_flat = (load(repair.slope[b], c) == 0.0) & (need > 0.0) & (need < UNREACHABLE)
+        if any_lane(is_flat):
+            theta = need * (1 + _AT_THE_CAP)
+            enough = minimum(least_share(block, radio, block.size, POWER, theta, power)[0], power)
+            store(repair.most_power[b], c, where(is_flat, enough, most))
+            store(repair.spare_power[b], c, where(is_flat, 0.0, load(repair.spare_power[b], c)))
+
+
+@routine
+def _share_power(b: int, first: int, end: int, repair: Repair) -> None:
+    """Set power = min(least + κ spare, most), with the κ that fills a cell's budget if one does.
+
+    A cluster with no weight gets its most.
+    """
+    power, least = repair.target_power[b], repair.least_power[b]
+    spare, most, scale = repair.spare_power[b], repair.most_power[b], 0.0
+    while True:
+        taken, free = 0.0, 0.0
+        for c in range(first, end):
+            is_free = spare[c] > 0.0 and least[c] + scale * spare[c] < most[c]
+            power[c] = least[c] + scale * spare[c] if is_free else most[c]
+            taken += least[c] if is_free else most[c]
+            free += spare[c] if is_free else 0.0
+        if free == 0.0 or not (1.0 - taken) / free > scale:
+            return
+        scale = (1.0 - taken) / free
+
+
+@routine
 def _least_bandwidth_split(b: int, radio: Radio, clusters: Clusters, repair: Repair) -> None:
-    """Find the power split that needs about the least bandwidth in all."""
+    """Find the power split that needs about the least bandwidth in all.
+
+    A cluster at the rate cap saves nothing by more power, but may lose much by less. So it gets
+    no more than the power that just reaches the cap, and its slope is taken there.
+    """
     n, cell, need, slope = clusters.n_slots[b], clusters.cell[b], repair.floor[b], repair.slope[b]
-    power, least, spare = (
-        repair.target_power[b],
-        repair.least_power[b],
-        repair.spare_power[b],
-    )
+    power, least, spare = repair.target_power[b], repair.least_power[b], repair.spare_power[b]
     for c in range(len(power)):
-        power[c], spare[c] = 1.0, 1.0
+        power[c], spare[c], repair.most_power[b, c] = 1.0, 1.0, np.inf
     least_shares(b, radio, clusters, POWER, power, least, slope)
     for round_ in range(_POWER_ROUNDS):
         first = 0
@@ -156,15 +192,19 @@ def _least_bandwidth_split(b: int, radio: Radio, clusters: Clusters, repair: Rep
             for c in range(first, end):
                 if round_ > 0 and need[c] < UNREACHABLE:
                     spare[c] *= np.sqrt(max(-slope[c], _LEAST_SAVING))
-            saved, free = _total(spare, first, end, least), 1.0 - _total(least, first, end, least)
+            saved = max(_total(spare, first, end, least), 1e-300)
             for c in range(first, end):
                 spare[c] = spare[c] / saved if least[c] > 0.0 else _UNPROTECTED_WEIGHT
-            scale = free / _total(spare, first, end, spare)
-            for c in range(first, end):
-                power[c] = least[c] + scale * spare[c]
+            _share_power(b, first, end, repair)
             first = end
         if round_ + 1 < _POWER_ROUNDS:
             least_shares(b, radio, clusters, BANDWIDTH, power, need, slope)
+            if radio.max_sinr < math.inf:
+                for c in range(n):
+                    spare[c] = max(power[c] - least[c], _LEAST_SAVING)
+                _find_caps(b, radio, clusters, repair)
+    if radio.max_sinr < math.inf:  # clusters that are all at the cap leave power over
+        normalise_cells(power, cell, n)
 
 
 @routine
