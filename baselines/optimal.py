@@ -4,7 +4,7 @@ From 1,000 steps, the search of a shared band also tries the levels of ``uncoord
 ``wmmse``. Where a static network is overloaded, the score jumps as users are dropped, and the
 shield changes the planned action. So there, and with hybrid access, surplus="best" or zero demands,
 it also climbs the score that the env really gives, from its own answer and from those of ``equal``,
-``proportional``, ``subgradient`` and ``robust``.
+``proportional``, ``subgradient`` and ``robust``. In a single cell it ends with a global search.
 """
 
 from typing import TypeAlias
@@ -15,8 +15,14 @@ from baselines.policy import Baseline
 from baselines.search.ascent import GradientAscent
 from baselines.search.fades import NO_FADES, Fades
 from baselines.search.levels import SHORT, search_levels, short_search
+from baselines.search.one_cell import is_one_small_cell, search_one_cell
 from baselines.search.overload import climb_from_each
-from baselines.search.own_actions import polished, with_closed_form_splits
+from baselines.search.own_actions import (
+    best_action,
+    climbed_at_random,
+    polished,
+    with_closed_form_splits,
+)
 from baselines.search.wmmse import wmmse_levels
 from baselines.subgradient import by_subgradient
 from baselines.tuned import options_for, short_search_for
@@ -25,6 +31,7 @@ from noma_gym.config import Scenario
 from noma_gym.interface import Observation, split_entries
 from noma_gym.slave import RATE, TOTAL_SCORE, UNMET, Allocation
 from noma_gym.splits import (
+    MARGIN,
     STRICT_PENALTY,
     Problem,
     best_splits,
@@ -150,8 +157,17 @@ class Searcher(Baseline):
     def act(self, seen: Observation) -> Array:
         problem, fades = self.pose(seen)
         action = self._search(seen, problem, fades)
-        if self.scenario.shares == "linear" or split_entries(self.scenario):
-            return polished(action, problem, self.scenario, self.shielded)
+        scenario, is_one_cell = self.scenario, self.is_exact and is_one_small_cell(self.scenario)
+        has_other_actions = scenario.shares == "linear" or split_entries(scenario)
+        if has_other_actions and (self.shielded or not is_one_cell):
+            action = polished(action, problem, scenario, self.shielded)
+        if is_one_cell:
+            options = np.stack([action, search_one_cell(action, seen, scenario), 0 * action])
+            # A cliff may lie on either side of what the observation shows.
+            sides = [problem_of(seen, scenario, x * MARGIN / 2) for x in (1, -1)]
+            if self.shielded:
+                options = climbed_at_random(options, sides, scenario)
+            action = best_action(options, sides, scenario, self.shielded)
         return action
 
     def _search(self, seen: Observation, problem: Problem, fades: Fades) -> Array:

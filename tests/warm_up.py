@@ -9,7 +9,8 @@ import noma_gym
 
 if __name__ == "__main__":
     for name in ("Small", "Reuse", "Live", "Mobile", "Traffic", "Clustering", "OneCell"):
-        env = gym.make(f"NomaHetNet-{name}-v0", shield=True, n_users=12)
+        shield = {} if name == "Clustering" else {"shield": True}
+        env = gym.make(f"NomaHetNet-{name}-v0", n_users=12, **shield)
         observation, _ = env.reset(seed=0)
         for baseline in sorted(set(baselines.NAMES) - {"centralized", "evolution"}):  # no kernels
             with contextlib.suppress(noma_gym.InputError):  # not every baseline suits every id

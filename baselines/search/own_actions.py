@@ -16,6 +16,7 @@ from noma_gym.slave import TOTAL_SCORE, Allocation, radio_of
 from noma_gym.splits import Problem, problem_of
 
 _STEP_SIZES = np.geomspace(0.1, 2e-4, 300)
+_RANDOM_TRIES, _RANDOM_SPREADS = 16, np.geomspace(2, 0.02, 50)
 _MARGIN = 1e-4  # a small ratio loses more to float32 than a share does
 
 
@@ -52,17 +53,52 @@ def ascend(problem: Problem, shield: bool, action: Array, sizes: Array) -> tuple
     return best, score
 
 
+def _as_played(problem: Problem, scenario: Scenario, copies: int) -> Problem:
+    """So many copies of the batch, with the env's own kind of shares and split."""
+    played, networks = radio_of(scenario), np.arange(len(problem.clusters.n_slots))
+    radio = problem.radio._replace(linear=played.linear, split=played.split)
+    return Problem(radio, problem.clusters).networks(np.tile(networks, copies))
+
+
+def best_action(actions: Array, problems: list[Problem], scenario: Scenario, shield: bool) -> Array:
+    """For each network, the first of (options, B, entries) whose worst score is the highest."""
+    flat, scores = np.concatenate(actions, dtype=float), []
+    for problem in problems:
+        played = _as_played(problem, scenario, len(actions))
+        scores.append(ascend(played, shield, flat.copy(), np.zeros(1))[1])
+    winner = np.min(scores, axis=0).reshape(len(actions), -1).argmax(axis=0)
+    return actions[winner, np.arange(len(winner))].astype(np.float32)
+
+
 def polished(action: Array, problem: Problem, scenario: Scenario, shield: bool) -> Array:
     """At least as good as ``action`` and as the equal split, on the ``problem`` as it is played."""
-    played = radio_of(scenario)
-    radio, count = problem.radio._replace(linear=played.linear, split=played.split), len(action)
-    twice = Problem(radio, problem.clusters).networks(np.tile(np.arange(count), 2))
-    starts = np.vstack([action, 0 * action], dtype=float)
-    # An ascent ends astride the edge of a demand, so it plans for a little more.
-    asking_more = twice.clusters._replace(demand_bps=twice.clusters.demand_bps * 1.002)
-    found = ascend(Problem(radio, asking_more), shield, starts.copy(), _STEP_SIZES)[0]
-    scores = np.concatenate(
-        [ascend(twice, shield, x.copy(), np.zeros(1))[1] for x in (starts, found)]
+    (radio, twice), starts = (
+        _as_played(problem, scenario, 2),
+        np.vstack([action, 0 * action], dtype=float),
     )
-    options = np.vstack([starts, found]).reshape(4, count, -1)
-    return options[scores.reshape(4, count).argmax(axis=0), np.arange(count)].astype(np.float32)
+    # An ascent ends astride the edge of a demand, so it plans for a little more.
+    asking_more = Problem(radio, twice._replace(demand_bps=twice.demand_bps * 1.002))
+    found = ascend(asking_more, shield, starts.copy(), _STEP_SIZES)[0]
+    options = np.vstack([starts, found]).reshape(4, *action.shape)
+    return best_action(options, [problem], scenario, shield)
+
+
+def climbed_at_random(starts: Array, problems: list[Problem], scenario: Scenario) -> Array:
+    """Each of (options, B, entries) after a random search on its worst score, with the shield.
+
+    The shield overrules a plan that gives demands up, in jumps that no gradient shows.
+    """
+    best, rng = np.concatenate(starts, dtype=float), np.random.default_rng(0)
+    tries, entries, every = _RANDOM_TRIES, best.shape[1], np.arange(len(best))
+    played = (_as_played(problem, scenario, tries * len(starts)) for problem in problems)
+    pipelines = [StepPipeline(x, True, y, y, Workers(tries * len(best))) for x, y in played]
+    for widest in _RANDOM_SPREADS:
+        moves = rng.normal(size=(tries, 1, entries)) * (rng.random((tries, 1, entries)) < 0.5)
+        moves *= widest * 10 ** rng.uniform(-1.5, 0, (tries, 1, 1))
+        moves[0] = 0.0
+        tried = (best + moves).clip(-1, 1).astype(np.float32)
+        for pipeline in pipelines:
+            pipeline.play(tried.reshape(-1, entries))
+        score = np.min([x.solution.totals[:, TOTAL_SCORE] for x in pipelines], axis=0)
+        best = tried[score.reshape(tries, -1).argmax(axis=0), every]
+    return best.reshape(starts.shape)

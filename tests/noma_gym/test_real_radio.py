@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import REUSE, RUSH, SMALL, score, zeros
+from reference import REUSE, RUSH, SMALL, actions, score, zeros
 from scipy import stats
 
 import agents
@@ -147,6 +147,33 @@ def test_the_shield_meets_demands_that_the_equal_split_misses(split, most_bps):
         return env.step(zeros(env))[4]["unmet_bps"] > 0
 
     assert unmet().sum() > 16 and not unmet(shield=True).any()
+
+
+@pytest.mark.parametrize("cap", [7.4, 3])
+def test_under_a_cap_the_shield_meets_all_demands_that_can_be_met(cap):
+    fields = {"cluster_size": 1, "shares": "softmax", "max_bps_per_hz": cap, "shield": True}
+    env = gym.make_vec(ONE_CELL, 200, **fields)
+    env.reset(seed=0)
+    demand, snr = env.outcome().demand_bps / 5e6, 10 ** ((env.outcome().rx_power_dbm + 100) / 10)
+    # At each price of power, each user takes the SINR that costs least bandwidth and power.
+    sinr = np.geomspace(1e-3, 2**cap - 1, 400)
+    band = demand[..., None] / np.log2(1 + sinr)
+    power = band * sinr / (1 - 0.035**2 * sinr) / snr[..., None]
+    can_be_met = np.zeros(200, bool)
+    for price in np.geomspace(1e-3, 1e3, 30):
+        choice = (band + price * power).argmin(axis=2)[..., None]
+        used = [np.take_along_axis(x, choice, 2).sum(axis=(1, 2)) for x in (band, power)]
+        can_be_met |= np.maximum(*used) < 0.99
+    assert can_be_met[149] and can_be_met.sum() > 100
+    for action in (zeros(env), *actions(env.action_space, 2, size=1)):
+        env.reset(seed=0)
+        assert not env.step(action)[4]["unmet_bps"][can_be_met].any()
+
+
+def test_with_linear_shares_the_shield_starves_no_capped_cluster():
+    env = gym.make(ONE_CELL, cluster_size=1, shield=True)
+    env.reset(seed=149)
+    assert env.step(zeros(env))[4]["unmet_bps"] == 0
 
 
 @pytest.mark.parametrize("split", ["closed_form", "fixed", "agent"])
