@@ -91,5 +91,8 @@ def run(arguments: argparse.Namespace) -> None:
     training, hyper = require("agents.training", "Training", "train"), _hyper(arguments.hyper)
     with given_or_new(arguments.out, "runs") as folder:
         training.train(folder, env_id, hyper=hyper, **flags, **fields)
-    kept = runs.read_config(folder).kept(runs.read_curve(folder))
+    config, curve = runs.read_config(folder), runs.read_curve(folder)
+    kept = config.kept(curve)
     print(f"Saved {folder}: validation reward {kept['reward']:.4f} at step {kept['steps']:,}.")
+    if config.never_improved(curve):
+        print("It never improved on its first weights. Try a lower learning_rate, or more steps.")

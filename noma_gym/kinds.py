@@ -92,10 +92,15 @@ def _remedy_for(name: str, scenario: Scenario) -> str:
 
 
 def warn_of_idle_fields(scenario: Scenario, given: Collection[str]) -> None:
-    read = kind_of(scenario).fields_read(scenario)
-    for name in (name for name in given if name not in read):
+    """One warning for all the fields that the same change would make work."""
+    idle, by_remedy = {*given} - kind_of(scenario).fields_read(scenario), dict[str, list[str]]()
+    for name in (field.name for field in dataclasses.fields(scenario) if field.name in idle):
         if getattr(scenario, name) is not None:
-            sentence = f"{name} has no effect in this scenario.{_remedy_for(name, scenario)}"
-            if name == "fading":
-                sentence += " For a static drop, set block_fading=True."
-            warnings.warn(sentence, stacklevel=1)
+            by_remedy.setdefault(_remedy_for(name, scenario), []).append(name)
+    for remedy, (name, *others) in by_remedy.items():
+        sentence = f"{name} has no effect in this scenario.{remedy}"
+        if others:
+            sentence += f" The same goes for {', '.join(others)}."
+        if "fading" in (name, *others):
+            sentence += " For a static drop, set block_fading=True."
+        warnings.warn(sentence, stacklevel=1)

@@ -1,7 +1,6 @@
 """Plays several policies on the same networks, and sets them side by side."""
 
 import dataclasses
-import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -15,11 +14,10 @@ from noma_gym.kinds import is_frozen
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
-from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_fields import fields_of
-from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
+from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.progress import Progress, Report, silently
-from noma_lab.evaluation.sb3_objects import is_sb3, settings_of
+from noma_lab.evaluation.rows import rows_of
 from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.evaluation.tally import OwnMetrics
 from noma_lab.reports import page, tables
@@ -35,52 +33,6 @@ def seeds_for(task: Task, seed: int, episodes: int | None) -> range:
     if episodes is None:
         episodes = SLOW_EPISODES if scenario.shared and not is_frozen(scenario) else EPISODES
     return seeds_for_testing(seed, episodes)
-
-
-def usual_policies(task: Task) -> list[str]:
-    return scoring_of(task.scenario()).usual.split(",")
-
-
-def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
-    """All else that a finished run or an SB3 model was trained with, and its seed."""
-    if isinstance(policy, InMemory):
-        return (settings_of(policy.thing), policy.thing.seed) if is_sb3(policy.thing) else None
-    run, fields = naming.split_fields(policy)
-    if not naming.is_run(run) or runs.progress_note(Path(str(run))):
-        return None
-    config = runs.read_config(Path(str(run)))
-    recipe = dataclasses.replace(config, seed=0, command="", versions={})
-    return json.dumps([dataclasses.asdict(recipe), fields], sort_keys=True), config.seed
-
-
-def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:
-    """Runs or SB3 models that differ only in their seed share a row. All else stands alone."""
-    groups: dict[Any, list[Policy]] = {}
-    seen = set()
-    for policy in dict.fromkeys(listed):
-        trained = _recipe_and_seed(policy)
-        is_a_copy = trained is not None and trained[1] is not None and trained in seen
-        groups.setdefault(policy if trained is None or is_a_copy else trained[0], []).append(policy)
-        seen.add(trained)
-    labels = [naming.label_of_runs(group) for group in groups.values()]
-    numbered = (
-        f"{label} ({labels[: place + 1].count(label)})" if labels.count(label) > 1 else label
-        for place, label in enumerate(labels)
-    )
-    return dict(zip(numbered, groups.values(), strict=True))
-
-
-def rows_of(policies: Any, task: Task) -> dict[str, list[Policy]]:
-    """Each row's label, and its policies."""
-    if isinstance(policies, Mapping):
-        rows = {str(label): runs_of(given, str(label)) for label, given in policies.items()}
-    elif isinstance(policies, list | tuple):
-        rows = _grouped([as_policy(given) for given in policies])
-    else:
-        rows = _grouped([*usual_policies(task)] if policies is None else [as_policy(policies)])
-    if not rows:
-        raise InputError("There is no policy to play. Name at least one, such as equal.")
-    return rows
 
 
 def _base_of_gains(against: str | None, rows: dict[str, list[Policy]]) -> str:
@@ -126,7 +78,8 @@ def _entries(
             label += f" ({len(done)} of {len(group)} runs)" * (done != group)
             evaluations = [played[policy] for policy in done]
             sources, curves = [*map(str, done)], _curves(task, done)
-            entries.append(Entry(label, sources, evaluations, curves, fields_of(task, done[0])))
+            fields, stuck = fields_of(task, done[0]), sum(map(naming.never_improved, done))
+            entries.append(Entry(label, sources, evaluations, curves, fields, stuck))
     return entries
 
 
@@ -270,15 +223,16 @@ def compare(
     Args:
         env_id: A registered id.
         policies: A dict from each row's label to a policy, or to a list of policies that differ
-            only in their training seed. Or a list, in which only runs, or SB3 models, that differ
-            in nothing but their seed share a row.
+            only in their training seed. Or a list, in which runs, or SB3 models, share a row only
+            if they can be shown to differ in nothing but their seed.
         episodes: By default 200, or 40 on a shared band with dynamics.
         seed: Episode i has this seed plus i.
         against: The label that gains are measured from; by default the first.
         reference: The label or name of the policy at 100% of the headroom. ``"auto"`` is our
             search for the env, and ``None`` plays none.
         metrics: Columns of your own, by name. Each is ``f(outcome) -> float``, and is averaged over
-            an episode's steps.
+            an episode's steps, or on Pairing its frames. A class of such gets an instance for each
+            episode, and the last value that it returns counts.
         workers: The threads that our searches use; by default one for each core, up to 8.
         out: A folder for the report, its figures and its data. Without it nothing is written.
         overwrite: Whether to replace results that are already there.

@@ -18,6 +18,7 @@ from noma_lab.comparing import Plan
 from noma_lab.evaluation.episodes import Evaluation, checked_workers
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.progress import Progress, silently
+from noma_lab.evaluation.rows import rows_of
 from noma_lab.evaluation.tally import OwnMetrics
 from noma_lab.reports import page, tables
 from noma_lab.reports.result import Result, printed_on_failure
@@ -147,7 +148,7 @@ def sweep(
         comparing.task_of(env_id, fields, "sweep"),
         comparing.checked_metrics(metrics),
     )
-    rows, seeds = comparing.rows_of(policies, base), comparing.seeds_for(base, seed, episodes)
+    rows, seeds = rows_of(policies, base), comparing.seeds_for(base, seed, episodes)
 
     def plan_for(task: Task) -> Plan:
         return Plan.of(task, rows, seeds, against, reference, own_metrics)

@@ -31,7 +31,8 @@ def save(folder: Path, config: runs.RunConfig, model: Any, curve: list[dict[str,
         weights = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
         with replacing(folder / runs.WEIGHTS) as draft:
             np.savez(draft, **weights)
-        _save_zip(folder / runs.MODEL, model, record)
+        kept = {runs.ZIP_RECORD: record[runs.ZIP_RECORD] | config.note_on(curve)}
+        _save_zip(folder / runs.MODEL, model, kept)
     temperature = getattr(model, "log_ent_coef", None)  # SAC's, which set_parameters skips
     progress = {"curve": curve, "log_ent_coef": None if temperature is None else temperature.item()}
     _save_zip(folder / runs.CHECKPOINT, model, record | {_PROGRESS: progress})

@@ -89,14 +89,14 @@ def export(run: str, task: Task, path: Path) -> float:
     require("onnxscript", "Exporting", "onnx")
     env, scenario = task.make_vec(_CHECKED_NETWORKS), task.scenario()
     player = load(run, env)
-    config = runs.read_config(runs.folder_of(run, task.env_id, scenario.shield))
+    config = runs.read_config(folder := runs.folder_of(run, task.env_id, scenario.shield))
     if config.settings.get("memory"):
         raise InputError(
             f"{run} has a memory, and an exported graph has no state. Play it through agents.load, "
             "or export a run without one."
         )
     model = _graph_of(player.policy if isinstance(player, ThroughCompact) else player)
-    key, value = record_of(scenario, **config.record())
+    key, value = record_of(scenario, **config.record(), **config.note_on(runs.read_curve(folder)))
     model.metadata_props.add(key=key, value=value)
     seen, _ = env.reset(seed=seeds_for_validation(_CHECKED_NETWORKS))
     with replacing(path) as draft:

@@ -75,6 +75,15 @@ class RunConfig:
             else max(curve[::-1], key=lambda p: p["reward"])
         )
 
+    def never_improved(self, curve: list[dict[str, float]]) -> bool:
+        """Whether it was meant to learn, but never validated above its first weights."""
+        rewards = [point["reward"] for point in curve]
+        return bool(self.steps and rewards) and max(rewards) <= rewards[0]
+
+    def note_on(self, curve: list[dict[str, float]]) -> dict[str, bool]:
+        """What the ``record`` of the kept weights adds."""
+        return {"never_improved": True} if self.never_improved(curve) else {}
+
     def file_problems(self) -> list[str]:
         """A sentence for each training file that is no longer as it was."""
         problems = []

@@ -249,7 +249,7 @@ class Scenario:
         state.update(self._counts_from_files(given))
         if self.agent_clusters and self.n_subbands is None:
             state["episode_steps"] = self.n_users  # it places one at each step
-        elif self.agent_clusters and "episode_steps" not in given:
+        elif self.agent_clusters and self.n_subbands and "episode_steps" not in given:
             state["episode_steps"] = PAIRING_FRAMES * self.n_subbands  # it fills one at each step
         self._warn_of_doubts()
 

@@ -10,23 +10,3 @@ from noma_gym.files.stored import check_version, read_json, replacing, write_jso
 from noma_gym.files.survey import Survey, read_survey
 from noma_gym.files.text import decode, read_bytes
 from noma_gym.files.units import LOUDEST_DBM, UNITS
-
-__all__ = [
-    "LOUDEST_DBM",
-    "UNITS",
-    "Powers",
-    "Stated",
-    "Survey",
-    "check_version",
-    "count_of",
-    "decode",
-    "listed_in",
-    "markers_in",
-    "read_bytes",
-    "read_json",
-    "read_survey",
-    "replacing",
-    "strongest_station",
-    "write_json",
-    "write_text",
-]

@@ -9,10 +9,9 @@ from noma_gym.checks import InputError
 from noma_gym.files.reading import Flags, Notes, Stated
 
 _MOST_STEPS, _MOST_ADVICE = 5, 4
-_WAY_OUT = (
-    "No setting that suits its headers and values reads it. "
-    "Mend it, or see the pandas recipe in docs/data.md."
-)
+_RECIPE = "To convert the file yourself, see the pandas recipe in docs/data.md."
+_NO_SETTING = "No setting that suits its headers and values reads it."
+_BY_NAME = "Name its powers with station_columns, and any cell ids with cell_columns."
 Reader = Callable[[Stated], str]  # says what it has read
 
 
@@ -50,12 +49,14 @@ def _advice(tries: Iterable[Flags], read: Reader, stated: Stated) -> list[str]:
 
 def with_advice(error: InputError, notes: Notes, read: Reader, stated: Stated) -> InputError:
     """The same refusal, with the columns' roles, and each mix of flags that reads the file."""
-    advice = _advice(getattr(error, "tries", ()), read, stated) or [_WAY_OUT]
+    advice = _advice(getattr(error, "tries", ()), read, stated)
     roles = [f"  {line}" for line in notes.columns_by_role()]
-    return InputError("\n".join([str(error), *roles, *advice]))
+    way_out = " ".join([_NO_SETTING, _BY_NAME, _RECIPE] if roles else [_NO_SETTING, _RECIPE])
+    return InputError("\n".join([str(error), *roles, _RECIPE if advice else way_out, *advice]))
 
 
 def add_remedies(notes: Notes, read: Reader, stated: Stated) -> None:
     """Ends each doubt with those of its tries that read the file."""
     for place, tries in notes.tries.items():
-        notes.doubts[place] = "\n".join([notes.doubts[place], *_advice(tries, read, stated)])
+        lines = [f"{notes.doubts[place]} {_RECIPE}", *_advice(tries, read, stated)]
+        notes.doubts[place] = "\n".join(lines)

@@ -66,7 +66,9 @@ def _rises_by_chance(left: Array, right: Array) -> float:
 def doubt_ranks(readings: Readings, dbm: Array, notes: Notes) -> None:
     """Columns that fall from left to right on nearly every row, more than their levels explain."""
     beside = np.flatnonzero(np.diff(readings.point) == 0)
-    if not readings.if_ranks or len(beside) < _LEAST_COMPARISONS:
+    first, *others = readings.stations
+    counts_on = bool(first) and all(x.startswith(first) for x in others)  # as RSRP, RSRP1, RSRP2
+    if not readings.if_ranks or len(beside) < (2 if counts_on else _LEAST_COMPARISONS):
         return
     left, right = dbm[beside], dbm[beside + 1]
     row, column = readings.point[beside], readings.station[beside]
@@ -75,7 +77,7 @@ def doubt_ranks(readings: Readings, dbm: Array, notes: Notes) -> None:
         return
     by_chance = sum(_rises_by_chance(left[column == k], right[column == k]) for k in set(column))
     # That one of only two stations is always the stronger is no surprise, so it takes more.
-    if by_chance > 4 * rises + (1 if len(readings.stations) > 2 else 5):
+    if counts_on or by_chance > 4 * rises + (1 if len(readings.stations) > 2 else 5):
         notes.doubt(
             "the columns of powers are in falling order on nearly every row, so they may be ranks, "
             "and not stations. Ranks need cell_columns; to confirm stations, set station_columns.",

@@ -12,19 +12,9 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.files import left_out
 from noma_gym.files.log_columns import DOUBTFUL, NO_ID, Pairs, ids_of
-from noma_gym.files.reading import (
-    EACH_ROW,
-    Flags,
-    Notes,
-    Origin,
-    Readings,
-    Refusal,
-    Stated,
-    count_of,
-    few,
-)
+from noma_gym.files.reading import EACH_ROW, Flags, Notes, Origin, Readings, Stated, count_of, few
 from noma_gym.files.roles import CARRIERS, CELL, POINT, POSITION, POWER, TIME, position_columns
-from noma_gym.files.table import Table, grouped
+from noma_gym.files.table import Table, grouped, is_number
 
 
 def _divides(code: Array, group: Array) -> bool:
@@ -50,13 +40,15 @@ def _guess_points(
     options = [ids + where, where, ids + where + times, times if where else users + times]
     if not (options := [places for places in options if places]):
         tries = left_out.point_columns(table, station, table.having(POWER))
-        problem = f"{table.path} is a log, but no column says at which point a row is."
-        raise Refusal(problem, *tries, {"point_columns": (EACH_ROW,)})
+        problem = "it is a log, but no column says at which point a row is."
+        raise table.error(None, None, problem, *tries, {"point_columns": (EACH_ROW,)})
     # Rows with no position, or at 0° by 0°, are together only if they are at one time.
     lost, at_zero = np.zeros(len(station), bool), np.full(len(station), in_degrees)
     for j in where:
-        no_digits = [not any(map(str.isdigit, x)) for x in table.distinct(j)]  # as "no fix"
-        lost |= np.array([*no_digits, True])[table.codes(j)[0]]
+        is_a_place = [*map(is_number, table.distinct(j))]
+        if not any(is_a_place):  # all are spelt otherwise, as 48°8'N
+            is_a_place = [any(map(str.isdigit, x)) for x in table.distinct(j)]
+        lost |= ~np.array([*is_a_place, False])[table.codes(j)[0]]
         at_zero &= np.array([x == "0" for x in table.distinct(j)] + [False])[table.codes(j)[0]]
     apart = np.where(lost | at_zero, _by(table, times) if times else np.arange(len(station)), -1)
     if times and _divides((apart >= 0) * 1, _by(table, times)):
@@ -155,10 +147,15 @@ def read_log(table: Table, values: Array, pairs: Pairs, stated: Stated, notes: N
         if is_the_rows and is_sure and stated.cell_columns is None:
             notes.give(CELL, [table.title(j)])
             return read_log(table, values, finer, stated, notes)
-        notes.doubt(
-            f"some stations may merge several cells, which differ in {table.title(j)}.",
-            left_out.as_log(table, finer),
-        )
+        sentence = f"some stations may merge several cells, which differ in {table.title(j)}."
+        notes.doubt(sentence, left_out.as_log(table, finer))
+    own = [[j for j in carriers if table.headers[j].slot == table.headers[x].slot] for x in powers]
+    if len(powers) > 1 and all(own) and not {*ids} & {*carriers}:
+        unread = tuple(each[0] for each in own)
+        if _divides(_ids(table, unread)[0][row, slot], station):
+            finer = {x: [*pairs[x], j] for x, j in zip(powers, unread, strict=True)}
+            sentence = f"cells on several carriers were merged: {few([*map(table.title, unread)])}."
+            notes.doubt(sentence, left_out.as_log(table, finer))
     notes.found.insert(0, f"a log, with cells named by {few([table.title(j) for j in ids])}")
     if lost := np.sum(heard) - len(row):
         heard[row, slot] = False

@@ -1,5 +1,6 @@
 """Powers in ``.npy``, ``.npz`` and ``.mat`` files: tables, and radio maps."""
 
+import contextlib
 import io
 import math
 import zipfile
@@ -17,6 +18,10 @@ from noma_gym.files.units import is_marker
 from noma_gym.files.workbook import check_unpacked_size, members_of
 
 _DAMAGED = (ValueError, EOFError, OSError, TypeError, IndexError, zipfile.BadZipFile, zlib.error)
+_MAY_BE_SUBCARRIERS = (
+    "its columns were read as stations, but may be sub-carriers or antennas. To play sub-carriers, "
+    "replay them as reset's rx_power_dbm. To confirm stations, set station_axis=1."
+)
 
 
 def _npy(raw: bytes) -> Array:
@@ -50,11 +55,25 @@ def _with_fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
         yield name, np.where(dense == 0, np.nan, dense) if dense.dtype.kind == "f" else dense
 
 
+def _shapes_in(raw: bytes) -> Iterator[tuple[int, ...]]:
+    from scipy.io import matlab, whosmat
+
+    is_old = matlab.matfile_version(stream := io.BytesIO(raw))[0] != 1
+    for _, variable in [("", stream)] if is_old else matlab.varmats_from_mat(stream):
+        with contextlib.suppress(TypeError):  # a string or another object, which has no shape
+            yield from (shape for _, shape, _ in whosmat(variable))
+
+
+def _described(arrays: dict[str, Array]) -> str:
+    kinds = {key: "complex " if x.dtype.kind == "c" else "" for key, x in arrays.items()}
+    return few([f"the {kinds[key]}array {key} {x.shape}" for key, x in arrays.items()])
+
+
 def _mat(path: str, raw: bytes) -> dict[str, Array]:
-    from scipy.io import loadmat, matlab, whosmat
+    from scipy.io import loadmat, matlab
 
     try:
-        check_unpacked_size(path, sum(8 * math.prod(x[1]) for x in whosmat(io.BytesIO(raw))))
+        check_unpacked_size(path, sum(8 * math.prod(shape) for shape in _shapes_in(raw)))
         variables = loadmat(io.BytesIO(raw))
     except NotImplementedError:
         raise InputError(f"{path} is in MATLAB's HDF5 format. Save it with '-v7'.") from None
@@ -100,14 +119,16 @@ def _chosen_array(notes: Notes, raw: bytes, name: str | None) -> Array:
         }
         tables = [key for key in tables if ranks[key] == max(ranks.values())]
         if len(tables) > 1:
-            tries = ({"array_name": key} for key in tables)
-            raise Refusal(f"{path} holds the tables {few(tables)}.", *tries)
+            rest = {key: x for key, x in numbers.items() if key not in tables and x.size > 1}
+            found = few(tables) + (f", and {_described(rest)}" if rest else "")
+            tries = ({"array_name": key} for key in [*tables, *rest] if key in ranks)
+            raise Refusal(f"{path} holds the tables {found}. Choose by array_name.", *tries)
     elif name not in arrays:
         raise unknown(f"array_name in {path}:", name, arrays)
     if not tables or name not in (None, *tables):
-        raise InputError(
-            f"{path} is not a table of numbers. Save points by stations, or (station, y, x)."
-        )
+        held = {key: x for key, x in numbers.items() if name in (None, key)}
+        problem = f"{path} is not a table of numbers{', but ' if held else ''}{_described(held)}."
+        raise InputError(f"{problem} Save points by stations, or (station, y, x).")
     if name is None:
         name = tables[0]
         for key, other in arrays.items():
@@ -171,6 +192,8 @@ def read_array(notes: Notes, raw: bytes, stated: Stated) -> Readings:
     grid, table = array.shape[:-1], array.reshape(-1, array.shape[-1])
     if array.ndim == 2 and stated.station_axis is None and stated.station_columns is None:
         doubt_orientation(notes, *table.shape)
+        if stated.n_subbands and (is_complex or table.shape[1] == stated.n_subbands):
+            notes.doubt(_MAY_BE_SUBCARRIERS, {"station_axis": 1})
     kept = list(range(table.shape[1]))
     if stated.station_columns is not None:
         nameless = [""] * len(kept)

@@ -53,7 +53,7 @@ def _is_named_otherwise(name: str) -> bool:
 
 def _look(table: Table, place: int, stated: Stated) -> _Column:
     name, markers = table.header[place], stated.markers
-    filled = [cell for cell in table.distinct(place)[:_SAMPLE] if cell not in markers]
+    filled = [x for x in table.distinct(place)[:_SAMPLE] if x not in markers or x == "0"]
     values, unparsed = [], False
     for cell in filled:
         unparsed |= bool(NEGATIVE.match(cell))  # such as (50): reading it will name the cell
@@ -95,11 +95,14 @@ def _is_no_station(table: Table, column: _Column, columns: list[_Column]) -> boo
     return not all(other.like_powers or other.empty for other in _group(column, columns))
 
 
+def _stems(columns: list[_Column]) -> list[tuple[str, ...]]:
+    return [tuple(x for x in header_of(c.name).words if not x.isdigit())[:1] for c in columns]
+
+
 def _belongs_with(column: _Column, heard: list[_Column]) -> bool:
     """Whether a column without powers is a station that nobody hears."""
-    stems = [[x for x in header_of(c.name).words if not x.isdigit()][:1] for c in (column, *heard)]
     between = heard[0].place < column.place < heard[-1].place
-    return between or stems[0] in stems[1:] or len(clean(column.name)) == 1
+    return between or _stems([column])[0] in _stems(heard) or len(clean(column.name)) == 1
 
 
 def naming(table: Table, places: list[int]) -> Flags:
@@ -118,7 +121,9 @@ def _stays(
     """Whether a column is a station, beside others that surely are."""
     belongs, name = _belongs_with(column, heard), column.name
     if column.empty:  # it may be one that nobody hears
-        return belongs or name == stated.macro_column or any(map(clean, table.cells(column.place)))
+        is_a_flag = column.values == {0} and len({*_stems(heard)}) == 1  # unlike all the stations
+        is_filled = any(map(clean, table.cells(column.place)))
+        return belongs or name == stated.macro_column or (is_filled and not is_a_flag)
     if not column.negative:  # it may hold only the others' marker for "not heard"
         if belongs and len(column.values) == 1 and any(column.values <= c.values for c in heard):
             return True

@@ -39,6 +39,7 @@ class Stated:
     macro_column: Name | None
     macro_power_dbm: float
     small_power_dbm: float
+    n_subbands: int | None
 
     @property
     def markers(self) -> set[str]:

@@ -268,12 +268,13 @@ def make_table(notes: Notes, delimiter: str, header: list[str] | None, body: lis
     table = Table(path, delimiter, names, rows)
     for row in rows:
         if len(row.cells) < len(names) or any(map(clean, row.cells[len(names) :])):
-            raise table.error(
-                row,
-                None,
-                f"{len(row.cells)} cells, where the table has {len(names)} columns. Give every "
-                "row one cell for each column, and use semicolons between decimal commas.",
-            )
+            problem = f"{len(row.cells)} cells, where the table has {len(names)} columns. "
+            if len(row.cells) < len(names):
+                raise table.error(row, None, f"{problem}Give every row one cell for each column.")
+            problem += "The row is longer than the header: give every column a name there."
+            if delimiter == "," and all(len(x.cells) > len(names) for x in rows):
+                problem += " Or, with decimal commas, put semicolons between the cells."
+            raise table.error(row, None, problem)
     return table
 
 

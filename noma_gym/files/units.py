@@ -19,7 +19,11 @@ UNITS = {
     "gain": "linear path gain",
 }
 LOUDEST_DBM = 30.0  # a watt at the receiver is no downlink measurement
-_LINEAR = ("mw", "w", "gain")
+_LINEAR, _OF_A_PATH = ("mw", "w", "gain"), ("gain", "gain_db", "loss_db")
+_OVER_THE_NOISE = (
+    " If they are gains over the noise, scale them: multiply them by that noise power to get path "
+    "gains. If they are SNRs, multiply them by the noise power in mW to get mW."
+)
 _MOST_MARKERS = 3
 
 
@@ -28,7 +32,7 @@ def to_dbm(value: Array, unit: str, sent_dbm: Array | float, subcarriers: float)
     if unit in _LINEAR:
         with np.errstate(divide="ignore"):
             value = np.where(value < 0, np.inf, 10 * np.log10(np.abs(value)))
-    if unit in ("gain", "gain_db", "loss_db"):
+    if unit in _OF_A_PATH:
         gain_db = -value if unit == "loss_db" else value
         return np.where(gain_db >= 0, np.inf, sent_dbm + gain_db)  # no path amplifies
     return value + {"w": 30.0, "dbw": 30.0, "rsrp": 10 * math.log10(subcarriers)}.get(unit, 0.0)
@@ -58,6 +62,7 @@ def check_plausible(path: str, readings: Readings, dbm: Array, unit: str) -> Non
     """Refuse heard values that cannot be received powers in this unit."""
     value, station = readings.value, readings.station
     repeated_peak = (dbm == dbm.max()) & (dbm > 0) & (np.sum(dbm == dbm.max()) > 1)
+    repeated_peak &= unit not in _OF_A_PATH  # whose markers would amplify, and are infinite here
     wrong = (dbm > LOUDEST_DBM) | repeated_peak | ((value == 0) & (unit in ("dbm", "rsrp")))
     odd, counts = np.unique(value[wrong], return_counts=True)
     are_markers = len(odd) == 1 or (0 < len(odd) <= _MOST_MARKERS and counts.min() > 1)
@@ -70,13 +75,13 @@ def check_plausible(path: str, readings: Readings, dbm: Array, unit: str) -> Non
         if np.median(value) <= 1 < value.max():
             largest = f"{readings.locate(int(value.argmax()))} holds {value.max():g}"
             problem += f" They look linear, but {largest}, and no path has a gain above 1."
-        raise Refusal(
-            f"{path}, {readings.locate(0)}: {problem}", *_other_units(ordinary, readings.measure)
-        )
+        tries = _other_units(ordinary, readings.measure)
+        if value.max() > 1 and not readings.measure and {"power_unit": "loss_db"} not in tries:
+            problem += _OVER_THE_NOISE
+        raise Refusal(f"{path}, {readings.locate(0)}: {problem}", *tries)
     never_negative = (np.bincount(station, value < 0) == 0)[station] & (unit == "dbm") & (not tries)
     for i in np.flatnonzero(wrong | never_negative)[:1]:
         problem = f"{value[i]:g} is no plausible {UNITS[unit]} value"
-        raise Refusal(
-            f"{path}, {readings.locate(i)}: {problem}{', but may mean not heard' * bool(tries)}.",
-            *tries,
-        )
+        problem += ", but may mean not heard." if tries else "."
+        problem += _OVER_THE_NOISE if unit == "gain" and value[i] > 1 else ""
+        raise Refusal(f"{path}, {readings.locate(i)}: {problem}", *tries)

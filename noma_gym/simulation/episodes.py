@@ -74,6 +74,7 @@ class Episodes:
 
     def check_is_showing(self, observations: Array, reader: str) -> None:
         self._steps_so_far()
+        self.check_may_see_current_csi()
         shape = (self.batch, *self.observation_space.shape)
         if observations.shape != shape or not self.is_showing(observations):
             raise InputError(

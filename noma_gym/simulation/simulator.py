@@ -11,6 +11,7 @@ from noma_gym.clustering import Ranking, fill_slots, rank_users, regroup, rule_o
 from noma_gym.compiled import padded
 from noma_gym.config import Scenario
 from noma_gym.interface import (
+    MASK_COLUMN,
     MEMBERS_COLUMN,
     action_length,
     action_space,
@@ -70,9 +71,12 @@ class Simulator(Episodes):
         return has_true_counts(observations)  # of the first slot
 
     def is_showing(self, observations: Array) -> bool:
-        """The feedback is left out, so a frozen network's earlier observations count too."""
-        members = observations.reshape(self._rows.shape)[..., MEMBERS_COLUMN:]
-        return np.allclose(members, self._rows[..., MEMBERS_COLUMN:], atol=1e-5)
+        """The feedback is left out, so a frozen network's earlier observations count too. So
+        does a placeholder, which shows no cluster at all.
+        """
+        rows = observations.reshape(self._rows.shape)
+        members, own = rows[..., MEMBERS_COLUMN:], self._rows[..., MEMBERS_COLUMN:]
+        return not rows[..., MASK_COLUMN].any() or np.allclose(members, own, atol=1e-5)
 
     def _begin(self, replay: dict[str, Array]) -> Array:
         """The first feedback is on the equal split."""

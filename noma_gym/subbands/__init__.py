@@ -6,7 +6,7 @@ Read ``scheduler.py`` (the slave), then ``links.py`` (what a power does), then `
 
 from noma_gym.subbands.kinds import PAIRING, SUBBANDS
 from noma_gym.subbands.links import ENTRY_DB, Links, entries_for, gradient, powers_of, prices, serve
-from noma_gym.subbands.pairing import choices_of, read_users, worth_of_choices
+from noma_gym.subbands.pairing import choices_of, read_users, whole_frame, worth_of_choices
 from noma_gym.subbands.power_control import CELL_SCALE, SNR_SCALE_DB, read_links, sections
 from noma_gym.subbands.scheduler import Scheduler
 
@@ -27,5 +27,6 @@ __all__ = [
     "read_users",
     "sections",
     "serve",
+    "whole_frame",
     "worth_of_choices",
 ]

@@ -39,7 +39,7 @@ class Ranked(NamedTuple):
     rho: Array
     weight: Array
     first: Array  # (clusters,) the strongest of those who can join each cluster
-    count: Array  # (clusters,) how many can. There is a cluster for each sub-band and cell
+    size: Array  # (clusters,) how many can. There is a cluster for each sub-band and cell
 
 
 class Grid(NamedTuple):
@@ -97,7 +97,7 @@ def _first_largest(values: Array, count: int) -> int:
 def _best_alone(radio: Radio, grid: Grid, users: Ranked, c: int, stronger: Array) -> None:
     """``stronger[u]`` gets the most that one of cluster c's first u users earns at each point."""
     zero, heaviest = pack(0.0), 0.0
-    for u in range(users.count[c]):
+    for u in range(users.size[c]):
         row = users.first[c] + u
         for g in range(0, len(grid.total), LANES):
             best = load(stronger[u], g)
@@ -150,14 +150,14 @@ def best_clusters(radio: Radio, grid: Grid, users: Ranked, rows: Array, totals: 
     """Fill in each cluster's members (clusters, K), as rows of ``users``, and their S."""
     size, (points, width) = rows.shape[1], grid.barred.shape
     most_users = 0
-    for count in users.count:
+    for count in users.size:
         most_users = max(most_users, count)
     # stronger[k, u] is the best of best[k, v] over the users v before u.
     stronger = np.zeros((size, most_users + 1, width))
     value, tried = np.zeros(max(width, grid.zoom.shape[1])), np.zeros(grid.zoom.shape[1])
 
     for c in range(len(rows)):
-        first, count = users.first[c], users.count[c]
+        first, count = users.first[c], users.size[c]
         _best_alone(radio, grid, users, c, stronger[0])
         for k in range(1, size):
             for u in range(count):

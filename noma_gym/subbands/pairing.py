@@ -16,7 +16,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_array
 from noma_gym.config import Scenario
 from noma_gym.interface import checked_choice
-from noma_gym.simulation import Transition
+from noma_gym.simulation import Outcome, Transition
 from noma_gym.subbands.frames import Frames
 from noma_gym.subbands.links import Links, Served, noise_and_rho, served_by
 from noma_gym.subbands.scheduler import Schedule, Scheduler, below
@@ -59,6 +59,23 @@ def read_users(observation: ArrayLike, scheduler: Scheduler) -> tuple[Array, Arr
         raise InputError("The observation is out of range. Do not normalise it.")
     rho = 10 ** (-(snr * _SNR_SCALE_DB + _SNR_CENTRE_DB) / 10)
     return rho, np.exp(merit) / scheduler.nats(0.0, 1.0, rho)
+
+
+def whole_frame(steps: list[Outcome]) -> Outcome:
+    """A frame's outcome, as Subbands gives it, from those of its sub-bands in turn."""
+
+    def each(name: str) -> Array:
+        return np.array([getattr(step, name) for step in steps])
+
+    is_served = each("cluster") >= 0
+    sums = {name: each(name).sum(axis=0) for name in ("bandwidth_share", "power_share", "rate_bps")}
+    first = np.where(is_served.any(axis=0), is_served.argmax(axis=0), -1)
+    frame = steps[-1]._replace(cluster=first, **sums)
+    frame.delivered_bits = each("delivered_bits").sum(axis=0)
+    nats = np.log1p(10 ** (each("sinr_db") / 10)).sum(axis=0)
+    with np.errstate(divide="ignore"):
+        frame.sinr_db = 10 * np.log10(np.expm1(nats / np.maximum(is_served.sum(axis=0), 1)))
+    return frame
 
 
 class Pairing(Frames):

@@ -109,8 +109,8 @@ class Scheduler:
 
     def _try_every_cluster(self, users: Ranked, rows: Array, totals: Array) -> None:
         """FTPA's split depends on all of a cluster's members, so no dynamic program serves it."""
-        for count in np.unique(users.count):
-            choices, alike = _clusters_of(count, self.size), np.flatnonzero(users.count == count)
+        for count in np.unique(users.size):
+            choices, alike = _clusters_of(count, self.size), np.flatnonzero(users.size == count)
             parts = min(len(alike) * len(choices) // _AT_ONCE + 1, len(alike))
             for some in np.array_split(alike, parts):
                 tried = (users.first[some, None, None] + choices.clip(min=0)).reshape(-1, self.size)

@@ -8,6 +8,7 @@ from noma_gym.config import Task, add_task_arguments, split_assignment, task_fro
 from noma_gym.kinds import warn_of_idle_fields
 from noma_lab import comparing
 from noma_lab.evaluation import policies
+from noma_lab.evaluation.rows import usual_policies
 from noma_lab.reports.page import saved_note
 from noma_lab.reports.saving import add_output_arguments
 
@@ -54,7 +55,7 @@ def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], 
     if arguments.config:  # whose many fields would hide these from the env
         warn_of_idle_fields(task.scenario(), [split_assignment(x)[0] for x in arguments.set])
     given = arguments.policies
-    names = comparing.usual_policies(task) if given is None else listed(given)
+    names = usual_policies(task) if given is None else listed(given)
     if not names:
         raise InputError("--policies is empty. Name at least one, such as equal.")
     if arguments.against not in (None, *names):

@@ -1,6 +1,5 @@
 """Keeps a comparison on a file's points away from those that its models were trained on."""
 
-import functools
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,17 +8,11 @@ from typing import Any
 import numpy as np
 
 from agents.storage import runs
-from agents.storage.onnx_files import OnnxPolicy
 from agents.storage.provenance import READING_FIELDS, TrainedOn, of_file, points_seen
 from noma_gym.checks import InputError
 from noma_gym.config import Task, files_note
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.policies import Policy
-
-
-@functools.lru_cache(maxsize=64)
-def _record_in(path: Path, _written_ns: int) -> dict[str, Any]:
-    return OnnxPolicy(path).record if path.suffix.lower() == ".onnx" else runs.read_zip_record(path)
 
 
 def _training_of(policy: Policy) -> tuple[TrainedOn, bool]:
@@ -30,7 +23,7 @@ def _training_of(policy: Policy) -> tuple[TrainedOn, bool]:
         config = runs.read_config(path)
         return config.known_training, config.trained_on is not None
     if policies.is_model(policy):
-        record = _record_in(path.absolute(), path.stat().st_mtime_ns)
+        record = policies.record_in(path)
         return record.get("trained_on") or [], record.get("trained_on") is not None
     return [], policies.is_ours(policy)
 

@@ -1,6 +1,7 @@
 """Turns a policy, as the command line names it or as Python hands it over, into a player."""
 
 import dataclasses
+import functools
 import os
 import re
 from pathlib import Path, PureWindowsPath
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 import agents
 import baselines
 from agents.storage import runs
-from agents.storage.onnx_files import load_onnx
+from agents.storage.onnx_files import OnnxPolicy, load_onnx
 from noma_gym.checks import InputError, require, unknown
 from noma_gym.config import Scenario, parse_value, split_assignment
 from noma_gym.envs import scenario_of
@@ -108,6 +109,28 @@ def plays_batches(policy: Policy) -> bool:
         return False
     is_a_file = policy.lower().endswith(_MODEL_FILES)
     return is_ours(policy) or is_run(policy) or is_a_file or not _FACTORY.fullmatch(policy)
+
+
+@functools.lru_cache(maxsize=64)
+def _record_in(path: Path, _written_ns: int) -> dict[str, Any]:
+    return OnnxPolicy(path).record if path.suffix.lower() == ".onnx" else runs.read_zip_record(path)
+
+
+def record_in(path: Path) -> dict[str, Any]:
+    """What a model's file says of its training; nothing if we did not write it."""
+    return _record_in(path.absolute(), path.stat().st_mtime_ns)
+
+
+def never_improved(policy: Policy) -> bool:
+    """Whether it is a run, or a run's model, that training made no better."""
+    path = Path(str(run := bare(policy)))
+    if is_model(run):
+        if path.name != runs.MODEL or not (path.parent / runs.CONFIG).is_file():
+            return "never_improved" in record_in(path)
+        path = path.parent  # which knows it of older runs too
+    elif not is_run(run):
+        return False
+    return runs.read_config(path).never_improved(runs.read_curve(path))
 
 
 def label_of(policy: Policy) -> str:

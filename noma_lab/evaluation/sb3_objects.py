@@ -1,13 +1,8 @@
 """Recognises Stable-Baselines3's objects, without importing it."""
 
 import gc
-import inspect
 import sys
 from typing import Any
-
-from noma_gym.envs import layers_of
-
-_NOT_LEARNT_WITH = {"policy", "env", "seed", "verbose", "tensorboard_log", "device"}
 
 
 def is_sb3(thing: Any, *, or_policy: bool = False) -> bool:
@@ -35,18 +30,3 @@ def model_around(policy: Any) -> Any:
     holders += gc.get_referrers(*(x for x in holders if type(x) is dict))
     models = (x for x in holders if is_sb3(x))
     return next((x for x in models if any(part is policy for part in vars(x).values())), None)
-
-
-def settings_of(model: Any) -> str:
-    """All that a model was trained with, but for its seed."""
-
-    def plain(value: Any) -> Any:
-        is_schedule = callable(value) and not isinstance(value, type)
-        return (value(1.0), value(0.5)) if is_schedule and not hasattr(value, "reset") else value
-
-    names = inspect.signature(type(model)).parameters.keys() - _NOT_LEARNT_WITH
-    names |= {"policy_class", "observation_space", "action_space", "_total_timesteps"}
-    found = [(name, plain(getattr(model, name, None))) for name in sorted(names)]
-    layers = list(layers_of(model.get_env()))
-    scenario = getattr(layers[-1], "scenario", None) if layers else None
-    return repr([type(model), found, [type(layer) for layer in layers], scenario])

@@ -1,6 +1,7 @@
 """Sets evaluated policies side by side, as the plain data of ``results.json``."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,18 @@ from noma_gym.checks import InputError
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.kinds import scoring_of
-from noma_lab.evaluation.statistics import mean_with_interval, summarise, with_interval
+from noma_lab.evaluation.statistics import (
+    mean_with_interval,
+    reach_of_mean,
+    reach_of_probability,
+    summarise,
+    with_interval,
+)
 from noma_lab.evaluation.tally import CIRCUIT_W, SINR_BINS_DB
 
 RESULTS_FORMAT = 1
 _OF_THE_REWARD = {"score_bps": "reward", "gain_bps": "reward_gain"}
+_A_LEAD = 1e-4  # of a score: less would not show in the table
 _OF_A_REFERENCE = ("share_of_optimal", "headroom_closed")
 _WITH_INTERVALS = ("sum_rate_bps", "outage", "fairness", "spectral_efficiency", "bits_per_joule")
 
@@ -27,6 +35,7 @@ class Entry(NamedTuple):
     evaluations: list[Evaluation]
     curves: list[list[dict[str, float]]]
     fields: dict[str, Any]  # of its own
+    never_improved: int  # how many of its runs never validated above their first weights
 
     @property
     def key(self) -> tuple[int, ...]:
@@ -50,12 +59,23 @@ def _with_intervals(entry: Entry, names: list[str]) -> dict[str, Any]:
     """Of our own metrics, none of which can be negative."""
     found: dict[str, Any] = {}
     for name in names:
-        found |= mean_with_interval(name, entry.table(name))
+        reach_of = reach_of_probability if name == "outage" else partial(reach_of_mean, floor=0.0)
+        found |= mean_with_interval(name, entry.table(name), reach_of)
     if all(of_runs := [run.rate_p5_bps for run in entry.evaluations]):
         table = np.array(of_runs)
         reach = table[:, 1:].mean(axis=0) if table.shape[1] > 1 else np.nan
         found |= with_interval("rate_p5_bps", table[:, 0], reach)
+    for key in {"outage_high", "fairness_high"} & found.keys():
+        found[key] = found[key] and min(found[key], 1.0)
     return {key: x and max(x, 0.0) for key, x in found.items()}
+
+
+def _own_with_interval(name: str, table: Array) -> dict[str, Any]:
+    """A user's metric that is mostly 0 or 1, and never beyond them, is taken for a probability."""
+    if table.min() >= 0 and table.max() <= 1 and np.isin(table, (0, 1)).mean() >= 0.5:
+        found = mean_with_interval(name, table, reach_of_probability)
+        return {key: x and min(max(x, 0.0), 1.0) for key, x in found.items()}
+    return mean_with_interval(name, table, reach_of_mean)
 
 
 def _sinr_quantiles(counts: Array) -> list[float]:
@@ -91,13 +111,15 @@ def comparison(
         row |= {name: float(entry.table(name).mean()) for name in metrics}
         row |= _with_intervals(entry, [x for x in _WITH_INTERVALS if x in metrics])
         for name in own_metrics:
-            row |= mean_with_interval(name, entry.table(name))
+            row |= _own_with_interval(name, entry.table(name))
         if task.scenario().reward_function is not None:
             own, other = (x.table("reward") for x in (entry, base))
             found = summarise(own, other, other, other)
             for theirs, ours in _OF_THE_REWARD.items():
                 row |= {ours + end: found[theirs + end] for end in ("", "_low", "_high")}
             row["rank"] = 1 + sum(bool(x.table("reward").mean() > own.mean()) for x in entries)
+        if entry.never_improved:
+            row["never_improved"] = entry.never_improved
         row["decision_s"] = float(np.median([run.decision_s for run in runs]))
         quantiles = np.quantile([run.rate_quantiles_bps for run in runs], np.linspace(0, 1, 201))
         row["details"] = {
@@ -119,6 +141,11 @@ def comparison(
         "episodes": len(seeds),
         "against": against,
         "optimum": yardsticks[-1].label if yardsticks else None,
+        "above_optimum": [
+            label
+            for label, own in scores.items()
+            if yardsticks and own.mean() - bounds[-1].mean() > _A_LEAD * abs(bounds[-1].mean())
+        ],
         "optimum_is_best": bool(yardsticks) and yardsticks[-1].sources == references(task)[1:],
         "nothing": yardsticks[0].label if yardsticks else None,
         "own_metrics": list(own_metrics),

@@ -8,6 +8,7 @@ import numpy as np
 from noma_gym.arrays import Array
 
 RESAMPLES = 2000
+_HEAVY_TAILS = 6.0  # a kurtosis, twice that of a normal distribution
 
 
 def half_width(standard_error: Any, samples: int) -> Any:
@@ -21,6 +22,48 @@ def half_width_of_mean(values: Array) -> float:
     return float(half_width(np.std(values, ddof=1) / np.sqrt(len(values)), len(values)))
 
 
+def _reach_of_rare_values(values: Array, ceiling: float) -> float:
+    """How far above the mean its 95% interval reaches, if a few high values can move it.
+
+    Student's interval misses those that the sample happens to lack. So this adds one more value at
+    the top, gives all values random (Dirichlet) weights, and fits a beta law to their mean. For
+    zeros and ones that is Clopper and Pearson's limit. If about k values hold the sample's spread,
+    a next one passes them all with a chance of 1 / (k + 1). So the added value lies that part of
+    the way from the highest to the ``ceiling``.
+    """
+    from scipy import special
+
+    least, most, squares = values.min(), values.max(), np.square(values - values.mean())
+    k = squares.sum() ** 2 / np.square(squares).sum() if most > least else 0.0
+    if (width := most + max(ceiling - most, 0.0) / (k + 1) - least) == 0:
+        return 0.0
+    scaled = np.append((values - least) / width, 1.0)
+    mean, variance = scaled.mean(), scaled.var() / (len(scaled) + 1)
+    size = mean * (1 - mean) / variance - 1
+    limit = special.betaincinv(mean * size, (1 - mean) * size, 0.975)
+    return float(least + width * limit - values.mean())
+
+
+def reach_of_probability(values: Array) -> Array:
+    """How far below and above the mean of values from 0 to 1 its 95% interval reaches."""
+    return np.array([_reach_of_rare_values(-values, 0.0), _reach_of_rare_values(values, 1.0)])
+
+
+def reach_of_mean(values: Array, floor: float | None = None) -> Array:
+    """The same by Student's t, and further on a side where a few values lie far out.
+
+    No value can be under the ``floor``.
+    """
+    (down, up), deviation = np.full(2, half_width_of_mean(values)), values - values.mean()
+    if np.mean(deviation**4) >= _HEAVY_TAILS * np.mean(deviation**2) ** 2:
+        if np.mean(deviation**3) > 0:
+            up = max(up, _reach_of_rare_values(values, values.max()))
+        else:
+            lowest = values.min() if floor is None else floor
+            down = max(down, _reach_of_rare_values(-values, -lowest))
+    return np.array([down, up])
+
+
 def interquartile_mean(scores: Array) -> float:
     ordered, cut = np.sort(scores, axis=None), scores.size // 4
     return float(ordered[cut : scores.size - cut].mean())
@@ -30,11 +73,11 @@ def _ratio(top: float, bottom: float, scale: float) -> float:
     return top / bottom if bottom > 1e-9 * abs(scale) else np.nan
 
 
-def _improvement(own: Array, other: Array) -> float:
-    """The chance of scoring higher on the same network. Ties count half."""
+def _improvement(own: Array, other: Array) -> Array:
+    """On each network, the chance of scoring higher. Ties count half."""
     lead = own[:, None] - other[None]
     tie = np.abs(lead) <= 1e-9 * np.abs(other[None])
-    return float(np.where(tie, 0.5, lead > 0).mean())
+    return np.where(tie, 0.5, lead > 0).mean(axis=(0, 1))
 
 
 _STATISTICS: dict[str, Callable[[Array, Array, Array, Array], float]] = {
@@ -45,7 +88,7 @@ _STATISTICS: dict[str, Callable[[Array, Array, Array, Array], float]] = {
         own.mean() - equal.mean(), best.mean() - equal.mean(), best.mean()
     ),
     "gain_bps": lambda own, _, __, other: own.mean() - other.mean(),
-    "probability_of_improvement": lambda own, _, __, other: _improvement(own, other),
+    "probability_of_improvement": lambda own, _, __, other: _improvement(own, other).mean(),
 }
 
 
@@ -89,7 +132,10 @@ def summarise(own: Array, equal: Array, best: Array, other: Array) -> dict[str, 
     """
     tables = (own, equal, best, other)
     by_runs = sum(_over_runs(tables, runs) ** 2 for runs in {id(t): t for t in tables}.values())
-    below, above = np.sqrt(_over_networks(tables) ** 2 + by_runs)
+    by_networks = _over_networks(tables)
+    if own is not other and own.shape[1] > 1:  # a bootstrap of nothing but wins has no width
+        by_networks[:, -1] = reach_of_probability(_improvement(own, other))
+    below, above = np.sqrt(by_networks**2 + by_runs)
     summary: dict[str, Any] = {}
     for name, value, down, up in zip(_STATISTICS, _all(tables), below, above, strict=True):
         ends = np.array([value - down, value + up])
@@ -108,9 +154,11 @@ def with_interval(name: str, by_run: Array, reach: Any) -> dict[str, Any]:
     return {key: float(x) if np.isfinite(x) else None for key, x in found.items()}
 
 
-def mean_with_interval(name: str, table: Array) -> dict[str, Any]:
-    """Of a metric (runs, networks), by Student's t."""
-    reach = half_width_of_mean(table.mean(axis=0)) if table.shape[1] > 1 else np.nan
+def mean_with_interval(
+    name: str, table: Array, reach_of: Callable[[Array], Array]
+) -> dict[str, Any]:
+    """Of a metric (runs, networks)."""
+    reach = reach_of(table.mean(axis=0)) if table.shape[1] > 1 else np.nan
     return with_interval(name, table.mean(axis=1), reach)
 
 

@@ -1,8 +1,10 @@
 """Adds up what a batch of episodes earned, step by step."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,23 +13,40 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.simulation import Outcome
+from noma_gym.subbands import whole_frame
 from noma_gym.world import propagation_of
 
 _STARVED = 0.1  # a user who gets under this part of its demand has been given up
 CIRCUIT_W = 1.0  # that each station draws beside what it sends
 SINR_BINS_DB = np.arange(-40, 100, 0.5)  # their lower edges; the outer two take all beyond them
 SINR_COUNTS = "sinr_counts"  # a table (episodes, bins) among the metrics
-OwnMetrics: TypeAlias = Mapping[str, Callable[[Outcome], float]]
+OwnMetrics: TypeAlias = Mapping[str, Callable[..., Any]]  # each f(outcome), or a class of such
 # Each metric's mean over an episode's steps (episodes,), and users' mean rates (episodes, users).
 Played: TypeAlias = tuple[dict[str, Array], Array]
 
 
-def _own(name: str, metric: Callable[[Outcome], float], outcomes: Outcome) -> Array:
-    values = [metric(outcomes.of_env(b)) for b in range(len(outcomes.cell))]
-    for value in values:
-        if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
-            raise InputError(f"The metric {name!r} returned {value!r}. Return a finite number.")
-    return np.array(values, float)
+class _OwnMetric:
+    """A user's function is averaged over an episode. Of a class, the last value counts."""
+
+    def __init__(self, name: str, given: Any) -> None:
+        self._name, self._given, self._values = name, given, list[Array]()
+        self._is_class = inspect.isclass(given.func if isinstance(given, partial) else given)
+        self._functions: list[Any] = []  # one for each episode
+
+    def add(self, outcomes: Outcome) -> None:
+        self._functions = self._functions or [
+            self._given() if self._is_class else self._given for _ in outcomes.cell
+        ]
+        values = [metric(outcomes.of_env(b)) for b, metric in enumerate(self._functions)]
+        for value in values:
+            if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
+                raise InputError(
+                    f"The metric {self._name!r} returned {value!r}. Return a finite number."
+                )
+        self._values.append(np.array(values, float))
+
+    def of_episodes(self) -> Array:
+        return self._values[-1] if self._is_class else np.mean(self._values, axis=0)
 
 
 def _sinr_counts(sinr_db: Array) -> Array:
@@ -48,16 +67,22 @@ class Tally:
         self._rates: Any = 0.0
         self._sent_w: Any = 0.0
         self._sinr_counts: Any = 0
+        self._own = {name: _OwnMetric(name, given) for name, given in self._own_metrics.items()}
 
     def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
         """One step, with a leading axis of episodes."""
         scenario, step = self._scenario, metrics | {"reward": reward}
         if not scenario.queued:  # a backlog is not meant to clear at once
             step["starved_share"] = (outcome.rate_bps < _STARVED * outcome.demand_bps).mean(axis=1)
-        self._steps.append(step | {n: _own(n, x, outcome) for n, x in self._own_metrics.items()})
+        self._steps.append(step)
+        self._add_own(outcome)
         self._rates = self._rates + outcome.delivered_bits / scenario.step_s
         self._sent_w += (outcome.power_share * self._full_power_w[outcome.cell]).sum(axis=1)
         self._sinr_counts += _sinr_counts(outcome.sinr_db)
+
+    def _add_own(self, outcome: Outcome) -> None:
+        for metric in self._own.values():
+            metric.add(outcome)
 
     def _frames(self) -> float:
         """How many times the whole band has been given out."""
@@ -83,6 +108,7 @@ class Tally:
         drawn_w = self._sent_w / self._frames() + CIRCUIT_W * s.n_stations
         means["spectral_efficiency"] = means["sum_rate_bps"] / s.bandwidth_hz
         means["bits_per_joule"] = means["sum_rate_bps"] / drawn_w
+        means |= {name: metric.of_episodes() for name, metric in self._own.items()}
         return means | {SINR_COUNTS: self._sinr_counts}, rates
 
 
@@ -110,6 +136,21 @@ class FairnessTally(Tally):
 
 
 class PairingTally(FairnessTally):
+    """A step is one sub-band, and a user's metrics get whole frames."""
+
+    def __init__(self, scenario: Scenario, own_metrics: OwnMetrics) -> None:
+        super().__init__(scenario, own_metrics)
+        self._frame: list[Outcome] = []
+        if own_metrics and scenario.episode_steps < (subbands := scenario.n_subbands or 1):
+            raise InputError(f"Metrics need a whole frame. Set episode_steps={subbands}, or more.")
+
+    def _add_own(self, outcome: Outcome) -> None:
+        self._frame.append(outcome)
+        if len(self._frame) == self._scenario.n_subbands:
+            if self._own:
+                super()._add_own(whole_frame(self._frame))
+            self._frame = []
+
     def _frames(self) -> float:
         return len(self._steps) / (self._scenario.n_subbands or 1)
 

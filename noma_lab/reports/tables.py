@@ -6,6 +6,7 @@ import re
 from typing import Any, NamedTuple
 
 import baselines
+from noma_gym.config import PAIRING_FRAMES
 from noma_lab.evaluation.tally import SINR_COUNTS
 from noma_lab.reports.terminal import fitted, paragraph
 
@@ -54,8 +55,9 @@ _MOST_USEFUL += ("share_of_optimal", "dropped_share", "all_met", "decision_s", "
 # The keys of a result's rows, which a user's metric may not take.
 TAKEN = {column.key for column in _COLUMNS} | {"policy", "runs", "rank", "details", "setting"}
 TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
-TAKEN |= {"format_version", SINR_COUNTS}
+TAKEN |= {"format_version", "never_improved", SINR_COUNTS}
 _INTERVAL = re.compile(r" (\[[-0-9., ]+\])$")
+_NEVER_IMPROVED = "never improved on the weights of step 0, so that score shows no learning."
 _STARVED = "A starved user gets under a tenth of its demand. "
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -121,6 +123,9 @@ def _headroom(result: dict[str, Any]) -> str:
     is_a_baseline = result["optimum"].partition("@")[0] in {*baselines.NAMES} - {"evolution"}
     if scenario["reward_function"] and is_a_baseline:
         sentence += "That reference does not optimise your reward, as evolution would. "
+    if ahead := result["above_optimum"]:
+        verb = "beats" if len(ahead) == 1 else "each beat"
+        sentence += f"{' and '.join(ahead)} {verb} the reference's score, so that is no ceiling. "
     return sentence
 
 
@@ -134,6 +139,22 @@ def _own_fields(result: dict[str, Any]) -> str:
     return sentences
 
 
+def _never_improved(result: dict[str, Any]) -> str:
+    sentences = ""
+    for row in (row for row in result["results"] if "never_improved" in row):
+        some = f"{row['never_improved']} of the {row['runs']} runs of " if row["runs"] > 1 else ""
+        sentences += f"{some}{row['policy']} {_NEVER_IMPROVED} "
+    return sentences
+
+
+def _frames(scenario: dict[str, Any]) -> str:
+    """On Pairing, where a given ``episode_steps`` counts sub-bands."""
+    if scenario["clustering"] != "agent" or scenario["n_subbands"] is None:
+        return ""
+    steps, frames = scenario["episode_steps"], scenario["episode_steps"] / scenario["n_subbands"]
+    return "" if frames == PAIRING_FRAMES else f"An episode's {steps} steps are {frames:g} frames. "
+
+
 def caption(result: dict[str, Any]) -> str:
     last = result["seed"] + result["episodes"] - 1
     starved = any("starved_share" in row for row in result["results"])
@@ -143,7 +164,8 @@ def caption(result: dict[str, Any]) -> str:
         f"{f'Did not finish: {unfinished}. ' if unfinished else ''}"
         f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
         f"{result['seed']} to {last}. {ranked if result['scenario']['reward_function'] else ''}"
-        f"{_own_fields(result)}{_headroom(result)}Gain and P(better) "
+        f"{_frames(result['scenario'])}{_never_improved(result)}{_own_fields(result)}"
+        f"{_headroom(result)}Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
         f"where a row has several, training seeds. {_STARVED if starved else ''}"
         f"Energy counts the power sent, and {result['circuit_power_w']:g} W for each station's "

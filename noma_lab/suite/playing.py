@@ -10,7 +10,14 @@ import numpy as np
 
 from noma_gym.checks import InputError, unknown
 from noma_lab.evaluation.episodes import Player, checked_workers
-from noma_lab.evaluation.policies import OPPONENTS, Policy, label_of_runs, runs_of, split_fields
+from noma_lab.evaluation.policies import (
+    OPPONENTS,
+    Policy,
+    label_of_runs,
+    never_improved,
+    runs_of,
+    split_fields,
+)
 from noma_lab.evaluation.progress import Progress, silently
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
@@ -43,6 +50,9 @@ class _Entrant:
                     "Use compare."
                 )
         self.label = label_of_runs(self.runs) if label is None else str(label)
+        if stuck := sum(map(never_improved, self.runs)):
+            some = f"{stuck} of {len(self.runs)} runs " if len(self.runs) > 1 else ""
+            self.label += f" ({some}never improved)"
 
 
 def _reason(error: Exception) -> str:

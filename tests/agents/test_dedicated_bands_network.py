@@ -60,6 +60,7 @@ def test_the_estimated_need_is_on_the_slaves_edge_of_feasibility(env_id):
         }
     )
 )
+@pytest.mark.filterwarnings("ignore:.* is the (loss at 1 km|noise in one Hz)")
 def test_actions_and_gradients_are_finite_in_extreme_scenarios(fields):
     env = gym.make(PERFECT, **fields)
     policy = need_policy(env)

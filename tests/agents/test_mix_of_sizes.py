@@ -18,6 +18,7 @@ STATIC = [
 
 
 @pytest.mark.parametrize("name", STATIC)
+@pytest.mark.filterwarnings("ignore:episode_steps has no effect")
 def test_no_shipped_static_agent_falls_below_doing_nothing_at_any_size(name):
     config = SHIPPED[name]
     own = config.task.scenario()

@@ -65,6 +65,7 @@ def test_it_passes_both_env_checkers(env_id, discrete):
     path_loss_intercept_db=st.sampled_from([0, 128, 300]),
     shield=st.booleans(),
 )
+@pytest.mark.filterwarnings("ignore:.* is the (loss at 1 km|noise in one Hz)")
 def test_any_network_has_the_same_spaces_and_finite_numbers(env_id, **fields):
     env = ByStation(gym.make(env_id, episode_steps=2, **fields))
     seen, rewards, infos = turns(env)

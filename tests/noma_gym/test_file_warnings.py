@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import shutil
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import GONE, ROOT, read
+from reference import GONE, ONE_CELL, PAIRING, ROOT, read
 
 from noma_gym import InputError
 from noma_gym.config import Task, parse_field, split_assignment
@@ -327,3 +329,86 @@ def test_a_radio_map_with_one_gain_above_one_names_it():
     for fields in ({}, {"power_unit": "gain"}):
         said = complaint(lambda path: np.save(path, gain), "t.npy", **fields)
         assert re.search(r"map cell \(2, 3\), station 1(:| holds) 1.5", said)
+
+
+def of_case(number, **fields):
+    """Its complaint, whatever kind of file it is."""
+    return complaint(partial(shutil.copy, case(number)), case(number).name, **fields)
+
+
+def shape_of(number, **fields):
+    return read(partial(shutil.copy, case(number)), case(number).name, **fields)[0].rx_dbm.shape
+
+
+@pytest.mark.parametrize(
+    ("number", "fields", "words"),
+    [
+        (24, {}, "carriers were merged: column 'Serving Cell DL EARFCN'"),
+        (25, {}, "station_columns, and any cell ids with cell_columns"),
+        (26, {}, "longer than the header: give every column a name there.\n"),
+        (27, {"not_heard": 0}, "may be ranks"),
+        (28, {}, "the complex array H (3, 2, 5)"),
+        (31, {"n_subbands": 4}, "sub-carriers or antennas"),
+        (32, {}, "the complex array H (1, 4, 3, 2)"),
+        (36, {}, "multiply them by that noise power"),
+        (36, {"power_unit": "gain"}, "multiply them by that noise power"),
+        (38, {}, "some rows have no position"),
+    ],
+)
+def test_what_cannot_be_read_surely_names_its_cause_and_the_recipe(number, fields, words):
+    assert words in (said := of_case(number, **fields)) and "pandas recipe" in said
+
+
+def test_those_files_are_read_as_their_messages_say():
+    assert shape_of(24, **advice_in(of_case(24, power_unit="dbm"))[0]) == (3, 6)
+    assert shape_of(25, station_columns=(8, 9), cell_columns=(4, 5)) == (4, 3)
+    assert shape_of(27, not_heard=0) == (4, 3)
+    assert (shape_of(29), of_case(29)) == ((3, 2), "")
+    assert (shape_of(31), of_case(31, n_subbands=4, station_axis=1)) == ((6, 4), "")
+    assert shape_of(37, power_unit="gain") == (12, 2)
+
+
+@pytest.mark.parametrize("word", ["#REF!", "48.1371?", "n/a 2"])
+def test_any_position_that_is_no_number_gets_the_warning_of_an_empty_one(word):
+    assert "no position" in complaint(case(38).read_text().replace("about 48.1371", word))
+
+
+def test_positions_that_are_all_spelt_with_letters_still_join_their_rows():
+    text = re.sub(r"(48\.\d+)", r"\1N", case(38).read_text().replace("about ", ""))
+    survey, said = read(text)
+    assert (survey.n_points, said) == (4, "")
+
+
+def test_a_station_that_nobody_hears_stays_among_stations_of_other_names():
+    assert read("roof,mast,tower\n-70,-90,0\n-95,-60,0", not_heard=0)[0].rx_dbm.shape == (2, 3)
+
+
+@pytest.mark.parametrize("env_id", [ONE_CELL, PAIRING])
+def test_a_files_only_station_is_the_macro_of_one_cell(env_id, tmp_path):
+    (tmp_path / "site.csv").write_text("x,y\n10,20")
+    (tmp_path / "gain.csv").write_text("roof\n" + "\n".join(f"-10{k}" for k in range(6)))
+
+    def received(**fields):
+        env = gym.make(
+            env_id, **fields, **{"block_fading" if env_id == ONE_CELL else "fading": False}
+        )
+        env.reset(seed=0), env.step(env.action_space.sample())
+        assert env.unwrapped.scenario.n_stations == 1
+        return env.unwrapped.outcome().rx_power_dbm
+
+    assert received(rx_power_file=case(30)) == pytest.approx([-70, -78, -83, -88, -92, -97])
+    gains = {"rx_power_file": tmp_path / "gain.csv", "power_unit": "gain_db"}
+    for fields in (gains, {"sites_file": tmp_path / "site.csv"}):
+        assert received(**fields, macro_power_dbm=40) == pytest.approx(received(**fields) + 10)
+    with pytest.raises(InputError, match="Set n_small_cells=2"):
+        gym.make(env_id, rx_power_file=case(29), n_users=3)
+
+
+@pytest.mark.parametrize(
+    ("number", "words"),
+    [(33, "path_loss_intercept_db=128.1."), (34, "noise_dbm_per_hz=-174."), (35, "sets no env")],
+)
+@pytest.mark.filterwarnings("default")
+def test_a_scenario_file_that_cannot_be_meant_warns(cli, number, words):
+    flags = "--policies equal --episodes 1 --reference none"
+    assert words in cli(f"compare {flags} --config", case(number))

@@ -95,9 +95,11 @@ def test_a_row_does_not_warn_of_the_fields_that_only_other_rows_read(env_id):
 
 
 def complaint(env_id, fields):
-    """The first error or warning; the tests' settings raise those too."""
+    """The first error or warning."""
     try:
-        gym.make(env_id, **fields)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            gym.make(env_id, **fields)
     except (InputError, UserWarning) as error:
         return str(error)
     return None
@@ -127,8 +129,6 @@ CHANGES = {
     "fading": [False],
     "noise_dbm_per_hz": [-100.0],
     "path_loss_intercept_db": [30.0],
-    "bandwidth_hz": [5.0],
-    "demand_bps": [1.0],
 }
 
 

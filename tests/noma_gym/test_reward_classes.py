@@ -83,6 +83,7 @@ def test_a_class_that_is_no_reward_is_explained():
 
 
 @pytest.mark.parametrize("env_id", [SMALL, RUSH, CLUSTERING])
+@pytest.mark.filterwarnings("ignore:episode_steps has no effect")
 def test_outcome_describes_the_step_that_was_played_when_envs_reset_themselves(env_id):
     single = gym.make(env_id, **FEW)
     same_step = gym.make_vec(env_id, 2, autoreset_mode="SameStep", **FEW)
@@ -125,6 +126,7 @@ def test_rewards_of_agrees_with_step_under_relative_reward():
 
 
 @pytest.mark.parametrize("env_id", [*IDS, CLUSTERING])
+@pytest.mark.filterwarnings("ignore:episode_steps has no effect")
 def test_reset_has_the_keys_of_step(env_id):
     for env in (gym.make(env_id, **FEW), gym.make_vec(env_id, 2, **FEW)):
         assert env.reset(seed=0)[1].keys() == env.step(zeros(env))[4].keys()

@@ -19,7 +19,9 @@ import baselines
 import noma_gym
 import noma_lab
 from noma_gym.checks import InputError
+from noma_gym.config import Task
 from noma_gym.subbands.drawing import draw
+from noma_lab.evaluation.episodes import play
 
 SUBBANDS, PAIRING = "NomaHetNet-Subbands-v0", "NomaHetNet-Pairing-v0"
 CELLS = json.loads((ROOT / "tests/data/subbands.json").read_text("utf-8"))["cells"]
@@ -278,3 +280,55 @@ def test_a_run_trains_and_is_compared(env_id, algo, tmp_path):
 def test_what_does_not_apply_is_refused_by_name(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("subbands", [1, 4, 8])
+def test_pairing_has_100_frames_of_any_number_of_subbands(subbands):
+    env = gym.make(PAIRING)
+    env.unwrapped.change_scenario(n_subbands=subbands)
+    for each in (env, gym.make(PAIRING, n_subbands=subbands)):
+        each.reset(seed=0)
+        assert next(n for n in itertools.count(1) if each.step(0)[3]) == 100 * subbands
+    fields = {"n_subbands": subbands, "episode_steps": 16, "reference": None, "progress": False}
+    printed = str(noma_lab.compare(PAIRING, ["oma"], episodes=1, **fields))
+    assert f"16 steps are {16 // subbands} frames" in printed
+
+
+class WorstRate:
+    def __init__(self):
+        self.rates = []
+
+    def __call__(self, outcome):
+        self.rates.append(outcome.rate_bps)
+        return np.mean(self.rates, axis=0).min()
+
+
+@pytest.mark.parametrize("env_id", [SUBBANDS, PAIRING])
+@pytest.mark.parametrize("is_a_users", [False, True])
+def test_metrics_get_whole_frames(env_id, is_a_users):
+    def rate_by_sinr(x):
+        return (x.bandwidth_share * np.log2(1 + 10 ** (x.sinr_db / 10))).sum()
+
+    metrics = {"sum": lambda x: x.rate_bps.sum(), "bits": lambda x: x.delivered_bits.sum()}
+    metrics |= {
+        "by SINR": rate_by_sinr,
+        "power": lambda x: x.power_share[x.cell == x.cell[0]].sum(),
+    }
+    fields, name = (
+        FEW[env_id] | IDEAL | {"episode_steps": 80},
+        "equal" if env_id == SUBBANDS else "optimal",
+    )
+    policy = partial(baselines.make, name) if is_a_users else name
+    options = {"metrics": metrics | {"worst": WorstRate}, "reference": None, "progress": False}
+    row = noma_lab.compare(env_id, [policy], episodes=2, **options, **fields).to_pandas().iloc[0]
+    rates = play(Task(env_id, fields), name, range(2))[1]
+    expected = [row["sum_rate_bps"], row["sum_rate_bps"] / 100, row["spectral_efficiency"], 1]
+    assert row[list(metrics)].tolist() == pytest.approx(expected)
+    assert row["worst"] == pytest.approx(rates.min(axis=1).mean()) and row["worst"] > 0
+
+
+def test_the_fixed_split_serves_a_cell_too_large_to_try_every_cluster():
+    rx_dbm, weight = np.linspace(-60, -100, 3000)[:, None], np.ones(3000)
+    fields = {"cluster_size": 3, "power_split": "fixed", **IDEAL}
+    alone = 5e6 * np.log2(1 + 10**11.4 / 5e6)  # with equal weights the strongest user takes all
+    assert one_cell(rx_dbm, weight, "equal", **fields) == pytest.approx(alone)

@@ -26,7 +26,7 @@ QUIET = {"reference": None, "progress": False}
 def test_a_rows_fields_give_what_the_same_env_gives_alone():
     alone = {
         "optimal@cluster_size=1": {"cluster_size": 1},
-        "oma": {"cluster_size": 1},
+        "oma": {"cluster_size": 1, "shares": "softmax"},
         "fpa@fixed_share=0.3": {"power_split": "fixed", "fixed_share": 0.3},
         "ftpa": {"power_split": "ftpa"},
     }
