@@ -31,6 +31,8 @@ WORKLOADS = [
     "episodes(gym.make_vec(ID, 16, n_users=10_000, demand_bps=(1e4, 2e4)))",
     "episodes(gym.make(ID, n_users=10_000, n_small_cells=100, demand_bps=(1e4, 2e4)))",
     "episodes(gym.make_vec(ID, 256, shield=True))",
+    "episodes(gym.make('NomaHetNet-Subbands-v0'))",
+    "episodes(gym.make_vec('NomaHetNet-OneCell-v0', 256, shield=True), size=1)",
     "decisions(gym.make(ID))",
     "decisions(gym.make(REUSE), 'wmmse')",
     "decisions(gym.make(REUSE), steps=300)",

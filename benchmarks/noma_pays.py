@@ -4,6 +4,7 @@ OMA and NOMA get the same search with the same budget, on the same test networks
 """
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def played(row: str, radio: str, size: int, sic_error: float) -> tuple[np.ndarra
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*It works with cluster_size=2")  # OMA has NOMA's fields
     print("| Network | Radio | ε | OMA | K = 2 | K = 3 | K = 5 | Best K less OMA |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for row, (*_, errors) in ROWS.items():

@@ -102,7 +102,7 @@ THRIFTY := optimal wmmse evolution benchmarks.thrifty:TurnedDown benchmarks.thri
 results/on/Reuse-shield-thrifty/results.json: against_Reuse := $(THRIFTY)
 results/on/Reuse-shield-thrifty/results.json: COMPARE += --episodes 100 --set episode_steps=1
 against_Clustering := isolate rank random search
-against_OneCell := oma@shares=softmax oma equal subgradient ftpa fpa optimal optimal@power_split=agent
+against_OneCell := oma equal subgradient ftpa fpa optimal optimal@power_split=agent
 against_OneCell += ftpa@ftpa_exponent=0.2 fpa@fixed_share=0.3
 results/on/OneCell/results.json: COMPARE += --episodes 1000
 against_Subbands := equal random equal@cluster_size=1 equal@power_split=fixed equal@power_split=ftpa
@@ -126,6 +126,9 @@ shared-results: $(call on,Rush Live Reuse-shield Reuse)
 STOCK := $(BIN)/python -m benchmarks.stock
 noma-results: $(call on,OneCell)
 	$(BIN)/python -m benchmarks.noma_pays
+	$(BIN)/python -m benchmarks.cluster_cap
+	$(COMPARE) $(OneCell) --set n_users=2 --episodes 1000 --out results/two-users \
+		--policies optimal,fpa,optimal@power_split=agent
 	$(COMPARE) $(Congested) --policies equal,equal@best_effort=strongest_first --out results/best-effort
 	$(BIN)/python examples/noma_paper.py
 	pdftoppm -r 170 -png -singlefile results/noma-paper/sum_rate_against_*.pdf docs/images/sum_rate

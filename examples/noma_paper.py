@@ -1,4 +1,4 @@
-"""A NOMA paper's figures: stock PPO against OMA, a fixed split, FTPA and the optimum.
+"""A NOMA paper's figures: stock PPO against OMA, a fixed split, FTPA and NOMA's optimum.
 
 python examples/noma_paper.py [STEPS [EPISODES]]
 
@@ -27,7 +27,13 @@ if __name__ == "__main__":
     envs = DummyVecEnv([partial(gym.make, ID, macro_power_dbm=dbm) for dbm in POWERS_DBM])
     model = PPO("MlpPolicy", envs, n_steps=384, seed=100_000).learn(steps)
 
-    oma = "oma@shares=softmax"  # OneCell's linear shares give no user over a third of the power
-    rows = {"PPO": model, "OMA": oma, "Fixed split": "fpa", "FTPA": "ftpa", "Optimum": "optimal"}
+    rows = {
+        "PPO": model,
+        "OMA": "oma",
+        "Fixed split": "fpa",
+        "FTPA": "ftpa",
+        "Closed-form split": "optimal",  # the best shares under the env's own split, which PPO has
+        "NOMA optimum": "optimal@power_split=agent",  # the best shares and the best split
+    }
     grid = {"macro_power_dbm": POWERS_DBM}
     print(noma_lab.sweep(ID, rows, grid=grid, episodes=episodes, out="results/noma-paper"))

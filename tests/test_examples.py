@@ -13,7 +13,7 @@ import jupytext
 import nbclient
 import numpy as np
 import pytest
-from reference import REUSE, ROOT
+from reference import ONE_CELL, REUSE, ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -192,3 +192,12 @@ def test_the_tutorial_runs_as_a_notebook_and_shows_its_pictures(tmp_path, monkey
     printed = "".join(output.get("text", "") for output in outputs)
     scores = {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +([\d.]+) ", printed)}
     assert scores["equal"] < scores["wmmse"] < scores["PPO"] < scores["optimal"]
+
+
+def test_the_cap_on_a_cluster_takes_its_surplus_first_and_then_its_demands():
+    reward = runpy.run_path(str(ROOT / "examples/cluster_cap.py"))["reward"]
+    env = gym.make(ONE_CELL, n_users=2, sic_error=0, evm=0, reward_function=reward)
+    for demand_bps, score_bps in [(1e6, 37e6), (20e6, 37e6 - 5 * 3e6)]:  # 7.4 × 5 MHz is 37e6
+        env.reset(options={"rx_power_dbm": [[-20], [-30]], "demand_bps": [demand_bps] * 2})
+        _, found, *_, info = env.step(np.zeros(2))
+        assert (found * 1e8, info["score_bps"]) == pytest.approx((score_bps, 74e6))

@@ -18,4 +18,6 @@ if __name__ == "__main__":
         with contextlib.suppress(noma_gym.InputError):
             baselines.make("optimal", env, steps=1).predict(observation)
             baselines.upper_bound(observation, env)
+    env = gym.make("NomaHetNet-Subbands-v0", n_users=12)
+    env.reset(seed=0), env.step(env.action_space.sample())
     noma_gym.wrappers.ByStation(gym.make("NomaHetNet-Reuse-v0")).reset()
