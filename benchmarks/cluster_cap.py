@@ -1,8 +1,8 @@
 """NOMA's gain on OMA under both readings of the rate cap: python -m benchmarks.cluster_cap
 
 The envs cap each user, and ``optimal`` searches for that. For a cap on each cluster's total, a
-random search climbs the score of ``examples/cluster_cap.py``. It starts from what ``optimal`` plans
-under several caps, and OMA gets the same search.
+random search climbs the score of ``examples/cluster_cap.py``. It starts from ``proportional`` or
+from what ``optimal`` plans under several caps, and OMA gets the same search.
 
 Where rates feed queues or a scheduler's weights, a reward cannot pose the cap on clusters. There
 the same decisions are scored again with each cluster cut to the cap, which understates NOMA.
@@ -25,8 +25,8 @@ from noma_gym.subbands.scheduler import below
 from noma_lab.evaluation.policies import make_policy
 from noma_lab.evaluation.statistics import half_width_of_mean
 
-SIZES, PLANNED_CAPS = (2, 3), (7.4, 6.0, 5.0, 4.0, 3.0)
-TRIES = {"The paper's": 2000, "Reuse": 20_000, "OneCell": 4000}
+SIZES, PLANNED_CAPS = (2, 3), (7.4, 5.0, 3.7)
+TRIES = {"The paper's": 1000, "Reuse": 20_000, "OneCell": 4000}
 
 
 @functools.cache
@@ -42,7 +42,11 @@ def frozen(row: str, size: int, sic_error: float) -> dict[str, np.ndarray]:
         return score_bps(env.outcome(), s.bandwidth_hz, s.unmet_penalty)
 
     planners = (task.changed(max_bps_per_hz=cap).make() for cap in PLANNED_CAPS)
-    plans = np.array([baselines.make("optimal", x).predict(seen)[0] for x in planners], float)
+    policies = [
+        *(baselines.make("optimal", x) for x in planners),
+        baselines.make("proportional", env),
+    ]
+    plans = np.array([policy.predict(seen)[0] for policy in policies], float)
     info, outcome = env.step(plans[0])[4], env.outcome()
     total, cap = by_cluster(outcome, outcome.rate_bps), cap_bps(outcome, s.bandwidth_hz)
     found = {"user": info["score_bps"], "over": (total > 1.000001 * cap)[cap > 0]}

@@ -72,10 +72,8 @@ def best_action(actions: Array, problems: list[Problem], scenario: Scenario, shi
 
 def polished(action: Array, problem: Problem, scenario: Scenario, shield: bool) -> Array:
     """At least as good as ``action`` and as the equal split, on the ``problem`` as it is played."""
-    (radio, twice), starts = (
-        _as_played(problem, scenario, 2),
-        np.vstack([action, 0 * action], dtype=float),
-    )
+    radio, twice = _as_played(problem, scenario, 2)
+    starts = np.vstack([action, 0 * action], dtype=float)
     # An ascent ends astride the edge of a demand, so it plans for a little more.
     asking_more = Problem(radio, twice._replace(demand_bps=twice.demand_bps * 1.002))
     found = ascend(asking_more, shield, starts.copy(), _STEP_SIZES)[0]

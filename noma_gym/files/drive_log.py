@@ -46,7 +46,7 @@ def _guess_points(
     lost, at_zero = np.zeros(len(station), bool), np.full(len(station), in_degrees)
     for j in where:
         is_a_place = [*map(is_number, table.distinct(j))]
-        if not any(is_a_place):  # all are spelt otherwise, as 48°8'N
+        if 2 * sum(is_a_place) < len(is_a_place):  # the column is spelt otherwise, as 48°8'N
             is_a_place = [any(map(str.isdigit, x)) for x in table.distinct(j)]
         lost |= ~np.array([*is_a_place, False])[table.codes(j)[0]]
         at_zero &= np.array([x == "0" for x in table.distinct(j)] + [False])[table.codes(j)[0]]
