@@ -126,7 +126,7 @@ shared-results: $(call on,Rush Live Reuse-shield Reuse)
 STOCK := $(BIN)/python -m benchmarks.stock
 noma-results: $(call on,OneCell)
 	$(BIN)/python -m benchmarks.noma_pays
-	$(BIN)/python -m benchmarks.cluster_cap
+	$(BIN)/python -m benchmarks.which_cap
 	$(COMPARE) $(OneCell) --set n_users=2 --episodes 1000 --out results/two-users \
 		--policies optimal,fpa,optimal@power_split=agent
 	$(COMPARE) $(Congested) --policies equal,equal@best_effort=strongest_first --out results/best-effort

@@ -1,4 +1,4 @@
-"""NOMA's gain on OMA under both readings of the rate cap: python -m benchmarks.cluster_cap
+"""NOMA's gain on OMA under both readings of the rate cap: python -m benchmarks.which_cap
 
 The envs cap each user, and ``optimal`` searches for that. For a cap on each cluster's total, a
 random search climbs the score of ``examples/cluster_cap.py``. It starts from ``proportional`` or
