@@ -62,7 +62,8 @@ def sweep_on(
 
     results, errors = {}, []
     for (title, plan), (played, error) in zip(plans.items(), play(plans), strict=False):
-        errors += [error] * (error is not None)
+        if error is not None:
+            errors.append(error)
         if (result := plan.result(played)) is not None:
             results[title] = result | {"swept": written[title]}
     if not results:

@@ -57,7 +57,7 @@ def preferred(table: Table, powers: Iterable[int]) -> list[int]:
         unlike_powers = not any("-" in name for name in names)  # such as bars, or an index
         measure = MEASURES.index(own.kind) if own.kind else 0
         is_lte = bool(own.technology & {"lte", "4g"})
-        rank = own.slot[0] * own.is_rank
+        rank = own.slot[0] if own.is_rank else ""
         may_be_a_total = own.kind not in _SAME_SCALE and not rank
         best_first = measure, len(own.words), not is_lte, own.words
         return unlike_powers, rank, may_be_a_total, own.slot, *best_first
@@ -80,7 +80,7 @@ def _by_kind(table: Table, ids: list[int]) -> dict[str, int]:
     carriers = [j for carrier in CARRIERS for j in kinds if kinds[j] == carrier]
     sure = [kind for kind in kinds.values() if kind not in (*CARRIERS, *DOUBTFUL, "node")]
     found: dict[str, int] = {}
-    for kind in dict.fromkeys([*sure, *DOUBTFUL * (not sure), "node"]):
+    for kind in dict.fromkeys([*(sure or DOUBTFUL), "node"]):
         alike = [j for j in reversed(kinds) if kinds[j] == kind]
         found |= {f"{kind} {nth}": j for nth, j in enumerate(alike)}
     return found | {"carrier": carriers[0]} if found and carriers else found

@@ -195,7 +195,7 @@ def _note_columns(positions: Positions, optional: tuple[str, ...], notes: Notes)
     examples = {"tier": "tier, with macro or small", "power": "power_dbm", "demand": "demand_mbps"}
     for index, name in enumerate(table.header):
         if index in used:
-            unit = f" in {used[index].unit}" * bool(used[index].unit)
+            unit = f" in {used[index].unit}" if used[index].unit else ""
             notes.found.append(f"{used[index].quantity} from {table.title(index)}{unit}")
             if in_bytes(name):
                 notes.doubt(f"{table.title(index)} was read as bytes. For bits, write Mb/s.")

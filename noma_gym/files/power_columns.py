@@ -136,7 +136,8 @@ def _stays(
             return True
         why = "seems to be a total, a summary or a path loss"
     if why:
-        tries = [naming(table, sorted(c.place for c in (column, *heard)))] * column.negative
+        places = sorted(c.place for c in (column, *heard))
+        tries = [naming(table, places)] if column.negative else []
         notes.doubt(f"{table.title(column.place)} {why}, and was not read as a station.", *tries)
     return False
 

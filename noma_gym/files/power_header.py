@@ -67,7 +67,8 @@ def _with_units(header: list[str], cells: list[str]) -> list[str]:
     units = [clean(cell).strip("[]()") for cell in cells]
     if len(units) != len(header) or not all(map(_UNIT.fullmatch, units)):
         return header
-    return [x + f" ({u})" * (u in ("mw", "w", "dbw")) for x, u in zip(header, units, strict=True)]
+    named = zip(header, units, strict=True)
+    return [f"{x} ({u})" if u in ("mw", "w", "dbw") else x for x, u in named]
 
 
 def _log_header(rows: list[Row]) -> int | None:

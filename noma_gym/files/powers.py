@@ -85,7 +85,7 @@ def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
             ours, theirs = powers.heard_dbm, other.heard_dbm
             fewer = {"point": ours.shape[0] - theirs.shape[0], "link": ours.nnz - theirs.nnz}
             lost = [count_of(count, noun) for noun, count in fewer.items() if count > 0]
-        return other.summary() + f"; loses {', and '.join(lost)}" * bool(lost)
+        return other.summary() + (f"; loses {', and '.join(lost)}" if lost else "")
 
     try:
         powers = _read(notes, raw, stated)
@@ -118,9 +118,9 @@ def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
 
     hears = np.diff(table.indptr) > 0
     if len(deaf := np.flatnonzero(~hears)):
-        places = few([readings.locate_point(p) for p in deaf[:6]]) + " and others" * (len(deaf) > 6)
+        places = few([readings.locate_point(p) for p in deaf[:6]])
         notes.lost.append(f"{count_of(len(deaf), 'point')} where no station is heard")
-        notes.doubt(f"dropped {notes.lost[-1]}: {places}.")
+        notes.doubt(f"dropped {notes.lost[-1]}: {places}{' and others' if len(deaf) > 6 else ''}.")
     xy, unplaced = readings.point_xy, False
     if xy is not None:
         unplaced = bool(np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4)

@@ -93,7 +93,7 @@ def _split(word: str) -> list[str] | None:
 
 def _role(name: str, parts: list[str], kinds: set[str]) -> tuple[str, str]:
     core, ranked = kinds - _ANYWHERE, bool(kinds & {"serving", *_RANKS})
-    measure = next((m for m in MEASURES if m in kinds), "signal" * ("dbm" in parts))
+    measure = next((m for m in MEASURES if m in kinds), "signal" if "dbm" in parts else "")
     if axis := coordinate_of(name):
         return POSITION, axis
     if measure and core <= {*MEASURES, "station", "summary"} and "tx" not in parts:

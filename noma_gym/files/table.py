@@ -189,8 +189,8 @@ class Table:
         if cell == UNCOMPUTED:
             problem = "the workbook holds a formula here, but not its result. Open it in a "
             raise self.error(row, column, problem + "spreadsheet program, and save it again.")
-        tries = [{"not_heard": (cell.strip(),)}] * (not re.search(r"[\d#]", cell))
-        fix = " Write its sign in front." * bool(re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text))
+        tries = [] if re.search(r"[\d#]", cell) else [{"not_heard": (cell.strip(),)}]
+        fix = " Write its sign in front." if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text) else ""
         raise self.error(row, column, f"{cell.strip()!r} is not a number.{fix}", *tries)
 
 

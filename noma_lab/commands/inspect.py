@@ -85,7 +85,7 @@ def _scenario_of(arguments: argparse.Namespace) -> Scenario:
     """A file that is given alone holds powers, unless it is only a list of sites or users."""
 
     def read_as(field: str) -> Scenario:
-        given = [*arguments.set, *[f"{field}={arguments.file}"] * bool(arguments.file)]
+        given = [*arguments.set, f"{field}={arguments.file}"] if arguments.file else arguments.set
         return task_from(argparse.Namespace(**vars(arguments) | {"set": given})).scenario()
 
     try:

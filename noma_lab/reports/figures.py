@@ -63,7 +63,8 @@ def _learning_curves(rows: list[dict[str, Any]]) -> Figure:
         for run, curve in enumerate(row["details"]["curves"]):
             points = ([p["steps"] for p in curve], [p["reward"] for p in curve])
             (line,) = axes.plot(*points, color=colour(i), marker=".", markersize=3, linewidth=1)
-            named += [(line, row["policy"])] * (run == 0)
+            if run == 0:
+                named.append((line, row["policy"]))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     legend(axes, named)
     return figure
