@@ -26,7 +26,7 @@ _MODULES = {
     "load": "storage.loading",
     "train": "training",
 }
-keep_old_names(NEW_HOMES)
+keep_old_names(__name__, NEW_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -8,19 +8,19 @@ from baselines.centralized import Centralized
 from baselines.dynamic import Clairvoyant, MaxWeight, Robust
 from baselines.evolution import Evolution
 from baselines.optimal import Optimal
-from baselines.placing import Isolate, RandomPlace, Rank, Search
+from baselines.placing import Isolate, Rank, Search
 from baselines.shared_band import Uncoordinated, Wmmse
 from baselines.simple import Equal, Proportional, Random
 from baselines.subbands import FOR_PAIRING, ON_SUBBANDS
 from baselines.subgradient import Subgradient
 from noma_gym.checks import InputError, unknown
+from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, scenario_of, simulator_of
 from noma_gym.kinds import kind_of
 
 __all__ = ["NAMES", "UpperBound", "make", "upper_bound"]
 
 _ALLOCATORS: dict[str, Any] = {
-    "random": Random,
     "equal": Equal,
     "proportional": Proportional,
     "subgradient": Subgradient,
@@ -33,7 +33,7 @@ _ALLOCATORS: dict[str, Any] = {
     "clairvoyant": Clairvoyant,
     "evolution": Evolution,
 }
-_PLACERS = {"random": RandomPlace, "rank": Rank, "isolate": Isolate, "search": Search}
+_PLACERS = {"rank": Rank, "isolate": Isolate, "search": Search}
 _BY_KIND: dict[str, dict[str, Any]] = {
     "allocation": _ALLOCATORS,
     "Clustering": _PLACERS,
@@ -43,8 +43,12 @@ _BY_KIND: dict[str, dict[str, Any]] = {
 _READ_THEIR_ENV = ("clairvoyant", "evolution")
 
 
+def _classes_for(scenario: Scenario) -> dict[str, Any]:
+    return {"random": Random} | _BY_KIND.get(kind_of(scenario).name, {})
+
+
 def _names() -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for classes in _BY_KIND.values() for name in classes))
+    return ("random", *dict.fromkeys(name for classes in _BY_KIND.values() for name in classes))
 
 
 NAMES = _names()
@@ -64,8 +68,8 @@ def make(name: str, env: Any, **options: Any) -> Any:
             actions (..., actions).
     """
     scenario = scenario_of(env)
-    classes = _BY_KIND[kind_of(scenario).name]
-    if name in ("oma", "fpa", "ftpa") and name not in classes:
+    classes = _classes_for(scenario)
+    if name in kind_of(scenario).opponents and name not in classes:
         raise InputError(
             f"{name} is a row of compare, with an env of its own. Here, make optimal on an env "
             "with cluster_size=1 and shares='softmax', or with power_split='fixed' or 'ftpa'."

@@ -20,20 +20,22 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.compiled import kernel, padded
 from noma_gym.config import Scenario
+from noma_gym.core import Radio
 from noma_gym.envs import check_unwrapped_spaces, scenario_of
-from noma_gym.interface import decode_observation, least_shares
-from noma_gym.kinds import is_frozen
-from noma_gym.slave import BANDWIDTH, TOTAL_RATE, TOTAL_SCORE, Allocation, Clusters, Radio
-from noma_gym.splits import (
+from noma_gym.hetnet.action import least_shares
+from noma_gym.hetnet.observation import decode_observation
+from noma_gym.hetnet.optimiser import (
     BAND_PRICE,
     MARGIN,
     STATION_PRICE,
     Candidates,
-    Problem,
+    MasterProblem,
     mix,
     new_candidates,
     problem_of,
 )
+from noma_gym.hetnet.slave import BANDWIDTH, TOTAL_RATE, TOTAL_SCORE, Allocation, Clusters
+from noma_gym.kinds import is_frozen
 
 _TOLERANCE = 1e-3  # of the score, shared out among the clusters' searches
 _MOST_BOXES = 200_000  # past this, the open boxes are bounded as they stand
@@ -62,7 +64,7 @@ def _mix(table: Candidates, cell: Array, n_slots: int, scale: float) -> None:
     mix(table, len(table.value), cell, n_slots, 0.1 * scale / n_slots, 1e-6 * scale)
 
 
-def _prices(problem: Problem, around: Allocation, scale: float) -> tuple[float, Array]:
+def _prices(problem: MasterProblem, around: Allocation, scale: float) -> tuple[float, Array]:
     """The dual's minimiser over a grid that is finest around a good allocation."""
     clusters, n = problem.clusters, int(problem.clusters.n_slots[0])
     steps = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.6, 2.5, 4.0])
@@ -91,7 +93,7 @@ def _prices(problem: Problem, around: Allocation, scale: float) -> tuple[float, 
     return max(float(nu[0]), 0.0), np.maximum(mu, 0.0) * (np.bincount(cell)[cell] > 1)
 
 
-def _best_responses(problem: Problem, nu: float, mu: Array, tolerance: Array) -> Array:
+def _best_responses(problem: MasterProblem, nu: float, mu: Array, tolerance: Array) -> Array:
     """For each cluster, an upper bound on V - ν θ - μ ϖ over its feasible points."""
     n, cell = len(mu), problem.clusters.cell[0, : len(mu)]
     slot, low, high = np.arange(n), np.zeros((n, 2)), np.ones((n, 2))

@@ -19,9 +19,11 @@ from baselines.policy import Baseline
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require, whole
 from noma_gym.config import Scenario
-from noma_gym.interface import LEAST_RATIO, Observation
-from noma_gym.slave import LN2, ORTHOGONAL, TOTAL_SCORE, Allocation, Clusters
-from noma_gym.splits import Bands, Problem, problem_of
+from noma_gym.core import LN2
+from noma_gym.hetnet.action import LEAST_RATIO
+from noma_gym.hetnet.observation import Observation
+from noma_gym.hetnet.optimiser import Bands, MasterProblem, problem_of
+from noma_gym.hetnet.slave import ORTHOGONAL, TOTAL_SCORE, Allocation, Clusters
 
 _SETTLED = 1e-5  # stop when a round improves the score by less than this part of it
 _STEP_LENGTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
@@ -67,7 +69,7 @@ class _Program:
     A band is a NOMA cluster, or one member of a cluster that is orthogonal.
     """
 
-    def __init__(self, problem: Problem, start: Allocation) -> None:
+    def __init__(self, problem: MasterProblem, start: Allocation) -> None:
         from scipy import sparse
 
         radio, clusters, solved = *problem, problem.solve(start)
@@ -181,7 +183,7 @@ class Centralized(Baseline):
             )
         self._rounds = whole(1, 10**6)("rounds", rounds)
 
-    def _solve(self, problem: Problem) -> Allocation:
+    def _solve(self, problem: MasterProblem) -> Allocation:
         best = problem.shielded(problem.equal_split())
         if not problem.clusters.n_slots[0]:
             return best

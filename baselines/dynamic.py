@@ -11,10 +11,10 @@ from baselines.tuned import options_for
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, expected, is_stale
-from noma_gym.simulation import Simulator
-from noma_gym.slave import cell_keys
-from noma_gym.splits import Problem, problem_of
+from noma_gym.hetnet.observation import Observation, expected, is_stale
+from noma_gym.hetnet.optimiser import MasterProblem, problem_of
+from noma_gym.hetnet.simulation import Simulator
+from noma_gym.hetnet.slave import cell_keys
 
 
 class Robust(Searcher):
@@ -33,7 +33,7 @@ class Robust(Searcher):
         self._margins = options_for("robust", scenario, steps=steps, **given)
         self.steps, self.shielded = self._margins.pop("steps"), scenario.shield
 
-    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+    def pose(self, seen: Observation) -> tuple[MasterProblem, Fades]:
         return problem_of(cautious(seen, self.scenario, **self._margins), self.scenario), NO_FADES
 
 
@@ -90,14 +90,14 @@ class MaxWeight(Searcher):
         if self.smoothing_db and not scenario.shared:
             raise InputError("smoothing_db needs spectrum='shared'. Here, leave it out.")
 
-    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+    def pose(self, seen: Observation) -> tuple[MasterProblem, Fades]:
         scenario, margin_db = self.scenario, self._options["fade_margin_db"]
         if self._options["sample_fades"] and is_stale(scenario):
             problem = self._weighted(seen)
             return problem, fades_of(seen, problem, scenario, margin_db)
         return self._weighted(expected(seen, scenario, margin_db)), NO_FADES
 
-    def _weighted(self, seen: Observation) -> Problem:
+    def _weighted(self, seen: Observation) -> MasterProblem:
         options, backlog = self._options, np.maximum(seen.demand_bps, 1e-9)
         ages = range(self.scenario.deadline_steps)
         age = sum(a * seen.extra[f"backlog_age_{a}_bps"] for a in ages) / backlog
@@ -109,11 +109,13 @@ class MaxWeight(Searcher):
         weight /= np.maximum(mean, 1e-300)[:, None, None]
         radio, clusters = problem_of(seen, self.scenario)
         clusters.weight[..., : weight.shape[1]] = weight.swapaxes(1, 2)
-        return Problem(radio._replace(unmet_penalty=0.0, late_penalty=options["urgency"]), clusters)
+        return MasterProblem(
+            radio._replace(unmet_penalty=0.0, late_penalty=options["urgency"]), clusters
+        )
 
 
 class _SureMaxWeight(MaxWeight):
-    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+    def pose(self, seen: Observation) -> tuple[MasterProblem, Fades]:
         return self._weighted(seen), NO_FADES
 
 

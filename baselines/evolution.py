@@ -6,7 +6,8 @@ from baselines.policy import Baseline
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, number, whole
 from noma_gym.config import Scenario
-from noma_gym.simulation import Simulator, reward_remembers
+from noma_gym.core import reward_remembers
+from noma_gym.hetnet.simulation import Simulator
 
 _POPULATION = 25
 _MOST_FOR_A_FULL_COVARIANCE = 24  # entries. With more, the tries are too few to learn one

@@ -28,24 +28,24 @@ from baselines.subgradient import by_subgradient
 from baselines.tuned import options_for, short_search_for
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, split_entries
-from noma_gym.slave import RATE, TOTAL_SCORE, UNMET, Allocation
-from noma_gym.splits import (
+from noma_gym.hetnet.observation import Observation, split_entries
+from noma_gym.hetnet.optimiser import (
     MARGIN,
     STRICT_PENALTY,
-    Problem,
+    MasterProblem,
     best_splits,
     optimise_splits,
     problem_of,
     splits_at,
 )
+from noma_gym.hetnet.slave import RATE, TOTAL_SCORE, UNMET, Allocation
 
 _TOKEN_DEMAND = 1e-3  # bit/s/Hz of the whole band
 _THOROUGH = 1000  # from this many steps, a search over levels also tries those of other baselines
 _Option: TypeAlias = tuple[Array, Allocation]  # the stations' levels, and the splits under them
 
 
-def _search(problem: Problem, shield: bool, steps: int) -> list[_Option]:
+def _search(problem: MasterProblem, shield: bool, steps: int) -> list[_Option]:
     if not problem.radio.shared:
         return [(problem.occupied(), optimise_splits(problem, shield))]
     rivals = [1.0 * problem.occupied(), wmmse_levels(problem)] if steps >= _THOROUGH else []
@@ -55,7 +55,9 @@ def _search(problem: Problem, shield: bool, steps: int) -> list[_Option]:
     return [(found, climbed), *splits]
 
 
-def _best_of(problem: Problem, shield: bool, options: list[_Option]) -> tuple[Allocation, Array]:
+def _best_of(
+    problem: MasterProblem, shield: bool, options: list[_Option]
+) -> tuple[Allocation, Array]:
     """Each network's first option with the highest score, and every option's totals."""
     totals = np.array(
         [problem.at_levels(level).totals(shares, shield) for level, shares in options]
@@ -67,20 +69,20 @@ def _best_of(problem: Problem, shield: bool, options: list[_Option]) -> tuple[Al
     ), totals
 
 
-def optimise(problem: Problem, shield: bool, steps: int = 0) -> Allocation:
+def optimise(problem: MasterProblem, shield: bool, steps: int = 0) -> Allocation:
     """A good allocation, quickly. On a shared band, the search takes ``steps``, 100 or more."""
     options = _search(problem, shield, steps)
     return _best_of(problem, shield, options)[0] if problem.radio.shared else options[0][1]
 
 
-def _unusual(problem: Problem) -> Array:
+def _unusual(problem: MasterProblem) -> Array:
     """Whether each network's values have cliffs even where its demands are met."""
     radio, clusters = problem
     asks_nothing = (clusters.demand_bps > 0).sum(axis=(1, 2)) < clusters.size.sum(axis=1)
     return asks_nothing | bool(radio.hybrid or radio.best_surplus or radio.unmet_penalty < 1)
 
 
-def _harder(problem: Problem) -> Problem:
+def _harder(problem: MasterProblem) -> MasterProblem:
     """With signals 3 dB weaker and demands 15% larger, a search settles on other choices."""
     clusters, weaker = problem.clusters, problem.clusters.inverse_rx * 10**0.3
     changed = {
@@ -91,30 +93,30 @@ def _harder(problem: Problem) -> Problem:
     return problem._replace(clusters=clusters._replace(**changed))
 
 
-def _all_served(problem: Problem) -> Problem:
+def _all_served(problem: MasterProblem) -> MasterProblem:
     """A token demand and a strict penalty, so that no member is dropped for the shield to mend."""
     radio, clusters = problem
     member = np.arange(clusters.user.shape[1])[:, None] < clusters.size[:, None]
     demand = np.maximum(clusters.demand_bps, member * _TOKEN_DEMAND * radio.bandwidth_hz)
     strict = radio._replace(unmet_penalty=STRICT_PENALTY / _TOKEN_DEMAND / 100)
-    return Problem(strict, clusters._replace(demand_bps=demand))
+    return MasterProblem(strict, clusters._replace(demand_bps=demand))
 
 
-def _one_winner(problem: Problem) -> Allocation:
+def _one_winner(problem: MasterProblem) -> Allocation:
     """The shielded equal split's powers, with the band to the cluster that makes most of it."""
     shares, used = problem.shielded(problem.equal_split()), problem.clusters.size > 0
     rate = problem.solve(shares._replace(bandwidth_share=1.0 * used)).slot[:, RATE] * used
     return shares._replace(bandwidth_share=1.0 * (rate == rate.max(axis=1, keepdims=True)))
 
 
-def _plainly_good(problem: Problem, shield: bool, shares: Allocation) -> bool:
+def _plainly_good(problem: MasterProblem, shield: bool, shares: Allocation) -> bool:
     """The common case on dedicated bands, checked quickly: no network needs a further search."""
     own, equal = problem.totals(shares, shield), problem.totals(problem.equal_split(), shield)
     doubt = (own[:, UNMET] > 0) | (own[:, TOTAL_SCORE] < equal[:, TOTAL_SCORE]) | _unusual(problem)
     return not doubt.any()
 
 
-def optimise_frozen(problem: Problem, shield: bool, steps: int) -> Allocation:
+def optimise_frozen(problem: MasterProblem, shield: bool, steps: int) -> Allocation:
     """``optimise``, and a further search where the network is overloaded or unusual."""
     if problem.radio.shared:
         options = _search(problem, shield, steps)
@@ -151,7 +153,7 @@ class Searcher(Baseline):
     smoothing_db = 0.0  # of the gradient that it climbs on a shared band
     is_exact = False  # whether that problem is the very one that the env will score
 
-    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+    def pose(self, seen: Observation) -> tuple[MasterProblem, Fades]:
         raise NotImplementedError
 
     def act(self, seen: Observation) -> Array:
@@ -170,7 +172,7 @@ class Searcher(Baseline):
             action = best_action(options, sides, scenario, self.shielded)
         return action
 
-    def _search(self, seen: Observation, problem: Problem, fades: Fades) -> Array:
+    def _search(self, seen: Observation, problem: MasterProblem, fades: Fades) -> Array:
         if self.scenario.shared and self.steps < SHORT:  # exact splits would take longer than this
             ascent = GradientAscent(problem, fades, self.smoothing_db)
             action = short_search(ascent, self.steps, short_search_for(self.scenario, self.steps))
@@ -194,5 +196,5 @@ class Optimal(Searcher):
         self.steps = options_for("optimal", scenario, steps=steps)["steps"]
         self.shielded, self.is_exact = scenario.shield, not (scenario.moving or scenario.queued)
 
-    def pose(self, seen: Observation) -> tuple[Problem, Fades]:
+    def pose(self, seen: Observation) -> tuple[MasterProblem, Fades]:
         return problem_of(seen, self.scenario), NO_FADES

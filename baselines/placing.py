@@ -6,18 +6,16 @@ import numpy as np
 
 from baselines.policy import Baseline
 from noma_gym.arrays import Array
-from noma_gym.checks import check_count
-from noma_gym.clustering import isolate_labels, rank_labels
 from noma_gym.config import Scenario
-from noma_gym.interface import Unplaced, most_clusters, read_placement
-from noma_gym.simulation import ClusterSearch
+from noma_gym.hetnet.clustering import isolate_labels, rank_labels
+from noma_gym.hetnet.placing import ClusterSearch, Unplaced, read_unplaced
 
 
 class Placer(Baseline):
     one_shot = False
 
     def actions_for(self, observations: Array) -> Array:
-        networks = (read_placement(one, self.scenario) for one in observations)
+        networks = (read_unplaced(one, self.scenario) for one in observations)
         return np.array([self.cluster_for(network) for network in networks])
 
     def cluster_for(self, network: Unplaced) -> int:
@@ -58,13 +56,3 @@ class Search(Placer):
         if network.turn < len(slot) - 1:
             self._plans[key] = slot
         return slot[network.turn] - slot[network.cell == network.cell[network.turn]].min()
-
-
-class RandomPlace(Placer):
-    def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
-        super().__init__(scenario)
-        check_count("seed", seed, 2**128, least=0)
-        self._rng = np.random.default_rng(seed)
-
-    def cluster_for(self, _network: Unplaced) -> int:
-        return int(self._rng.integers(most_clusters(self.scenario)))

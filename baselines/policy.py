@@ -13,8 +13,9 @@ from baselines.search.own_actions import with_closed_form_splits
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
 from noma_gym.envs import is_replaced
-from noma_gym.interface import Observation, decode_observation, encode_action
-from noma_gym.slave import Allocation
+from noma_gym.hetnet.action import encode_action
+from noma_gym.hetnet.observation import Observation, decode_observation
+from noma_gym.hetnet.slave import Allocation
 
 
 class Baseline:

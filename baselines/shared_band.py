@@ -8,9 +8,10 @@ from baselines.stale import cautious
 from baselines.tuned import options_for
 from noma_gym.checks import InputError, number
 from noma_gym.config import Scenario
-from noma_gym.interface import LEAST_LEVEL, Observation
-from noma_gym.slave import Allocation
-from noma_gym.splits import best_at_levels, problem_of
+from noma_gym.hetnet.action import LEAST_LEVEL
+from noma_gym.hetnet.observation import Observation
+from noma_gym.hetnet.optimiser import best_at_levels, problem_of
+from noma_gym.hetnet.slave import Allocation
 from noma_gym.world import macro_flags
 
 

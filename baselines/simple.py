@@ -1,13 +1,19 @@
 """Baselines that solve nothing."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
+from gymnasium.spaces import Discrete
 
 from baselines.policy import Baseline
 from noma_gym.arrays import Array
 from noma_gym.checks import check_count
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, action_length
-from noma_gym.slave import Allocation
+from noma_gym.hetnet.action import action_length
+from noma_gym.hetnet.observation import Observation
+from noma_gym.hetnet.slave import Allocation
+from noma_gym.kinds import own_spaces
 
 
 class Random(Baseline):
@@ -20,9 +26,15 @@ class Random(Baseline):
         check_count("seed", seed, 2**128, least=0)
         self._rng = np.random.default_rng(seed)
 
-    def act(self, seen: Observation) -> Array:
-        shape = (len(seen.mask), action_length(self.scenario))
-        return self._rng.uniform(-1, 1, shape).astype(np.float32)
+    @cached_property
+    def _space(self) -> Any:
+        return own_spaces(self.scenario)[1]
+
+    def actions_for(self, observations: Array) -> Array:
+        space, count = self._space, len(observations)
+        if isinstance(space, Discrete):
+            return self._rng.integers(space.n, size=count)
+        return self._rng.uniform(space.low, space.high, (count, *space.shape)).astype(np.float32)
 
 
 class Equal(Baseline):

@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.search.fades import Fades
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, correlation, expected
-from noma_gym.splits import Problem
+from noma_gym.hetnet.observation import Observation, correlation, expected
+from noma_gym.hetnet.optimiser import MasterProblem
 from noma_gym.world import macro_flags
 
 # Only the serving link's mean is reported. Half of all fades leave under ln 2 of the mean.
@@ -23,7 +23,7 @@ def cautious(
 
 
 def fades_of(
-    seen: Observation, problem: Problem, scenario: Scenario, fade_margin_db: float
+    seen: Observation, problem: MasterProblem, scenario: Scenario, fade_margin_db: float
 ) -> Fades:
     """The law of every link on a shared band. ``problem`` holds the report as it came."""
     radio, clusters = problem

@@ -5,9 +5,8 @@ import numpy as np
 from baselines.policy import Baseline
 from baselines.search.adam import adam_steps
 from noma_gym.arrays import Array
-from noma_gym.checks import check_count, number, whole
+from noma_gym.checks import number, whole
 from noma_gym.config import Scenario
-from noma_gym.kinds import own_spaces
 from noma_gym.subbands import (
     Links,
     Scheduler,
@@ -33,19 +32,6 @@ class _OnSubbands(Baseline):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.scheduler = Scheduler(scenario)
-
-
-class RandomAction(_OnSubbands):
-    """Uniform over the action space, whatever ``deterministic`` says."""
-
-    def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
-        super().__init__(scenario)
-        check_count("seed", seed, 2**128, least=0)
-        self._space = own_spaces(scenario)[1]
-        self._space.seed(seed)
-
-    def actions_for(self, observations: Array) -> Array:
-        return np.array([self._space.sample() for _ in observations])
 
 
 class _PowerRule(_OnSubbands):
@@ -163,14 +149,12 @@ class NearFar(_PairingRule):
 
 
 ON_SUBBANDS = {
-    "random": RandomAction,
     "equal": EqualPower,
     "reuse": StaticReuse,
     "subgradient": SubbandSubgradient,
     "optimal": PowerSearch,
 }
 FOR_PAIRING = {
-    "random": RandomAction,
     "oma": BestAlone,
     "near_far": NearFar,
     "optimal": EveryChoice,

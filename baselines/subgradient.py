@@ -16,8 +16,11 @@ from noma_gym.arrays import Array
 from noma_gym.checks import flag, number, whole
 from noma_gym.compiled import kernel, routine
 from noma_gym.config import Scenario
-from noma_gym.interface import LEAST_RATIO, Observation, Repair, decode_observation, find_floors
-from noma_gym.slave import (
+from noma_gym.core import Radio
+from noma_gym.hetnet.action import LEAST_RATIO, Repair, find_floors
+from noma_gym.hetnet.observation import Observation, decode_observation
+from noma_gym.hetnet.optimiser import Bands, MasterProblem, problem_of
+from noma_gym.hetnet.slave import (
     RATE,
     RATE_POWER_PRICE,
     TOTAL_RATE,
@@ -25,12 +28,10 @@ from noma_gym.slave import (
     UNMET,
     Allocation,
     Clusters,
-    Radio,
     Solution,
     cell_end,
     solve_network,
 )
-from noma_gym.splits import Bands, Problem, problem_of
 
 _ROUNDS, _STEP, _POWER_STEPS = 10, 0.005, 200  # the paper's
 _MOST_CHANGE = 0.1  # the safeguard: a step moves a share by about this part of itself at most
@@ -120,7 +121,7 @@ def _round(
 
 
 def _run(
-    problem: Problem,
+    problem: MasterProblem,
     shares: Allocation,
     rounds: int = _ROUNDS,
     step: float = _STEP,
@@ -142,7 +143,7 @@ def _run(
     return best, np.array(totals), steps
 
 
-def by_subgradient(whole: Problem, *settings: Any) -> Allocation:
+def by_subgradient(whole: MasterProblem, *settings: Any) -> Allocation:
     bands = Bands(whole)
     return bands.merge(_run(bands.problem, bands.problem.equal_split(), *settings)[0])
 

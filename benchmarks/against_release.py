@@ -51,7 +51,8 @@ def serve() -> None:
 
     def episodes(env: Any, size: float = 0.1) -> Callable[[], Any]:
         sb3 = hasattr(env, "step_wait")
-        shape = (env.unwrapped.scenario.episode_steps, *[256] * sb3, *env.action_space.shape)
+        envs = [256] if sb3 else []
+        shape = (env.unwrapped.scenario.episode_steps, *envs, *env.action_space.shape)
         actions = np.random.default_rng(0).uniform(-size, size, shape).astype("f")
         env.reset() if sb3 else env.reset(seed=0)
         return lambda: ([env.step(action)[1] for action in actions], sb3 or env.reset())

@@ -15,11 +15,11 @@ import numpy as np
 
 import agents
 from agents.storage import runs
-from agents.training.layouts import hotspots, streets
 from agents.training.mix import RADIOS, other_radio
 from noma_gym.config import Task
+from noma_gym.world import hotspots, streets
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.reports.terminal import aligned
 
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})

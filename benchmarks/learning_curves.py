@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from agents.storage import runs
 from agents.training import validation_of
 from noma_gym.config import Task
+from noma_gym.core import REWARD_SCALE_BPS
 from noma_gym.files import read_json
-from noma_gym.slave import REWARD_SCALE_BPS
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
 from noma_lab.reports.figures import log_x, save

@@ -11,8 +11,8 @@ import torch
 
 from noma_gym.config import Task, parse_value, seeds_for_testing, split_assignment
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import as_policy
+from noma_lab.evaluation.scoring import scoring_of
 
 SEEDS = (100_000, 200_000, 300_000)  # far from the test networks'
 EPISODES = {"OneCell": 1000, "Pairing": 100, "Subbands": 20}

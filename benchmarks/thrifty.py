@@ -13,8 +13,9 @@ import baselines
 import noma_gym
 from noma_gym.arrays import Array
 from noma_gym.config import Task, plain_fields, seeds_for_validation
-from noma_gym.interface import LEAST_LEVEL, STATION_POWERS
-from noma_gym.splits import best_at_levels, problem_of
+from noma_gym.hetnet.action import LEAST_LEVEL
+from noma_gym.hetnet.observation import STATION_POWERS
+from noma_gym.hetnet.optimiser import best_at_levels, problem_of
 
 SMALL_CUT_DB, MACRO_CUT_DB = 5, 4  # the best on validation seeds
 TRIES, ROUNDS, SPREADS = 64, 200, (0.15, 0.01)

@@ -18,10 +18,9 @@ import baselines
 from benchmarks.noma_pays import ERRORS, ROWS
 from examples.cluster_cap import CAP_BPS_PER_HZ, by_cluster, cap_bps, score_bps
 from noma_gym.config import REAL_RADIO, Task, seeds_for_testing
+from noma_gym.core import LN2
 from noma_gym.envs import simulator_of
-from noma_gym.slave import LN2
-from noma_gym.subbands.links import by_subband
-from noma_gym.subbands.scheduler import below
+from noma_gym.subbands import below, by_subband
 from noma_lab.evaluation.policies import make_policy
 from noma_lab.evaluation.statistics import half_width_of_mean
 

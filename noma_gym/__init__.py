@@ -8,10 +8,11 @@ from typing import Any
 from noma_gym import wrappers
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, register_envs
-from noma_gym.interface import Observation, decode_action, decode_observation, encode_action
+from noma_gym.core import Outcome
+from noma_gym.hetnet.action import decode_action, encode_action
+from noma_gym.hetnet.observation import Observation, decode_observation
+from noma_gym.hetnet.slave import Allocation, ClusterSolution, solve_cluster
 from noma_gym.moved import NEW_HOMES, keep_old_names
-from noma_gym.simulation import Outcome
-from noma_gym.slave import Allocation, ClusterSolution, solve_cluster
 
 __version__ = "0.1.0"
 __all__ = [
@@ -46,4 +47,4 @@ def parallel_env(env_id: Any = "NomaHetNet-v0", **keywords: Any) -> Any:
 
 
 register_envs()
-keep_old_names(NEW_HOMES)
+keep_old_names(__name__, NEW_HOMES)

@@ -75,7 +75,8 @@ def _entries(
     entries = []
     for label, group in rows.items():
         if done := [policy for policy in group if policy in played]:
-            label += f" ({len(done)} of {len(group)} runs)" * (done != group)
+            if done != group:
+                label += f" ({len(done)} of {len(group)} runs)"
             evaluations = [played[policy] for policy in done]
             sources, curves = [*map(str, done)], _curves(task, done)
             fields, stuck = fields_of(task, done[0]), sum(map(naming.never_improved, done))
@@ -171,7 +172,8 @@ def compare_on(
     )
 
     def report_of(policy: Policy) -> Report:
-        return Progress(str(policy), _NOT_ASKED_FOR * (policy in unasked)) if progress else silently
+        note = _NOT_ASKED_FOR if policy in unasked else ""
+        return Progress(str(policy), note) if progress else silently
 
     with reserved(out, overwrite, page.FILES):
         played, error = play_each(plan.players(checked_workers(workers)), seeds, report_of)

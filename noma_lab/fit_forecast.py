@@ -19,7 +19,7 @@ from noma_gym.checks import InputError
 from noma_gym.config import Task, first_training_seed, seeds_for_validation
 from noma_gym.envs import simulator_of
 from noma_gym.files import replacing
-from noma_gym.interface import STATION_POWERS, decode_observation
+from noma_gym.hetnet.observation import STATION_POWERS, decode_observation
 
 RUSH = Task("NomaHetNet-Rush-v0", {"episode_steps": 24})
 _SCENARIOS, _NETWORKS, _WIDTH, _UPDATES, _BATCH = 120, 4, 48, 20_000, 1024

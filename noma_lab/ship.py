@@ -7,8 +7,8 @@ import shutil
 import sys
 from pathlib import Path
 
-from agents.kinds import training_of
 from agents.storage import runs
+from agents.trainable import training_of
 from noma_gym.config import Task
 
 

@@ -1,5 +1,6 @@
 """The docs name all that is public. ``.importlinter`` holds the layers."""
 
+import ast
 import dataclasses
 import inspect
 import re
@@ -47,3 +48,18 @@ def test_the_api_reference_describes_every_argument(found, name):
     if found is not noma_gym.InputError:
         described = re.findall(r"(?m)^    \**(\w+): \S", inspect.getdoc(found))
         assert set(inspect.signature(found).parameters) <= set(described)
+
+
+def test_a_folder_offers_no_name_that_nobody_takes():
+    """Ruff cannot tell, since a folder's ``__init__.py`` only imports."""
+    offered, taken = set(), set()
+    for package in ("noma_gym", "baselines", "agents", "noma_lab", "benchmarks", "tests"):
+        for path in (ROOT / package).rglob("*.py"):
+            folder = ".".join(path.parent.relative_to(ROOT).parts)
+            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+            imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+            taken |= {(node.module, x.name) for node in imports for x in node.names}
+            if path.name == "__init__.py" and folder.startswith("noma_gym."):
+                offered |= {(folder, x.name) for node in imports for x in node.names}
+    public = {("noma_gym.wrappers", name) for name in noma_gym.wrappers.__all__}
+    assert offered - taken - public == set()

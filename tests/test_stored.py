@@ -1,9 +1,12 @@
 """Files that a released version wrote must open for good. Never regenerate them."""
 
 import csv
+import gzip
+import importlib
 import json
 import pickle
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import gymnasium as gym
@@ -216,3 +219,23 @@ def test_a_sweeps_results_come_again_from_its_cells(cli):
     for title, old in stored["settings"].items():
         assert again[title].keys() >= old.keys() and scores(again[title]) == scores(old)
         assert again[title]["results"][0].keys() >= old["results"][0].keys()
+
+
+# Each was pickled after one step. With it are an action, and its rewards before and after a reset.
+ENVS = pickle.loads(gzip.decompress((FIFTH / "envs.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", ENVS)
+def test_a_pickled_env_or_wrapper_plays_on(name):
+    raw, action, rewards = ENVS[name]
+    env = pickle.loads(raw)
+    found = [env.step(action)[1], (env.reset(), env.step(action)[1])[1]]
+    np.testing.assert_allclose(found, rewards, rtol=1e-5, atol=1e-8)
+
+
+def test_an_old_name_is_the_very_class_and_not_a_second_copy():
+    old = importlib.import_module("noma_gym.slave.tables")
+    assert old.Allocation is noma_gym.Allocation and not hasattr(old, "Scheduler")
+    for package in (noma_gym, agents):
+        for homes in package.NEW_HOMES.values():
+            assert all(find_spec(f"{package.__name__}.{x}").origin for x in homes.split())

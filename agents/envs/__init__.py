@@ -3,5 +3,3 @@
 from agents.envs.native import NomaVecEnv
 from agents.envs.remembering import training_envs
 from agents.envs.wrappers import AboveEqual, CompactVecEnv
-
-__all__ = ["AboveEqual", "CompactVecEnv", "NomaVecEnv", "training_envs"]

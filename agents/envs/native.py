@@ -11,9 +11,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import preset, spec_of
+from noma_gym.config import beyond_preset, preset, spec_of
+from noma_gym.core import Outcome
 from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
-from noma_gym.simulation import Outcome
 from noma_gym.world import REPLAY_OPTIONS
 
 
@@ -49,8 +49,9 @@ class NomaVecEnv(Simulated, VecEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self._simulate(preset(env_id) | fields, fields, num_envs, threads)
         self.spec = spec_of(env_id)
+        chosen = beyond_preset(self.spec.id, fields)
+        self._simulate(preset(env_id) | fields, chosen, num_envs, threads)
         self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
         self._returns, self._began = np.zeros(num_envs), time.time()
         super().__init__(num_envs, self._simulator.observation_space, self._simulator.action_space)

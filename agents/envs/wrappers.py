@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from noma_gym.arrays import Array
 from noma_gym.envs import simulator_of
-from noma_gym.interface import CompactCodec
+from noma_gym.wrappers.compact_codec import CompactCodec
 
 
 class AboveEqual(VecEnvWrapper):

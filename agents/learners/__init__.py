@@ -12,18 +12,6 @@ from agents.learners.muon import Muon, descend
 from agents.learners.score import differentiable_score
 from agents.learners.settings import Plan, Setting
 
-__all__ = [
-    "MODELS",
-    "MODEL_SETTINGS",
-    "OWN_LEARNERS",
-    "OWN_SETTINGS",
-    "Muon",
-    "Plan",
-    "Setting",
-    "descend",
-    "differentiable_score",
-    "imitate",
-]
 OWN_LEARNERS = {"gradient": gradient.losses, "grpo": grpo.losses}
 # Our own learners keep their policy in a PPO model, so that PPO.load opens their runs.
 MODELS: dict[str, Any] = sb3.CLASSES | dict.fromkeys(OWN_LEARNERS, sb3.PPO)

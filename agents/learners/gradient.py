@@ -13,8 +13,8 @@ from agents.learners.settings import ENV_BATCHES, Setting
 from agents.networks import Slots
 from noma_gym.checks import MAX_SMOOTHING_DB, number
 from noma_gym.config import Scenario
+from noma_gym.core import LN2, REWARD_SCALE_BPS, radio_of
 from noma_gym.envs import simulator_of
-from noma_gym.slave import LN2, REWARD_SCALE_BPS, radio_of
 
 SETTINGS = {
     "noise": Setting(number(0, 2)),

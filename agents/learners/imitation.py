@@ -10,8 +10,8 @@ import baselines
 from agents.envs import NomaVecEnv
 from agents.learners.muon import descend
 from noma_gym.arrays import Array
-from noma_gym.interface import decode_observation
-from noma_gym.slave import cell_keys
+from noma_gym.hetnet.observation import decode_observation
+from noma_gym.hetnet.slave import cell_keys
 
 _DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
 

@@ -18,8 +18,8 @@ from torch import Tensor, nn
 
 from agents.networks import LeftoverHead, leftover_features
 from noma_gym.arrays import Array
-from noma_gym.simulation import Simulator
-from noma_gym.slave import MET_TOLERANCE
+from noma_gym.hetnet.simulation import Simulator
+from noma_gym.world import MET_TOLERANCE
 
 
 class _Waiting(NamedTuple):

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from noma_gym.arrays import Array
+from noma_gym.core import REWARD_SCALE_BPS
 from noma_gym.envs import layers_of, simulator_of
-from noma_gym.simulation import Simulator
-from noma_gym.slave import REWARD_SCALE_BPS
+from noma_gym.hetnet.simulation import Simulator
 from noma_gym.wrappers.by_user import WithUserRows
 
 

@@ -16,22 +16,6 @@ from agents.networks.retired.stations import StationNetwork
 from agents.networks.shared_band import SharedBandNetwork
 from noma_gym.checks import InputError, flag, whole
 
-__all__ = [
-    "NETWORKS",
-    "NETWORK_SETTINGS",
-    "ActionHead",
-    "Layout",
-    "LeftoverHead",
-    "Slots",
-    "ValueHead",
-    "action_mask",
-    "as_action",
-    "known_radio",
-    "layout_of",
-    "leftover_count",
-    "leftover_features",
-    "make_network",
-]
 NETWORKS: dict[str, type[Network]] = {
     "dedicated_bands": NeedNetwork,
     "pooled": ClusterNetwork,

@@ -16,7 +16,9 @@ from agents.networks.heads import Slots
 from agents.networks.layout import Layout, Network, keep_constants
 from agents.networks.least_bandwidth import Members, Needs
 from noma_gym.checks import InputError
-from noma_gym.interface import BANDWIDTH_COLUMN, CELL_SCALE, LOGIT_SCALE, MEMBERS_COLUMN
+from noma_gym.core import CELL_SCALE
+from noma_gym.hetnet.action import LOGIT_SCALE
+from noma_gym.hetnet.observation import BANDWIDTH_COLUMN, MEMBERS_COLUMN
 
 _TYPICAL_NATS = 12.0  # a second and Hz, for a first guess at a cluster's bandwidth
 _WINNERS_BAND = 0.25  # at which clusters' strongest users are compared

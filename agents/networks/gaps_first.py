@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from noma_gym.interface import LOGIT_SCALE
+from noma_gym.hetnet.action import LOGIT_SCALE
 
 # A cluster with no more than its gaps' need has nothing left for its strongest member. So floors
 # keep a margin, and may take only a part of the cell's power.

@@ -8,17 +8,16 @@ from torch import Tensor, nn
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.interface import (
+from noma_gym.core import CELL_SCALE, radio_of
+from noma_gym.hetnet.observation import (
     BANDWIDTH_COLUMN,
     CELL_COLUMN,
-    CELL_SCALE,
     FEEDBACK_BOUND,
     MEMBERS_COLUMN,
     SIZE_COLUMN,
     SIZE_SCALE,
     member_scales,
 )
-from noma_gym.slave import radio_of
 from noma_gym.world import wavelength_m
 
 

@@ -1,6 +1,6 @@
 """Estimates each cluster's least bandwidth share, in plain torch, so that it can be exported.
 
-This is the recursion of ``noma_gym/slave/feasibility.py``, evaluated at two points in place of a
+This is the recursion of ``hetnet/slave/feasibility.py``, evaluated at two points in place of a
 search. Members' tables are (B, K, C), and clusters' are (B, 1, C).
 """
 
@@ -11,7 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.layout import keep_constants
-from noma_gym.interface import BPS_SCALE, DBM_CENTRE, DBM_SCALE, SIZE_SCALE
+from noma_gym.core import BPS_SCALE
+from noma_gym.hetnet.observation import DBM_CENTRE, DBM_SCALE, SIZE_SCALE
 from noma_gym.world import DB_PER_NEPER
 
 _FAINTEST = (-130 - DBM_CENTRE) / DBM_SCALE  # fainter users would overflow float32

@@ -3,8 +3,9 @@
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.simulation import Simulator
-from noma_gym.slave import cell_keys, radio_of
+from noma_gym.core import radio_of
+from noma_gym.hetnet.simulation import Simulator
+from noma_gym.hetnet.slave import cell_keys
 from noma_gym.world import BPS, DBM, extra_fields
 
 TYPICAL_DEMAND = 0.05  # bit/s/Hz; it only centres features

@@ -8,10 +8,9 @@ from torch.nn.functional import silu
 
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout, Network
-from noma_gym.interface import (
-    BPS_SCALE,
+from noma_gym.core import BPS_SCALE, CELL_SCALE
+from noma_gym.hetnet.observation import (
     CELL_COLUMN,
-    CELL_SCALE,
     MASK_COLUMN,
     MEMBERS_COLUMN,
     SIZE_COLUMN,

@@ -17,7 +17,8 @@ from agents.networks.layout import Layout
 from agents.networks.power_control import Channel, Weighed, below_the_loudest, iterate
 from agents.networks.shared_band import Embeddings, Measured, Negotiation
 from noma_gym.checks import InputError
-from noma_gym.interface import DBM_SCALE, LEVEL_SCALE_DB, MASK_COLUMN, MPS_SCALE
+from noma_gym.hetnet.action import LEVEL_SCALE_DB
+from noma_gym.hetnet.observation import DBM_SCALE, MASK_COLUMN, MPS_SCALE
 from noma_gym.world import BPS, DB_PER_NEPER, MPS
 
 _FREE_ITERATIONS, _ITERATIONS = 6, 3  # before each round of messages

@@ -22,13 +22,12 @@ from agents.networks.gaps_first import admit, doubling
 from agents.networks.heads import Slots
 from agents.networks.layout import Layout, Network, keep_constants
 from agents.networks.leftover import TYPICAL_DEMAND
-from noma_gym.interface import (
-    BPS_SCALE,
+from noma_gym.core import BPS_SCALE, CELL_SCALE
+from noma_gym.hetnet.action import LEVEL_SCALE_DB
+from noma_gym.hetnet.observation import (
     CELL_COLUMN,
-    CELL_SCALE,
     DBM_CENTRE,
     DBM_SCALE,
-    LEVEL_SCALE_DB,
     MASK_COLUMN,
     MEMBERS_COLUMN,
     SIZE_COLUMN,

@@ -7,13 +7,3 @@ from agents.policies.stations import Stations
 from agents.policies.subbands import SubbandPolicy
 
 NeedPolicy = RunPolicy  # as older zips name it
-
-__all__ = [
-    "ClusterPolicy",
-    "ClusterSacPolicy",
-    "ClusterTd3Policy",
-    "PlacingPolicy",
-    "RunPolicy",
-    "Stations",
-    "SubbandPolicy",
-]

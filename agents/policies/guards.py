@@ -7,7 +7,7 @@ import torch
 
 from agents.networks.layout import Layout
 from noma_gym.checks import InputError
-from noma_gym.interface import has_true_counts
+from noma_gym.hetnet.observation import has_true_counts
 
 _MLP_OPTIONS = ("net_arch", "activation_fn", "use_sde", "features_extractor_class")
 

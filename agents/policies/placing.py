@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from noma_gym.interface import CLUSTER_ROW, IN_HAND, OPEN
+from noma_gym.hetnet.placing import CLUSTER_ROW, IN_HAND, OPEN
 
 _FAR = 1e4  # keeps a full or missing cluster from being chosen
 

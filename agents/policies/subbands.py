@@ -13,7 +13,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from noma_gym.subbands import CELL_SCALE, ENTRY_DB, SNR_SCALE_DB
+from noma_gym.core import CELL_SCALE
+from noma_gym.subbands import ENTRY_DB, SNR_SCALE_DB
 
 _ROUNDS, _OF_A_USER = 6, 12
 _FAR, _TINY = 1e4, 1e-4

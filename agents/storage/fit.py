@@ -1,18 +1,30 @@
 """The one check of a trained model against an env: for a run, its zips and its ONNX files."""
 
 import warnings
-from types import SimpleNamespace
 from typing import Any
 
-from agents.kinds import training_of
 from agents.storage.ranges import warn_if_outside
+from agents.trainable import TRAINING, training_of
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, plain_fields
 from noma_gym.kinds import kind_of
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
-TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
-TRAINED_WITH += ["n_users", "n_small_cells", "shares", "power_split", "n_subbands"]
+_TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
+_TRAINED_WITH += ["n_users", "n_small_cells", "shares", "power_split", "n_subbands"]
+
+
+def trained_with(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """Those of a run's ``fields`` that ``check_fit`` reads."""
+    own = (*TRAINING[kind].fixed_fields, *TRAINING[kind].told_fields) if kind in TRAINING else ()
+    return {name: fields[name] for name in (*_TRAINED_WITH, *own)}
+
+
+def kind_before_it_was_stored(fields: dict[str, Any]) -> str:
+    """Of an older run or record, which can be of only these four."""
+    if fields["n_subbands"] is None:
+        return "Clustering" if fields["clustering"] == "agent" else "allocation"
+    return "Pairing" if fields["clustering"] == "agent" else "Subbands"
 
 
 def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> None:
@@ -20,11 +32,13 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
     if (trained := record.get("trained_with")) is None:  # it is not ours, or predates this key
         return
     trained = plain_fields(Scenario()) | trained  # with the fields that are newer than the model
-    if kind_of(SimpleNamespace(**trained)) is not kind_of(scenario):
+    if (record.get("kind") or kind_before_it_was_stored(trained)) != kind_of(scenario).name:
         raise InputError(
             f"{model} was trained on {record['env']}, whose actions are of another kind."
         )
-    names = [*training_of(scenario).fixed_fields] + ["deadline_steps"] * scenario.queued
+    names = [*training_of(scenario).fixed_fields]
+    if scenario.queued:
+        names.append("deadline_steps")
     if record["policy"] == "mlp":
         names += ["cluster_size", "n_users", "n_small_cells", *training_of(scenario).told_fields]
     elif record["policy"] == "compact":  # the shield sets how far its tilts reach

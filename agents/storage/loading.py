@@ -13,7 +13,6 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import policies
-from agents.kinds import training_of
 from agents.learners import MODELS
 from agents.networks import known_radio
 from agents.policies import ClusterSacPolicy, ClusterTd3Policy, RunPolicy
@@ -21,13 +20,14 @@ from agents.storage import runs
 from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
 from agents.storage.spaces import ThroughCompact, spaces_through
+from agents.trainable import training_of
 from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
-from noma_gym.interface import CompactCodec
 from noma_gym.kinds import allocates
 from noma_gym.wrappers import Compact
+from noma_gym.wrappers.compact_codec import CompactCodec
 
 
 def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:

@@ -88,7 +88,7 @@ class OnnxPolicy:
             actions = np.concatenate(filled)[: len(batch)]
         else:
             actions = self._run(batch)
-        return actions.reshape(seen.shape[:-1] + (-1,) * (not self.discrete)), state
+        return actions.reshape(seen.shape[:-1] if self.discrete else (*seen.shape[:-1], -1)), state
 
 
 def _read_record(path: Path, note: str) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from agents.storage.fit import TRAINED_WITH
+from agents.storage.fit import kind_before_it_was_stored, trained_with
 from agents.storage.provenance import TrainedOn, trained_on
 from agents.storage.ranges import Ranges, over_sizes, ranges_of
 from noma_gym import __version__
@@ -34,6 +34,7 @@ PRETRAINED = Path(__file__).parents[1] / "pretrained"
 @dataclasses.dataclass(frozen=True)
 class RunConfig:
     env: str
+    kind: str  # of problem: the ``name`` of its ``Episodes``
     scenario: dict[str, Any]  # every field
     file_sha256: dict[str, str]  # by scenario field
     algo: str
@@ -61,8 +62,9 @@ class RunConfig:
         """What a model that leaves the folder, as a zip or in ONNX, says of its training."""
         return {
             "env": self.env,
+            "kind": self.kind,
             "policy": self.policy,
-            "trained_with": {name: self.scenario[name] for name in TRAINED_WITH},
+            "trained_with": trained_with(self.kind, self.scenario),
             "trained_on": self.trained_on,
             "ranges": self.ranges,
         } | ({"memory": self.settings["memory"]} if self.settings.get("memory") else {})
@@ -114,16 +116,22 @@ def read_config(folder: Path) -> RunConfig:
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder} is not a run: it has no {CONFIG}. Give train's --out folder.")
     try:
-        config = RunConfig(**read_json(folder / CONFIG, RUN_FORMAT))
+        stored: dict[str, Any] = {"kind": None} | read_json(folder / CONFIG, RUN_FORMAT)
+        config = RunConfig(**stored)
         if config.algo not in ALGORITHMS or config.policy not in POLICIES:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
+        if not isinstance(config.kind, str | None):
+            raise TypeError(f"no kind {config.kind!r}")
         # A field that is newer than the run has the default, which keeps the run's episodes.
         fields, record = Task().resolved() | config.scenario, config.trained_on
         if record is None and config.settings.get("from", "pretrained") in SHIPPED:
             record = trained_on(fields, config.file_sha256)  # an older run, with no other past
         mixed = config.settings.get("mix")
         ranges = config.ranges or (over_sizes if mixed else ranges_of)(fields, config.file_sha256)
-        return dataclasses.replace(config, scenario=fields, trained_on=record, ranges=ranges)
+        kind = config.kind or kind_before_it_was_stored(fields)
+        return dataclasses.replace(
+            config, kind=kind, scenario=fields, trained_on=record, ranges=ranges
+        )
     except TypeError as error:
         raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
 
@@ -145,7 +153,7 @@ def read_curve(folder: Path) -> list[dict[str, float]]:
 
 
 def pretrained_name(env_id: str | None, shield: bool, name: str = "pretrained") -> str:
-    return f"{env_id}{'-shield' * shield}{name.removeprefix('pretrained')}"
+    return f"{env_id}{'-shield' if shield else ''}{name.removeprefix('pretrained')}"
 
 
 def pretrained_folder(env_id: str | None, shield: bool, name: str = "pretrained") -> Path:

@@ -59,7 +59,8 @@ def _warn_of_a_lost_mask(name: str, model: Any, scenario: Scenario) -> None:
     if "action_masks" not in inspect.signature(model.predict).parameters:
         return
     layers = list(layers_of(getattr(model, "env", None)))[:-1]
-    if not kind_of(scenario).has_masks or any("action_masks" in vars(type(x)) for x in layers):
+    is_a_wrappers = any("action_masks" in vars(type(x)) for x in layers)
+    if is_a_wrappers or not kind_of(scenario).offers("action_masks"):
         warnings.warn(
             f"{name} was trained with an action mask that it does not hold, so these scores are "
             f"wrong. Give it a wrap method that adds the mask. {OWN_METHOD}",

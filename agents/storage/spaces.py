@@ -14,10 +14,11 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import same_space
-from noma_gym.interface import CompactCodec, UserRows
-from noma_gym.kinds import allocates, could_show, own_spaces
+from noma_gym.kinds import allocates, kind_of, own_spaces
 from noma_gym.wrappers import ByStation, ByUser, Compact
 from noma_gym.wrappers.by_station import has_true_rounds, station_spaces
+from noma_gym.wrappers.compact_codec import CompactCodec
+from noma_gym.wrappers.user_rows import UserRows
 
 
 def codec_for(scenario: Scenario, length: Any, discrete: bool) -> CompactCodec | None:
@@ -67,7 +68,7 @@ def could_be_seen(observations: Any, space: Any, wrapper: Any, scenario: Scenari
     if not _within(space, observations):
         return False
     if wrapper is None:
-        return could_show(scenario, observations)
+        return kind_of(scenario).could_show(scenario, observations)
     is_true = CompactCodec.has_true_counts if wrapper.func is Compact else has_true_rounds
     return is_true(observations)
 

@@ -2,5 +2,3 @@
 
 from agents.training.run import train
 from agents.training.trainer import seconds_to_reach, validation_of
-
-__all__ = ["seconds_to_reach", "train", "validation_of"]

@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 
 import baselines
-from agents.kinds import training_of
 from agents.learners import OWN_LEARNERS
 from agents.storage import runs
 from agents.storage.fit import check_weights
 from agents.storage.provenance import of_file, points_seen, trained_on
 from agents.storage.ranges import over_sizes, ranges_of
 from agents.storage.runs import RunConfig
+from agents.trainable import training_of
 from agents.training.memory import envs_that_fit, fit_in_memory
 from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
 from agents.training.resuming import given_in_python
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import MAX_SEED, Scenario, Task
-from noma_gym.interface import split_entries
-from noma_gym.kinds import allocates
+from noma_gym.hetnet.observation import split_entries
+from noma_gym.kinds import allocates, kind_of
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
 _ON_POLICY = ("ppo", "a2c", *OWN_LEARNERS)  # which share one kind of policy, and keep no old steps
+_NEEDS = {"grpo": "rewards_of", "gradient": "score_and_gradient"}  # of the env's kind
 _LEAST_EPISODES = 4  # that each env of a run should play
 _MIX_BATCHES = 8  # about how many times ``n_envs`` a mix steps in one round of its turns
 
@@ -49,6 +50,8 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
     by_algo = training_of(scenario).policies
     if algo not in by_algo:
         raise InputError(f"{algo} does not suit this env's actions: use {', '.join(by_algo)}.")
+    if algo in _NEEDS and not kind_of(scenario).offers(_NEEDS[algo]):
+        raise kind_of(scenario).refusal(_NEEDS[algo])
     allowed = [name for name in by_algo[algo] if name != "local" or scenario.shared]
     if split_entries(scenario):
         if "mlp" not in allowed or policy not in (None, "mlp"):
@@ -168,10 +171,11 @@ def new_config(
     own, earlier = trained_on(fields, files), source.trained_on if source else []
     return RunConfig(
         env=task.env_id,
+        kind=kind_of(scenario).name,
         scenario=fields,
         file_sha256=files,
         settings=settings | ({"from": start_from} if source else {}),
-        command=_command(task, hyper, **flags, **{"from": start_from}) + " --mix" * mix,
+        command=_command(task, hyper, **flags, **{"from": start_from}) + (" --mix" if mix else ""),
         versions=runs.versions(),
         trained_on=None if earlier is None else own + [x for x in earlier if x not in own],
         ranges=ranges,

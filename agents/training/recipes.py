@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.kinds import training_of
 from agents.learners import MODEL_SETTINGS, OWN_LEARNERS, OWN_SETTINGS, Plan, Setting
 from agents.networks import NETWORK_SETTINGS, NETWORKS
+from agents.trainable import training_of
 from agents.training.mix import suits_links
 from baselines.memory import MEMORY, has_late_fades
 from baselines.tuned import is_congested
 from noma_gym.checks import MAX_BATCH, InputError, choice, flag, number, unknown, whole
 from noma_gym.config import Scenario, read_toml
+from noma_gym.core import reward_remembers
 from noma_gym.kinds import allocates, is_frozen, own_spaces
-from noma_gym.simulation import reward_remembers
 
 RECIPES = read_toml(str(Path(__file__).with_name("recipes.toml")))
 _NEIGHBOURS = 4  # that a station of the local policy sends messages to

@@ -1,7 +1,7 @@
 """Writes forecasts into an observation, so that a policy with no memory can act on them.
 
 A policy takes a report's uncertainty from its user's speed. So each user is given the speed, and
-the report, from which the one-report law of ``interface/stale_reports.py`` equals the forecast of
+the report, from which the one-report law of ``stale_reports.py`` equals the forecast of
 its serving link. The other stations' reports become their expected powers.
 """
 
@@ -17,7 +17,7 @@ from baselines.memory.history import Users, recall
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_RX_DBM, MIN_RX_DBM, InputError, whole
 from noma_gym.config import Scenario
-from noma_gym.interface import (
+from noma_gym.hetnet.observation import (
     DBM_CENTRE,
     DBM_SCALE,
     MEMBERS_COLUMN,

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.interface import STATION_POWERS, Observation
+from noma_gym.hetnet.observation import STATION_POWERS, Observation
 
 _STRANGER = 40.0  # the squared distance, in usual steps, from which two users are not the same
 _ROUNDING = 1e-6  # the part of a mark that float32 may have lost

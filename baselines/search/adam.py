@@ -4,7 +4,7 @@ import math
 
 from noma_gym.arrays import Array
 from noma_gym.compiled import kernel, routine
-from noma_gym.interface import clipped
+from noma_gym.hetnet.action import clipped
 
 _MOMENTUM, _MEMORY = 0.8, 0.95  # shorter than usual: slopes change abruptly at each demand's edge
 _FLAT_BPS = 1e3  # a slope under this, for a whole unit of an entry, is no reason to move

@@ -11,7 +11,8 @@ from baselines.search.adam import adam_step
 from baselines.search.fades import NO_FADES, Fades, draw_fades
 from noma_gym.arrays import Array
 from noma_gym.compiled import bound_kernel, inline, routine
-from noma_gym.interface import (
+from noma_gym.core import Radio
+from noma_gym.hetnet.action import (
     Prices,
     Repair,
     allocate_network,
@@ -20,17 +21,16 @@ from noma_gym.interface import (
     protect_network,
     set_levels,
 )
-from noma_gym.slave import (
+from noma_gym.hetnet.interference import Levelled, interfere
+from noma_gym.hetnet.optimiser import MasterProblem
+from noma_gym.hetnet.slave import (
     TOTAL_SCORE,
     Allocation,
     Clusters,
-    Radio,
     Solution,
     smooth_network_prices,
     solve_network,
 )
-from noma_gym.splits import Problem
-from noma_gym.world import Levelled, interfere
 
 
 class _Tables(NamedTuple):
@@ -126,7 +126,7 @@ class GradientAscent:
     """Tables for one batch of networks. Its actions are over the padded slots."""
 
     def __init__(
-        self, problem: Problem, fades: Fades = NO_FADES, smoothing_db: float = 0.0
+        self, problem: MasterProblem, fades: Fades = NO_FADES, smoothing_db: float = 0.0
     ) -> None:
         radio, formed = problem
         if len(fades.known):  # the draws overwrite these
@@ -134,7 +134,7 @@ class GradientAscent:
             formed = formed._replace(**links)
         (batch, slots), levelled = formed.size.shape, Levelled.empty(formed)
         entries = 2 * slots + formed.cross_gain.shape[1]
-        self.problem, self._fades = Problem(radio, formed), fades
+        self.problem, self._fades = MasterProblem(radio, formed), fades
         self._smoothing_db = float(smoothing_db)
         self._tables = _Tables(
             levelled,

@@ -29,18 +29,19 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.compiled import LANES, column, constant, kernel, load, pack, padded, scratch
-from noma_gym.slave import RATE, SERVED_FRACTION, Allocation, Clusters, Radio, block_at, overload
-from noma_gym.splits import Problem
+from noma_gym.core import Radio
+from noma_gym.hetnet.optimiser import MasterProblem
+from noma_gym.hetnet.slave import RATE, SERVED_FRACTION, Allocation, Clusters, block_at, overload
 
 
-def copies_of(problem: Problem, slot: Array) -> Problem:
+def copies_of(problem: MasterProblem, slot: Array) -> MasterProblem:
     """A network whose clusters are copies of the given slots."""
     source, n = problem.clusters, len(slot)
     copies = Clusters.empty(1, source.user.shape[1], n)
     copies.n_slots[0], copies.size[0, :n] = n, source.size[0, slot]
     copies.inverse_rx[0, :, :n] = source.inverse_rx[0][:, slot]
     copies.demand_bps[0, :, :n] = source.demand_bps[0][:, slot]
-    return Problem(problem.radio, copies)
+    return MasterProblem(problem.radio, copies)
 
 
 def as_row(x: Array) -> Array:
@@ -67,7 +68,7 @@ class _Corner(NamedTuple):
     totals: Array  # (K, boxes) the sums S_i of the first powers, over ϖ
 
 
-def _corner(copies: Problem, point: Array) -> _Corner:
+def _corner(copies: MasterProblem, point: Array) -> _Corner:
     n, shares = len(point), Allocation(as_row(point[:, 0]), as_row(point[:, 1]))
     solved, band = copies.solve(shares), copies.radio.bandwidth_hz
     value = np.where(
@@ -77,7 +78,7 @@ def _corner(copies: Problem, point: Array) -> _Corner:
     return _Corner(shares, value, totals)
 
 
-def _with_sic_error(copies: Problem, low: Array, high: Array, top: _Corner) -> Array:
+def _with_sic_error(copies: MasterProblem, low: Array, high: Array, top: _Corner) -> Array:
     """The top corner's value, and what each S_i could add by being as small as the box allows."""
     (radio, clusters), n, bottom = copies, len(low), _corner(copies, low)
     least = np.zeros(clusters.inverse_rx.shape[1:])
@@ -99,7 +100,7 @@ def _with_sic_error(copies: Problem, low: Array, high: Array, top: _Corner) -> A
     )
 
 
-def ceilings(problem: Problem, slot: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def ceilings(problem: MasterProblem, slot: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """For the cluster in each ``slot``: its value at the top corner, and a ceiling over the box."""
     copies, n = copies_of(problem, slot), len(slot)
     value = ceiling = np.full(n, -np.inf)

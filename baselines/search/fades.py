@@ -17,7 +17,7 @@ from noma_gym.compiled import (
     store,
     stream,
 )
-from noma_gym.slave import Clusters
+from noma_gym.hetnet.slave import Clusters
 
 _KEY = 0  # every decision meets the same draws, so the policy is a function of the observation
 _DEEPEST_MW = 1e-30

@@ -24,7 +24,8 @@ from noma_gym.compiled import (
     store,
     where,
 )
-from noma_gym.slave import BY_AGENT, Block, Clusters, Radio, block_at, solve_block
+from noma_gym.core import BY_AGENT, Radio
+from noma_gym.hetnet.slave import Block, Clusters, block_at, solve_block
 
 
 class ShareGrid(NamedTuple):

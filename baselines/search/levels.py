@@ -7,9 +7,9 @@ import numpy as np
 
 from baselines.search.ascent import GradientAscent
 from noma_gym.arrays import Array
-from noma_gym.interface import LEVEL_SCALE_DB, LOGIT_SCALE
-from noma_gym.slave import DELIVERY
-from noma_gym.splits import Problem
+from noma_gym.core import DELIVERY
+from noma_gym.hetnet.action import LEVEL_SCALE_DB, LOGIT_SCALE
+from noma_gym.hetnet.optimiser import MasterProblem
 
 SHORT = 100  # under this many steps, a search is one climb and nothing else
 _STEPS_FOR_A_START, _SCOUT_STEPS = 100, 60  # the rest of each hundred goes to the last climb
@@ -33,7 +33,7 @@ def _step_sizes(first: float, last: float, steps: int) -> Array:
     return np.geomspace(first, last, steps)
 
 
-def _starts(problem: Problem, entries: Array) -> Array:
+def _starts(problem: MasterProblem, entries: Array) -> Array:
     """Splits by demand, under each of the levels' ``entries`` (B, starts, S)."""
     asked = np.log(problem.clusters.demand_bps.sum(axis=1) + 1.0)
     logits = np.maximum((asked - asked.max(axis=1, keepdims=True)) / LOGIT_SCALE, -0.7)
@@ -41,7 +41,7 @@ def _starts(problem: Problem, entries: Array) -> Array:
     return np.concatenate([logits, logits, entries], axis=2)
 
 
-def _by_load(problem: Problem, tilt: float) -> Array:
+def _by_load(problem: MasterProblem, tilt: float) -> Array:
     """The levels' entries (B, 1, S) of one start."""
     clusters = problem.clusters
     if not tilt:
@@ -51,7 +51,7 @@ def _by_load(problem: Problem, tilt: float) -> Array:
     return ((load - load.max(axis=2, keepdims=True)) * (tilt * 10 / LEVEL_SCALE_DB)).clip(-1, 1)
 
 
-def _scattered(problem: Problem, count: int, hint: Array | None) -> Array:
+def _scattered(problem: MasterProblem, count: int, hint: Array | None) -> Array:
     """Full power, the ``hint``'s levels, and then random ones."""
     batch, stations = problem.clusters.cross_gain.shape[:2]
     entries = np.random.default_rng(0).uniform(-_SPREAD, _SPREAD, (count, stations))
@@ -62,7 +62,7 @@ def _scattered(problem: Problem, count: int, hint: Array | None) -> Array:
     return entries
 
 
-def _spare(problem: Problem) -> float:
+def _spare(problem: MasterProblem) -> float:
     return 1.0 if problem.radio.objective == DELIVERY else _SPARE_DEMAND
 
 

@@ -18,9 +18,11 @@ from baselines.search.knapsack import ShareGrid, score_grid, solve_knapsack
 from noma_gym.arrays import Array
 from noma_gym.compiled import padded
 from noma_gym.config import Scenario
-from noma_gym.interface import LEAST_RATIO, Observation, decode_action, encode_action, split_entries
-from noma_gym.slave import BY_AGENT, CLOSED_FORM, Clusters, radio_of
-from noma_gym.splits import problem_of
+from noma_gym.core import BY_AGENT, CLOSED_FORM, radio_of
+from noma_gym.hetnet.action import LEAST_RATIO, decode_action, encode_action
+from noma_gym.hetnet.observation import Observation, split_entries
+from noma_gym.hetnet.optimiser import problem_of
+from noma_gym.hetnet.slave import Clusters
 
 _MOST_CLUSTERS = 20  # the time grows with their cube
 _AT_ONCE = 64  # networks, which bounds the memory

@@ -7,15 +7,15 @@ shield overrules a plan. So this climbs the gradient of the score that the env r
 import numpy as np
 
 from baselines.search.own_actions import ascend
-from noma_gym.interface import action_for
-from noma_gym.slave import Allocation
-from noma_gym.splits import Problem
+from noma_gym.hetnet.action import action_for
+from noma_gym.hetnet.optimiser import MasterProblem
+from noma_gym.hetnet.slave import Allocation
 
 _STEP_SIZES = np.geomspace(0.05, 0.0005, 150)  # from 30% of a share, to 0.3%
 _MOST_BYTES = 2**26  # of the tables of the networks that climb together
 
 
-def climb_from_each(problem: Problem, shield: bool, starts: list[Allocation]) -> Allocation:
+def climb_from_each(problem: MasterProblem, shield: bool, starts: list[Allocation]) -> Allocation:
     """For each network, an allocation that scores at least as well as any of the ``starts``."""
     clusters, found = problem.clusters, []
     (batch, n_levels), used = clusters.cross_gain.shape[:2], clusters.size > 0

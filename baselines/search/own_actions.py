@@ -10,10 +10,12 @@ from baselines.search.adam import adam_steps
 from noma_gym.arrays import Array
 from noma_gym.compiled import Workers
 from noma_gym.config import Scenario
-from noma_gym.interface import Observation, decode_action, split_entries
-from noma_gym.simulation import StepPipeline
-from noma_gym.slave import TOTAL_SCORE, Allocation, radio_of
-from noma_gym.splits import Problem, problem_of
+from noma_gym.core import radio_of
+from noma_gym.hetnet.action import decode_action
+from noma_gym.hetnet.observation import Observation, split_entries
+from noma_gym.hetnet.optimiser import MasterProblem, problem_of
+from noma_gym.hetnet.simulation import StepPipeline
+from noma_gym.hetnet.slave import TOTAL_SCORE, Allocation
 
 _STEP_SIZES = np.geomspace(0.1, 2e-4, 300)
 _RANDOM_TRIES, _RANDOM_SPREADS = 16, np.geomspace(2, 0.02, 50)
@@ -40,7 +42,9 @@ def with_closed_form_splits(action: Array, seen: Observation, scenario: Scenario
     return np.hstack([usual, entries], dtype=np.float32)
 
 
-def ascend(problem: Problem, shield: bool, action: Array, sizes: Array) -> tuple[Array, Array]:
+def ascend(
+    problem: MasterProblem, shield: bool, action: Array, sizes: Array
+) -> tuple[Array, Array]:
     """Each network's best action on the way up from ``action``, and its score."""
     (radio, clusters), best, score = problem, action.copy(), np.full(len(action), -np.inf)
     pipeline = StepPipeline(radio, shield, clusters, clusters, Workers(len(action)))
@@ -53,14 +57,16 @@ def ascend(problem: Problem, shield: bool, action: Array, sizes: Array) -> tuple
     return best, score
 
 
-def _as_played(problem: Problem, scenario: Scenario, copies: int) -> Problem:
+def _as_played(problem: MasterProblem, scenario: Scenario, copies: int) -> MasterProblem:
     """So many copies of the batch, with the env's own kind of shares and split."""
     played, networks = radio_of(scenario), np.arange(len(problem.clusters.n_slots))
     radio = problem.radio._replace(linear=played.linear, split=played.split)
-    return Problem(radio, problem.clusters).networks(np.tile(networks, copies))
+    return MasterProblem(radio, problem.clusters).networks(np.tile(networks, copies))
 
 
-def best_action(actions: Array, problems: list[Problem], scenario: Scenario, shield: bool) -> Array:
+def best_action(
+    actions: Array, problems: list[MasterProblem], scenario: Scenario, shield: bool
+) -> Array:
     """For each network, the first of (options, B, entries) whose worst score is the highest."""
     flat, scores = np.concatenate(actions, dtype=float), []
     for problem in problems:
@@ -70,18 +76,18 @@ def best_action(actions: Array, problems: list[Problem], scenario: Scenario, shi
     return actions[winner, np.arange(len(winner))].astype(np.float32)
 
 
-def polished(action: Array, problem: Problem, scenario: Scenario, shield: bool) -> Array:
+def polished(action: Array, problem: MasterProblem, scenario: Scenario, shield: bool) -> Array:
     """At least as good as ``action`` and as the equal split, on the ``problem`` as it is played."""
     radio, twice = _as_played(problem, scenario, 2)
     starts = np.vstack([action, 0 * action], dtype=float)
     # An ascent ends astride the edge of a demand, so it plans for a little more.
-    asking_more = Problem(radio, twice._replace(demand_bps=twice.demand_bps * 1.002))
+    asking_more = MasterProblem(radio, twice._replace(demand_bps=twice.demand_bps * 1.002))
     found = ascend(asking_more, shield, starts.copy(), _STEP_SIZES)[0]
     options = np.vstack([starts, found]).reshape(4, *action.shape)
     return best_action(options, [problem], scenario, shield)
 
 
-def climbed_at_random(starts: Array, problems: list[Problem], scenario: Scenario) -> Array:
+def climbed_at_random(starts: Array, problems: list[MasterProblem], scenario: Scenario) -> Array:
     """Each of (options, B, entries) after a random search on its worst score, with the shield.
 
     The shield overrules a plan that gives demands up, in jumps that no gradient shows.

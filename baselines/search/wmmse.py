@@ -16,9 +16,9 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.compiled import allocating_kernel
-from noma_gym.interface import LEAST_LEVEL
-from noma_gym.slave import DELIVERY, LN2, Radio
-from noma_gym.splits import Problem
+from noma_gym.core import DELIVERY, LN2, Radio
+from noma_gym.hetnet.action import LEAST_LEVEL
+from noma_gym.hetnet.optimiser import MasterProblem
 
 _ITERATIONS = 300  # the textbook channel has converged by then
 _PRICE_STEP = 0.3  # how fast an overloaded cell's price of time follows its load
@@ -76,7 +76,7 @@ def _iterate(radio: Radio, users: _Users, surplus: float, penalty: float, level:
                     power[s] = min(max(amplitude * amplitude, LEAST_LEVEL), 1.0)
 
 
-def _users_of(problem: Problem) -> _Users:
+def _users_of(problem: MasterProblem) -> _Users:
     radio, clusters = problem
     (batch, depth, _), stations = clusters.user.shape, clusters.cross_gain.shape[1]
     b, i, c = (np.arange(depth)[:, None] < clusters.size[:, None]).nonzero()
@@ -89,7 +89,7 @@ def _users_of(problem: Problem) -> _Users:
     return users
 
 
-def wmmse_levels(problem: Problem) -> Array:
+def wmmse_levels(problem: MasterProblem) -> Array:
     """The levels (B, S), from full power."""
     radio, users, level = problem.radio, _users_of(problem), 1.0 * problem.occupied()
     surplus = 0.0 if radio.objective == DELIVERY else 1.0

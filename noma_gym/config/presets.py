@@ -98,3 +98,10 @@ def preset(env_id: str) -> dict[str, Any]:
     if (limit := spec.max_episode_steps) is not None:
         fields["episode_steps"] = min(fields.get("episode_steps", limit), limit)
     return fields
+
+
+def beyond_preset(env_id: str, fields: dict[str, Any]) -> list[str]:
+    """The fields that are not merely what we registered. A stored spec holds a pair as a list."""
+    ours = PRESETS.get(env_id, {})
+    given = {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
+    return [name for name, x in given.items() if name not in ours or repr(x) != repr(ours[name])]

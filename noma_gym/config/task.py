@@ -31,9 +31,10 @@ _BACKSLASHES = "In double quotes a backslash is an escape: use forward slashes, 
 class Task:
     env_id: str = DEFAULT_ID
     fields: dict[str, Any] = dataclasses.field(default_factory=dict)
+    is_checked: bool = False  # whether its idle fields are known, so that its envs do not warn
 
     def changed(self, **fields: Any) -> "Task":
-        return Task(self.env_id, self.fields | fields)
+        return dataclasses.replace(self, fields=self.fields | fields)
 
     def scenario(self) -> Scenario:
         return make_scenario(**preset(self.env_id) | self.fields)
@@ -54,7 +55,8 @@ class Task:
     def _spec(self) -> EnvSpec:
         """With a user's own time limit as a field, and with our vector env."""
         ours, name = spec_of(DEFAULT_ID), spec_of(self.env_id).id
-        return dataclasses.replace(ours, id=name, kwargs=preset(self.env_id))
+        stated = {"_is_checked": True} if self.is_checked else {}
+        return dataclasses.replace(ours, id=name, kwargs=preset(self.env_id) | stated)
 
     def make(self, render_mode: str | None = None) -> Any:
         return gym.make(self._spec(), render_mode=render_mode, **self.fields)
@@ -99,10 +101,10 @@ def _points_note(scenario: Scenario) -> str:
         used = len(scenario.survey.rows(scenario.points))
         return f"Points: {used:,} of {total:,}, in the places {kind}."
     spare = len(scenario.survey.rows("test"))
-    fix = f" To hold places back, set n_users to {spare:,} or less." * (
-        0 < spare < scenario.n_users
-    )
-    return f"Points: all {total:,}, with none held back from training.{fix}"
+    note = f"Points: all {total:,}, with none held back from training."
+    if 0 < spare < scenario.n_users:
+        note += f" To hold places back, set n_users to {spare:,} or less."
+    return note
 
 
 def read_toml(path: str) -> dict[str, Any]:

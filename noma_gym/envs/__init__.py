@@ -3,6 +3,7 @@
 Also offers rendering, and ways to find the scenario behind a wrapped env.
 """
 
+from noma_gym.envs.idle_fields import warn_of_idle_fields
 from noma_gym.envs.lookup import (
     check_unwrapped_spaces,
     has_wrapper,
@@ -16,19 +17,3 @@ from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import Simulated, is_replaced
 from noma_gym.envs.single import NomaEnv
 from noma_gym.envs.vector import NomaVectorEnv
-
-__all__ = [
-    "RENDER_METADATA",
-    "NomaEnv",
-    "NomaVectorEnv",
-    "Simulated",
-    "Viewer",
-    "check_unwrapped_spaces",
-    "has_wrapper",
-    "id_of",
-    "is_replaced",
-    "layers_of",
-    "same_space",
-    "scenario_of",
-    "simulator_of",
-]

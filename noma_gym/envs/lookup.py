@@ -10,8 +10,8 @@ from gymnasium import spaces
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
+from noma_gym.hetnet.simulation import Simulator
 from noma_gym.kinds import own_spaces
-from noma_gym.simulation import Simulator
 
 NOT_ASSIGNABLE = (
     "An env's scenario cannot be assigned. Call change_scenario(field=value), or on an SB3 vector "

@@ -1,4 +1,10 @@
-"""Reads from ``gym.make`` what it keeps from the env: its id, and ``max_episode_steps``."""
+"""Reads from ``gym.make`` what it keeps from the env: its id, and ``max_episode_steps``.
+
+Gymnasium states the limit to a single env in no way. It passes no keyword, the ``spec`` that it
+assigns has ``max_episode_steps=None``, and a wrapper in the registry would bar ``make_vec`` from
+our vector env. So this reads ``gym.make``'s variables, and the tests of every id fail if they
+change.
+"""
 
 import inspect
 import numbers
@@ -6,7 +12,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from noma_gym.config import PRESETS, Scenario, is_ours
+from noma_gym.config import Scenario, beyond_preset, is_ours
 
 
 def _calls_that_make() -> list[dict[str, Any]]:
@@ -28,8 +34,7 @@ def as_asked_for(fields: dict[str, Any], limit: Any = None) -> tuple[dict[str, A
     calls = _calls_that_make()
     if not calls or not is_ours(spec := calls[0].get("env_spec")) or spec is None:
         return fields, list(fields)
-    ours = PRESETS.get(spec.id, {})
-    chosen = [name for name in fields if name not in ours or not _same(fields[name], ours[name])]
+    chosen = beyond_preset(spec.id, fields)
     # make_vec empties its spec, and hands gym.make the id's own fields among the user's.
     users_call = [call for call in calls if call.get("env_spec") is spec][-1]
     knows_what_was_given = spec.kwargs or "num_envs" in users_call
@@ -39,8 +44,3 @@ def as_asked_for(fields: dict[str, Any], limit: Any = None) -> tuple[dict[str, A
     if isinstance(limit, numbers.Integral) and limit > usual:
         fields = fields | ({} if "episode_steps" in (*given, *chosen) else {"episode_steps": limit})
     return fields, chosen
-
-
-def _same(one: Any, other: Any) -> bool:
-    """A stored spec holds a pair as a list."""
-    return repr(tuple(one) if isinstance(one, list) else one) == repr(other)

@@ -10,21 +10,20 @@ from gymnasium.error import ResetNeeded
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_memory, require
 from noma_gym.config import Scenario, Task, spec_of
+from noma_gym.core import Outcome, checked_action
 from noma_gym.envs.lookup import check_unwrapped_spaces, simulator_of
 from noma_gym.envs.render_modes import RENDER_METADATA
-from noma_gym.interface import (
+from noma_gym.hetnet.action import action_length
+from noma_gym.hetnet.observation import (
     BANDWIDTH_COLUMN,
     CELL_COLUMN,
     MASK_COLUMN,
     SERVED_COLUMN,
     UTILITY_COLUMN,
-    action_length,
-    checked_action,
     decode_observation,
     observation_space,
 )
 from noma_gym.kinds import check_allocates
-from noma_gym.simulation import Outcome
 
 ParallelEnv: Any = require("pettingzoo", "The multi-agent env", "multiagent").ParallelEnv
 
@@ -57,7 +56,9 @@ class NomaParallelEnv(ParallelEnv):
         check_allocates(self.scenario, "parallel_env", "there is one agent: use gym.make")
         self.render_mode = self._env.render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
-        self.possible_agents = [BANDWIDTH_AGENT] * (not self.scenario.shared) + self._stations
+        self.possible_agents = [*self._stations]
+        if not self.scenario.shared:
+            self.possible_agents.insert(0, BANDWIDTH_AGENT)
         self.agents: list[str] = []
         slots = self.scenario.n_slots
         self._most = -(-self.scenario.n_users // self.scenario.cluster_size)  # in one cell

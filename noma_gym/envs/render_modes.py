@@ -5,9 +5,8 @@ from typing import Any
 import gymnasium as gym
 
 from noma_gym.checks import require, unknown
+from noma_gym.core import Episodes
 from noma_gym.envs.notebook import Notebook
-from noma_gym.kinds import kind_of
-from noma_gym.simulation import Episodes
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
 
@@ -27,14 +26,15 @@ class Viewer:
         if self._mode is None:
             gym.logger.warn("Nothing to render: pass render_mode to gym.make.")
             return None
-        kind = kind_of(simulator.scenario)
         if self._mode == "ansi":
-            return kind.as_text(simulator.outcome(b), simulator.steps, simulator.scenario)
+            return simulator.as_text(simulator.outcome(b), simulator.steps, simulator.scenario)
+        if simulator.drawing is None:
+            raise simulator.refusal("drawing")
         drawing = require("noma_gym.envs.figures", "Drawing", "plot")
         if self._figure is None:
             self._notebook = Notebook.running() if self._mode == "human" else None
             self._figure = drawing.new_figure(window=self._has_window())
-        require(kind.drawing, "Drawing", "plot").draw(self._figure, simulator, b)
+        require(simulator.drawing, "Drawing", "plot").draw(self._figure, simulator, b)
         if self._notebook is not None:
             return self._notebook.show(self._figure)
         if self._mode == "human":

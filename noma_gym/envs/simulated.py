@@ -10,13 +10,13 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import Scenario, make_scenario
+from noma_gym.core import Outcome
+from noma_gym.envs.idle_fields import asked_for, warn_of_idle_fields
 from noma_gym.envs.lookup import NOT_ASSIGNABLE
-from noma_gym.kinds import make_simulator, own_spaces, warn_of_idle_fields
-from noma_gym.simulation import Outcome, Simulator
+from noma_gym.hetnet.simulation import Simulator
+from noma_gym.kinds import make_simulator, own_spaces
 
 _REPLACED: "weakref.WeakValueDictionary[int, Scenario]" = weakref.WeakValueDictionary()
-# At least. It lists them all, and so says nothing of which its user meant.
-_FIELDS_OF_A_STORED_SCENARIO = 40
 
 
 def is_replaced(scenario: Scenario) -> bool:
@@ -28,9 +28,10 @@ class Simulated:
     def _simulate(
         self, fields: dict[str, Any], chosen: Collection[str], batch: int = 1, threads: int = 1
     ) -> None:
+        is_checked = fields.pop("_is_checked", False)  # as a ``Task`` may state
         self._simulator: Simulator = make_simulator(make_scenario(**fields), batch, threads)
-        if len(fields) < _FIELDS_OF_A_STORED_SCENARIO:
-            warn_of_idle_fields(self.scenario, chosen)
+        if not is_checked:
+            warn_of_idle_fields(self.scenario, asked_for(self.scenario, fields, chosen))
         self._fields, self._threads = fields, threads
         self._next_simulator: Simulator | None = None
         self._ended: Outcome | None = None  # of a last step, after which the envs were reset

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
+from noma_gym.core import REWARD_SCALE_BPS, Outcome
 from noma_gym.envs.making import as_asked_for
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
-from noma_gym.simulation import Outcome, Simulator
-from noma_gym.slave import REWARD_SCALE_BPS
+from noma_gym.hetnet.simulation import Simulator
 
 
 def _plain(value: Any) -> Any:

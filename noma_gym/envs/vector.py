@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count, unknown
+from noma_gym.core import REWARD_SCALE_BPS, Outcome
 from noma_gym.envs.making import as_asked_for
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
 from noma_gym.kinds import allocates
-from noma_gym.simulation import Outcome
-from noma_gym.slave import REWARD_SCALE_BPS
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:

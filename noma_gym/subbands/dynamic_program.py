@@ -29,7 +29,7 @@ from noma_gym.compiled import (
     routine,
     store,
 )
-from noma_gym.slave import Radio
+from noma_gym.core import Radio
 
 
 class Ranked(NamedTuple):

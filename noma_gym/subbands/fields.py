@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from noma_gym import world
 from noma_gym.checks import InputError
 from noma_gym.config import PRESETS, Scenario
+from noma_gym.world import world_fields
 
 MAX_LINKS = 5_000_000  # users × stations × sub-bands
 MAX_PAIRED_USERS = 100
@@ -18,8 +18,8 @@ _ALWAYS |= {"noise_dbm_per_hz", "ici_over_noise_db", "cluster_size", "clustering
 _ALWAYS |= {"evm", "max_bps_per_hz"}
 
 
-def fields_read(scenario: Scenario) -> set[str]:
-    read = _ALWAYS | (world.fields_read(scenario) - _OF_A_FLAT_BAND)
+def subband_fields(scenario: Scenario) -> set[str]:
+    read = _ALWAYS | (world_fields(scenario) - _OF_A_FLAT_BAND)
     if scenario.fading:
         read |= _OF_FADING
     if scenario.cluster_size > 1:
@@ -30,7 +30,7 @@ def fields_read(scenario: Scenario) -> set[str]:
 def _values_needed(s: Scenario) -> dict[str, object]:
     """For each field that sub-bands cannot serve, the value that the Subbands id has."""
     could_act = _ALWAYS.union(_OF_FADING, _OF_CLUSTERS, *_OF_A_SPLIT.values())
-    could_act |= world.fields_read(Scenario()) - _OF_A_FLAT_BAND
+    could_act |= world_fields(Scenario()) - _OF_A_FLAT_BAND
     others = (field.name for field in dataclasses.fields(s) if field.name not in could_act)
     is_wrong = {name: getattr(s, name) != getattr(Scenario, name) for name in others} | {
         "spectrum": not s.shared,

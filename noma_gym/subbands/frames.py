@@ -1,19 +1,21 @@
 """What both kinds share: fading from frame to frame, the scheduler's weights, and the score."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from noma_gym import world
 from noma_gym.arrays import Array
 from noma_gym.checks import MIN_RX_DBM, InputError, as_array
 from noma_gym.compiled import FADING_STREAM, generator
 from noma_gym.config import Scenario
-from noma_gym.simulation import Episodes, Outcome, Tables, outcome_of
-from noma_gym.slave import LN2
+from noma_gym.core import LN2, Episodes, Outcome, Tables, downlink_w, outcome_of
+from noma_gym.subbands.fields import check_subbands, subband_fields
 from noma_gym.subbands.links import Links, Served, by_subband, noise_and_rho, powers_of
 from noma_gym.subbands.scheduler import Scheduler, below
+from noma_gym.world import wavelength_m
 
 MEMORY = 0.98  # β: the part of a user's mean rate that each frame keeps
 _LEAST_MEAN_BPS = 1e-3
@@ -30,10 +32,13 @@ class Fading:
         s, self._rngs = scenario, [generator(key, FADING_STREAM) for key in keys]
         self._shape = (2, s.n_users, s.n_stations, s.n_subbands or 1)  # real and imaginary parts
         speed_mps = np.array([rng.uniform(*s.speed_mps, s.n_users) for rng in self._rngs])
-        kept = j0(2 * np.pi * speed_mps * s.step_s / world.wavelength_m(s))
+        kept = j0(2 * np.pi * speed_mps * s.step_s / wavelength_m(s))
         self._kept = kept[:, None, :, None, None].astype(np.float32)
-        self._renewed = np.sqrt(1 - self._kept**2)
         self.amplitude = self._drawn()
+
+    @cached_property
+    def _renewed(self) -> Array:
+        return np.sqrt(1 - self._kept**2)
 
     def _drawn(self) -> Array:
         normal = np.empty((len(self._rngs), *self._shape), np.float32)
@@ -53,6 +58,12 @@ class Fading:
 class Frames(Episodes):
     """A user stays in its place and with its station. Its speed only sets how fast it fades."""
 
+    opponents = ("oma", "fpa", "ftpa")
+    drawing = "noma_gym.subbands.drawing"
+    fields_read = staticmethod(subband_fields)
+    check = staticmethod(check_subbands)
+    sent_w = staticmethod(downlink_w)
+
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
         super().__init__(scenario, batch, threads)
         self.scheduler, self.n_subbands = Scheduler(scenario), scenario.n_subbands or 1
@@ -61,6 +72,17 @@ class Frames(Episodes):
     def bytes_per_network(scenario: Scenario) -> int:
         s = scenario
         return 8 * s.n_users * (s.n_subbands or 1) * (8 * s.n_stations + 100 + 50 * s.cluster_size)
+
+    @staticmethod
+    def as_text(outcome: Outcome, step: int | None, scenario: Scenario) -> str:
+        """One line for each user who was served."""
+        lines = [f"step {step}: {outcome.rate_bps.sum() / 1e6:.1f} Mbit/s"]
+        lines.append("user cell sub-bands  power  Mbit/s")
+        for u in np.flatnonzero(outcome.cluster >= 0):
+            count = round(outcome.bandwidth_share[u] * (scenario.n_subbands or 1))
+            got = f"{outcome.power_share[u]:6.1%} {outcome.rate_bps[u] / 1e6:7.1f}"
+            lines.append(f"{u:4d} {outcome.cell[u]:4d} {count:9d} {got}")
+        return "\n".join(lines) + "\n"
 
     def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
         s, options, more = self.scenario, dict(options or {}), {}
@@ -150,9 +172,9 @@ class Frames(Episodes):
         tables.sinr[:, users] = np.expm1(nats.sum(axis=1) / np.maximum(count, 1))
         return outcome_of(tables, self.scenario)
 
+    @abstractmethod
     def last_played(self) -> tuple[Links, Served]:
         """The last step; after a reset, what an action of zero would do."""
-        raise NotImplementedError
 
     def frame_so_far(self) -> list[Served]:
         """The steps of the last frame that was played, up to the last."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.slave import LN2
+from noma_gym.core import LN2
 from noma_gym.subbands.scheduler import Schedule, Scheduler, below
 
 ENTRY_DB = 20.0  # what one unit of an action's entry is worth

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_array
 from noma_gym.config import Scenario
-from noma_gym.interface import checked_choice
-from noma_gym.simulation import Outcome, Transition
+from noma_gym.core import Outcome, Transition
+from noma_gym.subbands.fields import check_pairing
 from noma_gym.subbands.frames import Frames
 from noma_gym.subbands.links import Links, Served, noise_and_rho, served_by
 from noma_gym.subbands.scheduler import Schedule, Scheduler, below
@@ -68,20 +68,26 @@ def whole_frame(steps: list[Outcome]) -> Outcome:
         return np.array([getattr(step, name) for step in steps])
 
     is_served = each("cluster") >= 0
-    sums = {name: each(name).sum(axis=0) for name in ("bandwidth_share", "power_share", "rate_bps")}
+    summed = ("bandwidth_share", "power_share", "rate_bps", "delivered_bits")
+    sums = {name: each(name).sum(axis=0) for name in summed}
     first = np.where(is_served.any(axis=0), is_served.argmax(axis=0), -1)
-    frame = steps[-1]._replace(cluster=first, **sums)
-    frame.delivered_bits = each("delivered_bits").sum(axis=0)
     nats = np.log1p(10 ** (each("sinr_db") / 10)).sum(axis=0)
     with np.errstate(divide="ignore"):
-        frame.sinr_db = 10 * np.log10(np.expm1(nats / np.maximum(is_served.sum(axis=0), 1)))
-    return frame
+        sinr_db = 10 * np.log10(np.expm1(nats / np.maximum(is_served.sum(axis=0), 1)))
+    return steps[-1]._replace(cluster=first, sinr_db=sinr_db, **sums)
 
 
 class Pairing(Frames):
+    name = "Pairing"
+    check = staticmethod(check_pairing)
+
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
         super().__init__(scenario, batch, threads)
         self._choices = choices_of(scenario)
+
+    @staticmethod
+    def is_posed_by(scenario: Scenario) -> bool:
+        return scenario.n_subbands is not None and scenario.agent_clusters
 
     @staticmethod
     def spaces(scenario: Scenario) -> tuple[Any, Any]:
@@ -92,16 +98,6 @@ class Pairing(Frames):
     @staticmethod
     def could_show(scenario: Scenario, observations: Array) -> bool:
         return not observations[:, : scenario.n_users].max(axis=1).any()  # the best user has zero
-
-    def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
-        return checked_choice(action, batch_shape, len(self._choices)).reshape(self.batch)
-
-    def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
-        shape = (*batch_shape, np.shape(actions)[-1] if np.ndim(actions) else 1)
-        return checked_choice(actions, shape, len(self._choices)).reshape(self.batch, -1)
-
-    def score_and_gradient(self, *_: Any) -> Any:
-        raise InputError("The Pairing id's actions are discrete, so use rewards_of: no gradient.")
 
     def _begin(self, replay: dict[str, Array]) -> Array:
         self._draw(replay)

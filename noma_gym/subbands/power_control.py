@@ -10,9 +10,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, as_array
 from noma_gym.compiled import LANES, kernel, load, log, padded, store
 from noma_gym.config import Scenario
-from noma_gym.interface import BPS_SCALE, CELL_SCALE
-from noma_gym.simulation import Transition
-from noma_gym.slave import REWARD_SCALE_BPS
+from noma_gym.core import BPS_SCALE, CELL_SCALE, REWARD_SCALE_BPS, Transition
 from noma_gym.subbands.frames import MEMORY, Frames
 from noma_gym.subbands.links import Links, Served, gradient, serve
 from noma_gym.world import DB_PER_NEPER
@@ -48,6 +46,12 @@ def _scale_snr(snr: Array) -> None:
 
 
 class PowerControl(Frames):
+    name = "Subbands"
+
+    @staticmethod
+    def is_posed_by(scenario: Scenario) -> bool:
+        return scenario.n_subbands is not None
+
     @staticmethod
     def spaces(scenario: Scenario) -> tuple[Any, Any]:
         lengths = sections(scenario)
@@ -102,13 +106,11 @@ class PowerControl(Frames):
         return self._own_rewards.of(self._outcome_of(self.links, served), only_trying)
 
     def rewards_of(self, actions: Array) -> Array:
-        """The reward (B, tries) that ``step`` would give now to each of (B, tries, entries)."""
         self._steps_so_far()
         tried = (serve(self.links, action, self.scheduler) for action in actions.swapaxes(0, 1))
         return np.stack([self._reward(served, only_trying=True) for served in tried], axis=1)
 
     def score_and_gradient(self, action: Array, *_: Any) -> tuple[Array, Array]:
-        """The built-in reward and its gradient, both times the scale that the envs take out."""
         self._steps_so_far()
         served = serve(self.links, action, self.scheduler)
         worth = 1 / (self._mean_after(served.rate_bps) * self.scenario.n_users)

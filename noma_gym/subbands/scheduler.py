@@ -11,14 +11,14 @@ and the scheduler maximises Σ w_i ln(1 + min(SINR_i, γ)). Rates here are in na
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.slave import radio_of
+from noma_gym.core import radio_of
 from noma_gym.subbands.dynamic_program import Grid, Ranked, best_clusters
 
 _GRID_STEP = 0.5  # between two totals S, in ln(S / (1 - S))
@@ -72,6 +72,10 @@ class Scheduler:
         self.band_hz = scenario.bandwidth_hz / (scenario.n_subbands or 1)
         self.noise_mw = self.radio.noise_mw / (scenario.n_subbands or 1)
         self.grid = _grid_for(scenario)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """All follows from the scenario, and an older pickle's grid has another form."""
+        vars(self).update(vars(Scheduler(state["scenario"])))
 
     def sinr(self, below: Array | float, total: Array | float, rho: Array) -> Array:
         """Of a member who gets the power from S = ``below`` to ``total``."""

@@ -29,7 +29,7 @@ def parts_of(scenario: Scenario) -> tuple[type[Part], ...]:
     return (*parts[:first], ChannelProcess, *parts[first:])
 
 
-def fields_read(scenario: Scenario) -> set[str]:
+def world_fields(scenario: Scenario) -> set[str]:
     """The scenario's fields that the drop and the parts read."""
     read = {"n_users", "n_small_cells", "area_m", "demand_bps", "dynamics", "step_s", "channel"}
     read |= {"macro_power_dbm", "small_power_dbm", "macro_bias", "channel_process", *SURVEY_FIELDS}

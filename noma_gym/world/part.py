@@ -6,7 +6,6 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.config import Scenario
-from noma_gym.slave import Clusters
 from noma_gym.world.state import State
 
 DBM, BPS, MPS = range(3)  # the units that an observation can hold
@@ -46,8 +45,8 @@ class Part:
         """Bring the world to ``world.step``. At ``world.tick`` 0, start an episode."""
         raise NotImplementedError
 
-    def annotate_clusters(self, world: State, clusters: Clusters) -> None:
-        """Add what the score needs to know to newly formed clusters."""
+    def mark_urgent(self, world: State, user: Array, urgent_bps: Array) -> None:
+        """Write how much of its demand expires now, for each ``user`` (B, K, C) of new clusters."""
 
     def cost_bps(self) -> Array | float:
         """What this step's score loses in each network, whatever the action."""

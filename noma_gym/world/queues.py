@@ -26,7 +26,7 @@ from noma_gym.compiled import (
     where,
 )
 from noma_gym.config import Scenario
-from noma_gym.slave import Clusters, shortfall
+from noma_gym.world.demands import shortfall
 from noma_gym.world.part import BPS, Field, Part
 from noma_gym.world.state import State
 from noma_gym.world.tables import Links
@@ -124,13 +124,14 @@ def _count_drops(
 
 
 @kernel
-def _mark_urgent(start: int, stop: int, extra: Array, oldest_row: int, clusters: Clusters) -> None:
-    """Tell the slaves which part of each demand is on its last step."""
+def _mark_urgent(
+    start: int, stop: int, extra: Array, oldest_row: int, user: Array, out: Array
+) -> None:
     for b in range(start, stop):
-        for i in range(clusters.user.shape[1]):
-            for c in range(clusters.user.shape[2]):
-                user = clusters.user[b, i, c]
-                clusters.urgent_bps[b, i, c] = extra[b, oldest_row, user] if user >= 0 else 0.0
+        for i in range(user.shape[1]):
+            for c in range(user.shape[2]):
+                u = user[b, i, c]
+                out[b, i, c] = extra[b, oldest_row, u] if u >= 0 else 0.0
 
 
 class Queues(Part):
@@ -180,8 +181,8 @@ class Queues(Part):
             reported.extra[:, self._rows] = queues
             reported.demand_bps[:], reported.active[:] = present.demand_bps, present.active
 
-    def annotate_clusters(self, world: State, clusters: Clusters) -> None:
-        world.workers.run(_mark_urgent, world.present.extra, self._rows.stop - 1, clusters)
+    def mark_urgent(self, world: State, user: Array, urgent_bps: Array) -> None:
+        world.workers.run(_mark_urgent, world.present.extra, self._rows.stop - 1, user, urgent_bps)
 
     def cost_bps(self) -> Array:
         """The penalty for the arrivals of this step that found their buffer full."""

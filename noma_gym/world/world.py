@@ -8,10 +8,10 @@ from noma_gym.arrays import Array
 from noma_gym.checks import as_callable
 from noma_gym.compiled import ROWS_STREAM, SHADOWING_STREAM, Workers, generator, sorted_samples
 from noma_gym.config import Scenario
+from noma_gym.world.drop import drop
 from noma_gym.world.dynamics import extra_fields, parts_of
 from noma_gym.world.fading import fade_once
 from noma_gym.world.part import Part
-from noma_gym.world.placement import drop
 from noma_gym.world.propagation import propagate
 from noma_gym.world.replay import channel_powers
 from noma_gym.world.state import State

@@ -6,9 +6,9 @@ import gymnasium as gym
 
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
+from noma_gym.core import reward_remembers
 from noma_gym.envs import layers_of, scenario_of
 from noma_gym.kinds import is_frozen
-from noma_gym.simulation import reward_remembers
 
 
 def single(env: Any, wrapper: str) -> Scenario:

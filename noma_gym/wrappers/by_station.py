@@ -11,20 +11,13 @@ from gymnasium.utils import RecordConstructorArgs
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, flag
+from noma_gym.core import REWARD_SCALE_BPS, checked_action, checked_choice
 from noma_gym.envs import check_unwrapped_spaces, simulator_of
-from noma_gym.interface import (
-    LEVEL_SCALE_DB,
-    action_for,
-    action_length,
-    checked_action,
-    checked_choice,
-    decode_observation,
-    expected,
-    is_stale,
-)
+from noma_gym.hetnet.action import LEVEL_SCALE_DB, action_for, action_length
+from noma_gym.hetnet.observation import decode_observation, expected, is_stale
+from noma_gym.hetnet.optimiser import best_at_levels, problem_of
+from noma_gym.hetnet.slave import Allocation
 from noma_gym.kinds import check_allocates
-from noma_gym.slave import REWARD_SCALE_BPS, Allocation
-from noma_gym.splits import best_at_levels, problem_of
 from noma_gym.wrappers.base import Wrapper, is_a_bandit, single
 from noma_gym.wrappers.cell_model import CellLoads, draw, reported
 from noma_gym.wrappers.station_view import BOUND, LENGTH, NAMES, Effects, view

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, flag
 from noma_gym.envs import NomaVectorEnv, check_unwrapped_spaces, scenario_of, simulator_of
-from noma_gym.interface import Shown, UserRows, shown_in
 from noma_gym.kinds import check_allocates
 from noma_gym.wrappers.base import Wrapper, single
+from noma_gym.wrappers.user_rows import Shown, UserRows, shown_in
 
 
 class WithUserRows:

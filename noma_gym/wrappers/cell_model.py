@@ -13,8 +13,10 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.compiled import bound_kernel, routine
 from noma_gym.config import Scenario
-from noma_gym.interface import LEAST_RATIO, LEVEL_SCALE_DB, LOGIT_SCALE, STATION_POWERS, Observation
-from noma_gym.slave import LN2, cell_end, radio_of
+from noma_gym.core import LN2, radio_of
+from noma_gym.hetnet.action import LEAST_RATIO, LEVEL_SCALE_DB, LOGIT_SCALE
+from noma_gym.hetnet.observation import STATION_POWERS, Observation
+from noma_gym.hetnet.slave import cell_end
 from noma_gym.world import DB_PER_NEPER
 
 _LEAST_NATS = 0.01  # so that an unheard user's airtime is finite

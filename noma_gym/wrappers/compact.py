@@ -8,9 +8,9 @@ from gymnasium.utils import RecordConstructorArgs
 
 from noma_gym.arrays import Array
 from noma_gym.envs import check_unwrapped_spaces, is_replaced, scenario_of, simulator_of
-from noma_gym.interface import CompactCodec, Features
 from noma_gym.kinds import check_allocates, equal_split_is_fair
 from noma_gym.wrappers.base import Wrapper, is_a_bandit, reward_is_relative, single
+from noma_gym.wrappers.compact_codec import CompactCodec, Features
 
 
 class Compact(Wrapper, RecordConstructorArgs):

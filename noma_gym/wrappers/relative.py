@@ -8,17 +8,17 @@ from gymnasium.utils import RecordConstructorArgs
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import has_wrapper, simulator_of
-from noma_gym.kinds import equal_split_is_fair
+from noma_gym.kinds import allocates, equal_split_is_fair, kind_of
 from noma_gym.wrappers.base import Wrapper, reward_is_relative, single
 from noma_gym.wrappers.by_station import ByStation
 
 
 def _check_is_fair(scenario: Scenario) -> None:
     if not equal_split_is_fair(scenario):
-        raise InputError(
-            "The equal split is no fair baseline with queues or a reward_function, or off the "
-            "allocation ids. Leave RelativeReward out."
-        )
+        where = f"on the {kind_of(scenario).name} id"
+        if allocates(scenario):
+            where = "with queues or a reward_function"
+        raise InputError(f"The equal split is no fair baseline {where}. Leave RelativeReward out.")
 
 
 class RelativeReward(Wrapper, RecordConstructorArgs):

@@ -5,7 +5,7 @@ import argparse
 from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, split_assignment, task_from
-from noma_gym.kinds import warn_of_idle_fields
+from noma_gym.envs import warn_of_idle_fields
 from noma_lab import comparing
 from noma_lab.evaluation import policies
 from noma_lab.evaluation.rows import usual_policies
@@ -52,7 +52,7 @@ def listed(text: str) -> list[str]:
 
 
 def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], str]:
-    if arguments.config:  # whose many fields would hide these from the env
+    if arguments.config:  # beside which the env lets a default, such as fading=true, pass
         warn_of_idle_fields(task.scenario(), [split_assignment(x)[0] for x in arguments.set])
     given = arguments.policies
     names = usual_policies(task) if given is None else listed(given)

@@ -10,9 +10,9 @@ from noma_gym.checks import check_count, require
 from noma_gym.config import Task, add_task_arguments, seeds_for_testing, task_from
 from noma_gym.files import replacing
 from noma_lab.evaluation import policies
-from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_fields import as_played
 from noma_lab.evaluation.own_loop import OwnLoop
+from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.reports.saving import check_may_write
 
 

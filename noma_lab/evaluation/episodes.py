@@ -10,11 +10,11 @@ from agents.threads import one_thread
 from noma_gym.checks import MAX_THREADS, check_count
 from noma_gym.config import Task
 from noma_lab.evaluation.in_batches import InBatches
-from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_fields import as_played
 from noma_lab.evaluation.own_loop import OwnLoop
 from noma_lab.evaluation.policies import Policy, plays_batches
 from noma_lab.evaluation.progress import Report, silently
+from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.evaluation.statistics import pooled_quantile
 from noma_lab.evaluation.tally import SINR_COUNTS, OwnMetrics, Played
 from noma_lab.jobs.backends import default_workers

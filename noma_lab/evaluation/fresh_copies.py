@@ -21,8 +21,8 @@ from baselines.evolution import Evolution
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import NomaEnv
+from noma_gym.hetnet.simulation import Simulator
 from noma_gym.kinds import make_simulator
-from noma_gym.simulation import Simulator
 from noma_lab.evaluation.recorder import Recorder
 from noma_lab.evaluation.sb3_objects import is_sb3
 

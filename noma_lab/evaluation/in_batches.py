@@ -10,10 +10,10 @@ from baselines.dynamic import Clairvoyant
 from baselines.optimal import Searcher
 from baselines.subbands import PowerSearch
 from noma_gym.config import Task
-from noma_gym.kinds import bytes_per_network, is_frozen
-from noma_lab.evaluation.kinds import scoring_of
+from noma_gym.kinds import is_frozen, kind_of
 from noma_lab.evaluation.policies import make_policy, reads_its_env
 from noma_lab.evaluation.progress import Report, part_of
+from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.evaluation.tally import OwnMetrics, Played, joined
 
 _BATCH, _BATCH_BYTES = 256, 2**26
@@ -52,7 +52,8 @@ class InBatches:
     def play(self, seeds: Sequence[int], report: Report) -> Played:
         scenario = self._task.scenario()
         most = _SLOW_BATCH if scenario.shared else _BATCH
-        size = int(np.clip(_BATCH_BYTES // bytes_per_network(scenario), 1, most))
+        fitting = _BATCH_BYTES // kind_of(scenario).bytes_per_network(scenario)
+        size = int(np.clip(fitting, 1, most))
         parts = []
         for first in range(0, len(seeds), size):
             batch = seeds[first : first + size]

@@ -1,14 +1,14 @@
 """A row's own scenario fields, such as OMA's cluster size, on the other rows' networks."""
 
-import dataclasses
 from typing import Any
 
 import baselines
 from noma_gym.checks import InputError
 from noma_gym.config import Task
-from noma_gym.kinds import kind_of, warn_of_idle_fields
-from noma_lab.evaluation.kinds import scoring_of
+from noma_gym.envs import warn_of_idle_fields
+from noma_gym.kinds import kind_of
 from noma_lab.evaluation.policies import OPPONENTS, Policy, split_fields
+from noma_lab.evaluation.scoring import scoring_of
 
 # These change how a network is served, and neither the network nor what a rate is worth.
 _OF_A_ROW = "cluster_size clustering matching_weights access power_split fixed_share".split()
@@ -20,8 +20,11 @@ def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
     policy, fields = split_fields(policy)
     name, at, options = policy.partition("@") if isinstance(policy, str) else ("", "", "")
     scenario = task.scenario()
-    if name not in OPPONENTS or name in baselines._BY_KIND[kind_of(scenario).name]:
+    if name not in OPPONENTS or name in baselines._classes_for(scenario):
         return policy, fields
+    if name not in (kind := kind_of(scenario)).opponents:
+        own = ", ".join([*baselines._classes_for(scenario), *kind.opponents])
+        raise InputError(f"The {kind.name} id offers no {name}. Choose from {own}.")
     search = scoring_of(scenario).reference(scenario).replace("clairvoyant", "robust")  # a fair one
     usual = {field: x for field, x in OPPONENTS[name].items() if x != getattr(scenario, field)}
     return search + at + options, usual | fields
@@ -42,9 +45,8 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
             f"Set it for all rows, or sweep it. A row may set {', '.join(_OF_A_ROW)}."
         )
     scenario = task.changed(**fields).scenario()
-    if kind_of(scenario) is not kind_of(task.scenario()):
+    if kind_of(scenario).name != kind_of(task.scenario()).name:
         raise InputError(f"{policy} would pose another kind of problem. Compare it on its own id.")
     warn_of_idle_fields(scenario, split_fields(policy)[1])
-    # With every field listed, those that only other rows read give no warning.
-    whole = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
-    return Task(task.env_id, whole), player
+    # The task's fields that only other rows read give no warning.
+    return Task(task.env_id, task.fields | fields, is_checked=True), player

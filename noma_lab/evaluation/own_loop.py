@@ -37,7 +37,7 @@ def _masks_in(env: Any, inner: Any) -> Callable[[], Any] | None:
     for layer in layers_of(env):
         if "action_masks" in dir(layer) and not isinstance(layer, NomaEnv):
             return layer.action_masks
-    return inner.action_masks if kind_of(inner.scenario).has_masks else None
+    return inner.action_masks if kind_of(inner.scenario).offers("action_masks") else None
 
 
 class _Predictor:
@@ -50,8 +50,9 @@ class _Predictor:
         self._takes_any = any(p.kind is p.VAR_KEYWORD for p in others)
         self._accepted = {p.name for p in others if p.kind is not p.VAR_POSITIONAL}
         if self._takes_any:
-            is_a_wrappers = self._masks is not None and self._masks != inner.action_masks
-            self._accepted |= {"deterministic", "episode_start", *["action_masks"] * is_a_wrappers}
+            self._accepted |= {"deterministic", "episode_start"}
+            if self._masks is not None and self._masks != inner.action_masks:  # a wrapper's
+                self._accepted.add("action_masks")
 
     def _has_state(self) -> bool:
         """A dict in its place is taken for an info, as other libraries return one."""

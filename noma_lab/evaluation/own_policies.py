@@ -6,7 +6,7 @@ from typing import Any
 from baselines.policy import Baseline
 from noma_gym.checks import InputError, as_callable, require
 from noma_gym.config import Scenario, Task, plain_fields
-from noma_gym.simulation import Simulator
+from noma_gym.hetnet.simulation import Simulator
 from noma_lab.evaluation.fresh_copies import FreshCopies
 from noma_lab.evaluation.policies import Policy, is_model
 from noma_lab.evaluation.sb3_objects import bare_model, is_sb3, model_around

@@ -10,7 +10,7 @@ from agents.storage.fit import OWN_METHOD
 from noma_gym.checks import InputError
 from noma_gym.envs import simulator_of
 from noma_gym.world import REPLAY_OPTIONS
-from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.evaluation.tally import OwnMetrics
 
 

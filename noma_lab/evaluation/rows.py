@@ -14,9 +14,9 @@ from noma_gym.checks import InputError
 from noma_gym.config import FUNCTION_FIELDS, Scenario, Task
 from noma_gym.envs import layers_of
 from noma_lab.evaluation import policies as naming
-from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
 from noma_lab.evaluation.sb3_objects import is_sb3
+from noma_lab.evaluation.scoring import scoring_of
 
 _NOT_LEARNT_WITH = {"policy", "env", "seed", "verbose", "tensorboard_log", "device"}
 _ALSO_LEARNT_WITH = {"policy_class", "observation_space", "action_space", "n_envs"}

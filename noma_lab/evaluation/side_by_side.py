@@ -10,7 +10,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Task
 from noma_lab.evaluation.episodes import Evaluation
-from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.evaluation.statistics import (
     mean_with_interval,
     reach_of_mean,

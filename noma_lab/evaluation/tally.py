@@ -12,9 +12,9 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.simulation import Outcome
+from noma_gym.core import Outcome
+from noma_gym.kinds import kind_of
 from noma_gym.subbands import whole_frame
-from noma_gym.world import propagation_of
 
 _STARVED = 0.1  # a user who gets under this part of its demand has been given up
 CIRCUIT_W = 1.0  # that each station draws beside what it sends
@@ -59,7 +59,8 @@ def _sinr_counts(sinr_db: Array) -> Array:
 class Tally:
     def __init__(self, scenario: Scenario, own_metrics: OwnMetrics) -> None:
         self._scenario, self._own_metrics = scenario, own_metrics
-        self._full_power_w = 10 ** (propagation_of(scenario).power_dbm / 10 - 3)
+        self._kind = kind_of(scenario)
+        self._knows_power = self._kind.offers("sent_w")
         self._start()
 
     def _start(self) -> None:
@@ -77,7 +78,8 @@ class Tally:
         self._steps.append(step)
         self._add_own(outcome)
         self._rates = self._rates + outcome.delivered_bits / scenario.step_s
-        self._sent_w += (outcome.power_share * self._full_power_w[outcome.cell]).sum(axis=1)
+        if self._knows_power:
+            self._sent_w += self._kind.sent_w(outcome, scenario)
         self._sinr_counts += _sinr_counts(outcome.sinr_db)
 
     def _add_own(self, outcome: Outcome) -> None:
@@ -105,9 +107,10 @@ class Tally:
             means["dropped_share"] = means["dropped_bits"] / arrived
         else:
             means["outage"] = 1 - means["served_share"]
-        drawn_w = self._sent_w / self._frames() + CIRCUIT_W * s.n_stations
         means["spectral_efficiency"] = means["sum_rate_bps"] / s.bandwidth_hz
-        means["bits_per_joule"] = means["sum_rate_bps"] / drawn_w
+        if self._knows_power:
+            drawn_w = self._sent_w / self._frames() + CIRCUIT_W * s.n_stations
+            means["bits_per_joule"] = means["sum_rate_bps"] / drawn_w
         means |= {name: metric.of_episodes() for name, metric in self._own.items()}
         return means | {SINR_COUNTS: self._sinr_counts}, rates
 

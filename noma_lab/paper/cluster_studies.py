@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.clustering import benchmark_utility, rule_of
 from noma_gym.config import Task
-from noma_gym.slave import efficiency, leakage, solve_cluster
+from noma_gym.hetnet.clustering import benchmark_utility, rule_of
+from noma_gym.hetnet.slave import efficiency, leakage, solve_cluster
 from noma_gym.world import Network, propagate, propagation_of
 from noma_lab.paper.points import Experiment, Point
 

@@ -16,10 +16,10 @@ import agents
 from agents.networks import known_radio
 from agents.policies import RunPolicy
 from agents.storage.ranges import LOAD, load_bps
-from agents.training.layouts import hotspots, streets
 from agents.training.mix import RADIOS, other_radio
 from noma_gym import Scenario, decode_observation
 from noma_gym.config import Task
+from noma_gym.world.layouts import hotspots, streets
 from noma_lab.evaluation.episodes import Player
 
 

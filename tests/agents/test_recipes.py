@@ -9,9 +9,9 @@ from reference import LIVE, REUSE, ROOT, SMALL
 from stable_baselines3 import PPO
 
 import agents
-from agents.kinds import TRAINING
 from agents.learners import MODELS, OWN_LEARNERS
 from agents.storage import runs
+from agents.trainable import TRAINING
 from agents.training.new_run import new_config
 from agents.training.recipes import RECIPES, recipe_for, settings_for
 from noma_gym import Scenario

@@ -13,9 +13,9 @@ from noma_gym import InputError, decode_observation
 from noma_gym.compiled import kernel
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
-from noma_gym.interface import LOGIT_SCALE
-from noma_gym.slave import solve_cluster
-from noma_gym.splits import problem_of
+from noma_gym.hetnet.action import LOGIT_SCALE
+from noma_gym.hetnet.optimiser import problem_of
+from noma_gym.hetnet.slave import solve_cluster
 from noma_lab.evaluation.episodes import play
 
 LIVES_SETTINGS = (

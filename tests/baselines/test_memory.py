@@ -15,7 +15,7 @@ from baselines.memory.history import recall
 from noma_gym import InputError, decode_observation
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
-from noma_gym.interface import expected
+from noma_gym.hetnet.observation import expected
 from noma_lab import fit_forecast
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.policies import InMemory, make_policy

@@ -1,20 +1,13 @@
-"""An id that a user registered, and a kind of problem that is added by the docs' recipe."""
+"""An id that a user registered."""
 
 import gymnasium as gym
-import numpy as np
 import pytest
-from gymnasium import spaces
-from reference import FEW, SMALL, compared
+from reference import SMALL
 
 import agents
-import baselines
 import noma_gym
 import noma_lab
-from noma_gym import kinds
 from noma_gym.checks import InputError
-from noma_gym.simulation import Episodes, Kind, Transition
-from noma_gym.simulation.outcome import Tables, outcome_of
-from noma_lab.evaluation.kinds import SCORING, Scoring
 
 MINE, FIELDS = "Campus-v0", {"n_users": 7, "n_small_cells": 1, "cluster_size": 2}
 
@@ -41,49 +34,3 @@ def test_a_users_id_works_wherever_ours_do(registered, cli):
 def test_a_strangers_id_is_refused():
     with pytest.raises(InputError, match="Unknown env id"):
         noma_lab.compare("Pendulum-v1")
-
-
-class Volume(Episodes):
-    """A toy: every user gets 1 Mbit/s times one plus the action."""
-
-    @staticmethod
-    def spaces(scenario):
-        return spaces.Box(0, 1, (1,)), spaces.Box(-1, 1, (1,))
-
-    def _begin(self, replay):
-        self.world.begin(replay)
-        self._tables = Tables.empty(self.batch, self.scenario.n_users)
-        return np.zeros((self.batch, 1), np.float32)
-
-    def step(self, action):
-        self.steps += 1
-        self._tables.recorded.rate_bps[:] = rate = 1e6 * (1 + action)
-        totals = np.hstack(
-            [rate, rate * self.scenario.n_users, 0 * rate, 0 * rate + 1, 0 * rate + 1]
-        )
-        return Transition(np.zeros((self.batch, 1), np.float32), rate[:, 0] / 1e8, totals)
-
-    def outcome(self, b=0):
-        return outcome_of(self._tables, self.scenario, b)
-
-
-def always(entry):
-    class Always:
-        def __init__(self, scenario):
-            pass
-
-        def predict(self, seen, **_):
-            return np.full_like(seen, entry), None
-
-    return Always
-
-
-def test_compare_plays_a_toy_kind(monkeypatch):
-    toy = Kind("Volume", lambda s: s.area_m == 1, lambda _: Volume, lambda _: {*FEW, "area_m"})
-    monkeypatch.setattr(kinds, "KINDS", [toy, *kinds.KINDS])
-    rules = {"quiet": always(0), "half": always(0.5), "loud": always(1)}
-    monkeypatch.setitem(baselines._BY_KIND, "Volume", rules)
-    monkeypatch.setitem(SCORING, "Volume", Scoring("quiet", lambda _: "loud", "quiet,half", "loud"))
-    table = compared("NomaHetNet-v0", None, area_m=1, reference="auto")
-    assert table["score_bps"].tolist() == [1e6, 1.5e6]
-    assert table["headroom_closed"].tolist() == [0, 0.5]

@@ -1,0 +1,22 @@
+"""Checks a user's action before a simulator gets it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, as_array
+
+
+def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Array:
+    array = as_array("The action", action, shape, "See env.action_space.")
+    if not np.isfinite(array).all():
+        raise InputError("The action holds NaN or infinity. Pass finite numbers from -1 to 1.")
+    return array
+
+
+def checked_choice(action: ArrayLike, shape: tuple[int, ...], choices: int) -> Array:
+    advice = f"Pass whole numbers from 0 to {choices - 1}."
+    chosen = as_array("The action", action, shape, advice)
+    if not ((chosen >= 0) & (chosen < choices) & (chosen == np.rint(chosen))).all():
+        raise InputError(f"The action is not in the action space. {advice}")
+    return chosen.astype(np.int64)
