@@ -85,8 +85,8 @@ def test_an_exported_agent_acts_the_same_and_compare_plays_it_without_torch(cli)
     ],
 )
 def test_every_kind_of_shipped_agent_exports(cli, name, env_id, shield):
-    cli(f"export {name} --env {env_id} --set shield={str(shield).lower()}")
-    check_same_actions("policy.onnx", name, Task(env_id, {"shield": shield}))
+    cli(f"export {name} --env {env_id} {'--set shield=true' if shield else ''}")
+    check_same_actions("policy.onnx", name, Task(env_id, {"shield": True} if shield else {}))
 
 
 @pytest.mark.parametrize(

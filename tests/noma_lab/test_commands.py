@@ -151,7 +151,7 @@ def test_bench_reports_every_measure(cli):
     measures = json.loads(Path("b/bench.json").read_text())["measures"]
     assert np.isfinite([m["median"] for m in measures.values()]).all()
     assert sum("of optimal" in name or "exported" in name for name in measures) == 4
-    assert sum("Subbands" in name for name in measures) == 5
+    assert sum("Subbands" in name for name in measures) == 9  # a step, and four sizes twice
 
 
 @pytest.mark.parametrize(
