@@ -74,8 +74,9 @@ class Scheduler:
         self.grid = _grid_for(scenario)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """All follows from the scenario, and an older pickle's grid has another form."""
-        vars(self).update(vars(Scheduler(state["scenario"])))
+        vars(self).update(state)
+        if not isinstance(self.grid, Grid):  # as in an older pickle
+            self.grid = _grid_for(self.scenario)
 
     def sinr(self, below: Array | float, total: Array | float, rho: Array) -> Array:
         """Of a member who gets the power from S = ``below`` to ``total``."""

@@ -78,9 +78,9 @@ class StepPipeline:
         self._repair = Repair.empty(self._radio, self._known)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The shield's working space is made anew, since an older pickle's has fewer tables."""
         vars(self).update(state)
-        self._repair = Repair.empty(self._radio, self._known)
+        if not self._repair.most_power.size:  # as in an older pickle
+            self._repair = Repair.empty(self._radio, self._known)
 
     def _without_splits(self, action: Array) -> tuple[Array, Array]:
         """The action's usual part, and the entries (B, K - 1, slots) of the agent's splits."""
