@@ -59,8 +59,9 @@ class _OldNames:
 
     def exec_module(self, module: ModuleType) -> None:
         def find(name: str) -> Any:
-            for home in map(importlib.import_module, self._homes[module.__name__]):
-                if not name.startswith("__") and hasattr(home, name):
+            homes = [] if name.startswith("__") else self._homes[module.__name__]
+            for home in map(importlib.import_module, homes):
+                if hasattr(home, name):
                     return getattr(home, name)
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 

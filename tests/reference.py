@@ -141,3 +141,13 @@ class Fixed:
 
     def predict(self, observation):
         return np.full(len(observation), self.tilt), None
+
+
+class Fairness:
+    def __init__(self, keeps=0.9):
+        self.keeps, self.mean = keeps, np.zeros(FEW["n_users"])
+
+    def __call__(self, outcome):
+        self.mean *= self.keeps
+        self.mean += outcome.delivered_bits - outcome.dropped_bits / 10
+        return float(np.arcsinh(self.mean).mean())

@@ -50,8 +50,8 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
     by_algo = training_of(scenario).policies
     if algo not in by_algo:
         raise InputError(f"{algo} does not suit this env's actions: use {', '.join(by_algo)}.")
-    if algo in _NEEDS and not kind_of(scenario).offers(_NEEDS[algo]):
-        raise kind_of(scenario).refusal(_NEEDS[algo])
+    if algo in _NEEDS:
+        kind_of(scenario).check_offers(_NEEDS[algo])
     allowed = [name for name in by_algo[algo] if name != "local" or scenario.shared]
     if split_entries(scenario):
         if "mlp" not in allowed or policy not in (None, "mlp"):

@@ -163,6 +163,11 @@ class Episodes(ABC):
     def refusal(cls, part: str) -> InputError:
         return InputError(f"The {cls.name} id offers no {_REFUSALS[part]}")
 
+    @classmethod
+    def check_offers(cls, part: str) -> None:
+        if not cls.offers(part):
+            raise cls.refusal(part)
+
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Restart the sequence of episodes of each network whose seed is not None."""
         if len(seeds) != self.batch:
@@ -203,14 +208,13 @@ class Episodes(ABC):
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's action, or a batch of them, as ``step`` takes it."""
         space = self.action_space
-        if space.shape:
-            return checked_action(action, (*batch_shape, *space.shape)).reshape(self.batch, -1)
-        return checked_choice(action, batch_shape, space.n).reshape(self.batch)
+        if isinstance(space, Discrete):
+            return checked_choice(action, batch_shape, int(space.n)).reshape(self.batch)
+        return checked_action(action, (*batch_shape, *space.shape)).reshape(self.batch, -1)
 
     def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's several actions for each network, as ``rewards_of`` takes them."""
-        if not self.offers("rewards_of"):
-            raise self.refusal("rewards_of")
+        self.check_offers("rewards_of")
         space = self.action_space
         shape = np.shape(np.asarray(actions, object) if isinstance(actions, list) else actions)
         if isinstance(space, Discrete):

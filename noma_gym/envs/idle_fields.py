@@ -60,11 +60,9 @@ def asked_for(scenario: Scenario, fields: dict[str, Any], chosen: Collection[str
     Whoever sets all the switches, as a scenario file does, has said which parts of the model act.
     A field that then only repeats its default asks for nothing.
     """
-    has_switches = fields.keys() >= _SWITCHES
-
-    def asks(name: str) -> bool:
-        if name == "episode_steps":  # idle only where a kind puts its own in its place
-            return not has_switches and fields[name] != scenario.episode_steps
-        return not has_switches or getattr(scenario, name) != getattr(Scenario, name)
-
-    return [name for name in chosen if name in fields and asks(name)]
+    # episode_steps is idle only where a kind puts its own in its place.
+    if fields.keys() >= _SWITCHES:
+        changed = (name for name in chosen if getattr(scenario, name) != getattr(Scenario, name))
+        return [name for name in changed if name != "episode_steps"]
+    is_replaced = fields.get("episode_steps") != scenario.episode_steps
+    return [name for name in chosen if name != "episode_steps" or is_replaced]

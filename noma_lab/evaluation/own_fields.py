@@ -44,9 +44,10 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
             f"{policy} cannot have its own {name}, which would change the networks or the score. "
             f"Set it for all rows, or sweep it. A row may set {', '.join(_OF_A_ROW)}."
         )
-    scenario = task.changed(**fields).scenario()
+    # The task's fields that only other rows read give no warning.
+    of_the_row = Task(task.env_id, task.fields | fields, is_checked=True)
+    scenario = of_the_row.scenario()
     if kind_of(scenario).name != kind_of(task.scenario()).name:
         raise InputError(f"{policy} would pose another kind of problem. Compare it on its own id.")
     warn_of_idle_fields(scenario, split_fields(policy)[1])
-    # The task's fields that only other rows read give no warning.
-    return Task(task.env_id, task.fields | fields, is_checked=True), player
+    return of_the_row, player

@@ -21,6 +21,7 @@ from reference import (
     REUSE,
     RUSH,
     SMALL,
+    Fairness,
     Fixed,
     by_hand,
     compared,
@@ -319,16 +320,6 @@ def test_a_sweep_draws_score_against_its_fields(cli):
     line = dict(figures(points))["score_against_n_users"].axes[1].lines[1]
     expected = [(n, points[i]["results"][1]["score_bps"] / 1e6) for n, i in [(6, 3), (12, 1)]]
     np.testing.assert_allclose(line.get_xydata(), expected)
-
-
-class Fairness:
-    def __init__(self, keeps=0.9):
-        self.keeps, self.mean = keeps, np.zeros(FEW["n_users"])
-
-    def __call__(self, outcome):
-        self.mean *= self.keeps
-        self.mean += outcome.delivered_bits - outcome.dropped_bits / 10
-        return float(np.arcsinh(self.mean).mean())
 
 
 def test_the_order_of_the_policies_does_not_change_a_reward_with_a_memory():

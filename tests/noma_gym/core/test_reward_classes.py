@@ -5,7 +5,19 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from reference import CLUSTERING, FEW, IDS, LIVE, REUSE, RUSH, SMALL, Fixed, compared, zeros
+from reference import (
+    CLUSTERING,
+    FEW,
+    IDS,
+    LIVE,
+    REUSE,
+    RUSH,
+    SMALL,
+    Fairness,
+    Fixed,
+    compared,
+    zeros,
+)
 
 import agents
 import noma_gym
@@ -13,16 +25,6 @@ from noma_gym import InputError
 from noma_gym.wrappers import RelativeReward
 
 MOBILE, TRAFFIC = "NomaHetNet-Mobile-v0", "NomaHetNet-Traffic-v0"
-
-
-class Fairness:
-    def __init__(self, keeps=0.9):
-        self.keeps, self.mean = keeps, np.zeros(FEW["n_users"])
-
-    def __call__(self, outcome):
-        self.mean *= self.keeps
-        self.mean += outcome.delivered_bits - outcome.dropped_bits / 10
-        return float(np.arcsinh(self.mean).mean())
 
 
 @pytest.mark.parametrize("env_id", [SMALL, RUSH])
