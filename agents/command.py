@@ -6,11 +6,10 @@ from typing import Any
 
 from agents.storage import runs
 from agents.storage.folders import given_or_new
-from noma_gym.checks import InputError, require
+from noma_gym.checks import InputError, require, unknown
 from noma_gym.config import (
     Task,
     add_task_arguments,
-    check_field_names,
     fields_from,
     parse_value,
     read_toml,
@@ -72,6 +71,8 @@ def _base_task(start_from: str | None) -> Task | None:
     if start_from is None or start_from in runs.SHIPPED:
         return None
     source = runs.read_config(Path(start_from))
+    if "spaces" in source.settings:  # of a problem
+        return source.task
     usual = Task(source.env).resolved()
     kept = ("spectrum", "cluster_size", "dynamics", "deadline_steps", "shield")
     return Task(source.env, {n: source.scenario[n] for n in kept if source.scenario[n] != usual[n]})
@@ -86,7 +87,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--resume needs the run's folder: give --out.")
     else:
         env_id, fields = fields_from(arguments)
-        check_field_names(fields)
+        for name in fields.keys() - (known := runs.read_config(arguments.out).scenario.keys()):
+            raise unknown("field of the run:", name, known)
     flags = {name: getattr(arguments, name) for name in _FLAGS}
     training, hyper = require("agents.training", "Training", "train"), _hyper(arguments.hyper)
     with given_or_new(arguments.out, "runs") as folder:

@@ -49,6 +49,11 @@ TRAINING = {
         told_fields=("n_subbands",),
     ),
     "Pairing": Training(lambda _: "pairing", dict.fromkeys(("ppo", "a2c", "dqn"), ("mlp",)), None),
+    "Problem": Training(
+        lambda _: "problem",
+        dict.fromkeys(("ppo", "a2c", "sac", "td3", "dqn", "grpo", "gradient"), ("mlp",)),
+        None,
+    ),
 }
 
 

@@ -7,6 +7,7 @@ from baselines.bound import UpperBound, upper_bound
 from baselines.centralized import Centralized
 from baselines.dynamic import Clairvoyant, MaxWeight, Robust
 from baselines.evolution import Evolution
+from baselines.on_problems import policies_of
 from baselines.optimal import Optimal
 from baselines.placing import Isolate, Rank, Search
 from baselines.shared_band import Uncoordinated, Wmmse
@@ -14,7 +15,7 @@ from baselines.simple import Equal, Proportional, Random
 from baselines.subbands import FOR_PAIRING, ON_SUBBANDS
 from baselines.subgradient import Subgradient
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import Scenario
+from noma_gym.config import ProblemScenario, Scenario, plain_fields
 from noma_gym.envs import check_unwrapped_spaces, scenario_of, simulator_of
 from noma_gym.kinds import kind_of
 
@@ -40,10 +41,20 @@ _BY_KIND: dict[str, dict[str, Any]] = {
     "Subbands": ON_SUBBANDS | {"evolution": Evolution},
     "Pairing": FOR_PAIRING,
 }
-_READ_THEIR_ENV = ("clairvoyant", "evolution")
+
+
+def _reads_its_env(name: str, scenario: Scenario) -> bool:
+    found = _classes_for(scenario).get(name, Random)
+    return (
+        found is not Random
+        if isinstance(scenario, ProblemScenario)
+        else found in (Clairvoyant, Evolution)
+    )
 
 
 def _classes_for(scenario: Scenario) -> dict[str, Any]:
+    if isinstance(scenario, ProblemScenario):
+        return {"random": Random} | policies_of(scenario.problem)
     return {"random": Random} | _BY_KIND.get(kind_of(scenario).name, {})
 
 
@@ -59,7 +70,8 @@ def make(name: str, env: Any, **options: Any) -> Any:
     """An analytical policy.
 
     Args:
-        name: One of ``NAMES``.
+        name: One of ``NAMES``. On a ``Problem``: ``"optimal"``, ``"greedy"``, ``"random"``, or one
+            of its rules.
         env: Any wrapped or vector env of this package, whose scenario the policy plans for.
         **options: The baseline's own, such as ``steps=60`` for ``optimal``.
 
@@ -74,7 +86,17 @@ def make(name: str, env: Any, **options: Any) -> Any:
             f"{name} is a row of compare, with an env of its own. Here, make optimal on an env "
             "with cluster_size=1 and shares='softmax', or with power_split='fixed' or 'ftpa'."
         )
-    if name not in _names():
+    if name not in classes and isinstance(scenario, ProblemScenario):
+        if name == "optimal":
+            raise InputError(
+                "This Problem has advance, and the search sees only one step. Use greedy."
+            )
+        if name in _names():
+            raise InputError(
+                f"{name} is not for a Problem. Here, choose from {', '.join(classes)}."
+            )
+        raise unknown("rule", name, classes)
+    if name not in (*_names(), *classes):
         raise unknown("baseline", name, _names())
     check_unwrapped_spaces(env, name)
     if name not in classes:
@@ -84,6 +106,9 @@ def make(name: str, env: Any, **options: Any) -> Any:
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in options:
         if option not in known:
-            raise unknown(f"option of {name}:", option, known)
-    privileged = [simulator_of(env)] if name in _READ_THEIR_ENV else []
+            fields = plain_fields(scenario) if isinstance(scenario, ProblemScenario) else ()
+            if option in fields:
+                raise InputError(f"{option} is a field. Give it to gym.make.")
+            raise unknown(f"option of {name}:", option, [*known, *fields])
+    privileged = [simulator_of(env)] if _reads_its_env(name, scenario) else []
     return classes[name](scenario, *privileged, **options)

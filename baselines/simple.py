@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
+from gymnasium.spaces import Box
 
 from baselines.policy import Baseline
 from noma_gym.arrays import Array
@@ -32,9 +32,13 @@ class Random(Baseline):
 
     def actions_for(self, observations: Array) -> Array:
         space, count = self._space, len(observations)
-        if isinstance(space, Discrete):
-            return self._rng.integers(space.n, size=count)
-        return self._rng.uniform(space.low, space.high, (count, *space.shape)).astype(np.float32)
+        if isinstance(space, Box):
+            return self._rng.uniform(space.low, space.high, (count, *space.shape)).astype(
+                space.dtype
+            )
+        return self._rng.integers(
+            space.nvec if space.shape else space.n, size=(count, *space.shape)
+        )
 
 
 class Equal(Baseline):

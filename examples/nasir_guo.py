@@ -76,7 +76,7 @@ class TheirNetworks(gym.Wrapper):
         super().__init__(env)
         self.size, self.rng = (cells, links), np.random.default_rng()
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:  # noqa: ARG002
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         self.rng = self.rng if seed is None else np.random.default_rng(seed)
         return self.env.reset(seed=seed, options=network(*self.size, self.rng))
 

@@ -13,6 +13,7 @@ from noma_gym.hetnet.action import decode_action, encode_action
 from noma_gym.hetnet.observation import Observation, decode_observation
 from noma_gym.hetnet.slave import Allocation, ClusterSolution, solve_cluster
 from noma_gym.moved import NEW_HOMES, keep_old_names
+from noma_gym.problems import Problem, register
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,11 +22,13 @@ __all__ = [
     "InputError",
     "Observation",
     "Outcome",
+    "Problem",
     "Scenario",
     "decode_action",
     "decode_observation",
     "encode_action",
     "parallel_env",
+    "register",
     "solve_cluster",
     "wrappers",
 ]

@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario
+from noma_gym.config import ProblemScenario, Scenario
 from noma_gym.core import Episodes
 from noma_gym.hetnet.observation import split_entries
 from noma_gym.hetnet.placing import PlacingSimulator, SearchingSimulator
 from noma_gym.hetnet.simulation import Simulator
+from noma_gym.problems import ProblemSimulator, advances
 from noma_gym.subbands import Pairing, PowerControl
 from noma_gym.world import parts_of
 
 Line = TypeVar("Line")
 # A scenario's kind is the first that it poses.
 KINDS: list[type[Episodes]] = [
+    ProblemSimulator,
     Pairing,
     PowerControl,
     PlacingSimulator,
@@ -29,12 +31,9 @@ def kind_of(scenario: Scenario) -> type[Episodes]:
 
 def line_for(scenario: Scenario, table: Mapping[str, Line], purpose: str) -> Line:
     """What another package's table states of the scenario's kind."""
-    if (name := kind_of(scenario).name) not in table:
-        raise InputError(
-            f'The {name} id offers no {purpose}. See "Adding a kind of problem", in '
-            "docs/architecture.md."
-        )
-    return table[name]
+    if (kind := kind_of(scenario)).name not in table:
+        raise kind.offers_no(f'{purpose}. See "Adding a kind of problem", in docs/architecture.md.')
+    return table[kind.name]
 
 
 def make_simulator(scenario: Scenario, batch: int = 1, threads: int = 1) -> Any:
@@ -50,6 +49,8 @@ def own_spaces(scenario: Scenario) -> tuple[Any, Any]:
 
 def is_frozen(scenario: Scenario) -> bool:
     """Whether every step of an episode poses the same problem."""
+    if isinstance(scenario, ProblemScenario):
+        return not advances(scenario.problem)
     return kind_of(scenario).repeats_itself and not parts_of(scenario)
 
 
@@ -60,8 +61,9 @@ def allocates(scenario: Scenario) -> bool:
 
 def check_allocates(scenario: Scenario, user: str, instead: str = "play it as it is") -> None:
     if not allocates(scenario):
-        name = kind_of(scenario).name
-        raise InputError(f"{user} needs an allocation id. On the {name} id, {instead}.")
+        raise InputError(
+            f"{user} needs an allocation id. On {kind_of(scenario).title()}, {instead}."
+        )
     if split_entries(scenario):
         raise InputError(f"{user} cannot serve power_split='agent'. Use the env's own actions.")
 

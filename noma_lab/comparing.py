@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,12 +10,12 @@ from typing import Any
 
 from agents.storage import runs
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import DEFAULT_ID, Scenario, Task, seeds_for_testing
-from noma_gym.kinds import is_frozen
+from noma_gym.config import DEFAULT_ID, ProblemScenario, Scenario, Task, seeds_for_testing
+from noma_gym.kinds import is_frozen, make_simulator
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
-from noma_lab.evaluation.own_fields import fields_of
+from noma_lab.evaluation.own_fields import as_played, fields_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.progress import Progress, Report, silently
 from noma_lab.evaluation.rows import rows_of
@@ -24,14 +25,15 @@ from noma_lab.reports import page, tables
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
 
-EPISODES, SLOW_EPISODES = 200, 40  # the second where optimal searches levels at every step
+EPISODES, SLOW_EPISODES = 200, 40  # the second where a search is long, and runs at every step
 _NOT_ASKED_FOR = ", as the reference. To skip it, pass --reference none (in Python, reference=None)"
 
 
 def seeds_for(task: Task, seed: int, episodes: int | None) -> range:
     scenario = task.scenario()
     if episodes is None:
-        episodes = SLOW_EPISODES if scenario.shared and not is_frozen(scenario) else EPISODES
+        searches_long = scenario.shared or isinstance(scenario, ProblemScenario)
+        episodes = SLOW_EPISODES if searches_long and not is_frozen(scenario) else EPISODES
     return seeds_for_testing(seed, episodes)
 
 
@@ -107,6 +109,7 @@ class Plan:
     base: str  # the row that gains are measured from
     seeds: range
     own_metrics: OwnMetrics
+    problem: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
@@ -125,6 +128,7 @@ class Plan:
         }
         plan = cls(task, rows, yardsticks, _base_of_gains(against, rows), seeds, own_metrics)
         plan.task = on_unseen_points(task, plan.everyone(), trains=not all(rows.values()))
+        plan.problem = plan._of_its_problem()
         return plan
 
     def everyone(self) -> list[Policy]:
@@ -142,9 +146,36 @@ class Plan:
         unfinished = [label for label, group in every.items() if {*group} - played.keys()]
         ends = [] if {*unfinished} & {*self.yardsticks} else _entries(task, self.yardsticks, played)
         base = entries[0].label if self.base in unfinished else self.base
-        files, names = points_caption(task, self.everyone()), list(self.own_metrics)
+        files, problem = points_caption(task, self.everyone()), self.problem
+        names = [*problem.get("numbers", ()), *self.own_metrics]
         found = comparison(task, self.seeds, entries, ends, base, files, names)
-        return found | {"unfinished": unfinished}
+        return found | {"unfinished": unfinished} | ({"problem": problem} if problem else {})
+
+    def _of_its_problem(self) -> dict[str, Any]:
+        """What the results say of a user's ``Problem``, whose numbers may differ by row."""
+        if not isinstance(scenario := self.task.scenario(), ProblemScenario):
+            return {}
+        tasks = [
+            self.task,
+            *(as_played(self.task, x)[0] for x in self.everyone() if fields_of(self.task, x)),
+        ]
+        simulators = [make_simulator(task.scenario()) for task in tasks]
+        numbers = [*dict.fromkeys(name for x in simulators for name in x.metric_names)]
+        columns = {*numbers, *self.own_metrics, *tables.TAKEN}
+        taken = {*tables.NOT_A_PROBLEMS, *self.own_metrics}
+        for name in (
+            x for x in numbers if x in taken or re.sub("_(low|high)$", "", x) in columns - {x}
+        ):
+            raise InputError(
+                f"{type(scenario.problem).__name__}.play returns {name!r}, and the results have a "
+                "column or a metric of that name. Rename it."
+            )
+        return {
+            "class": type(scenario.problem).__name__,
+            "numbers": numbers,
+            "draws_hidden": any(x.draws_hidden for x in simulators),
+            "advances": not is_frozen(self.task.scenario()),
+        }
 
 
 def compare_on(
@@ -223,11 +254,12 @@ def compare(
     that finished are printed and saved before the error is raised.
 
     Args:
-        env_id: A registered id.
+        env_id: A registered id: one of ours, or a ``Problem``'s.
         policies: A dict from each row's label to a policy, or to a list of policies that differ
             only in their training seed. Or a list, in which runs, or SB3 models, share a row only
             if they can be shown to differ in nothing but their seed.
-        episodes: By default 200, or 40 on a shared band with dynamics.
+        episodes: By default 200, or 40 on a shared band with dynamics, and on a ``Problem`` with
+            ``advance``.
         seed: Episode i has this seed plus i.
         against: The label that gains are measured from; by default the first.
         reference: The label or name of the policy at 100% of the headroom. ``"auto"`` is our
@@ -239,7 +271,7 @@ def compare(
         out: A folder for the report, its figures and its data. Without it nothing is written.
         overwrite: Whether to replace results that are already there.
         progress: Whether to say on stderr how far it has come.
-        **fields: Fields of ``Scenario``.
+        **fields: Fields of ``Scenario``, or of the ``Problem``.
 
     Returns:
         The table.

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import DEFAULT_ID, Task, check_field_names
+from noma_gym.config import DEFAULT_ID, Task
 from noma_lab import comparing
 from noma_lab.comparing import Plan
 from noma_lab.evaluation.episodes import Evaluation, checked_workers
@@ -51,7 +51,6 @@ def sweep_on(
     out: str | os.PathLike[str] | None,
 ) -> Result:
     """``sweep``, for a task. The files record the ``command``."""
-    check_field_names(grid)
     check_count("The number of settings", math.prod(map(len, grid.values())), MAX_CELLS)
     plans, written = {}, {}
     for texts in itertools.product(*grid.values()):
@@ -59,6 +58,13 @@ def sweep_on(
         title = ", ".join(f"{name}={text}" for name, text in chosen.items())
         task = base.changed(**{name: grid[name][text] for name, text in chosen.items()})
         plans[title], written[title] = plan_for(task), chosen
+        for name in grid.keys() & {
+            *plans[title].own_metrics,
+            *plans[title].problem.get("numbers", ()),
+        }:
+            raise InputError(
+                f"{name} would be a column twice: as a field, and as a result. Rename one."
+            )
 
     results, errors = {}, []
     for (title, plan), (played, error) in zip(plans.items(), play(plans), strict=False):

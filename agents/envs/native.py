@@ -13,14 +13,13 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import beyond_preset, preset, spec_of
 from noma_gym.core import Outcome
-from noma_gym.envs import RENDER_METADATA, Simulated, Viewer
-from noma_gym.world import REPLAY_OPTIONS
+from noma_gym.envs import Simulated, Viewer, render_metadata
 
 
 def _same(one: Any, other: Any) -> bool:
     """NaN stands for a station that is not heard, so it equals itself."""
     try:
-        return np.array_equal(np.asarray(one, float), np.asarray(other, float), equal_nan=True)
+        return np.array_equal(np.asarray(one, complex), np.asarray(other, complex), equal_nan=True)
     except (TypeError, ValueError):  # the reset will say what is wrong with it
         return repr(one) == repr(other)
 
@@ -55,11 +54,11 @@ class NomaVecEnv(Simulated, VecEnv):
         self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
         self._returns, self._began = np.zeros(num_envs), time.time()
         super().__init__(num_envs, self._simulator.observation_space, self._simulator.action_space)
-        self.metadata = dict(RENDER_METADATA)
+        self.metadata = render_metadata(self._simulator, render_mode)
 
     def reset(self) -> Array:
         first = self._options[0]
-        for other, name in itertools.product(self._options[1:], REPLAY_OPTIONS):
+        for other, name in itertools.product(self._options[1:], self._simulator.replay_options):
             if not _same(first.get(name, ()), other.get(name, ())):
                 raise InputError("These envs share their reset options. Use make_vec_env instead.")
         observation = self._next_episode(self._seeds, first)

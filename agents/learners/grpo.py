@@ -14,6 +14,7 @@ from torch import Tensor
 from agents.envs import NomaVecEnv
 from agents.learners.settings import ENV_BATCHES, Setting
 from noma_gym.checks import number, whole
+from noma_gym.config import Scenario
 from noma_gym.envs import simulator_of
 
 SETTINGS = {
@@ -30,11 +31,19 @@ _DAMPING = 0.3
 
 def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
     policy, simulator, pairs = model.policy, simulator_of(env), settings["pairs"]
-    spread = torch.ones(env.action_space.shape or ())  # of each entry's noise
-    spread[: 2 * env.scenario.n_slots] = settings.get("split_noise", 1.0)
+    space = simulator.action_space
+    low, high = (
+        torch.as_tensor(space.low).float().ravel(),
+        torch.as_tensor(space.high).float().ravel(),
+    )
+    spread = ((high - low) / 2).clamp(min=1e-30)  # of each entry's noise
+    if is_ours := isinstance(simulator.scenario, Scenario):
+        spread[: 2 * env.scenario.n_slots] = settings.get("split_noise", 1.0)
     seen: Any = env.reset()
     while True:
-        mean = policy._predict(torch.as_tensor(seen), deterministic=True)  # (states, entries)
+        mean = policy._predict(torch.as_tensor(seen), deterministic=True).flatten(
+            1
+        )  # (states, entries)
 
         # Mirrored pairs of actions, under noise that narrows as the run goes on.
         left = model._current_progress_remaining
@@ -42,7 +51,7 @@ def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tu
         half = torch.randn(len(mean), pairs, mean.shape[1])
         direction = torch.cat([half, -half], 1)  # (states, group, entries)
         actions = mean.detach()[:, None] + noise * spread * direction
-        reward = torch.as_tensor(simulator.rewards_of(actions.numpy()))  # (states, group)
+        reward = torch.as_tensor(simulator.rewards_of(actions.unflatten(2, space.shape).numpy()))
 
         lead = reward - reward.mean(1, keepdim=True)
         advantage = lead / (lead.std(1, keepdim=True) + _DAMPING * lead.std() + 1e-12)
@@ -50,6 +59,9 @@ def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tu
         # A Gaussian's log-probability, less what does not depend on the mean. Its gradient grows
         # as an entry's noise shrinks, so each entry's term is scaled back by its spread.
         log_probability = -(((actions - mean[:, None]) / noise).square() / spread).sum(2) / 2
-        yield -(advantage.float() * log_probability).mean(), reward.numel()
+        loss = -(advantage.float() * log_probability).mean()
+        if not is_ours:  # beyond a bound all tries would be clipped alike, and teach nothing
+            loss = loss + ((mean - mean.clamp(low, high)).square() / spread).sum(1).mean()
+        yield loss, reward.numel()
 
-        seen = env._move_on(mean.detach().numpy())
+        seen = env._move_on(mean.detach().unflatten(1, space.shape).numpy())

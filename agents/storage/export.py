@@ -17,7 +17,7 @@ from agents.storage.loading import load
 from agents.storage.onnx_files import load_onnx, record_of
 from agents.storage.spaces import ThroughCompact
 from noma_gym.checks import InputError, require
-from noma_gym.config import Scenario, Task, seeds_for_validation
+from noma_gym.config import ProblemScenario, Scenario, Task, seeds_for_validation
 from noma_gym.files import replacing
 
 _TOLERANCE, _CHECKED_NETWORKS = 1e-3, 8
@@ -86,6 +86,8 @@ def export(run: str, task: Task, path: Path) -> float:
 
     Returns the largest difference between their actions.
     """
+    if isinstance(task.scenario(), ProblemScenario):
+        raise InputError("export serves our own ids. On a Problem, use the run's model.zip.")
     require("onnxscript", "Exporting", "onnx")
     env, scenario = task.make_vec(_CHECKED_NETWORKS), task.scenario()
     player = load(run, env)

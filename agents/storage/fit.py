@@ -7,7 +7,7 @@ from agents.storage.ranges import warn_if_outside
 from agents.trainable import TRAINING, training_of
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, plain_fields
-from noma_gym.kinds import kind_of
+from noma_gym.kinds import kind_of, own_spaces
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
 _TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
@@ -18,6 +18,12 @@ def trained_with(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
     """Those of a run's ``fields`` that ``check_fit`` reads."""
     own = (*TRAINING[kind].fixed_fields, *TRAINING[kind].told_fields) if kind in TRAINING else ()
     return {name: fields[name] for name in (*_TRAINED_WITH, *own)}
+
+
+def spaces_as_text(scenario: Any) -> str:
+    """All that a problem's weights depend on."""
+    seen, acts = own_spaces(scenario)
+    return f"{seen.shape[0]} observed numbers and actions in {acts}"
 
 
 def kind_before_it_was_stored(fields: dict[str, Any]) -> str:
@@ -34,8 +40,16 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
     trained = plain_fields(Scenario()) | trained  # with the fields that are newer than the model
     if (record.get("kind") or kind_before_it_was_stored(trained)) != kind_of(scenario).name:
         raise InputError(
-            f"{model} was trained on {record['env']}, whose actions are of another kind."
+            f"{model} was trained on {record['env']}, whose actions are of another kind. Play it "
+            "on that id, with compare or agents.load."
         )
+    if "spaces" in trained:  # of a problem
+        if trained["spaces"] != (here := spaces_as_text(scenario)):
+            raise InputError(
+                f"The weights of {model} need {trained['spaces']}, and this env has {here}. Play "
+                f"it on {record['env']}, with the fields that it was trained with."
+            )
+        return
     names = [*training_of(scenario).fixed_fields]
     if scenario.queued:
         names.append("deadline_steps")

@@ -15,7 +15,7 @@ READING_FIELDS += ["macro_power_dbm", "small_power_dbm", "bandwidth_hz"]  # for 
 
 def trained_on(fields: dict[str, Any], file_sha256: dict[str, str]) -> TrainedOn:
     """The record of training on a scenario with these resolved ``fields``."""
-    read_with = {name: fields[name] for name in READING_FIELDS if fields[name] is not None}
+    read_with = {name: fields[name] for name in READING_FIELDS if fields.get(name) is not None}
     digests = (file_sha256[name] for name in _POINT_FILES if name in file_sha256)
     return [{"sha256": digest, "read_with": read_with} for digest in digests]
 

@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from typing import Any, TypeAlias
 
-from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, plain_fields
+from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, ProblemScenario, Scenario, plain_fields
 
 # For each field, a pair [least, most] or else its one value.
 Ranges: TypeAlias = dict[str, Any]
@@ -27,6 +27,15 @@ def ranges_of(fields: dict[str, Any], file_sha256: dict[str, str]) -> Ranges:
         n: fields[n] for n in _CHECKED
     }
     return {name: [x, x] if type(x) in (int, float) else x for name, x in ranges.items()}
+
+
+def ranges_in(scenario: Scenario) -> Ranges:
+    if isinstance(scenario, ProblemScenario):
+        fields = {
+            name: str(x) if isinstance(x, list) else x for name, x in plain_fields(scenario).items()
+        }
+        return {"the problem": type(scenario.problem).__name__} | fields
+    return ranges_of(plain_fields(scenario), scenario.survey.sha256)
 
 
 def mixed_loads_bps(own_load: float) -> tuple[float, float]:
@@ -58,12 +67,11 @@ def _text(name: str, value: Any) -> str:
 
 def warn_if_outside(model: str, ranges: Ranges, scenario: Scenario, start: str) -> None:
     """``start`` is what ``--from`` takes to train the model further."""
-    fields = plain_fields(scenario)
-    if ranges:  # a field that is newer than the model had its default
+    here = ranges_in(scenario)
+    if ranges and isinstance(scenario, Scenario):  # a field newer than the model had its default
+        here[LOAD] = [load_bps(plain_fields(scenario)) / scenario.bandwidth_hz] * 2
         usual = ranges_of(plain_fields(Scenario()), {})
         ranges = {name: usual[name] for name in _CHECKED if name not in _ANY_IF_ABSENT} | ranges
-    here = ranges_of(fields, scenario.survey.sha256)
-    here[LOAD] = [load_bps(fields) / scenario.bandwidth_hz] * 2
     labels = {LOAD: "a load, from demand_bps, in bit/s/Hz of"}
     outside = [
         f"{labels.get(name, name)} {_text(name, trained)} (here {_text(name, here[name])})"

@@ -19,6 +19,7 @@ from noma_gym import __version__
 from noma_gym.checks import InputError
 from noma_gym.config import DEFAULT_ID, Task
 from noma_gym.files import check_version, read_bytes, read_json, write_json
+from noma_gym.problems import ProblemSimulator
 
 RUN_FORMAT = 1
 DEFAULT_STEPS = 250_000
@@ -50,6 +51,8 @@ class RunConfig:
 
     @property
     def task(self) -> Task:
+        if self.kind == ProblemSimulator.name:  # whose class gives the rest
+            return Task(self.env, {name: self.scenario[name] for name in self.settings["fields"]})
         is_known = ":" in self.env or self.env in gym.registry  # a user's id may be gone
         return Task(self.env if is_known else DEFAULT_ID, self.scenario)
 
@@ -64,7 +67,9 @@ class RunConfig:
             "env": self.env,
             "kind": self.kind,
             "policy": self.policy,
-            "trained_with": trained_with(self.kind, self.scenario),
+            "trained_with": {"spaces": self.settings["spaces"]}
+            if "spaces" in self.settings
+            else trained_with(self.kind, self.scenario),
             "trained_on": self.trained_on,
             "ranges": self.ranges,
         } | ({"memory": self.settings["memory"]} if self.settings.get("memory") else {})
@@ -122,6 +127,8 @@ def read_config(folder: Path) -> RunConfig:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
         if not isinstance(config.kind, str | None):
             raise TypeError(f"no kind {config.kind!r}")
+        if config.kind == ProblemSimulator.name:
+            return config
         # A field that is newer than the run has the default, which keeps the run's episodes.
         fields, record = Task().resolved() | config.scenario, config.trained_on
         if record is None and config.settings.get("from", "pretrained") in SHIPPED:

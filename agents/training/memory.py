@@ -16,7 +16,11 @@ _FOR_AN_MLP_INPUT = 5000  # its first layer's weights, with their targets, gradi
 
 
 def envs_that_fit(wanted: int, scenario: Scenario) -> int:
-    while wanted > 4 and wanted * scenario.n_slots > _SLOTS_PER_BATCH:
+    while (
+        isinstance(scenario, Scenario)
+        and wanted > 4
+        and wanted * scenario.n_slots > _SLOTS_PER_BATCH
+    ):
         wanted //= 2
     return wanted
 

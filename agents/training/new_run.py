@@ -5,13 +5,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 import baselines
 from agents.learners import OWN_LEARNERS
 from agents.storage import runs
-from agents.storage.fit import check_weights
+from agents.storage.fit import check_weights, spaces_as_text
 from agents.storage.provenance import of_file, points_seen, trained_on
-from agents.storage.ranges import over_sizes, ranges_of
+from agents.storage.ranges import over_sizes, ranges_in
 from agents.storage.runs import RunConfig
 from agents.trainable import training_of
 from agents.training.memory import envs_that_fit, fit_in_memory
@@ -19,13 +20,18 @@ from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
 from agents.training.resuming import given_in_python
 from noma_gym.checks import InputError, check_count, unknown
-from noma_gym.config import MAX_SEED, Scenario, Task
+from noma_gym.config import MAX_SEED, ProblemScenario, Scenario, Task
 from noma_gym.hetnet.observation import split_entries
-from noma_gym.kinds import allocates, kind_of
+from noma_gym.kinds import allocates, kind_of, own_spaces
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
 _ON_POLICY = ("ppo", "a2c", *OWN_LEARNERS)  # which share one kind of policy, and keep no old steps
 _NEEDS = {"grpo": "rewards_of", "gradient": "score_and_gradient"}  # of the env's kind
+_BY_SPACE = {
+    spaces.Box: ("ppo", "a2c", "sac", "td3", "grpo"),
+    spaces.Discrete: ("ppo", "a2c", "dqn"),
+    spaces.MultiDiscrete: ("ppo", "a2c"),
+}
 _LEAST_EPISODES = 4  # that each env of a run should play
 _MIX_BATCHES = 8  # about how many times ``n_envs`` a mix steps in one round of its turns
 
@@ -48,12 +54,17 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
     if policy not in (None, *runs.POLICIES):
         raise unknown("policy", policy, runs.POLICIES)
     by_algo = training_of(scenario).policies
+    if algo in by_algo and algo in _NEEDS:
+        kind_of(scenario).check_offers(_NEEDS[algo])
+    if isinstance(scenario, ProblemScenario):
+        suited = next(
+            x for kind, x in _BY_SPACE.items() if isinstance(own_spaces(scenario)[1], kind)
+        )
+        by_algo = {name: by_algo[name] for name in suited}
     if algo not in by_algo:
         raise InputError(f"{algo} does not suit this env's actions: use {', '.join(by_algo)}.")
-    if algo in _NEEDS:
-        kind_of(scenario).check_offers(_NEEDS[algo])
     allowed = [name for name in by_algo[algo] if name != "local" or scenario.shared]
-    if split_entries(scenario):
+    if allocates(scenario) and split_entries(scenario):
         if "mlp" not in allowed or policy not in (None, "mlp"):
             raise InputError("Only the mlp policy can serve power_split='agent', and not with dqn.")
         return "mlp"
@@ -158,14 +169,16 @@ def new_config(
     if algo == "gradient" and scenario.reward_function is not None:
         raise InputError("A reward_function has no gradient here. Use grpo or ppo.")
     if flags["warm_start"] is not None:
-        has_logits = scenario.shares == "softmax" and not split_entries(scenario)
-        if policy == "compact" or not (allocates(scenario) and has_logits):
+        has_logits = allocates(scenario) and scenario.shares == "softmax"
+        if policy == "compact" or not has_logits or split_entries(scenario):
             raise InputError("A warm start imitates the env's own logits. Leave it out here.")
         baselines.make(flags["warm_start"], task.make())
     settings, files = _settings(task, source, mix, hyper, flags), scenario.survey.sha256
     if functions := given_in_python(task):
         settings["given_in_python"] = functions
-    ranges = ranges_of(fields, files)
+    if isinstance(scenario, ProblemScenario):
+        settings |= {"spaces": spaces_as_text(scenario), "fields": [*task.fields]}
+    ranges = ranges_in(scenario)
     if mix:
         ranges = over_radios(fields) if settings["mix_radios"] else over_sizes(fields, files)
     own, earlier = trained_on(fields, files), source.trained_on if source else []

@@ -1,12 +1,14 @@
 """Checks that a run is resumed as it was started."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
+from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
 from agents.training.recipes import changes_in
 from noma_gym.checks import InputError, as_callable
-from noma_gym.config import FUNCTION_FIELDS, Task
+from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task
 
 
 def _loads(name: str) -> Any:
@@ -16,9 +18,17 @@ def _loads(name: str) -> Any:
         return None
 
 
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | numbers.Real | None)
+
+
 def given_in_python(task: Task) -> list[str]:
-    """The fields whose function its stored name would not bring back: a lambda, or an instance."""
+    """The fields that their stored value would not bring back: a lambda, an instance, an array."""
     names = task.resolved()
+    if isinstance(task.scenario(), ProblemScenario):
+        return [name for name, given in task.fields.items() if not _is_plain(given)]
     return [n for n, given in task.fields.items() if callable(given) and _loads(names[n]) != given]
 
 
@@ -38,11 +48,12 @@ def task_again(config: RunConfig, fields: dict[str, Any]) -> Task:
     """The run's task, with the ``fields`` that are given again."""
     if not fields.keys() & config.file_sha256.keys() and (problems := config.file_problems()):
         raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
-    for name in FUNCTION_FIELDS:
+    in_python = config.settings.get("given_in_python", ())
+    for name in (x for x in config.scenario if x in (*FUNCTION_FIELDS, *in_python)):
         stored = config.scenario[name]
-        if ":" not in str(stored) or fields.get(name, stored) != stored:
+        if name in fields and not (isinstance(fields[name], str) and fields[name] == stored):
             continue
-        if name in config.settings.get("given_in_python", ()) or _loads(stored) is None:
+        if name in in_python or (":" in str(stored) and _loads(stored) is None):
             raise InputError(
                 f"The run's {name}, {stored}, was defined in Python. Give it again: "
                 f"agents.train(folder, resume=True, {name}=...)."
@@ -57,9 +68,11 @@ def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) 
     for name, value in changes_in(hyper, config.algo, config.policy, task.scenario()).items():
         if kept.get(name) != value:
             raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
+    if "spaces" in config.settings:  # a problem's code may have changed
+        check_weights("the run", config.record(), task.scenario())
     digests = task.scenario().survey.sha256
     for name, then in config.scenario.items():
-        now = resolved[name]
+        now = resolved.get(name)
         if name in config.file_sha256:
             if digests.get(name) != config.file_sha256[name]:
                 raise InputError(

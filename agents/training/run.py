@@ -57,7 +57,7 @@ def train(
         resume: Whether to continue the run in ``out``, to ``steps`` in all. It keeps its arguments,
             but needs again any function that was defined in Python, such as its reward.
         progress: Whether to show a progress bar.
-        **fields: Fields of ``Scenario``.
+        **fields: Fields of ``Scenario``, or of the ``Problem``.
 
     Returns:
         The run folder, for ``load``.
@@ -87,7 +87,7 @@ def _start(folder: Path, config: runs.RunConfig, task: Task, progress: bool) -> 
         print(note, file=sys.stderr)
     trainer = Trainer(config, task)
     if (source := config.settings.get("from")) is not None:
-        origin = runs.folder_of(source, task.env_id, config.scenario["shield"])
+        origin = runs.folder_of(source, task.env_id, task.scenario().shield)
         trainer.model.policy.load_state_dict(read_weights(origin / runs.WEIGHTS))
     if config.warm_start is not None:
         trainer.reseed(0)

@@ -28,6 +28,7 @@ from agents.training.turns import Turns, for_sb3
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
 from noma_gym.kinds import allocates, is_frozen
+from noma_gym.problems import ProblemSimulator
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _FROZEN_NETWORKS, _EPISODES = 512, 64  # that a run is validated on
@@ -40,7 +41,9 @@ def validation_of(task: Task, frozen_steps: int = 1) -> tuple[Task, range]:
     if not is_frozen(scenario):
         return task, seeds_for_validation(envs_that_fit(_EPISODES, scenario))
     networks = envs_that_fit(_FROZEN_NETWORKS, scenario)
-    return task.changed(episode_steps=frozen_steps), seeds_for_validation(networks)
+    if frozen_steps != scenario.episode_steps:
+        task = task.changed(episode_steps=frozen_steps)
+    return task, seeds_for_validation(networks)
 
 
 def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
@@ -72,7 +75,7 @@ def _blaming_divergence(model: Any) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        if "nan" not in str(error).lower():
+        if "nan" not in str(error).lower() or hasattr(error, "is_of_a_problem"):
             raise
         raise InputError(
             f"Training diverged by step {model.num_timesteps:,}: the policy gives NaN. Start a new "
@@ -121,13 +124,15 @@ class Trainer:
         model._current_progress_remaining = max(1 - done / config.steps, 0)
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * min(done, config.steps) / config.steps)) / 2
-        model.lr_schedule = ConstantSchedule(config.settings["learning_rate"] * decay)
+        is_stock = config.kind == ProblemSimulator.name and config.algo not in OWN_LEARNERS
+        model.lr_schedule = ConstantSchedule(
+            config.settings["learning_rate"] * (1 if is_stock else decay)
+        )
         if config.algo in OWN_LEARNERS:  # SB3's own algorithms read the schedule
             update_learning_rate(model.policy.optimizer, model.lr_schedule(1))
         if config.algo == "dqn":  # SB3 would count its progress within the stage
-            model.exploration_schedule = ConstantSchedule(
-                max(1 - done / (_EXPLORING * config.steps), 0.05)
-            )
+            exploring = (model.exploration_fraction if is_stock else _EXPLORING) * config.steps
+            model.exploration_schedule = ConstantSchedule(max(1 - done / exploring, 0.05))
 
     def learn_stage(self) -> None:
         """A stage starts new episodes, so it goes on until every env has played a whole one.

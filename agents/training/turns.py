@@ -15,12 +15,13 @@ from agents.networks import known_radio, layout_of
 from agents.storage.runs import RunConfig
 from agents.training.mix import other_radio, other_sizes
 from noma_gym.config import Task, first_training_seed
+from noma_gym.envs import scenario_of
 from noma_gym.kinds import equal_split_is_fair
 
 
 def for_sb3(env: NomaVecEnv, config: RunConfig) -> VecEnv:
-    subtracts = config.settings.get("subtract_equal", True) and equal_split_is_fair(env.scenario)
-    return AboveEqual(env) if subtracts else env
+    is_fair = equal_split_is_fair(scenario_of(env))
+    return AboveEqual(env) if is_fair and config.settings.get("subtract_equal", True) else env
 
 
 @contextlib.contextmanager

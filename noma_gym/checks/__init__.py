@@ -3,7 +3,14 @@
 Offers ``InputError``, the size limits, validators for fields and arrays, and a command's exit code.
 """
 
-from noma_gym.checks.errors import InputError, as_callable, imported, require, unknown
+from noma_gym.checks.errors import (
+    InputError,
+    as_callable,
+    importable_name,
+    imported,
+    require,
+    unknown,
+)
 from noma_gym.checks.exit_code import exit_code_of
 from noma_gym.checks.limits import (
     MAX_BATCH,

@@ -42,6 +42,16 @@ def imported(module: str) -> ModuleType:
         raise InputError(f"Cannot import {module}: {error}") from error
 
 
+def importable_name(thing: Any) -> str | None:
+    """The ``"module:name"`` by which another process could load it, if there is one."""
+    is_found = getattr(sys.modules.get(thing.__module__), thing.__name__, None) is thing
+    return (
+        f"{thing.__module__}:{thing.__name__}"
+        if is_found and thing.__module__ != "__main__"
+        else None
+    )
+
+
 def as_callable(target: Callable[..., Any] | str) -> Callable[..., Any]:
     """Resolve ``"module:name"``, also from the working directory. A callable passes through."""
     if callable(target):

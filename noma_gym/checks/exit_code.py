@@ -22,6 +22,8 @@ def exit_code_of(action: Callable[[], object]) -> int:
         try:
             action()
         except (InputError, ModuleNotFoundError, OSError) as error:
+            if hasattr(error, "is_of_a_problem") and not isinstance(error, InputError):
+                raise  # from a user's own code, so its traceback helps
             _say(f"error: {error}")
             return 2
         except KeyboardInterrupt as stop:

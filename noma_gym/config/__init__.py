@@ -14,13 +14,18 @@ from noma_gym.config.presets import (
     register_envs,
     spec_of,
 )
+from noma_gym.config.problem_scenario import (
+    PROBLEM,
+    ProblemScenario,
+    check_problem_fields,
+    problem_fields,
+)
 from noma_gym.config.scenario import (
     FILE_FIELDS,
     FUNCTION_FIELDS,
     PAIRING_FRAMES,
     SURVEY_FIELDS,
     Scenario,
-    check_field_names,
     make_scenario,
     users_travel,
 )

@@ -7,6 +7,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from noma_gym.checks import InputError, imported, unknown
+from noma_gym.config.problem_scenario import PROBLEM
 
 _LIVE = {
     "spectrum": "shared",
@@ -83,7 +84,11 @@ def spec_of(env_id: str) -> EnvSpec:
     if module and name not in gym.registry:
         imported(module)
     if not is_ours(spec := gym.registry.get(name)) or spec is None:
-        raise unknown("env id", env_id, PRESETS)
+        own = [other for other, its in gym.registry.items() if PROBLEM in its.kwargs]
+        error = unknown("env id", env_id, [*PRESETS, *own])
+        if module or name.startswith("NomaHetNet"):
+            raise error
+        raise InputError(f"{error} If a module of yours registers it, write MODULE:{name}.")
     if spec.additional_wrappers:
         raise InputError(
             f"{name} has additional_wrappers. Give them in your policy's wrap instead."

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from noma_gym.checks import (
@@ -13,6 +13,7 @@ from noma_gym.checks import (
     MAX_USERS,
     InputError,
     any_text,
+    as_callable,
     check_count,
     checked,
     choice,
@@ -30,6 +31,7 @@ from noma_gym.checks import (
 )
 from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.other_words import check_not_another_word
+from noma_gym.config.problem_scenario import PROBLEM, ProblemScenario
 from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
@@ -398,15 +400,12 @@ def users_travel(scenario: Scenario) -> bool:
     return scenario.moving and scenario.rx_power_file is None and scenario.channel is None
 
 
-def check_field_names(given: Iterable[str]) -> None:
+def make_scenario(**keywords: Any) -> Any:
+    """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion. Or a ``Problem``'s."""
+    if PROBLEM in keywords:
+        return ProblemScenario.of(as_callable(keywords.pop(PROBLEM)), keywords)
     names = [field.name for field in dataclasses.fields(Scenario)]
-    for name in given:
-        if name not in names:
-            check_not_another_word(name)
-            raise unknown("scenario field", name, names)
-
-
-def make_scenario(**keywords: Any) -> Scenario:
-    """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion."""
-    check_field_names(keywords)
+    for name in (x for x in keywords if x not in names):
+        check_not_another_word(name)
+        raise unknown("scenario field", name, names)
     return Scenario(**keywords)

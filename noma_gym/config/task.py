@@ -10,10 +10,12 @@ import warnings
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from noma_gym.checks import InputError
 from noma_gym.config.presets import preset, spec_of
+from noma_gym.config.problem_scenario import ProblemScenario, problem_fields
 from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
 from noma_gym.files import check_version, decode, read_bytes
 
@@ -36,7 +38,8 @@ class Task:
     def changed(self, **fields: Any) -> "Task":
         return dataclasses.replace(self, fields=self.fields | fields)
 
-    def scenario(self) -> Scenario:
+    def scenario(self) -> Any:
+        """A ``Scenario``, or a ``ProblemScenario``."""
         return make_scenario(**preset(self.env_id) | self.fields)
 
     def on_points(self, points: str) -> "Task":
@@ -75,17 +78,25 @@ class Task:
         return "\n".join(lines) + "\n"
 
 
+def plain_value(value: Any) -> Any:
+    """As JSON and TOML can hold it. A function becomes its name, and any other object text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain_value(x) for x in value]
+    if callable(value):
+        return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
 def plain_fields(scenario: Scenario) -> dict[str, Any]:
-    """Every field as plain data, with functions by name and files by absolute path."""
-    plain = {}
-    for field in dataclasses.fields(scenario):
-        value = getattr(scenario, field.name)
-        if callable(value):
-            value = f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
-        elif field.name in FILE_FIELDS and value is not None:
-            value = os.path.abspath(value)
-        plain[field.name] = list(value) if isinstance(value, tuple) else value
-    return plain
+    """Every field as plain data, with files by absolute path."""
+    if isinstance(scenario, ProblemScenario):
+        return {
+            n: plain_value(getattr(scenario.problem, n)) for n in problem_fields(scenario.problem)
+        }
+    plain = {x.name: plain_value(getattr(scenario, x.name)) for x in dataclasses.fields(scenario)}
+    return plain | {name: os.path.abspath(plain[name]) for name in FILE_FIELDS if plain[name]}
 
 
 def files_note(scenario: Scenario) -> str:
@@ -156,7 +167,11 @@ def parse_field(name: str, text: str) -> Any:
 
 
 def add_task_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--env", metavar="ID", help=f"a registered id (default: {DEFAULT_ID})")
+    parser.add_argument(
+        "--env",
+        metavar="ID",
+        help=f"a registered id, or MODULE:ID for one of yours (default: {DEFAULT_ID})",
+    )
     parser.add_argument("--config", metavar="TOML", help="a scenario file; see `noma-gym scenario`")
     parser.add_argument(
         "--set",

@@ -1,5 +1,7 @@
 """Checks a user's action before a simulator gets it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,11 +12,11 @@ from noma_gym.checks import InputError, as_array
 def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = as_array("The action", action, shape, "See env.action_space.")
     if not np.isfinite(array).all():
-        raise InputError("The action holds NaN or infinity. Pass finite numbers from -1 to 1.")
+        raise InputError("The action holds NaN or infinity. Pass finite numbers.")
     return array
 
 
-def checked_choice(action: ArrayLike, shape: tuple[int, ...], choices: int) -> Array:
+def checked_choice(action: ArrayLike, shape: tuple[int, ...], choices: Any) -> Array:
     advice = f"Pass whole numbers from 0 to {choices - 1}."
     chosen = as_array("The action", action, shape, advice)
     if not ((chosen >= 0) & (chosen < choices) & (chosen == np.rint(chosen))).all():

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Discrete
+from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
@@ -18,7 +18,7 @@ from noma_gym.config import Scenario
 from noma_gym.core.actions import checked_action, checked_choice
 from noma_gym.core.outcome import Outcome, users_as_text
 from noma_gym.core.own_rewards import OwnRewards
-from noma_gym.world import World, checked_replay
+from noma_gym.world import REPLAY_OPTIONS, World, checked_replay
 
 TOTALS = ("score_bps", "sum_rate_bps", "unmet_bps", "served_share", "fairness")
 # For each optional part of the contract: what a user asked for, and what to do without it.
@@ -46,7 +46,7 @@ class Episodes(ABC):
 
     # What a kind must write.
 
-    name: str  # stored in its runs, so it never changes. Messages say "the {name} id"
+    name: str  # stored in its runs, so it never changes
 
     @staticmethod
     @abstractmethod
@@ -61,7 +61,7 @@ class Episodes(ABC):
     @staticmethod
     @abstractmethod
     def spaces(scenario: Scenario) -> tuple[Any, Any]:
-        """Of one env: a flat ``Box`` of observations, and one of actions or a ``Discrete``."""
+        """Of one env: a flat ``Box`` of observations, and a ``Box`` or choices of actions."""
 
     @abstractmethod
     def _begin(self, replay: dict[str, Array]) -> Array:
@@ -109,6 +109,26 @@ class Episodes(ABC):
     metric_names: tuple[str, ...] = TOTALS  # the keys of ``info``: these, and then its own
     repeats_itself = False  # whether every step is the same problem, unless a part changes it
     as_text = staticmethod(users_as_text)
+    replay_options: tuple[str, ...] = REPLAY_OPTIONS  # that ``_checked_replay`` reads
+
+    @classmethod
+    def title(cls) -> str:
+        """As messages call it."""
+        return f"the {cls.name} id"
+
+    def text(self, b: int) -> str:
+        return self.as_text(self.outcome(b), self.steps, self.scenario)
+
+    def begin_scoring(self) -> None:
+        """Hide, from here on, whatever the policy's observations do not show."""
+        self.hides_current_csi = self.scenario.moving and self.scenario.report_delay > 0
+
+    def _prepare(self) -> None:
+        self.observation_space, self.action_space = self.spaces(self.scenario)
+        self.world = World(self.scenario, self.batch, self.workers)
+
+    def _next_keys(self) -> None:
+        next_episode(self._seed_keys, self._episodes, self.world.keys)
 
     @staticmethod  # noqa: B027
     def check(_scenario: Scenario, /) -> None:
@@ -142,8 +162,7 @@ class Episodes(ABC):
         check_count("threads", threads, MAX_THREADS)
         check_memory(f"{batch:,} networks of this size", batch * self.bytes_per_network(scenario))
         self.scenario, self.batch, self.workers = scenario, batch, Workers(batch, threads)
-        self.observation_space, self.action_space = self.spaces(scenario)
-        self.world = World(scenario, batch, self.workers)
+        self._prepare()
         self.steps: int | None = None  # None until a reset succeeds
         self.is_relative = False  # whether this episode is played through ``RelativeReward``
         self.hides_current_csi = False  # from a policy that is being scored
@@ -161,7 +180,11 @@ class Episodes(ABC):
 
     @classmethod
     def refusal(cls, part: str) -> InputError:
-        return InputError(f"The {cls.name} id offers no {_REFUSALS[part]}")
+        return cls.offers_no(_REFUSALS[part])
+
+    @classmethod
+    def offers_no(cls, what: str) -> InputError:
+        return InputError(f"{cls.title()[0].upper()}{cls.title()[1:]} offers no {what}")
 
     @classmethod
     def check_offers(cls, part: str) -> None:
@@ -178,6 +201,11 @@ class Episodes(ABC):
         for b, seed in given.items():
             self._seed_keys[b], self._episodes[b] = key_of(seed), 0
         self._unseeded -= given.keys()
+
+    @property
+    def place(self) -> tuple[Any, ...]:
+        """Where the first network is: its seed, its episode and its step."""
+        return self._seed_keys[0], self._episodes[0], self.steps
 
     def carry_on_from(self, other: "Episodes") -> None:
         """Take over another's sequence of episodes."""
@@ -200,7 +228,7 @@ class Episodes(ABC):
         if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
             entropy = os.urandom(8 * len(self._unseeded))
             self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
-        next_episode(self._seed_keys, self._episodes, self.world.keys)
+        self._next_keys()
         first = self._begin(replay)
         self.steps = 0
         return first
@@ -208,21 +236,22 @@ class Episodes(ABC):
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's action, or a batch of them, as ``step`` takes it."""
         space = self.action_space
-        if isinstance(space, Discrete):
-            return checked_choice(action, batch_shape, int(space.n)).reshape(self.batch)
-        return checked_action(action, (*batch_shape, *space.shape)).reshape(self.batch, -1)
+        if isinstance(space, Box):
+            checked = checked_action(action, (*batch_shape, *space.shape))
+        else:
+            choices = space.nvec if space.shape else space.n
+            checked = checked_choice(action, (*batch_shape, *space.shape), choices)
+        return checked if batch_shape else checked[None]
 
     def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's several actions for each network, as ``rewards_of`` takes them."""
         self.check_offers("rewards_of")
-        space = self.action_space
         shape = np.shape(np.asarray(actions, object) if isinstance(actions, list) else actions)
-        if isinstance(space, Discrete):
-            shape = (*batch_shape, shape[-1] if shape else 1)
-            return checked_choice(actions, shape, int(space.n)).reshape(self.batch, -1)
-        tries, (entries,) = shape[-2] if len(shape) > 1 else 1, space.shape
-        checked = checked_action(actions, (*batch_shape, tries, entries))
-        return checked.reshape(self.batch, tries, entries)
+        axes = len(self.action_space.shape)
+        checked = self.checked(
+            actions, (*batch_shape, shape[-1 - axes] if len(shape) > axes else 1)
+        )
+        return checked if batch_shape else checked[None]
 
     def end_after_one_step(self) -> None:
         """Make this episode a bandit. The env then says so itself, and every wrapper hears it."""

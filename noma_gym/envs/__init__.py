@@ -13,7 +13,7 @@ from noma_gym.envs.lookup import (
     scenario_of,
     simulator_of,
 )
-from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
+from noma_gym.envs.render_modes import Viewer, render_metadata
 from noma_gym.envs.simulated import Simulated, is_replaced
 from noma_gym.envs.single import NomaEnv
 from noma_gym.envs.vector import NomaVectorEnv

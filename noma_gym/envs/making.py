@@ -12,7 +12,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from noma_gym.config import Scenario, beyond_preset, is_ours
+from noma_gym.checks import as_callable
+from noma_gym.config import PROBLEM, Scenario, beyond_preset, is_ours, problem_fields
 
 
 def _calls_that_make() -> list[dict[str, Any]]:
@@ -40,7 +41,10 @@ def as_asked_for(fields: dict[str, Any], limit: Any = None) -> tuple[dict[str, A
     knows_what_was_given = spec.kwargs or "num_envs" in users_call
     given = users_call["kwargs"] if knows_what_was_given else {}
     limit = limit or calls[0].get("max_episode_steps") or spec.max_episode_steps
-    usual = fields.get("episode_steps", Scenario.episode_steps)
+    owner: Any = as_callable(fields[PROBLEM]) if PROBLEM in fields else Scenario
+    if "episode_steps" not in problem_fields(owner):
+        return fields, chosen
+    usual = fields.get("episode_steps", owner.episode_steps)
     if isinstance(limit, numbers.Integral) and limit > usual:
         fields = fields | ({} if "episode_steps" in (*given, *chosen) else {"episode_steps": limit})
     return fields, chosen

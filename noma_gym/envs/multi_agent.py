@@ -11,7 +11,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_memory, require
 from noma_gym.config import Scenario, Task, spec_of
 from noma_gym.core import Outcome, checked_action
-from noma_gym.envs.lookup import check_unwrapped_spaces, simulator_of
+from noma_gym.envs.lookup import check_unwrapped_spaces, scenario_of, simulator_of
 from noma_gym.envs.render_modes import RENDER_METADATA
 from noma_gym.hetnet.action import action_length
 from noma_gym.hetnet.observation import (
@@ -53,7 +53,7 @@ class NomaParallelEnv(ParallelEnv):
         else:
             check_unwrapped_spaces(env, "parallel_env")
             self._env, self.spec = env, env.unwrapped.spec
-        check_allocates(self.scenario, "parallel_env", "there is one agent: use gym.make")
+        check_allocates(scenario_of(self._env), "parallel_env", "there is one agent: use gym.make")
         self.render_mode = self._env.render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
         self.possible_agents = [*self._stations]

@@ -11,6 +11,12 @@ from noma_gym.envs.notebook import Notebook
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
 
 
+def render_metadata(simulator: Episodes, mode: str | None) -> dict[str, Any]:
+    """A picture is refused only when it is drawn, since SB3 asks every env for that mode."""
+    modes = [x for x in RENDER_METADATA["render_modes"] if simulator.drawing or x in ("ansi", mode)]
+    return RENDER_METADATA | {"render_modes": modes}
+
+
 class Viewer:
     def __init__(self, mode: str | None) -> None:
         if mode is not None and mode not in RENDER_METADATA["render_modes"]:
@@ -27,7 +33,7 @@ class Viewer:
             gym.logger.warn("Nothing to render: pass render_mode to gym.make.")
             return None
         if self._mode == "ansi":
-            return simulator.as_text(simulator.outcome(b), simulator.steps, simulator.scenario)
+            return simulator.text(b)
         if simulator.drawing is None:
             raise simulator.refusal("drawing")
         drawing = require("noma_gym.envs.figures", "Drawing", "plot")

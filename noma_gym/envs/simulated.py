@@ -9,7 +9,7 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import Scenario, make_scenario
+from noma_gym.config import ProblemScenario, Scenario, make_scenario
 from noma_gym.core import Outcome
 from noma_gym.envs.idle_fields import asked_for, warn_of_idle_fields
 from noma_gym.envs.lookup import NOT_ASSIGNABLE
@@ -30,15 +30,17 @@ class Simulated:
     ) -> None:
         is_checked = fields.pop("_is_checked", False)  # as a ``Task`` may state
         self._simulator: Simulator = make_simulator(make_scenario(**fields), batch, threads)
-        if not is_checked:
+        if not is_checked and isinstance(self.scenario, Scenario):
             warn_of_idle_fields(self.scenario, asked_for(self.scenario, fields, chosen))
         self._fields, self._threads = fields, threads
         self._next_simulator: Simulator | None = None
         self._ended: Outcome | None = None  # of a last step, after which the envs were reset
 
     @property
-    def scenario(self) -> Scenario:
-        return self._simulator.scenario
+    def scenario(self) -> Any:
+        """The env's fields: a ``Scenario``, or the instance of its ``Problem``."""
+        played = self._simulator.scenario
+        return played.problem if isinstance(played, ProblemScenario) else played
 
     @scenario.setter
     def scenario(self, _: Scenario) -> None:
@@ -46,8 +48,8 @@ class Simulated:
 
     @property
     def _played_scenario(self) -> Scenario:
-        """The same, under a name that no ``set_attr`` on a wrapper has hidden."""
-        return self.scenario
+        """Under a name that no ``set_attr`` on a wrapper has hidden."""
+        return self._simulator.scenario
 
     def change_scenario(self, **fields: Any) -> None:
         """Change the scenario from the next episode on, as for a curriculum.
@@ -60,7 +62,7 @@ class Simulated:
             **fields: Fields of ``Scenario`` that leave the spaces as they are.
         """
         scenario = make_scenario(**self._fields | fields)
-        if own_spaces(scenario) != own_spaces(self.scenario):
+        if own_spaces(scenario) != own_spaces(self._played_scenario):
             raise InputError(
                 f"Changing {', '.join(fields)} would change the env's spaces. Make a new env; "
                 "ClusterPolicy's weights serve any number of users and cells."
@@ -79,7 +81,7 @@ class Simulated:
         changed.carry_on_from(self._simulator)
         seen = changed.reset(seeds, options)
         self._simulator.workers.close()
-        _REPLACED[id(self.scenario)] = self.scenario
+        _REPLACED[id(self._played_scenario)] = self._played_scenario
         self._simulator, self._next_simulator = changed, None
         return seen
 

@@ -1,6 +1,7 @@
 """The single-agent Gymnasium env."""
 
 import dataclasses
+import inspect
 import os
 from typing import Any
 
@@ -10,17 +11,20 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError
+from noma_gym.checks import InputError, importable_name
 from noma_gym.core import REWARD_SCALE_BPS, Outcome
 from noma_gym.envs.making import as_asked_for
-from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
+from noma_gym.envs.render_modes import RENDER_METADATA, Viewer, render_metadata
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
 from noma_gym.hetnet.simulation import Simulator
+from noma_gym.problems import Problem
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if inspect.isclass(value) and issubclass(value, Problem):
+        return importable_name(value) or value
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -41,6 +45,7 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
             raise TypeError(f"NomaEnv got an unexpected keyword argument {name!r}")
         self._simulate(*as_asked_for(fields))
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
+        self.metadata = render_metadata(self._simulator, render_mode)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
 

@@ -13,7 +13,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.core import REWARD_SCALE_BPS, Outcome
 from noma_gym.envs.making import as_asked_for
-from noma_gym.envs.render_modes import RENDER_METADATA, Viewer
+from noma_gym.envs.render_modes import RENDER_METADATA, Viewer, render_metadata
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
 from noma_gym.kinds import allocates
 
@@ -55,7 +55,9 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
             check_count("max_episode_steps", max_episode_steps, 10**9)
         self._simulate(*as_asked_for(fields, max_episode_steps), num_envs, threads)
         self._autoreset = _autoreset_mode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self._autoreset}
+        self.metadata = render_metadata(self._simulator, render_mode) | {
+            "autoreset_mode": self._autoreset
+        }
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
         self.num_envs, self._limit, self._over = num_envs, max_episode_steps, False
         self.single_observation_space = self._simulator.observation_space
@@ -104,7 +106,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         if self._over and self._autoreset == AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(seen, object, n), "final_info": info}
             ended = simulator.outcome(slice(None))
-            if allocates(self.scenario):
+            if allocates(simulator.scenario):
                 self._final_members = simulator.reported.user.copy()  # for ByUser
             seen, info = self.reset()
             info |= final | {"_" + name: np.ones(n, bool) for name in final}

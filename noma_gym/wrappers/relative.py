@@ -15,7 +15,7 @@ from noma_gym.wrappers.by_station import ByStation
 
 def _check_is_fair(scenario: Scenario) -> None:
     if not equal_split_is_fair(scenario):
-        where = f"on the {kind_of(scenario).name} id"
+        where = f"on {kind_of(scenario).title()}"
         if allocates(scenario):
             where = "with queues or a reward_function"
         raise InputError(f"The equal split is no fair baseline {where}. Leave RelativeReward out.")

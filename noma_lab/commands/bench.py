@@ -9,8 +9,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,7 +25,9 @@ from noma_gym.checks import check_count
 from noma_gym.config import Task, add_task_arguments, task_from
 from noma_gym.files import write_json
 from noma_gym.kinds import check_allocates
+from noma_gym.problems import Problem, register
 from noma_gym.wrappers import ByStation, ByUser
+from noma_lab.comparing import compare
 from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.policies import make_policy
 from noma_lab.reports.saving import add_output_arguments, output_folder
@@ -93,12 +97,16 @@ def _time_ratio(top: Work, bottom: Work, rounds: int) -> list[float]:
     return [_seconds_each(top) / _seconds_each(bottom) for _ in range(rounds)]
 
 
-def _peak_bytes(task: Task) -> int:
+def _peak_of(work: Callable[[], object]) -> int:
     tracemalloc.start()
-    _episodes(task.make())()
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def _peak_bytes(task: Task) -> int:
+    return _peak_of(lambda: _episodes(task.make())())
 
 
 def _start_up_s(code: str) -> float:
@@ -173,6 +181,56 @@ def _with_positions(rounds: int) -> Iterator[tuple[str, list[float]]]:
         yield f"{_ENVS} envs, time a reset on {what} ÷ without a file", times
 
 
+class _WaterFilling(Problem):
+    """So little work that the time is mostly ours."""
+
+    def action_space(self) -> gym.Space:
+        return gym.spaces.Box(0.0, 1.0, (4,))
+
+    def draw(self, rng: Any) -> dict[str, Any]:
+        return {"gain": rng.exponential(size=4)}
+
+    def observe(self, state: dict[str, Any]) -> Any:
+        return state["gain"]
+
+    def play(self, state: dict[str, Any], action: Any, _rng: Any) -> dict[str, Any]:
+        rate_bps = np.log2(1 + state["gain"] * action / max(action.sum(), 1))
+        return {"reward": rate_bps.sum(), "least": rate_bps.min(), "rate_bps": rate_bps}
+
+    def rules(self) -> dict[str, Any]:
+        return {"equal": lambda _: np.ones(4)}
+
+
+def _of_a_problem(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+    register(env_id := "BenchProblem-v0", _WaterFilling)
+    env, problem, rng = gym.make(env_id), _WaterFilling(), np.random.default_rng(0)
+    action = np.ones(4, np.float32)
+    env.reset(seed=0)
+
+    def through_the_env() -> int:
+        env.reset()
+        env.step(action)
+        return 1
+
+    def alone() -> int:
+        problem.observe(state := problem.draw(rng))
+        problem.play(state, action, rng)
+        return 1
+
+    whole, own = (_time_ratio(work, pendulum, rounds) for work in (through_the_env, alone))
+    yield (
+        "a Problem's reset and step beyond its own code, in Pendulum steps",
+        [*np.subtract(whole, own)],
+    )
+
+    def compared(episodes: int) -> None:
+        compare(env_id, ["equal"], episodes=episodes, reference=None, progress=False)
+
+    for what, cost in (("time", lambda work: timeit.timeit(work, number=1)), ("memory", _peak_of)):
+        few, many = (cost(partial(compared, episodes)) for episodes in (10_000, 100_000))
+        yield f"a Problem's rule, 100,000 ÷ 10,000 episodes: {what}", [many / few]
+
+
 def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     pendulum = _episodes(gym.make("Pendulum-v1"), 2.0)
 
@@ -235,6 +293,7 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
 
     yield from _on_subbands(pendulum, rounds)
     yield from _with_positions(rounds)
+    yield from _of_a_problem(pendulum, rounds)
 
     if importlib.util.find_spec("stable_baselines3"):
         yield from _times_to_score(pendulum, rounds)

@@ -23,7 +23,7 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
         "--episodes",
         type=int,
         help=f"default: {comparing.EPISODES}, or {comparing.SLOW_EPISODES} on a shared band with "
-        "dynamics",
+        "dynamics and on a problem with advance",
     )
     parser.add_argument("--seed", type=int, default=0, help="episode i has seed + i (default: 0)")
     parser.add_argument(

@@ -73,9 +73,11 @@ class Player:
         sinr_counts = metrics.pop(SINR_COUNTS).sum(axis=0)
         return Evaluation(
             episodes={key: values.tolist() for key, values in metrics.items()},
-            rate_quantiles_bps=np.quantile(rates, np.linspace(0, 1, 201)).tolist(),
+            rate_quantiles_bps=np.quantile(rates, np.linspace(0, 1, 201)).tolist()
+            if rates.size
+            else [],
             decision_s=self.decision_time(seeds),
-            rate_p5_bps=pooled_quantile(rates, 0.05),
+            rate_p5_bps=pooled_quantile(rates, 0.05) if rates.size else None,
             sinr_counts=sinr_counts.tolist(),
         )
 

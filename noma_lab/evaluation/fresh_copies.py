@@ -18,6 +18,7 @@ import numpy as np
 
 from baselines.dynamic import Clairvoyant
 from baselines.evolution import Evolution
+from baselines.on_problems import FromTheState
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import NomaEnv
@@ -38,7 +39,7 @@ def _is_shared(thing: Any) -> bool:
     """
     if type(thing) in _PLAIN or type(thing) in (np.ndarray, pickle.PickleBuffer):
         return False
-    if isinstance(thing, Clairvoyant | Evolution):
+    if isinstance(thing, Clairvoyant | Evolution | FromTheState):
         name = type(thing).__name__.lower()
         raise InputError(f"{name} reads the env that it was made for. Give it by its name.")
     if isinstance(thing, (*_CODE, Scenario, NomaEnv, Recorder)) or is_sb3(thing):

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+import baselines
 from baselines.dynamic import Clairvoyant
 from baselines.optimal import Searcher
 from baselines.subbands import PowerSearch
 from noma_gym.config import Task
+from noma_gym.envs import scenario_of
 from noma_gym.kinds import is_frozen, kind_of
-from noma_lab.evaluation.policies import make_policy, reads_its_env
+from noma_lab.evaluation.policies import make_policy
 from noma_lab.evaluation.progress import Report, part_of
 from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.evaluation.tally import OwnMetrics, Played, joined
@@ -25,16 +27,17 @@ class InBatches:
         self._own_metrics = own_metrics
         self._task, self._name, self._workers = task, name, workers
         self._policy = make_policy(name, task.make())
+        self._reads_its_env = baselines._reads_its_env(name.partition("@")[0], task.scenario())
 
     def _policy_for(self, env: Any) -> Any:
-        policy = make_policy(self._name, env) if reads_its_env(self._name) else self._policy
+        policy = make_policy(self._name, env) if self._reads_its_env else self._policy
         if isinstance(policy, Searcher | Clairvoyant | PowerSearch):
             policy.threads = self._workers
         return policy
 
     def _play_batch(self, seeds: Sequence[int], report: Report) -> Played:
         env = self._task.make_vec(len(seeds))
-        scenario, policy = env.scenario, self._policy_for(env)
+        scenario, policy = scenario_of(env), self._policy_for(env)
         tally = scoring_of(scenario).tally(scenario, self._own_metrics)
         repeats = is_frozen(scenario) and getattr(policy, "one_shot", False)
         (seen, _), state = env.reset(seed=seeds), None
@@ -42,9 +45,8 @@ class InBatches:
             if step == 0 or not repeats:
                 action, state = policy.predict(seen, state=state, deterministic=True)
             seen, reward, _, _, info = env.step(action)
-            tally.add(
-                reward, {name: x for name, x in info.items() if name[0] != "_"}, env.outcome()
-            )
+            metrics = {name: x for name, x in info.items() if name[0] != "_"}
+            tally.add(reward, metrics, env.outcome())
             report((step + 1) / scenario.episode_steps)
         env.close()
         return tally.means()

@@ -4,9 +4,10 @@ from typing import Any
 
 import baselines
 from noma_gym.checks import InputError
-from noma_gym.config import Task
+from noma_gym.config import ProblemScenario, Task
 from noma_gym.envs import warn_of_idle_fields
 from noma_gym.kinds import kind_of
+from noma_gym.problems import CheckedProblem
 from noma_lab.evaluation.policies import OPPONENTS, Policy, split_fields
 from noma_lab.evaluation.scoring import scoring_of
 
@@ -17,14 +18,13 @@ _OF_A_ROW += ["evm", "max_bps_per_hz"]
 
 
 def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
-    policy, fields = split_fields(policy)
+    policy, fields = split_fields(policy, scenario := task.scenario())
     name, at, options = policy.partition("@") if isinstance(policy, str) else ("", "", "")
-    scenario = task.scenario()
     if name not in OPPONENTS or name in baselines._classes_for(scenario):
         return policy, fields
     if name not in (kind := kind_of(scenario)).opponents:
         own = ", ".join([*baselines._classes_for(scenario), *kind.opponents])
-        raise InputError(f"The {kind.name} id offers no {name}. Choose from {own}.")
+        raise kind.offers_no(f"{name}. Choose from {own}.")
     search = scoring_of(scenario).reference(scenario).replace("clairvoyant", "robust")  # a fair one
     usual = {field: x for field, x in OPPONENTS[name].items() if x != getattr(scenario, field)}
     return search + at + options, usual | fields
@@ -39,6 +39,15 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
     player, fields = _spelt_out(task, policy)
     if not fields:
         return task, player
+    if isinstance(task.scenario(), ProblemScenario):
+        of_the_row = task.changed(**fields)
+        calls, own = (CheckedProblem(x.scenario().problem) for x in (task, of_the_row))
+        if not calls.meets_the_same_states(own):
+            raise InputError(
+                f"{policy} would meet other states than the other rows, since draw or advance "
+                f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."
+            )
+        return of_the_row, player
     for name in fields.keys() - _OF_A_ROW:
         raise InputError(
             f"{policy} cannot have its own {name}, which would change the networks or the score. "
@@ -49,5 +58,5 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
     scenario = of_the_row.scenario()
     if kind_of(scenario).name != kind_of(task.scenario()).name:
         raise InputError(f"{policy} would pose another kind of problem. Compare it on its own id.")
-    warn_of_idle_fields(scenario, split_fields(policy)[1])
+    warn_of_idle_fields(scenario, split_fields(policy, scenario)[1])
     return of_the_row, player

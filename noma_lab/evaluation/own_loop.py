@@ -18,7 +18,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Task
 from noma_gym.envs import NomaEnv, layers_of, simulator_of
-from noma_gym.kinds import kind_of, make_simulator
+from noma_gym.kinds import make_simulator
 from noma_lab.evaluation.fresh_copies import FreshCopies
 from noma_lab.evaluation.own_policies import maker_of
 from noma_lab.evaluation.policies import Policy
@@ -37,7 +37,7 @@ def _masks_in(env: Any, inner: Any) -> Callable[[], Any] | None:
     for layer in layers_of(env):
         if "action_masks" in dir(layer) and not isinstance(layer, NomaEnv):
             return layer.action_masks
-    return inner.action_masks if kind_of(inner.scenario).offers("action_masks") else None
+    return inner.action_masks if simulator_of(inner).offers("action_masks") else None
 
 
 class _Predictor:

@@ -61,9 +61,9 @@ class _FromFactory(Maker):
 
 def _check_plans_for(name: str, baseline: Baseline, task: Task) -> None:
     theirs, ours = plain_fields(baseline.scenario), task.resolved()
-    if other := [n for n in ours if theirs[n] != ours[n] and n not in _NOT_PLANNED_FOR]:
+    if other := [n for n in ours if theirs.get(n) != ours[n] and n not in _NOT_PLANNED_FOR]:
         raise InputError(
-            f"{name} was made for {other[0]}={theirs[other[0]]}. Give the baseline by its name."
+            f"{name} was made for {other[0]}={theirs.get(other[0])}. Give the baseline by its name."
         )
 
 

@@ -12,7 +12,7 @@ import baselines
 from agents.storage import runs
 from agents.storage.onnx_files import OnnxPolicy, load_onnx
 from noma_gym.checks import InputError, require, unknown
-from noma_gym.config import Scenario, parse_value, split_assignment
+from noma_gym.config import ProblemScenario, Scenario, parse_value, plain_fields, split_assignment
 from noma_gym.envs import scenario_of
 
 HELP = (
@@ -60,18 +60,25 @@ def as_policy(given: Any, label: str | None = None) -> Policy:
     return InMemory(label or getattr(given, "__name__", type(given).__name__), given)
 
 
-def split_fields(policy: Policy) -> tuple[Policy, dict[str, Any]]:
+def split_fields(policy: Policy, scenario: Scenario) -> tuple[Policy, dict[str, Any]]:
     """A name without its own scenario fields, as in ``optimal@cluster_size=1``, and those."""
-    if not isinstance(policy, str) or "@" not in policy or os.path.exists(policy):
+    if not isinstance(policy, str) or (name := str(bare(policy))) == policy:
         return policy, {}
-    name, *options = policy.split("@")
-    own = [x for x in options if "=" in x and split_assignment(x)[0] in Scenario.__annotations__]
+    options, known = policy.removeprefix(name + "@").split("@"), plain_fields(scenario)
+    own = [x for x in options if split_assignment(x)[0] in known]
     fields = {field: parse_value(text) for field, text in map(split_assignment, own)}
     return "@".join([name, *(x for x in options if x not in own)]), fields
 
 
 def bare(policy: Policy) -> Policy:
-    return split_fields(policy)[0]
+    """Without its options and fields. A folder's own name may hold an @."""
+    while (
+        isinstance(policy, str)
+        and re.search("@[^@]*=[^@]*$", policy)
+        and not os.path.exists(policy)
+    ):
+        policy = policy.rpartition("@")[0]
+    return policy
 
 
 def runs_of(given: Any, label: str | None = None) -> list[Policy]:
@@ -91,12 +98,8 @@ def is_ours(policy: Policy) -> bool:
     return isinstance(policy, str) and policy.partition("@")[0] in _our_names()
 
 
-def reads_its_env(name: str) -> bool:
-    return name.partition("@")[0] in baselines._READ_THEIR_ENV
-
-
 def is_run(policy: Policy) -> bool:
-    return isinstance(policy, str) and not is_ours(policy) and Path(policy).is_dir()
+    return isinstance(policy, str) and not is_ours(policy) and Path(policy, runs.CONFIG).is_file()
 
 
 def is_model(policy: Policy, kinds: str | tuple[str, ...] = _MODEL_FILES) -> bool:
@@ -150,12 +153,15 @@ def _untrained(env: Any) -> Any:
 
 
 def make_policy(name: str, env: Any) -> Any:
-    """One that ``plays_batches``. One that ``reads_its_env`` needs the very env that it plays."""
+    """One that ``plays_batches``. One that reads its env needs the very env that it plays."""
     base, *options = name.split("@")
-    if base in baselines._names():
+    own = baselines._classes_for(scenario_of(env))
+    if base in own and is_run(base):
+        raise InputError(f"{base} names both a rule and a run. Rename one, or write ./{base}.")
+    if base in (*baselines._names(), *own):
         values = {key: parse_value(text) for key, text in map(split_assignment, options)}
         return baselines.make(base, env, **values)
-    if name in _LEARNED or is_run(name):
+    if name in _LEARNED or Path(name).is_dir():
         require("torch", "A learned policy", "train")
         return _untrained(env) if name == "untrained" else agents.load(name, env)
     if is_model(name, ".onnx"):
@@ -164,4 +170,5 @@ def make_policy(name: str, env: Any) -> Any:
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
-    raise unknown("policy or run folder", name, _our_names())
+    is_a_problem = isinstance(scenario_of(env), ProblemScenario)
+    raise unknown("policy or run folder", name, own if is_a_problem else _our_names())

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from agents.storage import runs
+from baselines.on_problems import search_of
 from noma_gym.checks import InputError
-from noma_gym.config import FUNCTION_FIELDS, Scenario, Task
+from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Scenario, Task, problem_fields
 from noma_gym.envs import layers_of
+from noma_gym.problems import Problem
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
 from noma_lab.evaluation.sb3_objects import is_sb3
@@ -35,9 +37,9 @@ class _Unknown(Exception):
 def _spelt(value: Any) -> Any:
     """Plain data that is equal only for equal values. Two functions may share a name."""
     if isinstance(value, Scenario):
-        return [
-            _spelt(getattr(value, x.name)) for x in dataclasses.fields(value)
-        ], value.survey.sha256
+        return [_spelt(getattr(value, x)) for x in problem_fields(value)], value.survey.sha256
+    if isinstance(value, Problem):
+        return [_spelt(getattr(value, x)) for x in problem_fields(value)], id(type(value))
     if isinstance(value, Mapping):
         return [(name, _spelt(x)) for name, x in sorted(value.items(), key=lambda x: str(x[0]))]
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
@@ -75,10 +77,10 @@ def _training_of_model(model: Any) -> str:
     return repr([id(type(model)), _spelt(settings), _layers(model.get_env())])
 
 
-def _training_of_run(folder: Path, fields: dict[str, Any]) -> tuple[str, int]:
+def _training_of_run(folder: Path, fields: list[str]) -> tuple[str, int]:
     config = runs.read_config(folder)
     # A run keeps only a function's name, which says nothing of a lambda or of a script's own.
-    in_a_script = any(str(config.scenario[x]).startswith("__main__:") for x in FUNCTION_FIELDS)
+    in_a_script = any(str(config.scenario.get(x)).startswith("__main__:") for x in FUNCTION_FIELDS)
     if runs.progress_note(folder) or in_a_script or "given_in_python" in config.settings:
         raise _Unknown
     recipe = dataclasses.replace(config, seed=0, command="", versions={})
@@ -87,17 +89,20 @@ def _training_of_run(folder: Path, fields: dict[str, Any]) -> tuple[str, int]:
 
 def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
     """All else that a finished run or an SB3 model was trained with, if that can be shown."""
-    run, fields = naming.split_fields(policy)
+    run = naming.bare(policy)
     try:
         if isinstance(policy, InMemory) and is_sb3(policy.thing):
             return _training_of_model(policy.thing), policy.thing.seed
+        fields = sorted(str(policy).removeprefix(str(run)).split("@"))
         return _training_of_run(Path(str(run)), fields) if naming.is_run(run) else None
     except _Unknown:
         return None
 
 
 def usual_policies(task: Task) -> list[str]:
-    return scoring_of(task.scenario()).usual.split(",")
+    if isinstance(scenario := task.scenario(), ProblemScenario):
+        return [*dict.fromkeys(["random", *scenario.problem.rules(), search_of(scenario.problem)])]
+    return scoring_of(scenario).usual.split(",")
 
 
 def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:

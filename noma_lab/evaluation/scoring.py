@@ -1,10 +1,11 @@
 """How each kind of problem is scored, and against what."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from noma_gym.config import Scenario
-from noma_gym.kinds import line_for
+from noma_gym.kinds import is_frozen, line_for
+from noma_lab.evaluation.problem_tally import ProblemTally
 from noma_lab.evaluation.tally import FairnessTally, LastStepTally, PairingTally, Tally
 
 
@@ -13,7 +14,7 @@ class Scoring(NamedTuple):
     reference: Callable[[Scenario], str]  # and the one at 100%
     usual: str  # the policies that are compared by default
     watched: str
-    tally: type[Tally] = Tally  # how steps add up to an episode's score
+    tally: Any = Tally  # how steps add up to an episode's score
     decides_once: bool = False  # whether an episode's steps make one decision
 
 
@@ -35,6 +36,9 @@ SCORING = {
     ),
     "Pairing": Scoring(
         "oma", lambda _: "optimal", "oma,random,near_far,optimal", "optimal", PairingTally
+    ),
+    "Problem": Scoring(
+        "random", lambda x: "optimal" if is_frozen(x) else "none", "", "random", ProblemTally
     ),
 }
 

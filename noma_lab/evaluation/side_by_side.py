@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import Task
+from noma_gym.config import ProblemScenario, Task
 from noma_lab.evaluation.episodes import Evaluation
 from noma_lab.evaluation.scoring import scoring_of
 from noma_lab.evaluation.statistics import (
@@ -47,12 +47,11 @@ class Entry(NamedTuple):
 
 def references(task: Task, reference: str | None = "auto") -> list[str]:
     """The policies at 0% and at 100% of the headroom, unless none is wanted."""
-    if reference is None or reference == "none":
-        return []
-    if not isinstance(reference, str):
+    if not isinstance(reference, str | None):
         raise InputError("reference is a name. Put a model among the policies, and give its label.")
     scoring = scoring_of(scenario := task.scenario())
-    return [scoring.nothing, scoring.reference(scenario) if reference == "auto" else reference]
+    top = scoring.reference(scenario) if reference == "auto" else reference
+    return [] if top is None or top == "none" else [scoring.nothing, top]
 
 
 def _with_intervals(entry: Entry, names: list[str]) -> dict[str, Any]:
@@ -78,6 +77,13 @@ def _own_with_interval(name: str, table: Array) -> dict[str, Any]:
     return mean_with_interval(name, table, reach_of_mean)
 
 
+def _as_the_rewards(summary: dict[str, Any]) -> dict[str, Any]:
+    """Under names that claim no unit."""
+    ends = ("", "_low", "_high")
+    renamed = {new + end: summary[old + end] for old, new in _OF_THE_REWARD.items() for end in ends}
+    return renamed | {name: x for name, x in summary.items() if "_bps" not in name}
+
+
 def _sinr_quantiles(counts: Array) -> list[float]:
     """In equal steps from 0 to 1, to the middle of a bin; none if nobody was served."""
     ranks = np.linspace(0, 1, 201) * (counts.sum() - 1)
@@ -97,8 +103,10 @@ def comparison(
     own_metrics: Sequence[str] = (),
 ) -> dict[str, Any]:
     """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
+    is_a_problem = isinstance(scenario := task.scenario(), ProblemScenario)
+    score = "reward" if is_a_problem else "score_bps"  # a problem has no other
     # Rows of the same runs share one table, so that those runs are resampled together.
-    tables = {entry.key: entry.table("score_bps") for entry in [*yardsticks, *entries]}
+    tables = {entry.key: entry.table(score) for entry in [*yardsticks, *entries]}
     scores = {entry.label: tables[entry.key] for entry in entries}
     bounds = [tables[entry.key] for entry in yardsticks] or [scores[against]]
     base, rows = next(entry for entry in entries if entry.label == against), []
@@ -106,26 +114,28 @@ def comparison(
         runs = entry.evaluations  # a sweep's older cells may lack a metric
         metrics = [name for name in runs[0].episodes if all(name in run.episodes for run in runs)]
         row: dict[str, Any] = {"policy": entry.label, "runs": len(runs)}
-        row |= summarise(scores[entry.label], bounds[0], bounds[-1], scores[against])
+        summary = summarise(scores[entry.label], bounds[0], bounds[-1], scores[against])
+        row |= _as_the_rewards(summary) if is_a_problem else summary
         row |= {name: None for name in row if name.startswith(_OF_A_REFERENCE) and not yardsticks}
         row |= {name: float(entry.table(name).mean()) for name in metrics}
         row |= _with_intervals(entry, [x for x in _WITH_INTERVALS if x in metrics])
-        for name in own_metrics:
+        for name in (x for x in own_metrics if x in metrics):
             row |= _own_with_interval(name, entry.table(name))
-        if task.scenario().reward_function is not None:
+        if scenario.reward_function is not None:
             own, other = (x.table("reward") for x in (entry, base))
-            found = summarise(own, other, other, other)
-            for theirs, ours in _OF_THE_REWARD.items():
-                row |= {ours + end: found[theirs + end] for end in ("", "_low", "_high")}
+            found = _as_the_rewards(summarise(own, other, other, other))
+            row |= {name: x for name, x in found.items() if name.startswith("reward")}
             row["rank"] = 1 + sum(bool(x.table("reward").mean() > own.mean()) for x in entries)
         if entry.never_improved:
             row["never_improved"] = entry.never_improved
         row["decision_s"] = float(np.median([run.decision_s for run in runs]))
-        quantiles = np.quantile([run.rate_quantiles_bps for run in runs], np.linspace(0, 1, 201))
+        rates = np.array([run.rate_quantiles_bps for run in runs])
         row["details"] = {
             "sources": entry.sources,
             "episodes": {name: entry.table(name).tolist() for name in metrics},
-            "rate_quantiles_bps": quantiles.tolist(),
+            "rate_quantiles_bps": np.quantile(rates, np.linspace(0, 1, 201)).tolist()
+            if rates.size
+            else [],
             "curves": entry.curves,
             "fields": entry.fields,
         }
@@ -149,6 +159,6 @@ def comparison(
         "optimum_is_best": bool(yardsticks) and yardsticks[-1].sources == references(task)[1:],
         "nothing": yardsticks[0].label if yardsticks else None,
         "own_metrics": list(own_metrics),
-        "circuit_power_w": CIRCUIT_W,
+        "circuit_power_w": 0.0 if is_a_problem else CIRCUIT_W,
         "results": rows,
     }

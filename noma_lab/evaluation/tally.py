@@ -16,7 +16,7 @@ from noma_gym.core import Outcome
 from noma_gym.kinds import kind_of
 from noma_gym.subbands import whole_frame
 
-_STARVED = 0.1  # a user who gets under this part of its demand has been given up
+STARVED = 0.1  # a user who gets under this part of its demand has been given up
 CIRCUIT_W = 1.0  # that each station draws beside what it sends
 SINR_BINS_DB = np.arange(-40, 100, 0.5)  # their lower edges; the outer two take all beyond them
 SINR_COUNTS = "sinr_counts"  # a table (episodes, bins) among the metrics
@@ -25,7 +25,7 @@ OwnMetrics: TypeAlias = Mapping[str, Callable[..., Any]]  # each f(outcome), or 
 Played: TypeAlias = tuple[dict[str, Array], Array]
 
 
-class _OwnMetric:
+class OwnMetric:
     """A user's function is averaged over an episode. Of a class, the last value counts."""
 
     def __init__(self, name: str, given: Any) -> None:
@@ -33,9 +33,9 @@ class _OwnMetric:
         self._is_class = inspect.isclass(given.func if isinstance(given, partial) else given)
         self._functions: list[Any] = []  # one for each episode
 
-    def add(self, outcomes: Outcome) -> None:
+    def add(self, outcomes: Outcome, episodes: int) -> None:
         self._functions = self._functions or [
-            self._given() if self._is_class else self._given for _ in outcomes.cell
+            self._given() if self._is_class else self._given for _ in range(episodes)
         ]
         values = [metric(outcomes.of_env(b)) for b, metric in enumerate(self._functions)]
         for value in values:
@@ -49,7 +49,7 @@ class _OwnMetric:
         return self._values[-1] if self._is_class else np.mean(self._values, axis=0)
 
 
-def _sinr_counts(sinr_db: Array) -> Array:
+def sinr_counts(sinr_db: Array) -> Array:
     episode, user = np.nonzero(np.isfinite(sinr_db))  # of those who get power
     place = (np.searchsorted(SINR_BINS_DB, sinr_db[episode, user], "right") - 1).clip(min=0)
     shape = (len(sinr_db), len(SINR_BINS_DB))
@@ -68,23 +68,23 @@ class Tally:
         self._rates: Any = 0.0
         self._sent_w: Any = 0.0
         self._sinr_counts: Any = 0
-        self._own = {name: _OwnMetric(name, given) for name, given in self._own_metrics.items()}
+        self._own = {name: OwnMetric(name, given) for name, given in self._own_metrics.items()}
 
     def add(self, reward: Array, metrics: dict[str, Array], outcome: Outcome) -> None:
         """One step, with a leading axis of episodes."""
         scenario, step = self._scenario, metrics | {"reward": reward}
         if not scenario.queued:  # a backlog is not meant to clear at once
-            step["starved_share"] = (outcome.rate_bps < _STARVED * outcome.demand_bps).mean(axis=1)
+            step["starved_share"] = (outcome.rate_bps < STARVED * outcome.demand_bps).mean(axis=1)
         self._steps.append(step)
         self._add_own(outcome)
         self._rates = self._rates + outcome.delivered_bits / scenario.step_s
         if self._knows_power:
             self._sent_w += self._kind.sent_w(outcome, scenario)
-        self._sinr_counts += _sinr_counts(outcome.sinr_db)
+        self._sinr_counts += sinr_counts(outcome.sinr_db)
 
     def _add_own(self, outcome: Outcome) -> None:
         for metric in self._own.values():
-            metric.add(outcome)
+            metric.add(outcome, len(outcome.cell))
 
     def _frames(self) -> float:
         """How many times the whole band has been given out."""
@@ -135,7 +135,7 @@ class FairnessTally(Tally):
         last = self._steps[-1]
         means |= {x: last[x] for x in ("score_bps", "unmet_bps", "served_share", "fairness")}
         means |= {"sum_rate_bps": rates.sum(axis=1), "all_met": 1.0 * (last["unmet_bps"] == 0)}
-        return means | {"starved_share": (rates < _STARVED * self._demand_bps).mean(axis=1)}
+        return means | {"starved_share": (rates < STARVED * self._demand_bps).mean(axis=1)}
 
 
 class PairingTally(FairnessTally):

@@ -6,9 +6,10 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from noma_gym.checks import InputError, require
@@ -80,9 +81,15 @@ def run_locally(
 
 
 def run_on_ray(
-    function: Callable[[Any], Any], jobs: list[Any], address: str
+    function: Callable[[Any], Any],
+    jobs: list[Any],
+    address: str,
+    modules: Sequence[ModuleType] = (),
 ) -> Iterator[tuple[int, Any]]:
-    """Like ``run_locally``, on a running cluster whose nodes have noma-gym installed."""
+    """Like ``run_locally``, on a running cluster whose nodes have noma-gym installed.
+
+    A user's ``modules`` travel with the jobs.
+    """
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     ray = require("ray", "--ray", "ray")
     try:
@@ -92,6 +99,8 @@ def run_on_ray(
             f"Cannot reach Ray at {address}. Start it, or check the address."
         ) from error
     try:
+        for module in modules:
+            ray.cloudpickle.register_pickle_by_value(module)
         remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(function)
         waiting = {remote.remote(job): index for index, job in enumerate(jobs)}
         while waiting:
@@ -100,7 +109,7 @@ def run_on_ray(
                 result = ray.get(done)
             except ray.exceptions.RayTaskError as error:
                 if not isinstance(error.cause, InputError):
-                    raise error.cause from None
+                    raise error.cause from RuntimeError(error.traceback_str)
                 result = Failed(str(error.cause).removesuffix("."))
             except ray.exceptions.RayError as error:
                 result = Failed(f"{_KEEPS_DYING} ({type(error).__name__})")

@@ -3,16 +3,19 @@
 import dataclasses
 import hashlib
 import json
+import sys
 import tempfile
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 import agents
 from agents.storage import runs
-from noma_gym.config import FILE_FIELDS, Task, register
+from noma_gym.config import FILE_FIELDS, PROBLEM, Task, register
 from noma_gym.files import read_json, replacing, write_json
+from noma_gym.problems import Problem
 from noma_lab.evaluation.episodes import Evaluation, Player
 from noma_lab.evaluation.policies import bare
 
@@ -29,10 +32,25 @@ class Cell(NamedTuple):
     run_files: dict[str, bytes]  # the policy's, if it is a run folder or a model
     registered: dict[str, Any]  # the fields of an id that the user registered, which workers lack
 
+    def modules(self) -> list[ModuleType]:
+        """Those of the user's that define the task's ``Problem``."""
+        classes = self.registered.get(PROBLEM, object).__mro__
+        own = (
+            x
+            for x in classes
+            if issubclass(x, Problem) and not x.__module__.startswith("noma_gym.")
+        )
+        return [sys.modules[x.__module__] for x in own]
+
     def recipe(self) -> dict[str, Any]:
         """Everything that the result depends on."""
         files, plain = self.files | self.run_files, self.task.resolved()
-        fields = {name: plain[name] for name in self.registered} | self.task.fields
+        fields = {name: plain.get(name) for name in self.registered} | self.task.fields
+        if PROBLEM in self.registered:  # so that an edit to its code is played anew
+            fields = plain
+            files = files | {
+                x.__name__: Path(x.__file__ or "").read_bytes() for x in self.modules()
+            }
         return {
             "env": self.task.env_id,
             "fields": {k: v for k, v in fields.items() if k not in FILE_FIELDS},

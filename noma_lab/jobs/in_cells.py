@@ -54,7 +54,7 @@ def in_cells(
     print(f"{len(every)} cells, {done} already finished.", file=sys.stderr, flush=True)
     (root / "cells").mkdir(parents=True, exist_ok=True)
     if ray and jobs:
-        finished = backends.run_on_ray(cells.compute, jobs, ray)
+        finished = backends.run_on_ray(cells.compute, jobs, ray, jobs[0].modules())
     else:
         finished = backends.run_locally(cells.compute, jobs, workers)
     failures = []

@@ -1,8 +1,9 @@
 """A comparison's figures. Needs the ``plot`` extra."""
 
 import io
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -89,8 +90,9 @@ def _sinr_cdf(rows: list[dict[str, Any]]) -> Figure:
 
 def _rate_cdf(rows: list[dict[str, Any]]) -> Figure:
     figure, axes = _axes("User rates", "a user's mean rate (Mbit/s)", "CDF")
+    rows = [row for row in rows if row["details"]["rate_quantiles_bps"]]
     rates = np.array([row["details"]["rate_quantiles_bps"] for row in rows]) / 1e6
-    rates = np.maximum(rates, max(np.median(rates) / 30, 1e-6))
+    rates = np.maximum(rates, max(np.median(rates) / 30, 1e-8 * rates.max()) or 1e-6)
     shares = np.linspace(0, 1, rates.shape[1])
     lines = [axes.plot(x, shares, **line_style(i))[0] for i, x in enumerate(rates)]
     log_x(axes)
@@ -98,14 +100,41 @@ def _rate_cdf(rows: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def _quality_against_time(rows: list[dict[str, Any]]) -> Figure:
-    figure, axes = _axes("Quality against time", "time for a decision (ms)", "score (Mbit/s)")
+def stems_of(names: Iterable[str], taken: Iterable[str]) -> dict[str, str]:
+    """A file's name for each of a user's names."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w-]+", "_", name).strip("_")[:80] or "metric"
+        while stem.lower() in map(str.lower, [*taken, *stems]):
+            stem += "_"
+        stems[stem] = name
+    return stems
+
+
+def _by_policy(name: str, rows: list[dict[str, Any]]) -> Figure:
+    figure = Figure(figsize=(5.2, 1 + 0.35 * len(rows)))
+    axes = figure.add_subplot(ylim=(len(rows) - 0.5, -0.5))
+    for i, row in enumerate(rows):
+        mean, low, high = np.array([row.get(name + end) for end in ("", "_low", "_high")], float)
+        axes.plot([low, high], [i, i], "|-", color=colour(i), linewidth=1)
+        axes.plot(mean, i, MARKERS[i % len(MARKERS)], color=colour(i))
+    axes.set_yticks(range(len(rows)), [row["policy"] for row in rows], parse_math=False)
+    axes.set_xlabel(f"{name}, with its 95% interval", parse_math=False)
+    axes.grid(alpha=0.25)
+    return figure
+
+
+def _quality_against_time(rows: list[dict[str, Any]], of_a_problem: bool) -> Figure:
+    key, label, unit = (
+        ("reward", "reward a step", 1) if of_a_problem else ("score_bps", "score (Mbit/s)", 1e6)
+    )
+    figure, axes = _axes("Quality against time", "time for a decision (ms)", label)
     named = []
     for i, row in enumerate(rows):
-        x, low, high = row["decision_s"] * 1e3, row["score_bps_low"], row["score_bps_high"]
+        x, low, high = row["decision_s"] * 1e3, row[f"{key}_low"], row[f"{key}_high"]
         if low is not None:  # one network gives no interval
-            axes.plot([x, x], [low / 1e6, high / 1e6], color=colour(i), linewidth=1)
-        (dot,) = axes.plot(x, row["score_bps"] / 1e6, MARKERS[i % len(MARKERS)], color=colour(i))
+            axes.plot([x, x], [low / unit, high / unit], color=colour(i), linewidth=1)
+        (dot,) = axes.plot(x, row[key] / unit, MARKERS[i % len(MARKERS)], color=colour(i))
         named.append((dot, row["policy"]))
     log_x(axes)
     times = [row["decision_s"] * 1e3 for row in rows]
@@ -120,7 +149,12 @@ def figures(result: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
     rows = result["results"]
     if any(curve for row in rows for curve in row["details"]["curves"]):
         yield "learning_curves", _learning_curves(rows)
-    yield "rate_cdf", _rate_cdf(rows)
+    if any(row["details"]["rate_quantiles_bps"] for row in rows):
+        yield "rate_cdf", _rate_cdf(rows)
     if any(row["details"].get("sinr_quantiles_db") for row in rows):
         yield "sinr_cdf", _sinr_cdf(rows)
-    yield "quality_against_time", _quality_against_time(rows)
+    yield "quality_against_time", _quality_against_time(rows, "problem" in result)
+    if "problem" in result and not result.get("swept"):  # a sweep draws them along its fields
+        usual = ("learning_curves", "rate_cdf", "sinr_cdf", "quality_against_time")
+        for stem, name in stems_of(["reward", *result["own_metrics"]], usual).items():
+            yield stem, _by_policy(name, rows)

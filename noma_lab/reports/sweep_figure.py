@@ -1,7 +1,6 @@
 """A sweep's figures: each metric against each field, for one column of a paper. Needs ``plot``."""
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noma_gym.config import parse_value
-from noma_lab.reports.figures import MARKERS, colour, legend, line_style, log_x
+from noma_lab.reports.figures import MARKERS, colour, legend, line_style, log_x, stems_of
+from noma_lab.reports.tables import has_own_reward
 
 _ACROSS, _MOST_PANELS = 3, 24
 _LOG_FROM = 30  # the ratio of the largest value to the least
@@ -59,16 +59,15 @@ def _label_of(field: str) -> str:
 
 def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
     """By the names of their files. With a reward of the user's, that stands for the score."""
-    metrics = dict(_METRICS)
-    if all(point["scenario"]["reward_function"] for point in points):
-        metrics["score"] = _Metric("reward", "Own reward a step")
-    for name in points[0]["own_metrics"]:
-        stem = re.sub(r"[^\w-]+", "_", name).strip("_")[:80] or "metric"
-        while stem.lower() in map(str.lower, metrics):
-            stem += "_"
-        metrics[stem] = _Metric(name, name)
+    own = [*dict.fromkeys(name for point in points for name in point["own_metrics"])]
     rows = [row for point in points for row in point["results"]]
-    return {stem: x for stem, x in metrics.items() if any(f"{x.key}_low" in row for row in rows)}
+    metrics = {stem: x for stem, x in _METRICS.items() if x.key not in own}
+    if "problem" in points[0]:
+        metrics["reward"] = _Metric("reward", "Reward a step")
+    elif all(map(has_own_reward, points)):
+        metrics["score"] = _Metric("reward", "Own reward a step")
+    metrics = {stem: x for stem, x in metrics.items() if any(f"{x.key}_low" in row for row in rows)}
+    return metrics | {stem: _Metric(name, name) for stem, name in stems_of(own, metrics).items()}
 
 
 def _tick_of(text: str, factor: float) -> str:
@@ -110,13 +109,13 @@ def _lines(
             * np.array([t.get(policy, {}).get(metric.key + end) for t in tables], float)
             for end in ("", "_low", "_high")
         )
-        if metric.key == "outage":  # zero has no place on a log axis
+        if metric is _METRICS["outage"]:  # zero has no place on a log axis
             mean, low = (np.where(y > 0, y, np.nan) for y in (mean, low))
         axes.fill_between(x[order], low, high, color=colour(i), alpha=0.1, linewidth=0)
         marker: dict[str, Any] = {"marker": MARKERS[i % len(MARKERS)], "markerfacecolor": "none"}
         (line,) = axes.plot(x[order], mean, **marker, **line_style(i), markersize=4.5, linewidth=1)
         named.append((line, policy))
-    if metric.key == "outage":
+    if metric is _METRICS["outage"]:
         seen = [y for line, _ in named for y in np.ravel(line.get_ydata()) if y > 0] or [1e-3, 1]
         axes.set_ylim(10 ** np.floor(np.log10(0.9 * min(seen))), min(2 * max(seen), 1.0))
         axes.set_yscale("log")

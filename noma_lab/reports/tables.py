@@ -52,10 +52,12 @@ _MOST_USEFUL: tuple[str, ...] = (
     "headroom_closed",
 )
 _MOST_USEFUL += ("share_of_optimal", "dropped_share", "all_met", "decision_s", "delay_s")
-# The keys of a result's rows, which a user's metric may not take.
-TAKEN = {column.key for column in _COLUMNS} | {"policy", "runs", "rank", "details", "setting"}
+# The keys of a result's rows, which a problem's numbers, and a user's metrics, may not take.
+NOT_A_PROBLEMS = {"policy", "runs", "rank", "details", "setting", "format_version", SINR_COUNTS}
+NOT_A_PROBLEMS |= {"never_improved", "reward_gain", "share_of_optimal", "headroom_closed"}
+NOT_A_PROBLEMS |= {"probability_of_improvement", "decision_s"}
+TAKEN = NOT_A_PROBLEMS | {column.key for column in _COLUMNS}
 TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
-TAKEN |= {"format_version", "never_improved", SINR_COUNTS}
 _INTERVAL = re.compile(r" (\[[-0-9., ]+\])$")
 _NEVER_IMPROVED = "never improved on the weights of step 0, so that score shows no learning."
 _STARVED = "A starved user gets under a tenth of its demand. "
@@ -82,9 +84,16 @@ def cell(row: dict[str, Any], column: Column) -> str:
     return number(column.key)
 
 
+def has_own_reward(result: dict[str, Any]) -> bool:
+    return "problem" in result or bool(result["scenario"]["reward_function"])
+
+
 def _columns(result: dict[str, Any]) -> list[Column]:
-    rows, hidden = result["results"], set() if result["scenario"]["reward_function"] else {"reward"}
-    if "dropped_share" in rows[0]:  # a backlog is not meant to clear at once
+    rows, hidden = result["results"], set() if has_own_reward(result) else {"reward"}
+    hidden |= {*result["own_metrics"]}  # a problem's number may have a usual column's name
+    if (
+        "dropped_share" in rows[0] and "problem" not in result
+    ):  # a backlog is not meant to clear at once
         hidden |= {"unmet_bps", "all_met"}
     if result["optimum"] is None:
         hidden |= {"share_of_optimal", "headroom_closed"}
@@ -93,14 +102,30 @@ def _columns(result: dict[str, Any]) -> list[Column]:
     titles = {} if result["optimum_is_best"] else {"share_of_optimal": "Of reference"}
     shown = (c for c in _COLUMNS if c.key not in hidden and any(c.key in row for row in rows))
     own = [_own_column(name, rows) for name in result["own_metrics"]]
-    if all(abs(row["score_bps"]) < 2e7 for row in rows):  # as on sub-bands
+    if "problem" in result:
+        shown = (_to_scale(column, rows) for column in shown)
+    elif all(abs(row["score_bps"]) < 2e7 for row in rows):  # as on sub-bands
         shown = (c._replace(digits=2) if c.key.startswith("score") else c for c in shown)
     return [*(c._replace(title=titles.get(c.key, c.title)) for c in shown), *own]
 
 
+def _to_scale(column: Column, rows: list[dict[str, Any]]) -> Column:
+    """A problem's rewards and rates may be of any size."""
+    if column.key.startswith("reward"):
+        title = "Reward" if column.key == "reward" else "Gain"
+        return column._replace(title=title, digits=_own_column("reward", rows).digits)
+    sizes = [
+        row.get("bits_per_joule" if "/J" in column.unit else "sum_rate_bps", 0) for row in rows
+    ]
+    if column.unit.startswith("Mbit") and max(sizes) < 1e6:
+        prefix, factor = ("k", 1e-3) if max(sizes) >= 1e3 else ("", 1)
+        return column._replace(unit=prefix + column.unit[1:], factor=factor, digits=3)
+    return column
+
+
 def _own_column(name: str, rows: list[dict[str, Any]]) -> Column:
     """With four digits of its largest value."""
-    largest = max(abs(row[name]) for row in rows) or 1.0
+    largest = max(abs(row.get(name, 0)) for row in rows) or 1.0
     return Column(name, name, "", 1, max(3 - math.floor(math.log10(largest)), 0), interval=True)
 
 
@@ -115,13 +140,13 @@ def _headroom(result: dict[str, Any]) -> str:
     top, scenario = result["optimum"], result["scenario"]
     if top is None:
         return ""
-    if (top, scenario["dynamics"]) == ("clairvoyant", "mobile"):
+    if (top, scenario.get("dynamics")) == ("clairvoyant", "mobile"):
         top += ", which sees the present and so is no fair opponent"
     elif top == "max_weight" and result["optimum_is_best"]:
         top += ", which stands for optimal, though other options of its own may beat it"
     sentence = f"Headroom runs from {result['nothing']} to {top}. "
     is_a_baseline = result["optimum"].partition("@")[0] in {*baselines.NAMES} - {"evolution"}
-    if scenario["reward_function"] and is_a_baseline:
+    if "problem" not in result and has_own_reward(result) and is_a_baseline:
         sentence += "That reference does not optimise your reward, as evolution would. "
     if ahead := result["above_optimum"]:
         verb = "beats" if len(ahead) == 1 else "each beat"
@@ -155,21 +180,39 @@ def _frames(scenario: dict[str, Any]) -> str:
     return "" if frames == PAIRING_FRAMES else f"An episode's {steps} steps are {frames:g} frames. "
 
 
+def _of_a_problem(result: dict[str, Any]) -> str:
+    problem, rows = result["problem"], result["results"]
+    played = {x.partition("@")[0] for row in rows for x in row["details"]["sources"]}
+    sentences = ""
+    if problem["advances"] and "greedy" in played | {result["optimum"]}:
+        sentences += "greedy maximises each step's reward, and does not look ahead. "
+    if problem["draws_hidden"] and {"optimal", "greedy"} & (played | {result["optimum"]}):
+        sentences += "The search plans over its own samples of what play draws. "
+    if any("bits_per_joule" in row for row in rows) and "bits_per_joule" not in problem["numbers"]:
+        sentences += "Energy counts power_w alone. "
+    return sentences
+
+
 def caption(result: dict[str, Any]) -> str:
-    last = result["seed"] + result["episodes"] - 1
+    last, scenario = result["seed"] + result["episodes"] - 1, result["scenario"]
     starved = any("starved_share" in row for row in result["results"])
-    ranked = "Rows are ranked by your reward; later columns are of the built-in score. "
     unfinished = ", ".join(result.get("unfinished", ()))
+    if "problem" in result:
+        shield, setting, ending = "", "", _of_a_problem(result)
+    else:
+        shield = " with the shield" if scenario["shield"] else ""
+        ranked = "Rows are ranked by your reward; later columns are of the built-in score. "
+        setting = (ranked if scenario["reward_function"] else "") + _frames(scenario)
+        ending = (
+            f"Energy counts the power sent, and {result['circuit_power_w']:g} W for each station's "
+            f"circuits. {result['files']}"
+        )
     return (
-        f"{f'Did not finish: {unfinished}. ' if unfinished else ''}"
-        f"{result['env']}{' with the shield' if result['scenario']['shield'] else ''}, seeds "
-        f"{result['seed']} to {last}. {ranked if result['scenario']['reward_function'] else ''}"
-        f"{_frames(result['scenario'])}{_never_improved(result)}{_own_fields(result)}"
+        f"{f'Did not finish: {unfinished}. ' if unfinished else ''}{result['env']}{shield}, seeds "
+        f"{result['seed']} to {last}. {setting}{_never_improved(result)}{_own_fields(result)}"
         f"{_headroom(result)}Gain and P(better) "
         f"are against {result['against']}. Brackets are paired 95% intervals, over networks and, "
-        f"where a row has several, training seeds. {_STARVED if starved else ''}"
-        f"Energy counts the power sent, and {result['circuit_power_w']:g} W for each station's "
-        f"circuits. {result['files']}"
+        f"where a row has several, training seeds. {_STARVED if starved else ''}{ending}"
     ).strip()
 
 

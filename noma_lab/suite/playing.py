@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym.checks import InputError, unknown
+from noma_gym.config import Scenario
 from noma_lab.evaluation.episodes import Player, checked_workers
 from noma_lab.evaluation.policies import (
     OPPONENTS,
@@ -44,7 +45,7 @@ class _Entrant:
         self.runs: list[Policy] = runs_of(given, label)
         for policy in self.runs:
             is_an_opponent = isinstance(policy, str) and policy.partition("@")[0] in OPPONENTS
-            if is_an_opponent or split_fields(policy)[1]:
+            if is_an_opponent or split_fields(policy, Scenario())[1]:
                 raise InputError(
                     f"{policy} has scenario fields of its own, and the suite's tasks are frozen. "
                     "Use compare."

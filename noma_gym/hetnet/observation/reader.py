@@ -149,6 +149,10 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
     Returns:
         Its tables in dBm and bit/s, with the same leading axes.
     """
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            "decode_observation reads slots. A Problem's rules get its state as it is."
+        )
     if scenario.n_subbands is not None:
         raise InputError("decode_observation reads slots. For sub-bands, see docs/sub-bands.md.")
     scales, slots, depth = member_scales(scenario), scenario.n_slots, scenario.cluster_size

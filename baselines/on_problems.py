@@ -1,0 +1,170 @@
+"""Policies for a user's ``Problem``: its own rules, and the search that needs only ``play``."""
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from baselines.policy import Baseline
+from baselines.search.black_box import Objective, best_choices, climbed, evolved
+from baselines.search.even_samples import EvenSamples
+from noma_gym.arrays import Array
+from noma_gym.checks import InputError, whole
+from noma_gym.problems import PLAY, ProblemSimulator, State, advances, same
+
+_SAMPLES = (16, 64, 256, 1024, 4096, 16384)
+_RANDOM_TRIES = 8  # for each start
+_SETTLED, _SETTLED_ON_SAMPLES = 1e-6, 1e-3  # of the range of the first tries' rewards
+
+
+class FromTheState(Baseline):
+    """It reads its env's state, once the observation shows that this is the env that it plays."""
+
+    def __init__(self, scenario: Any, simulator: ProblemSimulator) -> None:
+        super().__init__(scenario)
+        self._simulator, self._calls = simulator, simulator.calls
+
+    def actions_for(self, observations: Array) -> Array:
+        self._simulator.check_is_showing(observations, "A Problem's rule or search")
+        actions = np.array([self.decide(state) for state in self._simulator.states])
+        rounded = actions.astype(self._calls.action_space.dtype)
+        return rounded if (rounded == actions).all() else actions  # a rule may sit on an edge
+
+    def decide(self, state: State) -> Array:
+        raise NotImplementedError
+
+
+class Rule(FromTheState):
+    one_shot = False
+
+    def __init__(self, name: str, scenario: Any, simulator: ProblemSimulator) -> None:
+        super().__init__(scenario, simulator)
+        self._name, self._rule = name, scenario.problem.rules()[name]
+
+    def decide(self, state: State) -> Array:
+        return self._calls.action_of(self._name, self._rule, state)
+
+
+class Search(FromTheState):
+    """Maximises one step's reward, from every rule's action and from random ones.
+
+    Where ``play`` draws, that is the mean over the search's own samples. It explores on a few, and
+    then refines its answer on four times as many, and so on up to ``samples``.
+    """
+
+    def __init__(
+        self, scenario: Any, simulator: ProblemSimulator, *, starts: int = 8, samples: int = 1024
+    ) -> None:
+        super().__init__(scenario, simulator)
+        self._starts, most = whole(1, 10_000)("starts", starts), whole(1, 2**16)("samples", samples)
+        if most & (most - 1):
+            raise InputError(f"samples must be a power of two, such as 1024, and not {most}.")
+        self._samples = [x for x in _SAMPLES if x < most] + [most]
+        self._rules = scenario.problem.rules()
+        self._last: tuple[State, Array] | None = None
+
+    def decide(self, state: State) -> Array:
+        if self._last is None or not same(state, self._last[0]):
+            self._last = state, self._search(state)
+        return self._last[1]
+
+    def _search(self, state: State) -> Array:
+        calls, rng = self._calls, np.random.default_rng(0)
+        by_rules = [calls.action_of(name, rule, state) for name, rule in self._rules.items()]
+        at_random = self._rounded(calls.random_actions(rng, _RANDOM_TRIES * self._starts))
+        first = np.array([*by_rules, *at_random])
+        if not self._simulator.draws_hidden:
+            unused = calls.rng_at((0, 0), PLAY, 0)
+            rewards = partial(calls.rewards, state, rng_of=lambda _: unused)
+            starts, values = _ranked(rewards, first)
+            found = self._improved(rewards, starts, rng, 1.0, _SETTLED * np.ptp(values))
+            if not calls.rng_was_used():  # as it may be for only some states or actions
+                options = [
+                    *found,
+                    *by_rules,
+                ]  # each played alone, to the last digit as the env does
+                return max(options, key=lambda x: calls.play(state, x, (0, 0), 0)["reward"])
+        for count in self._samples:
+            rewards = partial(calls.rewards, state, rng_of=EvenSamples(count).at, samples=count)
+            if (effort := self._samples[0] / count) == 1:
+                starts, values = _ranked(rewards, first)
+                settled = _SETTLED_ON_SAMPLES * np.ptp(values)
+            found = self._improved(rewards, starts, rng, effort, settled)
+            starts = _ranked(rewards, np.unique([*found, *by_rules], axis=0))[0]
+        return starts[0]
+
+    def _rounded(self, actions: Array) -> Array:
+        """As the space holds them, so that no rounding moves the answer over an edge."""
+        return actions.astype(self._calls.action_space.dtype).astype(actions.dtype)
+
+    def _improved(
+        self, rewards: Objective, first: Array, rng: Any, effort: float, settled: float
+    ) -> Array:
+        """A few good actions, from ranked ones. With less than full effort it only refines."""
+        space, shape, first = (
+            self._calls.action_space,
+            (-1, *first.shape[1:]),
+            first[: self._starts],
+        )
+        starts = first.reshape(len(first), -1)
+        if self._calls.choices is not None and effort < 1:
+            return first
+        if self._calls.choices is not None:
+            choices = np.ravel(self._calls.choices)
+            return best_choices(lambda x: rewards(x.reshape(shape)), starts, choices, rng).reshape(
+                shape
+            )
+        low, width = space.low.ravel().astype(float), (space.high.astype(float) - space.low).ravel()
+
+        def actions_at(points: Array) -> Array:
+            return self._calls.inside((low + width * points).reshape(shape))
+
+        def as_played(points: Array) -> Array:
+            return rewards(self._rounded(actions_at(points)))
+
+        starts, corners = (
+            ((starts - low) / np.where(width > 0, width, 1)).clip(0, 1),
+            np.empty((0, len(low))),
+        )
+        if effort == 1:  # each entry on or off is often best, and far from any other good action
+            corners = best_choices(
+                as_played, starts[::2].round().astype(int), np.full(len(low), 2), rng
+            )[:1]
+        best = evolved(
+            as_played,
+            np.vstack([starts, corners]) if effort == 1 else starts[:1],
+            rng,
+            effort,
+            settled,
+        )
+        polished = climbed(lambda points: rewards(actions_at(points)), best, effort)
+        return np.array(
+            [*self._rounded(actions_at(np.array([polished, best, *corners]))), first[0]]
+        )
+
+
+def _ranked(rewards: Objective, actions: Array) -> tuple[Array, Array]:
+    values = rewards(actions)
+    return actions[np.argsort(-values, kind="stable")], values
+
+
+def search_of(problem: Any) -> str:
+    """The search's name. One step is not the whole problem if the state moves on."""
+    return "greedy" if advances(problem) else "optimal"
+
+
+def policies_of(problem: Any) -> dict[str, Any]:
+    """By name. A rule takes the place of any other policy of its name, but for the search."""
+    rules, title = problem.rules(), f"{type(problem).__name__}.rules"
+    if not isinstance(rules, dict) or not all(map(callable, rules.values())):
+        raise InputError(f'{title} must return a dict such as {{"full_power": function}}.')
+    for name in rules:
+        if not isinstance(name, str) or not re.fullmatch(r"[^@:,]+", name):
+            raise InputError(
+                f"{title} has {name!r}. Name each rule with text without @ : or a comma."
+            )
+        if name == search_of(problem):
+            raise InputError(f"{title} has {name!r}, which is the name of our search. Rename it.")
+    own = {name: partial(Rule, name) for name in rules}
+    return dict.fromkeys((search_of(problem), "greedy"), Search) | own

@@ -1,0 +1,104 @@
+"""``Problem``, which a user subclasses, and its registration as an env id."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+
+from noma_gym import config
+from noma_gym.checks import InputError
+
+State: TypeAlias = dict[str, Any]
+# Of make, make_vec, compare, sweep and train, which would take a field of the same name for theirs.
+_KEYWORDS = "render_mode max_episode_steps num_envs threads env_id seed episodes against".split()
+_KEYWORDS += "policies reference metrics workers out grid algo policy steps mix progress".split()
+
+
+class Problem(ABC):
+    """A system model of your own. Subclass it as a frozen dataclass, and ``register`` it.
+
+    Its fields are keywords of ``gym.make``, ``compare`` and ``train``. Its methods keep nothing on
+    ``self``, and take every random number from their ``rng``.
+
+    Attributes:
+        vectorized: Whether ``play`` also takes actions with a leading axis, and then returns a
+            reward for each. That speeds up the search and ``grpo``.
+        episode_steps: An episode's length. Make it a field to change it.
+    """
+
+    vectorized = False
+    episode_steps = 1
+
+    @abstractmethod
+    def action_space(self) -> gym.Space:
+        """A bounded ``Box``, a ``Discrete`` or a ``MultiDiscrete``."""
+
+    @abstractmethod
+    def draw(self, rng: Any) -> State:
+        """An episode's first state: all that a controller may know, as real or complex arrays."""
+
+    @abstractmethod
+    def observe(self, state: State) -> Any:
+        """What a learner sees of the state, as real numbers. They are flattened to float32."""
+
+    @abstractmethod
+    def play(self, state: State, action: Any, rng: Any) -> dict[str, Any]:
+        """The ``reward`` of an action, and any other numbers and arrays, by name.
+
+        ``rng`` draws what no controller can know. The state is read-only.
+        """
+
+    def rules(self) -> dict[str, Callable[[State], Any]]:
+        """Policies by name, each a function from the state to an action. Optional."""
+        return {}
+
+    def advance(self, state: State, result: dict[str, Any], rng: Any) -> State:  # noqa: ARG002
+        """The next state, from this one and what ``play`` returned. Without it, the state stays."""
+        return state
+
+
+def advances(problem: Problem) -> bool:
+    return type(problem).advance is not Problem.advance
+
+
+def _check_fields(problem: type) -> None:
+    """Python would ignore, in silence, a default that is not declared as a field."""
+    fields, fix = config.problem_fields(problem), "@dataclasses.dataclass(frozen=True)"
+    for part in (x for x in problem.__mro__ if issubclass(x, Problem) and x is not Problem):
+        annotated = {
+            n for n, x in inspect.get_annotations(part).items() if "ClassVar" not in str(x)
+        }
+        if "__dataclass_fields__" not in vars(part) and (annotated or "__init__" in vars(part)):
+            raise InputError(f"{part.__name__} is no dataclass. Put {fix} above it.")
+        for name in fields.keys() & vars(part).keys() - annotated:
+            raise InputError(
+                f"{part.__name__} sets the field {name} without a type, which does not change it. "
+                f"Write {name}: {type(vars(part)[name]).__name__} = ..., under {fix}."
+            )
+    for name in fields.keys() & _KEYWORDS:
+        raise InputError(f"{problem.__name__} has a field {name}, a keyword of ours. Rename it.")
+
+
+def register(env_id: str, problem: type[Problem], /, **fields: Any) -> None:
+    """Give a problem an id, for ``gym.make``, ``compare``, ``sweep`` and ``train``.
+
+    Args:
+        env_id: A name such as ``"MyUplink-v0"``. Commands take it as ``--env module:MyUplink-v0``.
+        problem: A subclass of ``Problem``.
+        **fields: The fields in which this id differs from the class's defaults.
+    """
+    if not (inspect.isclass(problem) and issubclass(problem, Problem)):
+        raise InputError(f"Give register a subclass of noma_gym.Problem, not {problem!r}.")
+    if inspect.isabstract(problem):
+        missing = ", ".join(sorted(problem.__abstractmethods__))
+        raise InputError(f"{problem.__name__} lacks {missing}. See docs/own-problem.md.")
+    if env_id in config.PRESETS:
+        raise InputError(f"{env_id} is one of our ids. Choose another name.")
+    _check_fields(problem)
+    config.check_problem_fields(problem, fields)
+    before = gym.registry[env_id].kwargs.get(config.PROBLEM) if env_id in gym.registry else None
+    if before and before.__name__ == problem.__name__:  # as when a notebook's cell runs again
+        del gym.registry[env_id]
+    config.register(env_id, {config.PROBLEM: problem} | fields)

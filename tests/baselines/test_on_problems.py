@@ -1,0 +1,137 @@
+"""The search that needs only ``play``, against optima that are known from elsewhere."""
+
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces
+from own_problems import ASSIGNMENT, BATTERY, RATE, TABLE, WATER, RateChoice, registered
+from scipy import stats
+
+import baselines
+from baselines.search.even_samples import EvenSamples
+from noma_gym import InputError
+from noma_gym.envs import simulator_of
+
+
+def decisions(env, count, name="optimal"):
+    policy = baselines.make(name, env)
+    for seed in range(count):
+        action = policy.predict(env.reset(seed=seed)[0])[0]
+        yield simulator_of(env).states[0], action
+
+
+@pytest.mark.parametrize(
+    ("env_id", "fields"),
+    [
+        (WATER, {}),
+        (WATER, {"n_bands": 24, "snr_db": 0}),
+        (WATER, {"n_bands": 3, "vectorized": False}),
+        (ASSIGNMENT, {}),
+        (ASSIGNMENT, {"n_users": 8}),  # too many to try in full
+    ],
+)
+def test_within_a_thousandth_of_the_optimum(env_id, fields):
+    env = gym.make(env_id, **fields)
+    for state, action in decisions(env, 5):
+        assert env.step(action)[1] == pytest.approx(env.unwrapped.scenario.best(state), rel=1e-3)
+
+
+@pytest.mark.parametrize("env_id", [RATE, TABLE])
+def test_within_a_thousandth_of_the_best_mean_over_a_hidden_fade(env_id):
+    env = gym.make(env_id)
+    problem = env.unwrapped.scenario
+    for state, action in decisions(env, 4):
+        assert env.action_space.contains(action)
+        found = problem.mean_reward(state, problem.rate(action))
+        assert found == pytest.approx(problem.best(state), rel=1e-3)
+
+
+def interfering(objective):
+    def play(self, state, action, rng):
+        own = action * np.diag(state["gain"])
+        return {"reward": objective(np.log2(1 + own / (1 + action @ state["gain"].T - own)))}
+
+    return registered(
+        action_space=lambda self: spaces.Box(0.0, 1.0, (self.n_bands,)),
+        draw=lambda self, rng: {"gain": 10 * rng.exponential(size=(self.n_bands,) * 2)},
+        observe=lambda self, state: state["gain"],
+        rules=lambda self: {},
+        play=play,
+    )
+
+
+def test_it_follows_the_ridge_of_max_min_power_control():
+    env = gym.make(interfering(lambda rate: rate.min(axis=-1)), n_bands=5)
+    for state, action in decisions(env, 4):
+        own = np.diag(state["gain"])
+        cross = state["gain"] / own[:, None] - np.eye(5)  # Perron and Frobenius give the optimum
+        radius = max(abs(np.linalg.eigvals(cross + np.outer(1 / own, x))).max() for x in np.eye(5))
+        assert env.step(action)[1] == pytest.approx(np.log2(1 + 1 / radius), rel=1e-3)
+
+
+def test_it_is_no_worse_than_any_links_at_full_power():
+    env = gym.make(interfering(lambda rate: rate.sum(axis=-1)), n_bands=10)
+    corners = [*itertools.product((0, 1), repeat=10)]
+    for _, action in decisions(env, 4):
+        assert env.unwrapped.rewards_of(corners).max() <= env.step(action)[1] + 1e-9
+
+
+def test_it_is_never_below_a_rule_even_one_that_float32_cannot_hold():
+    def play(self, state, action, rng):
+        return {"reward": 1.0 * (action == np.angle(state["channel"]) / 4).all(axis=-1)}
+
+    rules = {"needle": lambda state: np.angle(state["channel"]) / 4}
+    env = gym.make(registered(play=play, rules=lambda _: rules))
+    for name in ("needle", "optimal"):
+        assert [env.step(action)[1] for _, action in decisions(env, 2, name)] == [1, 1]
+
+
+def test_it_cannot_see_the_envs_hidden_fade():
+    """Not even where the env's first tries did not show that there is one."""
+
+    def play(self, state, action, rng):
+        return (
+            RateChoice.play(self, state, action, rng)
+            if state["snr"] > 999
+            else {"reward": 0 * action[..., 0], "outage": 0, "fade": 0}
+        )
+
+    env, rates, fades = gym.make(registered(RateChoice, play=play)), set(), set()
+    for seed in range(2):
+        seen, _ = env.reset(seed=seed, options={"snr": 1000})
+        rates.add((action := baselines.make("optimal", env).predict(seen)[0]).item())
+        fades.add(env.step(action)[4]["fade"])
+    assert len(fades) == 2 and [*rates] == [pytest.approx(7.57, abs=0.15)]  # W(1000) / ln 2
+
+
+def test_with_advance_it_is_greedy():
+    env = gym.make(BATTERY)
+    assert [action.item() for _, action in decisions(env, 2, "greedy")] == [1, 1]
+    with pytest.raises(InputError, match="Use greedy"):
+        baselines.make("optimal", env)
+    with pytest.raises(InputError, match="not of that env's present"):
+        baselines.make("half", env).predict(gym.make(BATTERY).reset(seed=9)[0])
+
+
+@pytest.mark.parametrize(
+    ("draw", "law"),
+    [
+        (lambda rng: rng.normal(1, [2, 2]), stats.norm(1, 2)),
+        (lambda rng: rng.standard_normal((1, 2))[0], stats.norm()),
+        (lambda rng: rng.exponential([3, 3]), stats.expon(0, 3)),
+        (lambda rng: rng.standard_exponential(2), stats.expon()),
+        (lambda rng: rng.rayleigh(2, size=2), stats.rayleigh(0, 2)),
+        (lambda rng: rng.uniform([1, 1], 4), stats.uniform(1, 3)),
+        (lambda rng: [rng.random(), rng.random()], stats.uniform()),
+        (lambda rng: rng.normal(1, 2, 1000)[:2], stats.norm(1, 2)),
+        (lambda rng: rng.gamma(2, size=2), stats.gamma(2)),
+    ],
+)
+def test_the_searchs_samples_have_the_laws_that_play_asks_for(draw, law):
+    samples = EvenSamples(256)
+    first, second = np.array([draw(samples.at(i)) for i in range(256)]).T
+    assert min(stats.kstest(x, law.cdf).pvalue for x in (first, second)) > 0.01
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.2
+    assert np.array_equal(draw(samples.at(3)), [first[3], second[3]])
