@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Baseline
-from baselines.search.black_box import Objective, best_choices, climbed, evolved
+from baselines.search.black_box import improved_actions, ranked
 from baselines.search.even_samples import EvenSamples
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, whole
@@ -60,8 +60,7 @@ class Search(FromTheState):
         self._starts, most = whole(1, 10_000)("starts", starts), whole(1, 2**16)("samples", samples)
         if most & (most - 1):
             raise InputError(f"samples must be a power of two, such as 1024, and not {most}.")
-        self._samples = [x for x in _SAMPLES if x < most] + [most]
-        self._rules = scenario.problem.rules()
+        self._samples = [count for count in _SAMPLES if count < most] + [most]
         self._last: tuple[State, Array] | None = None
 
     def decide(self, state: State) -> Array:
@@ -71,82 +70,24 @@ class Search(FromTheState):
 
     def _search(self, state: State) -> Array:
         calls, rng = self._calls, np.random.default_rng(0)
-        by_rules = [calls.action_of(name, rule, state) for name, rule in self._rules.items()]
-        at_random = self._rounded(calls.random_actions(rng, _RANDOM_TRIES * self._starts))
-        first = np.array([*by_rules, *at_random])
+        by_rules = [calls.action_of(name, x, state) for name, x in calls.problem.rules().items()]
+        first = np.array([*by_rules, *calls.random_actions(rng, _RANDOM_TRIES * self._starts)])
+        improved = partial(improved_actions, space=calls.action_space, rng=rng)
         if not self._simulator.draws_hidden:
             unused = calls.rng_at((0, 0), PLAY, 0)
             rewards = partial(calls.rewards, state, rng_of=lambda _: unused)
-            starts, values = _ranked(rewards, first)
-            found = self._improved(rewards, starts, rng, 1.0, _SETTLED * np.ptp(values))
+            starts, width = ranked(rewards, first, self._starts)
+            found = [*improved(rewards, starts, 1.0, _SETTLED * width), *by_rules]
             if not calls.rng_was_used():  # as it may be for only some states or actions
-                options = [
-                    *found,
-                    *by_rules,
-                ]  # each played alone, to the last digit as the env does
-                return max(options, key=lambda x: calls.play(state, x, (0, 0), 0)["reward"])
+                # Each is played alone, so that its reward is the env's to the last digit.
+                return max(found, key=lambda x: calls.play(state, x, (0, 0), 0)["reward"])
         for count in self._samples:
             rewards = partial(calls.rewards, state, rng_of=EvenSamples(count).at, samples=count)
             if (effort := self._samples[0] / count) == 1:
-                starts, values = _ranked(rewards, first)
-                settled = _SETTLED_ON_SAMPLES * np.ptp(values)
-            found = self._improved(rewards, starts, rng, effort, settled)
-            starts = _ranked(rewards, np.unique([*found, *by_rules], axis=0))[0]
+                starts, width = ranked(rewards, first, self._starts)
+            found = [*improved(rewards, starts, effort, _SETTLED_ON_SAMPLES * width), *by_rules]
+            starts = ranked(rewards, np.unique(found, axis=0), self._starts)[0]
         return starts[0]
-
-    def _rounded(self, actions: Array) -> Array:
-        """As the space holds them, so that no rounding moves the answer over an edge."""
-        return actions.astype(self._calls.action_space.dtype).astype(actions.dtype)
-
-    def _improved(
-        self, rewards: Objective, first: Array, rng: Any, effort: float, settled: float
-    ) -> Array:
-        """A few good actions, from ranked ones. With less than full effort it only refines."""
-        space, shape, first = (
-            self._calls.action_space,
-            (-1, *first.shape[1:]),
-            first[: self._starts],
-        )
-        starts = first.reshape(len(first), -1)
-        if self._calls.choices is not None and effort < 1:
-            return first
-        if self._calls.choices is not None:
-            choices = np.ravel(self._calls.choices)
-            return best_choices(lambda x: rewards(x.reshape(shape)), starts, choices, rng).reshape(
-                shape
-            )
-        low, width = space.low.ravel().astype(float), (space.high.astype(float) - space.low).ravel()
-
-        def actions_at(points: Array) -> Array:
-            return self._calls.inside((low + width * points).reshape(shape))
-
-        def as_played(points: Array) -> Array:
-            return rewards(self._rounded(actions_at(points)))
-
-        starts, corners = (
-            ((starts - low) / np.where(width > 0, width, 1)).clip(0, 1),
-            np.empty((0, len(low))),
-        )
-        if effort == 1:  # each entry on or off is often best, and far from any other good action
-            corners = best_choices(
-                as_played, starts[::2].round().astype(int), np.full(len(low), 2), rng
-            )[:1]
-        best = evolved(
-            as_played,
-            np.vstack([starts, corners]) if effort == 1 else starts[:1],
-            rng,
-            effort,
-            settled,
-        )
-        polished = climbed(lambda points: rewards(actions_at(points)), best, effort)
-        return np.array(
-            [*self._rounded(actions_at(np.array([polished, best, *corners]))), first[0]]
-        )
-
-
-def _ranked(rewards: Objective, actions: Array) -> tuple[Array, Array]:
-    values = rewards(actions)
-    return actions[np.argsort(-values, kind="stable")], values
 
 
 def search_of(problem: Any) -> str:

@@ -7,9 +7,10 @@ hands out one point at a time, which costs more than most problems' own arithmet
 import itertools
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from noma_gym.arrays import Array
 
@@ -19,9 +20,42 @@ _SPREAD = 0.4  # in radians, at first
 _NUDGE = 1e-7
 
 
-def evolved(
-    objective: Objective, starts: Array, rng: np.random.Generator, effort: float, settled: float
+def ranked(objective: Objective, points: Array, count: int) -> tuple[Array, float]:
+    """The best ``count``, in order, and the range of all their values."""
+    values = objective(points)
+    return points[np.argsort(-values, kind="stable")[:count]], np.ptp(values)
+
+
+def improved_actions(
+    rewards: Objective, first: Array, effort: float, settled: float, space: Any, rng: Any
 ) -> Array:
+    """A few good actions, from ranked ones. With less than full ``effort`` it only refines."""
+    shape, starts = (-1, *space.shape), first.reshape(len(first), -1)
+    if not isinstance(space, Box):
+        choices = np.ravel(space.nvec if space.shape else space.n)
+        if effort == 1:
+            starts = _best_choices(lambda x: rewards(x.reshape(shape)), starts, choices, rng)
+        return starts.reshape(shape)
+    low, high = space.low.ravel().astype(float), space.high.ravel().astype(float)
+
+    def actions_at(points: Array, precision: Any = space.dtype) -> Array:
+        """As the space holds them, so that no rounding moves the answer over an edge."""
+        actions = np.minimum(low + (high - low) * points, high)
+        return actions.astype(precision).astype(float).reshape(shape)
+
+    def as_played(points: Array) -> Array:
+        return rewards(actions_at(points))
+
+    starts = (starts - low) / np.maximum(high - low, 1e-300)
+    if effort == 1:  # each entry on or off is often best, and far from any other good action
+        on_or_off, two = starts[::2].round().astype(int), np.full(len(low), 2)
+        starts = np.vstack([starts, _best_choices(as_played, on_or_off, two, rng)[0]])
+    best = _evolved(as_played, starts if effort == 1 else starts[:1], rng, effort, settled)
+    polished = _climbed(lambda points: rewards(actions_at(points, float)), best, effort)
+    return np.array([*actions_at(np.array([polished, best, starts[-1]])), first[0]])
+
+
+def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settled: float) -> Array:
     """The best point in the unit cube that evolution strategies find from these ``starts``.
 
     Each is a matrix adaptation strategy (Beyer and Sendhoff, 2017), which learns a ridge's
@@ -77,7 +111,7 @@ def evolved(
     return best
 
 
-def climbed(objective: Objective, start: Array, effort: float) -> Array:
+def _climbed(objective: Objective, start: Array, effort: float) -> Array:
     """L-BFGS-B in the unit cube, with all of a gradient's differences in one call."""
     from scipy.optimize import minimize
 
@@ -97,20 +131,16 @@ def climbed(objective: Objective, start: Array, effort: float) -> Array:
     return minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options).x
 
 
-def best_choices(
-    objective: Objective, starts: Array, choices: Array, rng: np.random.Generator
-) -> Array:
+def _best_choices(objective: Objective, starts: Array, choices: Array, rng: Any) -> Array:
     """As many good points as ``starts``, the best first. Entry i counts up to ``choices[i]``."""
     if len(choices) == 1 or math.prod(choices.tolist()) <= _TRIED_IN_FULL:
         points = np.array([*itertools.product(*map(range, choices))])
     else:
         points = _mutated(objective, starts, choices, rng)
-    return points[np.argsort(-objective(points), kind="stable")[: len(starts)]]
+    return ranked(objective, points, len(starts))[0]
 
 
-def _mutated(
-    objective: Objective, starts: Array, choices: Array, rng: np.random.Generator
-) -> Array:
+def _mutated(objective: Objective, starts: Array, choices: Array, rng: Any) -> Array:
     """Where each start ends, by trying other values of a few entries, and swaps of two."""
     (runs, entries), best, most = starts.shape, starts.copy(), objective(starts)
     tries, waited = 32, np.zeros(runs, int)

@@ -1,7 +1,7 @@
 """The search's own samples of what a problem's ``play`` draws.
 
-With independent samples, a plan at the edge of an outage needs tens of thousands to come within
-0.1% of the best. Evenly spread ones (a Sobol sequence) need a few hundred.
+A plan at the edge of an outage gains far more from evenly spread samples (a Sobol sequence) than
+from as many independent ones.
 """
 
 import functools
@@ -10,19 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.arrays import Array
-
 _DIMENSIONS = 256  # the first random numbers of a call of play. Later ones are independent
 
 
 @functools.cache
-def _tables(count: int) -> dict[str, Array]:
+def _tables(count: int) -> dict[str, Any]:
     """Each column has the middle of each of ``count`` equally likely intervals."""
     from scipy import special, stats
 
-    points = stats.qmc.Sobol(_DIMENSIONS, seed=0).random(count)
-    even = (np.floor(points * count) + 0.5) / count
-    return {"uniform": even, "normal": special.ndtri(even), "exponential": -np.log1p(-even)}
+    even = (np.floor(stats.qmc.Sobol(_DIMENSIONS, seed=0).random(count) * count) + 0.5) / count
+    laws = {"uniform": even, "normal": special.ndtri(even), "exponential": -np.log1p(-even)}
+    return laws | {"seeded": [np.random.PCG64(sample).state for sample in range(count)]}
 
 
 class EvenSamples(np.random.Generator):
@@ -30,24 +28,20 @@ class EvenSamples(np.random.Generator):
 
     def __init__(self, count: int) -> None:
         super().__init__(np.random.PCG64(0))
-        self._tables, self._starts = _tables(count), _starts(count)
+        self._tables = _tables(count)
 
     def at(self, sample: int) -> "EvenSamples":
-        self.bit_generator.state, self._sample, self._used = self._starts[sample], sample, 0
+        self.bit_generator.state = self._tables["seeded"][sample]
+        self._sample, self._used = sample, 0
         return self
 
     def _next(self, law: str, size: Any, *parameters: Any) -> Any:
         shape = np.broadcast(*parameters).shape if size is None else size
-        first, count = (
-            self._used,
-            shape if isinstance(shape, int | np.integer) else math.prod(shape),
-        )
-        if first + count > _DIMENSIONS:
-            drawn = getattr(np.random.Generator, law)(self, size=shape)
-        else:
-            self._used += count
-            drawn = self._tables[law][self._sample, first : self._used].reshape(shape)
-        return drawn
+        first = self._used
+        self._used += shape if isinstance(shape, int | np.integer) else math.prod(shape)
+        if self._used > _DIMENSIONS:
+            return getattr(np.random.Generator, law)(self, size=shape)
+        return self._tables[law][self._sample, first : self._used].reshape(shape)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         return low + np.subtract(high, low) * self._next("uniform", size, low, high)
@@ -69,8 +63,3 @@ class EvenSamples(np.random.Generator):
 
     def standard_exponential(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
         return self.exponential(size=size).astype(dtype)
-
-
-@functools.cache
-def _starts(count: int) -> list[Any]:
-    return [np.random.PCG64(sample).state for sample in range(count)]

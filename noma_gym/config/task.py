@@ -38,8 +38,8 @@ class Task:
     def changed(self, **fields: Any) -> "Task":
         return dataclasses.replace(self, fields=self.fields | fields)
 
-    def scenario(self) -> Any:
-        """A ``Scenario``, or a ``ProblemScenario``."""
+    def scenario(self) -> Scenario:
+        """For a user's ``Problem``, a ``ProblemScenario`` stands in its place."""
         return make_scenario(**preset(self.env_id) | self.fields)
 
     def on_points(self, points: str) -> "Task":

@@ -3,6 +3,7 @@
 They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``.
 """
 
-from noma_gym.problems.checked import PLAY, CheckedProblem, same
+from noma_gym.problems.checked import PLAY, same
 from noma_gym.problems.problem import Problem, State, advances, register
 from noma_gym.problems.simulator import ProblemSimulator
+from noma_gym.problems.trials import meet_the_same_states

@@ -9,6 +9,7 @@ import gymnasium as gym
 
 from noma_gym import config
 from noma_gym.checks import InputError
+from noma_gym.config import PRESETS, PROBLEM, check_problem_fields, problem_fields
 
 State: TypeAlias = dict[str, Any]
 # Of make, make_vec, compare, sweep and train, which would take a field of the same name for theirs.
@@ -65,7 +66,7 @@ def advances(problem: Problem) -> bool:
 
 def _check_fields(problem: type) -> None:
     """Python would ignore, in silence, a default that is not declared as a field."""
-    fields, fix = config.problem_fields(problem), "@dataclasses.dataclass(frozen=True)"
+    fields, fix = problem_fields(problem), "@dataclasses.dataclass(frozen=True)"
     for part in (x for x in problem.__mro__ if issubclass(x, Problem) and x is not Problem):
         annotated = {
             n for n, x in inspect.get_annotations(part).items() if "ClassVar" not in str(x)
@@ -94,11 +95,11 @@ def register(env_id: str, problem: type[Problem], /, **fields: Any) -> None:
     if inspect.isabstract(problem):
         missing = ", ".join(sorted(problem.__abstractmethods__))
         raise InputError(f"{problem.__name__} lacks {missing}. See docs/own-problem.md.")
-    if env_id in config.PRESETS:
+    if env_id in PRESETS:
         raise InputError(f"{env_id} is one of our ids. Choose another name.")
     _check_fields(problem)
-    config.check_problem_fields(problem, fields)
-    before = gym.registry[env_id].kwargs.get(config.PROBLEM) if env_id in gym.registry else None
+    check_problem_fields(problem, fields)
+    before = gym.registry[env_id].kwargs.get(PROBLEM) if env_id in gym.registry else None
     if before and before.__name__ == problem.__name__:  # as when a notebook's cell runs again
         del gym.registry[env_id]
-    config.register(env_id, {config.PROBLEM: problem} | fields)
+    config.register(env_id, {PROBLEM: problem} | fields)

@@ -2,7 +2,6 @@
 
 import types
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import ProblemScenario
 from noma_gym.core import Episodes, Transition
-from noma_gym.problems.checked import PLAY, CheckedProblem, Episode, frozen
+from noma_gym.problems.checked import PLAY, CheckedProblem, frozen
 from noma_gym.problems.problem import State, advances
+from noma_gym.problems.trials import try_out
 
 _OF_OTHERS = ("episode", "final_obs", "final_info", "terminal_observation")  # keys of info
 
@@ -25,7 +25,7 @@ class ProblemOutcome(types.SimpleNamespace):
 
 
 class ProblemSimulator(Episodes):
-    name, _is_scored = "Problem", False
+    name = "Problem"
 
     @classmethod
     def title(cls) -> str:
@@ -49,58 +49,41 @@ class ProblemSimulator(Episodes):
         return 1000
 
     def _prepare(self) -> None:
-        self.problem = self.scenario.problem  # type: ignore[attr-defined]
-        self.calls, self._advances = CheckedProblem(self.problem), advances(self.problem)
-        self.observation_space = self.calls.observation_space
-        self.action_space = self.calls.action_space
-        has_a_length = "episode_steps" in vars(self.problem) or self.problem.episode_steps > 1
-        if self._advances and not has_a_length:
-            fix = "Add a field such as episode_steps: int = 100."
-            raise self.calls.fault("advance", f"needs episodes of several steps. {fix}")
-        first_result, self.draws_hidden = self.calls.try_out()
-        self.replay_options = tuple(self.calls.shapes["draw"])
-        self.metric_names = tuple(
-            name
-            for name, x in first_result.items()
-            if name != "reward" and not x.ndim and x.dtype.kind != "c"
-        )
-        for name in (x for x in self.metric_names if x[:1] in "_" or x in _OF_OTHERS):
-            raise self.calls.fault("play", f"returns {name!r}, which info cannot hold. Rename it.")
+        self.calls = calls = CheckedProblem(problem := vars(self.scenario)["problem"])
+        self.observation_space, self.action_space = calls.observation_space, calls.action_space
+        self._advances, self._is_scored, self.states = advances(problem), False, list[State]()
+        if self._advances and problem.episode_steps == 1 and "episode_steps" not in vars(problem):
+            raise calls.fault("advance", "needs more steps. Add a field: episode_steps: int = 100.")
+        result, self.draws_hidden = try_out(calls)
+        numbers = (name for name, x in result.items() if not x.ndim and x.dtype.kind != "c")
+        self.metric_names = tuple(name for name in numbers if name != "reward")
+        self.replay_options = tuple(calls.shapes["draw"])
+        for name in result:
+            if not isinstance(name, str) or name[:1] in "_" or name in _OF_OTHERS:
+                raise calls.fault("play", f"returns {name!r}, which info cannot hold. Rename it.")
 
     def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
-        replay, shapes = {}, self.calls.shapes["draw"]
-        for name in (x for x in options or () if x != "reset_mask"):
-            if name not in shapes:
-                raise unknown("key of the state:", name, shapes)
-            replay[name] = value = np.array((options or {})[name])
-            if (
-                value.shape != shapes[name]
-                or value.dtype.kind not in "fiubc"
-                or np.isnan(value).any()
-            ):
+        replay = {name: x for name, x in (options or {}).items() if name != "reset_mask"}
+        usual = self.calls.draw((0, 0)) if replay else {}
+        for name in replay:
+            if name not in usual:
+                raise unknown("key of the state:", name, usual)
+            given, like = np.array(replay[name]), usual[name]
+            kinds = "fiubc" if like.dtype.kind == "c" else "fiub"
+            if given.shape != like.shape or given.dtype.kind not in kinds or np.isnan(given).any():
                 raise InputError(
-                    f"{name} must be numbers of shape {shapes[name]}, as draw gives, with no NaN. "
-                    f"It has shape {value.shape}. For another size, set the problem's fields."
+                    f"{name} must be like what draw gives: {like.dtype} of shape {like.shape}, "
+                    f"with no NaN. It is {given.dtype} of shape {given.shape}."
                 )
-        return replay
-
-    def _replayed(self, drawn: State, replay: dict[str, Array]) -> State:
-        for name, value in replay.items():
-            if value.dtype.kind == "c" and drawn[name].dtype.kind != "c":
-                raise InputError(f"{name} is complex, and draw's is real. Give real numbers.")
-            drawn[name] = value.astype(np.result_type(value, drawn[name]))[()]
-        return frozen(drawn)
+            replay[name] = given.astype(np.result_type(given, like))[()]
+        return frozen(replay)
 
     def _next_keys(self) -> None:
-        self._keys: list[Episode] = [
-            *zip(self._seed_keys.tolist(), self._episodes.tolist(), strict=True)
-        ]
+        self._keys = [*zip(self._seed_keys.tolist(), self._episodes.tolist(), strict=True)]
         self._episodes += 1
 
     def _begin(self, replay: dict[str, Array]) -> Array:
-        self.states = [self.calls.draw(key) for key in self._keys]
-        if replay:
-            self.states = [self._replayed(state, replay) for state in self.states]
+        self.states = [self.calls.draw(key) | replay for key in self._keys]
         self._results: list[State] = []
         self._seen = np.array([self.calls.observe(state) for state in self.states])
         return self._seen.copy()
@@ -132,17 +115,13 @@ class ProblemSimulator(Episodes):
                 lines.append(f"{title} {name}: {np.array2string(np.asarray(x), precision=4)}")
         return "\n".join(lines) + "\n"
 
-    def _rng_of_step(self, key: Episode, _sample: int) -> np.random.Generator:
-        return self.calls.rng_at(key, PLAY, self._steps_so_far())
-
     def rewards_of(self, actions: Array, /) -> Array:
-        rewards = []
-        self._steps_so_far()
-        for state, tries, key in zip(
-            self.states, self.calls.inside(actions), self._keys, strict=True
-        ):
-            rewards.append(self.calls.rewards(state, tries, partial(self._rng_of_step, key)))
-            if self._is_scored and (self.draws_hidden or self.calls.rng_was_used()):
+        calls, step, rewards = self.calls, self._steps_so_far(), []
+        for state, tries, key in zip(self.states, calls.inside(actions), self._keys, strict=True):
+            rewards.append(
+                calls.rewards(state, tries, lambda _, x=key: calls.rng_at(x, PLAY, step))
+            )
+            if self._is_scored and (self.draws_hidden or calls.rng_was_used()):
                 raise InputError(
                     "play draws what no controller can know, and rewards_of would show it. So a "
                     "policy that is being scored cannot call it. Decide from the observations."
@@ -165,4 +144,4 @@ class ProblemSimulator(Episodes):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.states = [frozen(x) for x in state.get("states", ())]
+        self.states = [frozen(x) for x in self.states]

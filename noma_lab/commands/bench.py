@@ -9,10 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -27,7 +25,6 @@ from noma_gym.files import write_json
 from noma_gym.kinds import check_allocates
 from noma_gym.problems import Problem, register
 from noma_gym.wrappers import ByStation, ByUser
-from noma_lab.comparing import compare
 from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.policies import make_policy
 from noma_lab.reports.saving import add_output_arguments, output_folder
@@ -97,16 +94,12 @@ def _time_ratio(top: Work, bottom: Work, rounds: int) -> list[float]:
     return [_seconds_each(top) / _seconds_each(bottom) for _ in range(rounds)]
 
 
-def _peak_of(work: Callable[[], object]) -> int:
+def _peak_bytes(task: Task) -> int:
     tracemalloc.start()
-    work()
+    _episodes(task.make())()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
-
-
-def _peak_bytes(task: Task) -> int:
-    return _peak_of(lambda: _episodes(task.make())())
 
 
 def _start_up_s(code: str) -> float:
@@ -197,9 +190,6 @@ class _WaterFilling(Problem):
         rate_bps = np.log2(1 + state["gain"] * action / max(action.sum(), 1))
         return {"reward": rate_bps.sum(), "least": rate_bps.min(), "rate_bps": rate_bps}
 
-    def rules(self) -> dict[str, Any]:
-        return {"equal": lambda _: np.ones(4)}
-
 
 def _of_a_problem(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
     register(env_id := "BenchProblem-v0", _WaterFilling)
@@ -222,13 +212,6 @@ def _of_a_problem(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float
         "a Problem's reset and step beyond its own code, in Pendulum steps",
         [*np.subtract(whole, own)],
     )
-
-    def compared(episodes: int) -> None:
-        compare(env_id, ["equal"], episodes=episodes, reference=None, progress=False)
-
-    for what, cost in (("time", lambda work: timeit.timeit(work, number=1)), ("memory", _peak_of)):
-        few, many = (cost(partial(compared, episodes)) for episodes in (10_000, 100_000))
-        yield f"a Problem's rule, 100,000 ÷ 10,000 episodes: {what}", [many / few]
 
 
 def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:

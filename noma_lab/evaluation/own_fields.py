@@ -7,7 +7,7 @@ from noma_gym.checks import InputError
 from noma_gym.config import ProblemScenario, Task
 from noma_gym.envs import warn_of_idle_fields
 from noma_gym.kinds import kind_of
-from noma_gym.problems import CheckedProblem
+from noma_gym.problems import meet_the_same_states
 from noma_lab.evaluation.policies import OPPONENTS, Policy, split_fields
 from noma_lab.evaluation.scoring import scoring_of
 
@@ -41,8 +41,7 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
         return task, player
     if isinstance(task.scenario(), ProblemScenario):
         of_the_row = task.changed(**fields)
-        calls, own = (CheckedProblem(x.scenario().problem) for x in (task, of_the_row))
-        if not calls.meets_the_same_states(own):
+        if not meet_the_same_states(task.scenario().problem, of_the_row.scenario().problem):
             raise InputError(
                 f"{policy} would meet other states than the other rows, since draw or advance "
                 f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."

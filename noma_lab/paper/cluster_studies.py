@@ -51,9 +51,7 @@ def _sample_cluster(task: Task, seeds: range, **fields: float | None) -> tuple[A
     propagate(0, 1, np.zeros(1, np.uint64), propagation_of(s), network.rx_dbm, network)
     dbm = network.rx_dbm[0, 0, :4]
     band = s.bandwidth_hz * _BANDWIDTH_SHARE
-    demands = np.array(
-        [np.random.default_rng(seed).uniform(*s.demand_bps, size=4) for seed in seeds]
-    )
+    demands = np.array([np.random.default_rng(seed).uniform(*s.demand_bps, 4) for seed in seeds])
     names = ("sic_error", "surplus", "sensitivity_dbm", "noise_dbm_per_hz", "ici_over_noise_db")
     options = {name: getattr(s, name) for name in names}
     solve = partial(solve_cluster, dbm, bandwidth_hz=band, power_share=_POWER_SHARE, **options)

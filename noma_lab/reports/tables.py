@@ -91,9 +91,7 @@ def has_own_reward(result: dict[str, Any]) -> bool:
 def _columns(result: dict[str, Any]) -> list[Column]:
     rows, hidden = result["results"], set() if has_own_reward(result) else {"reward"}
     hidden |= {*result["own_metrics"]}  # a problem's number may have a usual column's name
-    if (
-        "dropped_share" in rows[0] and "problem" not in result
-    ):  # a backlog is not meant to clear at once
+    if "dropped_share" in rows[0] and "problem" not in result:  # a backlog need not clear at once
         hidden |= {"unmet_bps", "all_met"}
     if result["optimum"] is None:
         hidden |= {"share_of_optimal", "headroom_closed"}

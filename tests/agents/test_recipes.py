@@ -35,7 +35,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("shield", [False, True])
 def test_every_line_of_a_recipe_is_a_setting_that_a_user_could_give(problem, shield):
-    assert set(RECIPES) == {*PROBLEMS, "untuned", "stock"}
+    assert set(RECIPES) == {*PROBLEMS, "untuned", "stock", "problem"}
     scenario = Scenario(shield=shield, **PROBLEMS[problem])
     for algo in set(RECIPES[problem]) - {"untuned"}:
         recipe = recipe_for(algo, "cluster", scenario)

@@ -40,14 +40,17 @@ def drawing(channel):
     ("change", "said"),
     [
         (lambda result, _: {"rate": 1.0}, "no reward. Return a dict"),
-        (lambda result, _: 1.0, "returns a float. Return a dict"),
+        (lambda result, _: 1.0, "returns 1.0. Return numbers.*in a dict"),
         (lambda result, _: result | {"reward": np.nan}, "reward = nan for the action"),
         (lambda result, _: result | {"reward": -np.inf}, "reward = -inf"),
         (lambda result, _: result | {"reward": 1j}, "one real number"),
         (lambda result, a: result | {"reward": a}, "one real number"),
         (lambda result, a: result | {"x": np.where(a > 0.98, np.nan, a)}, "x = .*nan"),
         (lambda result, a: result | ({"x": 1} if a[0] > 0.9 else {}), "same keys and shapes"),
-        (lambda result, a: result | {"x": a[a > 0]}, "x of shape.*same keys and shapes"),
+        (
+            lambda result, a: result | {"x": a[a > 0]},
+            "as x, which first had shape.*same keys and shapes",
+        ),
         (lambda result, _: result | {"x": "good"}, "Return numbers"),
         (lambda result, _: result | {"episode": 1}, "Rename it"),
         (lambda result, _: result | {"runs": 1}, "Rename it"),
@@ -116,8 +119,12 @@ def test_a_wrong_result(change, said):
         (WaterFilling, {"advance": lambda _, s, r, g: s}, "advance.*episode_steps: int"),
         (WaterFilling, {"rules": lambda _: {"optimal": len}}, "rules has 'optimal'"),
         (WaterFilling, {"rules": lambda _: [len]}, "rules must return a dict"),
-        (Battery, {"advance": lambda _, s, r, g: {"fade": 1.0}}, "advance returns no battery"),
-        (Battery, {"advance": lambda _, s, r, g: None}, "advance returns a NoneType"),
+        (
+            Battery,
+            {"advance": lambda _, s, r, g: {"fade": 1.0}},
+            "advance returns nothing as battery",
+        ),
+        (Battery, {"advance": lambda _, s, r, g: None}, "advance returns None"),
         (
             Battery,
             {"advance": lambda _, s, r, g: s | {"fade": random.random()}},
@@ -126,7 +133,7 @@ def test_a_wrong_result(change, said):
     ],
 )
 def test_a_wrong_method(base, methods, said):
-    with pytest.raises(InputError, match=f"Changed.({said})"):
+    with pytest.raises(InputError, match=f"(?s)Changed.({said})"):
         played(registered(base, **methods))
 
 
@@ -155,7 +162,7 @@ def test_randomness_that_starts_late_is_found():
 
     env = gym.make(registered(**drawing(channel)))
     with pytest.raises(InputError, match="draw has randomness"):
-        for _ in range(400):
+        for _ in range(600):
             env.reset()
 
 
