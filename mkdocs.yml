@@ -15,6 +15,7 @@ nav:
   - How-to guides:
       - A NOMA paper's figures: figures.md
       - Your own method: own-method.md
+      - Your own problem: own-problem.md
       - Stock Stable-Baselines3: stock-algorithms.md
       - Training: training.md
       - Your own data: data.md

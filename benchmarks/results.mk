@@ -210,3 +210,18 @@ $T/on/Reuse-shield-%/results.json: | $R/Reuse-shield-%-further-0
 $T/on/Rush-%/results.json: | $R/Rush-%-further-0 $R/Rush-%-remembering-0
 	$(COMPARE) $(call flags_of,Rush-$*) --episodes 32 --out $(@D) \
 		--policies $(call listed,max_weight@memory=8 max_weight wmmse pretrained pretrained-memory $|)
+
+# The figures of docs/own-problem.md. SAC is retuned on validation seeds, and has five times the steps.
+.PHONY: own-problem-results
+results: own-problem-results
+Harvesting := --env examples.energy_harvesting:Harvesting-v0
+steps_Harvesting := 200000
+retuned := --algo sac --hyper gamma=0.95 --hyper n_envs=32 --hyper net_arch=64,64 --hyper learning_rate=1e-3
+$R/Harvesting-retuned-%: steps_Harvesting := 1000000
+HARVESTERS := $(foreach seed,0 1 2,$R/Harvesting-ppo-$(seed) $R/Harvesting-retuned-$(seed))
+own-problem-results: $(HARVESTERS)
+	$(BIN)/python -m benchmarks.own_problem
+	$(COMPARE) $(Harvesting) --episodes 200 --reference dynamic_programming --out results/harvesting \
+		--policies $(call listed,water_filling greedy fixed_fraction by_fade dynamic_programming $(HARVESTERS))
+	cd results && ../$(BIN)/python ../examples/two_users.py
+	pdftoppm -r 130 -png -singlefile results/two_users.pdf docs/images/two_users

@@ -89,13 +89,14 @@ def main() -> None:
     table, fine = result.to_pandas(), np.linspace(0, 40, 81)
 
     figure, axes = pyplot.subplots(figsize=(4.6, 3.6), layout="constrained")
+    markers = iter("os^v")
     for (label, (_, access, share)), colour in zip(rows.items(), ("C0", "C1"), strict=True):
-        for user, marker, dashes in (("near", "o", "-"), ("far", "s", "--")):
+        for user, dashes in (("near", "-"), ("far", "--")):
             name, played = f"{user}_outage", table.loc[label]
             exact = [closed_form(TwoUsers(snr_db=x, access=access), share)[name] for x in fine]
             axes.semilogy(fine, exact, dashes, color=colour, linewidth=1)
             style = {"color": colour, "markerfacecolor": "none", "label": f"{label}, {user} user"}
-            axes.semilogy(played["snr_db"], played[name], marker, **style)
+            axes.semilogy(played["snr_db"], played[name], next(markers), **style)
     axes.set(xlabel="Transmit SNR (dB)", ylabel="Outage probability")
     axes.legend(title="Markers: simulated\nLines: closed form", fontsize=8, title_fontsize=8)
     axes.grid(alpha=0.25)

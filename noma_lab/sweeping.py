@@ -146,7 +146,7 @@ def sweep(
         out: A folder for the report, the data and each ``METRIC_against_FIELD.pdf``.
         overwrite: Whether to replace results that are already there.
         progress: Whether to say on stderr how far it has come.
-        **fields: Fields of ``Scenario`` that all points share.
+        **fields: Fields of ``Scenario``, or of the ``Problem``, that all points share.
 
     Returns:
         The tables. In ``to_pandas`` they are one, with a column for each field of the grid.

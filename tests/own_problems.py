@@ -92,6 +92,7 @@ class Assignment(noma_gym.Problem):
 class RateChoice(noma_gym.Problem):
     """A rate is chosen before the fade is known, and is lost if the fade cannot carry it."""
 
+    complex_fade: bool = False
     vectorized = True
 
     def action_space(self):
@@ -107,7 +108,7 @@ class RateChoice(noma_gym.Problem):
         return action[..., 0]
 
     def play(self, state, action, rng):
-        fade = rng.exponential()
+        fade = np.square(rng.normal(size=2)).mean() if self.complex_fade else rng.exponential()
         decoded = np.log2(1 + fade * state["snr"]) >= self.rate(action)
         return {"reward": self.rate(action) * decoded, "outage": ~decoded, "fade": fade}
 

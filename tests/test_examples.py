@@ -14,6 +14,9 @@ import nbclient
 import numpy as np
 import pytest
 from reference import ONE_CELL, REUSE, ROOT
+from scipy import special
+
+import noma_lab
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -201,3 +204,61 @@ def test_the_cap_on_a_cluster_takes_its_surplus_first_and_then_its_demands():
         env.reset(options={"rx_power_dbm": [[-20], [-30]], "demand_bps": [demand_bps] * 2})
         _, found, *_, info = env.step(np.zeros(2))
         assert (found * 1e8, info["score_bps"]) == pytest.approx((score_bps, 74e6))
+
+
+def test_the_guide_to_your_own_problem_shows_what_its_program_prints(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    text = (ROOT / "docs/own-problem.md").read_text(encoding="utf-8")
+    exec(blocks(text, "python")[0], {})
+    printed, shown = (
+        np.array(re.findall(r"-?\d+\.\d+", x), float)
+        for x in (capsys.readouterr().out, *blocks(text, "text"))
+    )
+    assert len(shown) > 10 and printed == pytest.approx(shown, rel=2e-3, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("rule", "fields"),
+    [
+        ("fifth", {}),
+        ("fifth", {"snr_db": 5, "near_bps_per_hz": 0.2, "far_bps_per_hz": 1.8}),  # SIC fails first
+        ("half", {"far_bps_per_hz": 1.1}),  # no power is enough
+        ("half", {"access": "oma", "snr_db": 10, "near_bps_per_hz": 2}),
+    ],
+)
+def test_two_users_meet_the_textbooks_outage(rule, fields):
+    example = runpy.run_path(str(ROOT / "examples/two_users.py"))
+    share = {"fifth": 0.2, "half": 0.5}[rule]
+    exact = example["closed_form"](example["TwoUsers"](**fields), share)
+    if not fields:
+        assert [*exact.values()] == pytest.approx([6.23e-3, 1.653e-2], rel=1e-3)
+    options = {"episodes": 100, "reference": None, "progress": False}
+    found = noma_lab.compare("TwoUsers-v0", [rule], **options, **fields).to_pandas().loc[rule]
+    for name, outage in exact.items():
+        assert found[name] == pytest.approx(outage, abs=4e-3 * np.sqrt(outage * (1 - outage)))
+
+
+def test_looking_ahead_pays_on_harvested_energy():
+    example = runpy.run_path(str(ROOT / "examples/energy_harvesting.py"))
+    rules, options = ["by_fade", "water_filling", "dynamic_programming"], {"episode_steps": 20}
+    table = noma_lab.compare(
+        example["ID"], rules, episodes=300, progress=False, **options
+    ).to_pandas()
+    assert table["reward"].is_monotonic_increasing and (table["reward_gain_low"][1:] > 0).all()
+    # With one step left the best is to spend all, so the program's last table has a closed form.
+    worth = example["worth_of_leftovers"](example["Harvesting"](harvest_chance=0, episode_steps=2))
+    assert worth[0, 20, 0] == pytest.approx(np.exp(0.1) * special.exp1(0.1) / np.log(2), rel=5e-3)
+    first = noma_lab.compare(
+        example["ID"], ["greedy", "by_fade"], episodes=2, **options
+    ).to_pandas()
+    assert first["reward"].is_monotonic_increasing
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("command", "printed"),
+    [("two_users.py", "Saved two_users.pdf"), ("energy_harvesting.py 2048 3", "not look ahead")],
+)
+def test_the_examples_of_problems_run(tmp_path, command, printed):
+    name, *arguments = command.split()
+    assert printed in run(sys.executable, ROOT / "examples" / name, *arguments, cwd=tmp_path)

@@ -16,7 +16,7 @@ from agents.storage.loading import built, with_its_memory
 from agents.storage.runs import read_zip_record
 from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario
+from noma_gym.config import ProblemScenario, Scenario
 from noma_gym.envs import layers_of
 from noma_gym.kinds import allocates, kind_of, own_spaces
 
@@ -41,7 +41,8 @@ def _was_normalised(data: dict[str, Any], wrapper: Any, scenario: Scenario) -> b
     """Whether a model's last observations show the mark of VecNormalize."""
     if data.get("_last_original_obs") is None:
         return False
-    if data["_last_obs"] is None:  # it was given a new env. Only VecNormalize gives PPO the other
+    # It was given a new env, or any observation is possible. Only VecNormalize gives PPO the other.
+    if data["_last_obs"] is None or isinstance(scenario, ProblemScenario):
         return "buffer_size" not in data
     return not could_be_seen(data["_last_obs"], data["observation_space"], wrapper, scenario)
 
@@ -49,7 +50,8 @@ def _was_normalised(data: dict[str, Any], wrapper: Any, scenario: Scenario) -> b
 def _warn_of_lost_statistics(name: str) -> None:
     warnings.warn(
         f"{name} was trained under VecNormalize, whose statistics it does not hold, so these "
-        f"scores are wrong. Give it a wrap method that applies them. {OWN_METHOD}",
+        "scores are wrong if it scaled observations. Give it a wrap method that applies them. "
+        f"{OWN_METHOD}",
         stacklevel=3,
     )
 

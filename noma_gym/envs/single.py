@@ -72,7 +72,7 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         Args:
             seed: Fixes the sequence of networks, motion and arrivals, whatever the actions.
             options: May replay ``rx_power_dbm`` (users, stations), ``demand_bps`` (users,) and
-                ``cell`` (users,).
+                ``cell`` (users,); or on a ``Problem``, any key of its state.
 
         Returns:
             The float32 observation (length,), and an info with ``step``'s keys, all zero.
@@ -109,7 +109,10 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         return seen[0], reward.item(), *simulator.flags(), info
 
     def outcome(self) -> Outcome:
-        """What each user got in the last step; after a reset, from the equal split."""
+        """What each user got in the last step; after a reset, from the equal split.
+
+        On a ``Problem``, it is what ``play`` returned.
+        """
         return self._simulator.outcome()
 
     def score_gradient(self, action: ArrayLike) -> tuple[float, Array]:

@@ -62,7 +62,7 @@ class CheckedProblem:
         bounds = (space.low, space.high) if self.choices is None else (0, self.choices - 1)
         self._low, self._high = (np.array(bound, float) for bound in bounds)
         self.shapes: dict[str, dict[str, tuple[int, ...]]] = {}  # of each method's first answer
-        self._rng = np.random.Generator(np.random.Philox(0))
+        self._rng = np.random.Generator(np.random.Philox(key=0))
         length = len(self.observe(self.draw((0, 0))))
         self.observation_space = spaces.Box(-_FLOAT32_MAX, _FLOAT32_MAX, (length,))
 

@@ -40,9 +40,10 @@ def _check_is_vectorized(calls: CheckedProblem, state: State, actions: Array, ke
         raise calls.fault("play", _NOT_VECTORIZED)
 
 
-def meet_the_same_states(*problems: Any) -> bool:
+def meet_the_same_states(*scenarios: Any) -> bool:
     """Whether two problems draw alike, and advance alike from the same state and result."""
-    (one, other), rng = map(CheckedProblem, problems), np.random.default_rng(0)
+    one, other = (CheckedProblem(scenario.problem) for scenario in scenarios)
+    rng = np.random.default_rng(0)
     for key in _COMPARED:
         if not same(state := one.draw(key), other.draw(key)):
             return False

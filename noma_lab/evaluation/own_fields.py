@@ -40,13 +40,12 @@ def as_played(task: Task, policy: Policy) -> tuple[Task, Policy]:
     if not fields:
         return task, player
     if isinstance(task.scenario(), ProblemScenario):
-        of_the_row = task.changed(**fields)
-        if not meet_the_same_states(task.scenario().problem, of_the_row.scenario().problem):
+        if not meet_the_same_states(task.scenario(), task.changed(**fields).scenario()):
             raise InputError(
                 f"{policy} would meet other states than the other rows, since draw or advance "
                 f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."
             )
-        return of_the_row, player
+        return task.changed(**fields), player
     for name in fields.keys() - _OF_A_ROW:
         raise InputError(
             f"{policy} cannot have its own {name}, which would change the networks or the score. "

@@ -1,6 +1,7 @@
 """A sweep's figures: each metric against each field, for one column of a paper. Needs ``plot``."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -54,6 +55,7 @@ def _label_of(field: str) -> str:
     """A field's name ends in its unit."""
     end = next((end for end in _UNITS if field.endswith(f"_{end}")), None)
     words = field.removesuffix(f"_{end}").replace("_", " ").capitalize()
+    words = re.sub(r"(?i)\b(si?nr|csi|sic|ris)\b", lambda x: x[0].upper(), words)
     return _FIELDS.get(field) or words + (f" ({_UNITS[end]})" if end else "")
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from noma_gym.checks import InputError, unknown
@@ -44,6 +45,10 @@ class _Entrant:
             ((label, given),) = given.items()
         self.runs: list[Policy] = runs_of(given, label)
         for policy in self.runs:
+            if str(policy).rpartition(":")[2] in gym.registry:
+                raise InputError(
+                    f"{policy} is an id, and the suite's tasks are frozen. Use compare."
+                )
             is_an_opponent = isinstance(policy, str) and policy.partition("@")[0] in OPPONENTS
             if is_an_opponent or split_fields(policy, Scenario())[1]:
                 raise InputError(

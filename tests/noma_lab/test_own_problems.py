@@ -11,11 +11,15 @@ import pytest
 from own_problems import ASSIGNMENT, BATTERY, RATE, RATES, TABLE, WATER, WaterFilling, registered
 from reference import ROOT, SMALL
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
 import noma_lab
+from agents.learners import MODELS
 from agents.storage import runs
 from noma_gym import InputError
+from noma_gym.config import Task, preset
+from noma_lab.jobs.cells import Cell, is_finished
 
 
 def compared(env_id, policies=None, **options):
@@ -145,27 +149,12 @@ def test_workers_play_a_module_and_an_edit_to_it_is_played_anew(cli, monkeypatch
     found = json.loads(Path("s/results.json").read_text())["settings"]["snr_db=20"]["results"][0]
     here = compared(WATER, ["equal"], episodes=3, n_bands=2, snr_db=20).to_pandas()
     assert found["reward"] == here["reward"].item()
-    from noma_gym.config import Task, preset
-    from noma_lab.jobs.cells import Cell, is_finished
-
     task = Task("mine:Mine-v0", {"snr_db": 20})
     cell = Cell(task, "equal", None, range(3), {}, {}, preset("Mine-v0"))
     assert is_finished(Path("s"), cell)
     Path("mine.py").write_text(code.replace("log2", "log"))
     assert not is_finished(Path("s"), cell)
     del gym.registry["Mine-v0"]
-
-
-@pytest.mark.heavy
-@pytest.mark.usefixtures("offline_ray")
-def test_ray_plays_and_trains_a_module_that_its_workers_lack(cli, monkeypatch):
-    Path("gone").mkdir()
-    shutil.copy(ROOT / "tests/own_problems.py", "gone/travelling.py")
-    monkeypatch.syspath_prepend("gone")
-    __import__("travelling")
-    monkeypatch.setattr("sys.path", [x for x in __import__("sys").path if x != "gone"])
-    line = f"sweep --env travelling:{WATER} --algos grpo --seeds 0 --steps 2000 --episodes 3"
-    assert "grpo" in cli(f"{line} --grid snr_db=0,20 --out s --ray local")
 
 
 def test_a_run_learns_resumes_loads_and_is_compared(cli):
@@ -212,8 +201,6 @@ def test_a_run_warns_of_other_fields_and_needs_its_arrays_again(tmp_path):
     ],
 )
 def test_sb3s_algorithms_have_sb3s_own_settings(tmp_path, env_id, algo):
-    from agents.learners import MODELS
-
     run = agents.train(tmp_path / "run", env_id, algo=algo, steps=120, progress=False)
     ours, stock = (
         MODELS[algo].load(run / "checkpoint.zip"),
@@ -229,7 +216,7 @@ def test_sb3s_algorithms_have_sb3s_own_settings(tmp_path, env_id, algo):
         assert optimiser.param_groups[0]["lr"] == stock.learning_rate
         assert str(ours.policy) == str(stock.policy) and not ours.policy_kwargs.get("log_std_init")
     table = compared(env_id, [run, run / "model.zip"], reference=None).to_pandas()
-    assert table["reward"].nunique() == 1 or np.ptp(table["reward"]) < 1e-5
+    assert np.ptp(table["reward"]) < 1e-5
 
 
 def test_a_model_in_memory_and_its_seeds_share_a_row():
@@ -249,6 +236,7 @@ def test_a_model_in_memory_and_its_seeds_share_a_row():
         (f"tune robust --env {WATER}", "with compare"),
         (f"reproduce --env {WATER}", "use compare"),
         (f"watch --env {WATER}", "no picture"),
+        (f"suite {WATER}", "Use compare"),
         ("compare --env Unheard-v0", "write MODULE:Unheard-v0"),
     ],
 )
@@ -260,3 +248,10 @@ def test_a_scenario_file(cli):
     Path("s.toml").write_text(cli(f"scenario --env own_problems:{WATER} --set n_bands=2"))
     cli("compare --config s.toml --episodes 2 --out r")
     assert json.loads(Path("r/results.json").read_text())["scenario"] == vars(WaterFilling(2))
+
+
+def test_a_zip_that_has_lost_its_normalisation_is_noticed(tmp_path):
+    model = PPO("MlpPolicy", VecNormalize(agents.NomaVecEnv(WATER, 2)), n_steps=32, n_epochs=1)
+    model.learn(1).save(tmp_path / "model.zip")
+    with pytest.warns(UserWarning, match="VecNormalize"):
+        compared(WATER, [tmp_path / "model.zip"], reference=None)

@@ -1,10 +1,12 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from reference import ROOT
 
 pytestmark = pytest.mark.heavy
 
@@ -67,3 +69,20 @@ def test_a_killed_ray_worker_is_replaced(address, tmp_path):
     assert "survived" in subprocess.check_output(
         [sys.executable, "-c", KILL, address], cwd=tmp_path, text=True
     )
+
+
+def test_a_problems_module_travels_to_workers_that_lack_it(address, tmp_path):
+    (tmp_path / "hidden").mkdir()
+    shutil.copy(ROOT / "tests/own_problems.py", tmp_path / "hidden/mine.py")
+    line = "sweep --env mine:WaterFilling-v0 --grid snr_db=0,20 --algos grpo --seeds 0 --steps 2000"
+    code = f"""
+import sys
+from noma_lab.cli import main
+sys.path.append("hidden"); import mine; sys.path.remove("hidden")
+sys.exit(main("{line} --episodes 3 --out s --ray {address}".split()))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert len(list(tmp_path.glob("s/cells/*/weights.npz"))) == 2

@@ -1,0 +1,76 @@
+"""How close the search comes on problems with a known optimum, and how ``compare`` scales.
+
+Run it from the checkout: python -m benchmarks.own_problem
+The problems are those of tests/own_problems.py. Each has ``best(state)``, from a closed form or an
+assignment solver. With a hidden fade, the search's action is judged by its exact mean reward.
+"""
+
+import time
+import timeit
+import tracemalloc
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import baselines
+import noma_lab
+from noma_gym.config import Task
+from noma_gym.envs import simulator_of
+
+STATES = 50
+CASES: list[tuple[str, dict[str, Any]]] = [
+    ("WaterFilling", {}),
+    ("WaterFilling", {"vectorized": False}),
+    ("WaterFilling", {"n_bands": 32}),
+    ("Assignment", {"n_users": 8}),
+    ("Assignment", {"n_users": 16}),
+    ("RateChoice", {}),
+    ("RateChoice", {"complex_fade": True}),
+]
+
+
+def pendulum_step_s() -> float:
+    env = gym.make("Pendulum-v1")
+    env.reset(seed=0)
+    return timeit.timeit(partial(env.step, np.zeros(1, np.float32)), number=200) / 200
+
+
+def search_on(name: str, fields: dict[str, Any]) -> str:
+    env = Task(f"tests.own_problems:{name}-v0", fields).make()
+    problem, search, rows = env.unwrapped.scenario, baselines.make("optimal", env), []
+    for seed in range(STATES):
+        seen, began = env.reset(seed=seed)[0], time.perf_counter()
+        action = search.predict(seen)[0]
+        steps = (time.perf_counter() - began) / pendulum_step_s()
+        state, reward = vars(simulator_of(env))["states"][0], env.step(action)[1]
+        if name == "RateChoice":
+            reward = problem.mean_reward(state, action[0])
+        rows.append((reward, problem.best(state), steps))
+    found, best, steps_each = np.array(rows).T
+    return (
+        f"{name} {fields}: loses {1 - found.sum() / best.sum():.3%}, and at worst "
+        f"{(1 - found / best).max():.3%}; {np.median(steps_each):,.0f} Pendulum steps a decision"
+    )
+
+
+def seconds_and_bytes(episodes: int) -> tuple[float, int]:
+    env_id, options = (
+        "tests.own_problems:WithRates-v0",
+        dict[str, Any](reference=None, progress=False),
+    )
+    compared = partial(noma_lab.compare, env_id, ["equal"], episodes=episodes, **options)
+    seconds = timeit.timeit(compared, number=1)
+    tracemalloc.start()
+    compared()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+if __name__ == "__main__":
+    for case in CASES:
+        print(search_on(*case), flush=True)
+    time_ratio, memory_ratio = np.divide(seconds_and_bytes(100_000), seconds_and_bytes(10_000))
+    print(f"100,000 ÷ 10,000 episodes of a rule: time {time_ratio:.1f}, memory {memory_ratio:.1f}")
