@@ -45,11 +45,9 @@ _BY_KIND: dict[str, dict[str, Any]] = {
 
 def _reads_its_env(name: str, scenario: Scenario) -> bool:
     found = _classes_for(scenario).get(name, Random)
-    return (
-        found is not Random
-        if isinstance(scenario, ProblemScenario)
-        else found in (Clairvoyant, Evolution)
-    )
+    if isinstance(scenario, ProblemScenario):
+        return found is not Random
+    return found in (Clairvoyant, Evolution)
 
 
 def _classes_for(scenario: Scenario) -> dict[str, Any]:
@@ -87,15 +85,8 @@ def make(name: str, env: Any, **options: Any) -> Any:
             "with cluster_size=1 and shares='softmax', or with power_split='fixed' or 'ftpa'."
         )
     if name not in classes and isinstance(scenario, ProblemScenario):
-        if name == "optimal":
-            raise InputError(
-                "This Problem has advance, and the search sees only one step. Use greedy."
-            )
-        if name in _names():
-            raise InputError(
-                f"{name} is not for a Problem. Here, choose from {', '.join(classes)}."
-            )
-        raise unknown("rule", name, classes)
+        why = "With advance, the search sees one step. Use greedy. " if name == "optimal" else ""
+        raise InputError(f"This Problem has no {name}. {why}Choose from {', '.join(classes)}.")
     if name not in (*_names(), *classes):
         raise unknown("baseline", name, _names())
     check_unwrapped_spaces(env, name)

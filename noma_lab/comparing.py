@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -155,20 +154,14 @@ class Plan:
         """What the results say of a user's ``Problem``, whose numbers may differ by row."""
         if not isinstance(scenario := self.task.scenario(), ProblemScenario):
             return {}
-        tasks = [
-            self.task,
-            *(as_played(self.task, x)[0] for x in self.everyone() if fields_of(self.task, x)),
-        ]
-        simulators = [make_simulator(task.scenario()) for task in tasks]
+        rows = [as_played(self.task, x)[0] for x in self.everyone() if fields_of(self.task, x)]
+        simulators = [make_simulator(task.scenario()) for task in (self.task, *rows)]
         numbers = [*dict.fromkeys(name for x in simulators for name in x.metric_names)]
-        columns = {*numbers, *self.own_metrics, *tables.TAKEN}
         taken = {*tables.NOT_A_PROBLEMS, *self.own_metrics}
-        for name in (
-            x for x in numbers if x in taken or re.sub("_(low|high)$", "", x) in columns - {x}
-        ):
-            raise InputError(
-                f"{type(scenario.problem).__name__}.play returns {name!r}, and the results have a "
-                "column or a metric of that name. Rename it."
+        taken |= {x + end for x in (*taken, *numbers, *tables.TAKEN) for end in ("_low", "_high")}
+        for name in taken & {*numbers}:
+            raise simulators[0].calls.fault(
+                "play", f"returns {name!r}, a column's name. Rename it."
             )
         return {
             "class": type(scenario.problem).__name__,

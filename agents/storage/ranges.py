@@ -32,7 +32,7 @@ def ranges_of(fields: dict[str, Any], file_sha256: dict[str, str]) -> Ranges:
 def ranges_in(scenario: Scenario) -> Ranges:
     if isinstance(scenario, ProblemScenario):
         fields = {
-            name: str(x) if isinstance(x, list) else x for name, x in plain_fields(scenario).items()
+            n: str(x) if isinstance(x, list) else x for n, x in plain_fields(scenario).items()
         }
         return {"the problem": type(scenario.problem).__name__} | fields
     return ranges_of(plain_fields(scenario), scenario.survey.sha256)

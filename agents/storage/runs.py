@@ -63,12 +63,13 @@ class RunConfig:
 
     def record(self) -> dict[str, Any]:
         """What a model that leaves the folder, as a zip or in ONNX, says of its training."""
+        spaces = self.settings.get("spaces")  # of a Problem
         return {
             "env": self.env,
             "kind": self.kind,
             "policy": self.policy,
-            "trained_with": {"spaces": self.settings["spaces"]}
-            if "spaces" in self.settings
+            "trained_with": {"spaces": spaces}
+            if spaces
             else trained_with(self.kind, self.scenario),
             "trained_on": self.trained_on,
             "ranges": self.ranges,

@@ -16,11 +16,8 @@ _FOR_AN_MLP_INPUT = 5000  # its first layer's weights, with their targets, gradi
 
 
 def envs_that_fit(wanted: int, scenario: Scenario) -> int:
-    while (
-        isinstance(scenario, Scenario)
-        and wanted > 4
-        and wanted * scenario.n_slots > _SLOTS_PER_BATCH
-    ):
+    slots = scenario.n_slots if isinstance(scenario, Scenario) else 1
+    while wanted > 4 and wanted * slots > _SLOTS_PER_BATCH:
         wanted //= 2
     return wanted
 

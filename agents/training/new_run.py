@@ -57,9 +57,8 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
     if algo in by_algo and algo in _NEEDS:
         kind_of(scenario).check_offers(_NEEDS[algo])
     if isinstance(scenario, ProblemScenario):
-        suited = next(
-            x for kind, x in _BY_SPACE.items() if isinstance(own_spaces(scenario)[1], kind)
-        )
+        acts = own_spaces(scenario)[1]
+        suited = next(algos for kind, algos in _BY_SPACE.items() if isinstance(acts, kind))
         by_algo = {name: by_algo[name] for name in suited}
     if algo not in by_algo:
         raise InputError(f"{algo} does not suit this env's actions: use {', '.join(by_algo)}.")

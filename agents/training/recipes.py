@@ -46,10 +46,8 @@ def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str
 
 def _flat(tables: list[Mapping[str, Any]], scenario: Scenario) -> dict[str, Any]:
     flat = {name: value for table in tables for name, value in table.items()}
-    for case, holds in (
-        ("shield", scenario.shield),
-        ("congested", allocates(scenario) and is_congested(scenario)),
-    ):
+    congested = allocates(scenario) and is_congested(scenario)
+    for case, holds in (("shield", scenario.shield), ("congested", congested)):
         if isinstance(flat.get(case), dict):
             changes = flat.pop(case)
             flat |= changes if holds else {}

@@ -125,9 +125,8 @@ class Trainer:
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * min(done, config.steps) / config.steps)) / 2
         is_stock = config.kind == ProblemSimulator.name and config.algo not in OWN_LEARNERS
-        model.lr_schedule = ConstantSchedule(
-            config.settings["learning_rate"] * (1 if is_stock else decay)
-        )
+        rate = config.settings["learning_rate"]
+        model.lr_schedule = ConstantSchedule(rate if is_stock else rate * decay)
         if config.algo in OWN_LEARNERS:  # SB3's own algorithms read the schedule
             update_learning_rate(model.policy.optimizer, model.lr_schedule(1))
         if config.algo == "dqn":  # SB3 would count its progress within the stage

@@ -70,6 +70,7 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
     weights /= weights.sum()
     parents = 1 / np.square(weights).sum()
     path_rate = (parents + 2) / (entries + parents + 5)
+    path_gain = math.sqrt(parents * path_rate * (2 - path_rate))
     rank_one = 2 / ((entries + 1.3) ** 2 + parents)
     rank_many = min(1 - rank_one, 2 * (parents - 2 + 1 / parents) / ((entries + 2) ** 2 + parents))
     usual_length = math.sqrt(entries) * (1 - 1 / (4 * entries) + 1 / (21 * entries**2))
@@ -88,17 +89,14 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
         chosen = np.arange(len(mean))[:, None], np.argsort(-values)[:, : len(weights)]
         noise, moves = noise[chosen], moves[chosen]
         mean = mean + weights @ moves
-        path = (1 - path_rate) * path + math.sqrt(parents * path_rate * (2 - path_rate)) * (
-            weights @ noise
-        )
+        path = (1 - path_rate) * path + path_gain * (weights @ noise)
         shape = (
             (1 - rank_one / 2 - rank_many / 2) * shape
             + rank_one / 2 * path[:, :, None] * (path[:, None] @ shape)
             + rank_many / 2 * (noise.swapaxes(1, 2) * weights) @ moves
         )
-        shape *= np.exp(path_rate / 2 * (np.linalg.norm(path, axis=1) / usual_length - 1))[
-            :, None, None
-        ]
+        length = np.linalg.norm(path, axis=1) / usual_length  # above 1 while the moves agree
+        shape *= np.exp(path_rate / 2 * (length - 1))[:, None, None]
 
         top, width = values.max(axis=1), np.ptp(values, axis=1)
         going = (width > settled) & (most - top <= 30 * width)
@@ -115,7 +113,7 @@ def _climbed(objective: Objective, start: Array, effort: float) -> Array:
     """L-BFGS-B in the unit cube, with all of a gradient's differences in one call."""
     from scipy.optimize import minimize
 
-    if (10 + 4 * len(start)) * effort < 2:
+    if (calls := int((10 + 4 * len(start)) * effort)) < 2:
         return start
     scale = abs(objective(start[None])[0]) or 1.0
 
@@ -124,10 +122,7 @@ def _climbed(objective: Objective, start: Array, effort: float) -> Array:
         values = objective(np.vstack([point, point + np.diag(nudges)])) / scale
         return -values[0], (values[0] - values[1:]) / nudges
 
-    bounds, options = (
-        [(0, 1)] * len(start),
-        {"maxfun": int((10 + 4 * len(start)) * effort), "maxls": 6, "gtol": 1e-8},
-    )
+    bounds, options = [(0, 1)] * len(start), {"maxfun": calls, "maxls": 6, "gtol": 1e-8}
     return minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options).x
 
 
@@ -157,10 +152,8 @@ def _mutated(objective: Objective, starts: Array, choices: Array, rng: Any) -> A
             rows, one = rows[goes_on], other[goes_on]
         points %= choices
         values = objective(points).reshape(len(going), tries)
-        top, winners = (
-            values.max(axis=1),
-            points[np.arange(len(going)) * tries + values.argmax(axis=1)],
-        )
+        top = values.max(axis=1)
+        winners = points[np.arange(len(going)) * tries + values.argmax(axis=1)]
         waited[going] = np.where(top > most[going], 0, waited[going] + 1)
         kept = top >= most[going]  # so that it wanders on a plateau
         best[going[kept]], most[going[kept]] = winners[kept], top[kept]

@@ -22,6 +22,7 @@ HELP = (
 )
 _MODEL_FILES = (".zip", ".onnx")
 _FACTORY = re.compile(r"[^:]*:[^\W\d][\w.<>]*")  # module:name, but not C:\runs\first
+_LAST_OPTION = re.compile("@[^@]*=[^@]*$")
 _LEARNED = (*runs.SHIPPED, "untrained")
 # The usual opponents: each is the env's search, under these fields.
 OPPONENTS: dict[str, dict[str, Any]] = {
@@ -72,11 +73,7 @@ def split_fields(policy: Policy, scenario: Scenario) -> tuple[Policy, dict[str, 
 
 def bare(policy: Policy) -> Policy:
     """Without its options and fields. A folder's own name may hold an @."""
-    while (
-        isinstance(policy, str)
-        and re.search("@[^@]*=[^@]*$", policy)
-        and not os.path.exists(policy)
-    ):
+    while isinstance(policy, str) and _LAST_OPTION.search(policy) and not os.path.exists(policy):
         policy = policy.rpartition("@")[0]
     return policy
 

@@ -35,12 +35,8 @@ class Cell(NamedTuple):
     def modules(self) -> list[ModuleType]:
         """Those of the user's that define the task's ``Problem``."""
         classes = self.registered.get(PROBLEM, object).__mro__
-        own = (
-            x
-            for x in classes
-            if issubclass(x, Problem) and not x.__module__.startswith("noma_gym.")
-        )
-        return [sys.modules[x.__module__] for x in own]
+        names = {x.__module__ for x in classes if issubclass(x, Problem)}
+        return [sys.modules[name] for name in sorted(names) if not name.startswith("noma_gym.")]
 
     def recipe(self) -> dict[str, Any]:
         """Everything that the result depends on."""
@@ -48,9 +44,7 @@ class Cell(NamedTuple):
         fields = {name: plain.get(name) for name in self.registered} | self.task.fields
         if PROBLEM in self.registered:  # so that an edit to its code is played anew
             fields = plain
-            files = files | {
-                x.__name__: Path(x.__file__ or "").read_bytes() for x in self.modules()
-            }
+            files |= {x.__name__: Path(str(x.__file__)).read_bytes() for x in self.modules()}
         return {
             "env": self.task.env_id,
             "fields": {k: v for k, v in fields.items() if k not in FILE_FIELDS},

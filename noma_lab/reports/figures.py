@@ -125,9 +125,8 @@ def _by_policy(name: str, rows: list[dict[str, Any]]) -> Figure:
 
 
 def _quality_against_time(rows: list[dict[str, Any]], of_a_problem: bool) -> Figure:
-    key, label, unit = (
-        ("reward", "reward a step", 1) if of_a_problem else ("score_bps", "score (Mbit/s)", 1e6)
-    )
+    key, unit = ("reward", 1) if of_a_problem else ("score_bps", 1e6)
+    label = "reward a step" if of_a_problem else "score (Mbit/s)"
     figure, axes = _axes("Quality against time", "time for a decision (ms)", label)
     named = []
     for i, row in enumerate(rows):

@@ -112,9 +112,8 @@ def _to_scale(column: Column, rows: list[dict[str, Any]]) -> Column:
     if column.key.startswith("reward"):
         title = "Reward" if column.key == "reward" else "Gain"
         return column._replace(title=title, digits=_own_column("reward", rows).digits)
-    sizes = [
-        row.get("bits_per_joule" if "/J" in column.unit else "sum_rate_bps", 0) for row in rows
-    ]
+    largest = "bits_per_joule" if "/J" in column.unit else "sum_rate_bps"
+    sizes = [row.get(largest, 0) for row in rows]
     if column.unit.startswith("Mbit") and max(sizes) < 1e6:
         prefix, factor = ("k", 1e-3) if max(sizes) >= 1e3 else ("", 1)
         return column._replace(unit=prefix + column.unit[1:], factor=factor, digits=3)

@@ -255,3 +255,9 @@ def test_a_zip_that_has_lost_its_normalisation_is_noticed(tmp_path):
     model.learn(1).save(tmp_path / "model.zip")
     with pytest.warns(UserWarning, match="VecNormalize"):
         compared(WATER, [tmp_path / "model.zip"], reference=None)
+
+
+def test_a_run_from_python_is_resumed_by_command(cli):
+    agents.train("a", WATER, algo="grpo", steps=0, progress=False)
+    assert "Saved a" in cli(f"train --resume --env own_problems:{WATER} --steps 1 --out a")
+    assert "The run has env" in cli(f"train --resume --env {RATES} --out a", fails=True)
