@@ -105,7 +105,7 @@ def worth_of_leftovers(problem: Harvesting) -> Any:
     return np.array(worth)
 
 
-def main(steps: int = 100_000, episodes: int = 100) -> None:
+def main(steps: int = 200_000, episodes: int = 200) -> None:
     rows = {name: name for name in ("water_filling", "greedy", *Harvesting().rules())}
     with tempfile.TemporaryDirectory() as folder:
         run = agents.train(Path(folder, "ppo"), ID, steps=steps)
