@@ -16,6 +16,7 @@ from noma_gym.problems import PLAY, ProblemSimulator, State, advances, same
 _SAMPLES = (16, 64, 256, 1024, 4096, 16384)
 _RANDOM_TRIES = 8  # for each start
 _SETTLED, _SETTLED_ON_SAMPLES = 1e-6, 1e-3  # of the range of the first tries' rewards
+_MISLED = 0.02  # the part of a plan's reward that more samples may take away
 
 
 class FromTheState(Baseline):
@@ -76,17 +77,20 @@ class Search(FromTheState):
         if not self._simulator.draws_hidden:
             unused = calls.rng_at((0, 0), PLAY, 0)
             rewards = partial(calls.rewards, state, rng_of=lambda _: unused)
-            starts, width = ranked(rewards, first, self._starts)
-            found = [*improved(rewards, starts, 1.0, _SETTLED * width), *by_rules]
+            starts, values = ranked(rewards, first, self._starts)
+            found = [*improved(rewards, starts, 1.0, _SETTLED * np.ptp(values)), *by_rules]
             if not calls.rng_was_used():  # as it may be for only some states or actions
                 # Each is played alone, so that its reward is the env's to the last digit.
                 return max(found, key=lambda x: calls.play(state, x, (0, 0), 0)["reward"])
         for count in self._samples:
             rewards = partial(calls.rewards, state, rng_of=EvenSamples(count).at, samples=count)
             if (effort := self._samples[0] / count) == 1:
-                starts, width = ranked(rewards, first, self._starts)
-            found = [*improved(rewards, starts, effort, _SETTLED_ON_SAMPLES * width), *by_rules]
-            starts = ranked(rewards, np.unique(found, axis=0), self._starts)[0]
+                starts, values = ranked(rewards, first, self._starts)
+                settled = _SETTLED_ON_SAMPLES * min(np.ptp(values), abs(values.max()))
+            elif values.max() - rewards(starts[:1])[0] > _MISLED * abs(values.max()):
+                effort = 0.5  # the fewer samples lacked a rare event, so the best may lie far off
+            found = [*improved(rewards, starts, effort, settled), *by_rules]
+            starts, values = ranked(rewards, np.unique(found, axis=0), self._starts)
         return starts[0]
 
 

@@ -20,10 +20,10 @@ _SPREAD = 0.4  # in radians, at first
 _NUDGE = 1e-7
 
 
-def ranked(objective: Objective, points: Array, count: int) -> tuple[Array, float]:
-    """The best ``count``, in order, and the range of all their values."""
+def ranked(objective: Objective, points: Array, count: int) -> tuple[Array, Array]:
+    """The best ``count``, in order, and all the values."""
     values = objective(points)
-    return points[np.argsort(-values, kind="stable")[:count]], np.ptp(values)
+    return points[np.argsort(-values, kind="stable")[:count]], values
 
 
 def improved_actions(
@@ -33,7 +33,7 @@ def improved_actions(
     shape, starts = (-1, *space.shape), first.reshape(len(first), -1)
     if not isinstance(space, Box):
         choices = np.ravel(space.nvec if space.shape else space.n)
-        if effort == 1:
+        if effort >= 0.5:
             starts = _best_choices(lambda x: rewards(x.reshape(shape)), starts, choices, rng)
         return starts.reshape(shape)
     low, high = space.low.ravel().astype(float), space.high.ravel().astype(float)

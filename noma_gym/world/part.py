@@ -29,6 +29,7 @@ class Part:
 
     @staticmethod
     def fields(_scenario: Scenario, /) -> list[Field]:
+        """What it adds to the observation, by writing into ``world.present.extra``."""
         return []
 
     @staticmethod
@@ -42,7 +43,10 @@ class Part:
         return 0
 
     def advance(self, world: State) -> None:
-        """Bring the world to ``world.step``. At ``world.tick`` 0, start an episode."""
+        """Bring the world to ``world.step``. At ``world.tick`` 0, start an episode.
+
+        A part that changes received powers then calls ``world.associate``.
+        """
         raise NotImplementedError
 
     def mark_urgent(self, world: State, user: Array, urgent_bps: Array) -> None:

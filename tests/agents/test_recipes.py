@@ -1,11 +1,10 @@
 """A run's settings: the recipes, and what users change in them."""
 
-import re
 from pathlib import Path
 
 import pytest
 import torch
-from reference import LIVE, REUSE, ROOT, SMALL
+from reference import LIVE, REUSE, SMALL
 from stable_baselines3 import PPO
 
 import agents
@@ -90,11 +89,19 @@ def test_no_new_run_gets_a_retired_network(env_id, algo):
     assert name == ("queued_band" if (env_id, algo) == (LIVE, "gradient") else "shared_band")
 
 
-def test_the_docs_learner_plugs_in_and_learns(tmp_path, monkeypatch):
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    names = {"torch": torch, "simulator_of": simulator_of}
-    exec(re.search(r"def losses.*?(?=```)", page, re.DOTALL)[0], names)
-    monkeypatch.setitem(OWN_LEARNERS, "best_try", names["losses"])
+def towards_the_best_try(model, env, settings):
+    seen = env.reset()
+    while True:
+        mean = model.policy._predict(torch.as_tensor(seen), deterministic=True)
+        tries = mean.detach()[:, None] + 0.05 * torch.randn(len(mean), 16, mean.shape[1])
+        rewards = simulator_of(env).rewards_of(tries.numpy())
+        best = tries[range(len(mean)), rewards.argmax(1)]
+        yield (mean - best).square().mean(), rewards.size
+        seen = env.step(mean.detach().numpy())[0]
+
+
+def test_a_new_learner_plugs_in_and_learns(tmp_path, monkeypatch):
+    monkeypatch.setitem(OWN_LEARNERS, "best_try", towards_the_best_try)
     monkeypatch.setitem(MODELS, "best_try", MODELS["ppo"])
     monkeypatch.setitem(RECIPES["untuned"], "best_try", {"n_envs": 16, "learning_rate": 3e-3})
     monkeypatch.setattr(runs, "ALGORITHMS", (*runs.ALGORITHMS, "best_try"))

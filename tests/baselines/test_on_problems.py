@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import spaces
-from own_problems import ASSIGNMENT, BATTERY, RATE, TABLE, WATER, RateChoice, registered
+from own_problems import ASSIGNMENT, BATTERY, RATE, TABLE, WATER, RateChoice, RateTable, registered
 from scipy import stats
 
 import baselines
@@ -135,3 +135,20 @@ def test_the_searchs_samples_have_the_laws_that_play_asks_for(draw, law):
     assert min(stats.kstest(x, law.cdf).pvalue for x in (first, second)) > 0.01
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.2
     assert np.array_equal(draw(samples.at(3)), [first[3], second[3]])
+
+
+@pytest.mark.parametrize("base", [RateChoice, RateTable])
+def test_it_plans_for_an_outage_that_its_first_samples_lack(base):
+    """A failure costs 100, so the best rate fails once in some 70 tries."""
+
+    def play(self, state, action, rng):
+        decoded = np.log2(1 + rng.exponential() * 4000) >= self.rate(action)
+        return {"reward": np.where(decoded, self.rate(action), -100)}
+
+    def mean_reward(rate):
+        return (rate + 100) * np.exp(-(2.0**rate - 1) / 4000) - 100
+
+    env = gym.make(registered(base, play=play))
+    ((_, action),) = decisions(env, 1)
+    best = mean_reward(np.arange(0, 8, 0.5 if base is RateTable else 0.001)).max()
+    assert mean_reward(env.unwrapped.scenario.rate(action)) == pytest.approx(best, rel=2e-3)
