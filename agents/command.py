@@ -71,7 +71,7 @@ def _base_task(start_from: str | None) -> Task | None:
     if start_from is None or start_from in runs.SHIPPED:
         return None
     source = runs.read_config(Path(start_from))
-    if "spaces" in source.settings:  # of a problem
+    if source.is_of_a_problem:
         return source.task
     usual = Task(source.env).resolved()
     kept = ("spectrum", "cluster_size", "dynamics", "deadline_steps", "shield")

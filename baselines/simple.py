@@ -4,12 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from baselines.policy import Baseline
 from noma_gym.arrays import Array
 from noma_gym.checks import check_count
 from noma_gym.config import Scenario
+from noma_gym.core import random_actions
 from noma_gym.hetnet.action import action_length
 from noma_gym.hetnet.observation import Observation
 from noma_gym.hetnet.slave import Allocation
@@ -31,14 +31,7 @@ class Random(Baseline):
         return own_spaces(self.scenario)[1]
 
     def actions_for(self, observations: Array) -> Array:
-        space, count = self._space, len(observations)
-        if isinstance(space, Box):
-            return self._rng.uniform(space.low, space.high, (count, *space.shape)).astype(
-                space.dtype
-            )
-        return self._rng.integers(
-            space.nvec if space.shape else space.n, size=(count, *space.shape)
-        )
+        return random_actions(self._space, self._rng, len(observations))
 
 
 class Equal(Baseline):

@@ -14,7 +14,7 @@ from noma_gym.kinds import is_frozen, make_simulator
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
 from noma_lab.evaluation.held_back import on_unseen_points, points_caption
-from noma_lab.evaluation.own_fields import as_played, fields_of
+from noma_lab.evaluation.own_fields import fields_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.progress import Progress, Report, silently
 from noma_lab.evaluation.rows import rows_of
@@ -154,7 +154,9 @@ class Plan:
         """What the results say of a user's ``Problem``, whose numbers may differ by row."""
         if not isinstance(scenario := self.task.scenario(), ProblemScenario):
             return {}
-        rows = [as_played(self.task, x)[0] for x in self.everyone() if fields_of(self.task, x)]
+        rows = [
+            self.task.changed(**own) for x in self.everyone() if (own := fields_of(self.task, x))
+        ]
         simulators = [make_simulator(task.scenario()) for task in (self.task, *rows)]
         numbers = [*dict.fromkeys(name for x in simulators for name in x.metric_names)]
         taken = {*tables.NOT_A_PROBLEMS, *self.own_metrics}

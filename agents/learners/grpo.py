@@ -32,8 +32,8 @@ _DAMPING = 0.3
 def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
     policy, simulator, pairs = model.policy, simulator_of(env), settings["pairs"]
     space = simulator.action_space
-    low, high = torch.as_tensor(space.low).flatten(), torch.as_tensor(space.high).flatten()
-    spread = ((high - low) / 2).float().clamp(min=1e-30)  # of each entry's noise
+    low, high = (torch.as_tensor(bound).float().flatten() for bound in (space.low, space.high))
+    spread = ((high - low) / 2).clamp(min=1e-30)  # of each entry's noise
     if is_ours := isinstance(simulator.scenario, Scenario):
         spread[: 2 * env.scenario.n_slots] = settings.get("split_noise", 1.0)
     seen: Any = env.reset()
@@ -56,10 +56,7 @@ def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tu
         log_probability = -(((actions - mean[:, None]) / noise).square() / spread).sum(2) / 2
         loss = -(advantage.float() * log_probability).mean()
         if not is_ours:  # beyond a bound all tries would be clipped alike, and teach nothing
-            loss = (
-                loss
-                + ((mean - mean.clamp(low.float(), high.float())).square() / spread).sum(1).mean()
-            )
+            loss = loss + ((mean - mean.clamp(low, high)).square() / spread).sum(1).mean()
         yield loss, reward.numel()
 
         seen = env._move_on(mean.detach().unflatten(1, space.shape).numpy())

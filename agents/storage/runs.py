@@ -50,8 +50,12 @@ class RunConfig:
     ranges: Ranges = dataclasses.field(default_factory=dict)
 
     @property
+    def is_of_a_problem(self) -> bool:
+        return self.kind == ProblemSimulator.name
+
+    @property
     def task(self) -> Task:
-        if self.kind == ProblemSimulator.name:  # whose class gives the rest
+        if self.is_of_a_problem:  # whose class gives the rest
             return Task(self.env, {name: self.scenario[name] for name in self.settings["fields"]})
         is_known = ":" in self.env or self.env in gym.registry  # a user's id may be gone
         return Task(self.env if is_known else DEFAULT_ID, self.scenario)
@@ -63,14 +67,15 @@ class RunConfig:
 
     def record(self) -> dict[str, Any]:
         """What a model that leaves the folder, as a zip or in ONNX, says of its training."""
-        spaces = self.settings.get("spaces")  # of a Problem
+        if self.is_of_a_problem:
+            depends_on = {"spaces": self.settings["spaces"]}
+        else:
+            depends_on = trained_with(self.kind, self.scenario)
         return {
             "env": self.env,
             "kind": self.kind,
             "policy": self.policy,
-            "trained_with": {"spaces": spaces}
-            if spaces
-            else trained_with(self.kind, self.scenario),
+            "trained_with": depends_on,
             "trained_on": self.trained_on,
             "ranges": self.ranges,
         } | ({"memory": self.settings["memory"]} if self.settings.get("memory") else {})
@@ -128,7 +133,7 @@ def read_config(folder: Path) -> RunConfig:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
         if not isinstance(config.kind, str | None):
             raise TypeError(f"no kind {config.kind!r}")
-        if config.kind == ProblemSimulator.name:
+        if config.is_of_a_problem:
             return config
         # A field that is newer than the run has the default, which keeps the run's episodes.
         fields, record = Task().resolved() | config.scenario, config.trained_on

@@ -26,9 +26,9 @@ def _is_plain(value: Any) -> bool:
 
 def given_in_python(task: Task) -> list[str]:
     """The fields that their stored value would not bring back: a lambda, an instance, an array."""
-    names = task.resolved()
     if isinstance(task.scenario(), ProblemScenario):
         return [name for name, given in task.fields.items() if not _is_plain(given)]
+    names = task.resolved()
     return [n for n, given in task.fields.items() if callable(given) and _loads(names[n]) != given]
 
 
@@ -73,7 +73,7 @@ def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) 
     for name, value in changes_in(hyper, config.algo, config.policy, task.scenario()).items():
         if kept.get(name) != value:
             raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
-    if "spaces" in config.settings:  # a problem's code may have changed
+    if config.is_of_a_problem:  # whose code may have changed
         check_weights("the run", config.record(), task.scenario())
     digests = task.scenario().survey.sha256
     for name, then in config.scenario.items():

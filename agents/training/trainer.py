@@ -28,7 +28,6 @@ from agents.training.turns import Turns, for_sb3
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
 from noma_gym.kinds import allocates, is_frozen
-from noma_gym.problems import ProblemSimulator
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _FROZEN_NETWORKS, _EPISODES = 512, 64  # that a run is validated on
@@ -124,7 +123,7 @@ class Trainer:
         model._current_progress_remaining = max(1 - done / config.steps, 0)
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * min(done, config.steps) / config.steps)) / 2
-        is_stock = config.kind == ProblemSimulator.name and config.algo not in OWN_LEARNERS
+        is_stock = config.is_of_a_problem and config.algo not in OWN_LEARNERS
         rate = config.settings["learning_rate"]
         model.lr_schedule = ConstantSchedule(rate if is_stock else rate * decay)
         if config.algo in OWN_LEARNERS:  # SB3's own algorithms read the schedule

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from noma_gym.arrays import Array
+from noma_gym.core import choices_in
 
 Objective: TypeAlias = Callable[[Array], Array]  # from (tries, entries) to (tries,)
 _TRIED_IN_FULL = 4096
@@ -31,10 +31,11 @@ def improved_actions(
 ) -> Array:
     """A few good actions, from ranked ones. With less than full ``effort`` it only refines."""
     shape, starts = (-1, *space.shape), first.reshape(len(first), -1)
-    if not isinstance(space, Box):
-        choices = np.ravel(space.nvec if space.shape else space.n)
+    if (choices := choices_in(space)) is not None:
         if effort >= 0.5:
-            starts = _best_choices(lambda x: rewards(x.reshape(shape)), starts, choices, rng)
+            starts = _best_choices(
+                lambda x: rewards(x.reshape(shape)), starts, np.ravel(choices), rng
+            )
         return starts.reshape(shape)
     low, high = space.low.ravel().astype(float), space.high.ravel().astype(float)
 

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_BATCH, MAX_THREADS, InputError, check_count, check_memory
 from noma_gym.compiled import Workers, key_of, next_episode
 from noma_gym.config import Scenario
-from noma_gym.core.actions import checked_action, checked_choice
+from noma_gym.core.actions import checked_action, checked_choice, choices_in
 from noma_gym.core.outcome import Outcome, users_as_text
 from noma_gym.core.own_rewards import OwnRewards
 from noma_gym.world import REPLAY_OPTIONS, World, checked_replay
@@ -235,12 +234,11 @@ class Episodes(ABC):
 
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's action, or a batch of them, as ``step`` takes it."""
-        space = self.action_space
-        if isinstance(space, Box):
-            checked = checked_action(action, (*batch_shape, *space.shape))
+        shape = (*batch_shape, *self.action_space.shape)
+        if (choices := choices_in(self.action_space)) is None:
+            checked = checked_action(action, shape)
         else:
-            choices = space.nvec if space.shape else space.n
-            checked = checked_choice(action, (*batch_shape, *space.shape), choices)
+            checked = checked_choice(action, shape, choices)
         return checked if batch_shape else checked[None]
 
     def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:

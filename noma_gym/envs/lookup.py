@@ -33,7 +33,7 @@ def scenario_of(env: Any) -> Scenario:
         return env
     inner = getattr(env, "unwrapped", env)
     if hasattr(type(inner), "change_scenario"):
-        return getattr(inner, "_played_scenario", inner.scenario)
+        return inner._played_scenario
     try:
         ask = env.get_attr if hasattr(env, "get_attr") else inner.call
         shown, played = ask("scenario"), ask("_played_scenario")

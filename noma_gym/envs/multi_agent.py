@@ -53,7 +53,7 @@ class NomaParallelEnv(ParallelEnv):
         else:
             check_unwrapped_spaces(env, "parallel_env")
             self._env, self.spec = env, env.unwrapped.spec
-        check_allocates(scenario_of(self._env), "parallel_env", "there is one agent: use gym.make")
+        check_allocates(self._played_scenario, "parallel_env", "there is one agent: use gym.make")
         self.render_mode = self._env.render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
         self.possible_agents = [*self._stations]
@@ -82,6 +82,10 @@ class NomaParallelEnv(ParallelEnv):
     @property
     def scenario(self) -> Scenario:
         return self._env.unwrapped.scenario
+
+    @property
+    def _played_scenario(self) -> Scenario:
+        return scenario_of(self._env)
 
     def change_scenario(self, **fields: Any) -> None:
         self._env.unwrapped.change_scenario(**fields)

@@ -12,6 +12,7 @@ from gymnasium import spaces
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
+from noma_gym.core import choices_in, random_actions
 from noma_gym.problems.problem import Problem, State
 
 Episode: TypeAlias = tuple[int, int]  # its seed's key, and its place in that seed's sequence
@@ -58,7 +59,7 @@ class CheckedProblem:
         if not _is_playable(space):
             fix = "Return a Box with finite bounds, or a Discrete or flat MultiDiscrete from 0."
             raise self.fault("action_space", f"returns {space}. {fix}")
-        self.choices = getattr(space, "nvec", getattr(space, "n", None))  # of each entry; or a Box
+        self.choices = choices_in(space)
         bounds = (space.low, space.high) if self.choices is None else (0, self.choices - 1)
         self._low, self._high = (np.array(bound, float) for bound in bounds)
         self.shapes: dict[str, dict[str, tuple[int, ...]]] = {}  # of each method's first answer
@@ -130,10 +131,7 @@ class CheckedProblem:
         return inside if self.choices is None else inside.astype(np.int64)
 
     def random_actions(self, rng: np.random.Generator, count: int) -> Array:
-        space, shape = self.action_space, (count, *self.action_space.shape)
-        if self.choices is None:
-            return rng.uniform(space.low, space.high, shape).astype(space.dtype).astype(float)
-        return rng.integers(self.choices, size=shape)
+        return self.inside(random_actions(self.action_space, rng, count))  # as play gets them
 
     def rng_at(self, episode: Episode, stream: int, step: int) -> np.random.Generator:
         """Philox counts, so moving it is much quicker than seeding a new generator."""
