@@ -10,6 +10,7 @@ from noma_gym.checks import InputError, require, unknown
 from noma_gym.config import (
     Task,
     add_task_arguments,
+    check_field_names,
     fields_from,
     parse_value,
     read_toml,
@@ -87,8 +88,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--resume needs the run's folder: give --out.")
     else:
         env_id, fields = fields_from(arguments)
-        for name in fields.keys() - (known := runs.read_config(arguments.out).scenario.keys()):
-            raise unknown("field of the run:", name, known)
+        if not (config := runs.read_config(arguments.out)).is_of_a_problem:
+            check_field_names(fields)
+        for name in fields.keys() - config.scenario.keys():
+            raise unknown("field of the run:", name, config.scenario)
     flags = {name: getattr(arguments, name) for name in _FLAGS}
     training, hyper = require("agents.training", "Training", "train"), _hyper(arguments.hyper)
     with given_or_new(arguments.out, "runs") as folder:

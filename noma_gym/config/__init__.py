@@ -26,6 +26,7 @@ from noma_gym.config.scenario import (
     PAIRING_FRAMES,
     SURVEY_FIELDS,
     Scenario,
+    check_field_names,
     make_scenario,
     users_travel,
 )

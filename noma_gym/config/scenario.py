@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from noma_gym.checks import (
@@ -400,12 +400,17 @@ def users_travel(scenario: Scenario) -> bool:
     return scenario.moving and scenario.rx_power_file is None and scenario.channel is None
 
 
+def check_field_names(given: Iterable[str]) -> None:
+    names = [field.name for field in dataclasses.fields(Scenario)]
+    for name in given:
+        if name not in names:
+            check_not_another_word(name)
+            raise unknown("scenario field", name, names)
+
+
 def make_scenario(**keywords: Any) -> Any:
     """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion. Or a ``Problem``'s."""
     if PROBLEM in keywords:
         return ProblemScenario.of(as_callable(keywords.pop(PROBLEM)), keywords)
-    names = [field.name for field in dataclasses.fields(Scenario)]
-    for name in (x for x in keywords if x not in names):
-        check_not_another_word(name)
-        raise unknown("scenario field", name, names)
+    check_field_names(keywords)
     return Scenario(**keywords)

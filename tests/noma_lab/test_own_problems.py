@@ -261,3 +261,10 @@ def test_a_run_from_python_is_resumed_by_command(cli):
     agents.train("a", WATER, algo="grpo", steps=0, progress=False)
     assert "Saved a" in cli(f"train --resume --env own_problems:{WATER} --steps 1 --out a")
     assert "The run has env" in cli(f"train --resume --env {RATES} --out a", fails=True)
+
+
+def test_a_resumed_runs_unknown_field_gets_the_advice_of_its_own_id(cli):
+    agents.train("ours", SMALL, steps=0, progress=False)
+    agents.train("own", WATER, algo="grpo", steps=0, progress=False)
+    assert "Set macro_power_dbm" in cli("train --resume --set snr=3 --out ours", fails=True)
+    assert "Did you mean 'snr_db'" in cli("train --resume --set snr=3 --out own", fails=True)
