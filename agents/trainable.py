@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from noma_gym.config import Scenario
+from noma_gym.config import ProblemScenario, Scenario
 from noma_gym.core import CLOSED_FORM, radio_of
 from noma_gym.kinds import is_frozen, line_for
+from noma_gym.problems import MISO, Multicarrier, Uplink
 
 
 class Training(NamedTuple):
@@ -55,7 +56,15 @@ TRAINING = {
         None,
     ),
 }
+_SINGLE_CELL_POLICIES = TRAINING["Problem"].policies | {"grpo": ("cluster", "mlp")}
 
 
 def training_of(scenario: Scenario) -> Training:
-    return line_for(scenario, TRAINING, "training")
+    training = line_for(scenario, TRAINING, "training")
+    if isinstance(scenario, ProblemScenario) and getattr(scenario.problem, "precoder", "") != "raw":
+        own = type(scenario.problem)
+        for ours in (Uplink, Multicarrier, MISO):  # or a subclass that observes and acts alike
+            if (own.observe, own.action_space) == (ours.observe, ours.action_space):
+                policy_class, told = f"{ours.__name__}Policy", ("n_users", "access")
+                return Training(training.heading, _SINGLE_CELL_POLICIES, policy_class, (), told)
+    return training

@@ -7,7 +7,7 @@ from baselines.bound import UpperBound, upper_bound
 from baselines.centralized import Centralized
 from baselines.dynamic import Clairvoyant, MaxWeight, Robust
 from baselines.evolution import Evolution
-from baselines.on_problems import policies_of
+from baselines.on_problems import policies_of, rows_of
 from baselines.optimal import Optimal
 from baselines.placing import Isolate, Rank, Search
 from baselines.shared_band import Uncoordinated, Wmmse
@@ -56,6 +56,10 @@ def _classes_for(scenario: Scenario) -> dict[str, Any]:
     return {"random": Random} | _BY_KIND.get(kind_of(scenario).name, {})
 
 
+def _rows_for(scenario: Scenario) -> dict[str, str]:
+    return rows_of(scenario.problem) if isinstance(scenario, ProblemScenario) else {}
+
+
 def _names() -> tuple[str, ...]:
     return ("random", *dict.fromkeys(name for classes in _BY_KIND.values() for name in classes))
 
@@ -83,6 +87,12 @@ def make(name: str, env: Any, **options: Any) -> Any:
         raise InputError(
             f"{name} is a row of compare, with an env of its own. Here, make optimal on an env "
             "with cluster_size=1 and shares='softmax', or with power_split='fixed' or 'ftpa'."
+        )
+    if name not in classes and name in (rows := _rows_for(scenario)):
+        policy, *fields = rows[name].split("@")
+        raise InputError(
+            f"{name} is a row of compare, with an env of its own. Here, make {policy} on an env "
+            f"with {' and '.join(fields)}."
         )
     if name not in classes and isinstance(scenario, ProblemScenario):
         why = "With advance, the search sees one step. Use greedy. " if name == "optimal" else ""

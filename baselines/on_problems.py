@@ -8,10 +8,10 @@ import numpy as np
 
 from baselines.policy import Baseline
 from baselines.search.black_box import improved_actions, ranked
-from baselines.search.even_samples import EvenSamples
+from baselines.search.even_samples import mean_rewards
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, whole
-from noma_gym.problems import PLAY, ProblemSimulator, State, advances, same
+from noma_gym.problems import PLAY, CheckedProblem, ProblemSimulator, State, advances, same
 
 _SAMPLES = (16, 64, 256, 1024, 4096, 16384)
 _RANDOM_TRIES = 8  # for each start
@@ -66,12 +66,13 @@ class Search(FromTheState):
 
     def decide(self, state: State) -> Array:
         if self._last is None or not same(state, self._last[0]):
-            self._last = state, self._search(state)
+            self._last = state, self._search(state, self._calls)
         return self._last[1]
 
-    def _search(self, state: State) -> Array:
-        calls, rng = self._calls, np.random.default_rng(0)
+    def _search(self, state: State, calls: CheckedProblem) -> Array:
+        rng = np.random.default_rng(0)
         by_rules = [calls.action_of(name, x, state) for name, x in calls.problem.rules().items()]
+        by_rules += calls.warm_starts(state, lambda x: self._search(state, CheckedProblem(x)))
         first = np.array([*by_rules, *calls.random_actions(rng, _RANDOM_TRIES * self._starts)])
         improved = partial(improved_actions, space=calls.action_space, rng=rng)
         if not self._simulator.draws_hidden:
@@ -82,8 +83,11 @@ class Search(FromTheState):
             if not calls.rng_was_used():  # as it may be for only some states or actions
                 # Each is played alone, so that its reward is the env's to the last digit.
                 return max(found, key=lambda x: calls.play(state, x, (0, 0), 0)["reward"])
+        # Many samples in one call are much quicker, if play is seen to broadcast over them.
+        both_ways = (mean_rewards(calls, state, _SAMPLES[0], x, first[-7:]) for x in (False, True))
+        at_once = calls.problem.vectorized and np.allclose(*both_ways, rtol=1e-9, atol=0)
         for count in self._samples:
-            rewards = partial(calls.rewards, state, rng_of=EvenSamples(count).at, samples=count)
+            rewards = partial(mean_rewards, calls, state, count, at_once)
             if (effort := self._samples[0] / count) == 1:
                 starts, values = ranked(rewards, first, self._starts)
                 settled = _SETTLED_ON_SAMPLES * min(np.ptp(values), abs(values.max()))
@@ -113,3 +117,11 @@ def policies_of(problem: Any) -> dict[str, Any]:
             raise InputError(f"{title} has {name!r}, which is the name of our search. Rename it.")
     own = {name: partial(Rule, name) for name in rules}
     return dict.fromkeys((search_of(problem), "greedy"), Search) | own
+
+
+def rows_of(problem: Any) -> dict[str, str]:
+    rows = problem.rows()
+    if not isinstance(rows, dict) or not all(isinstance(x, str) for x in (*rows, *rows.values())):
+        example = '{"oma": "optimal@access=oma"}'
+        raise InputError(f"{type(problem).__name__}.rows must return a dict such as {example}.")
+    return rows

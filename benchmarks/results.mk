@@ -145,7 +145,7 @@ subband-results: $(call on,Subbands Pairing)
 	$(STOCK) Pairing PPO 100000
 RUSH_SEARCH := max_weight@steps=1000
 rush-results: $(REMEMBERING)
-	$(BIN)/python -m noma_lab.fit_forecast
+	$(BIN)/python -m benchmarks.fit_forecast
 	$(COMPARE) $(Rush) --seed 1000000 --episodes 64 --out results/memory \
 		--policies $(call listed,max_weight@memory=8 max_weight clairvoyant pretrained $(REMEMBERING))
 	$(COMPARE) $(Rush) --episodes 32 --out results/levels-only \
@@ -161,7 +161,7 @@ stock-results: $(VENV)/.installed
 	$(BIN)/python examples/graph_network.py
 
 pretrained: runs
-	$(BIN)/python -m noma_lab.ship $R
+	$(BIN)/python -m benchmarks.ship $R
 
 # $(call timed,NAME,SEARCH,BUDGETS,FLAGS)
 timed = $(BIN)/noma-gym export pretrained $(call flags_of,$(1)) --overwrite --out results/timed/$(1).onnx && \

@@ -7,9 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.storage import runs
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import DEFAULT_ID, ProblemScenario, Scenario, Task, seeds_for_testing
+from noma_gym.core import REWARD_SCALE_BPS
 from noma_gym.kinds import is_frozen, make_simulator
 from noma_lab.evaluation import policies as naming
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
@@ -25,6 +28,7 @@ from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
 
 EPISODES, SLOW_EPISODES = 200, 40  # the second where a search is long, and runs at every step
+_AS_ON_OUR_IDS = ("score_bps", "sum_rate_bps", "spectral_efficiency")
 _NOT_ASKED_FOR = ", as the reference. To skip it, pass --reference none (in Python, reference=None)"
 
 
@@ -83,6 +87,12 @@ def _entries(
             fields, stuck = fields_of(task, done[0]), sum(map(naming.never_improved, done))
             entries.append(Entry(label, sources, evaluations, curves, fields, stuck))
     return entries
+
+
+def _rewards_are_scores(played: Evaluation) -> bool:
+    """As on our own problems, but perhaps not on a subclass of one."""
+    score = np.array(played.episodes.get("score_bps", np.nan))
+    return np.allclose(score / REWARD_SCALE_BPS, played.episodes["reward"], 1e-9, 1e-15)
 
 
 def checked_metrics(metrics: Any) -> OwnMetrics:
@@ -146,8 +156,12 @@ class Plan:
         ends = [] if {*unfinished} & {*self.yardsticks} else _entries(task, self.yardsticks, played)
         base = entries[0].label if self.base in unfinished else self.base
         files, problem = points_caption(task, self.everyone()), self.problem
+        if problem and all(map(_rewards_are_scores, played.values())):
+            numbers = [name for name in problem["numbers"] if name not in _AS_ON_OUR_IDS]
+            problem = problem | {"numbers": numbers, "has_score": True}
         names = [*problem.get("numbers", ()), *self.own_metrics]
-        found = comparison(task, self.seeds, entries, ends, base, files, names)
+        by_reward = tables.has_no_score({"problem": problem})
+        found = comparison(task, self.seeds, entries, ends, base, files, names, by_reward)
         return found | {"unfinished": unfinished} | ({"problem": problem} if problem else {})
 
     def _of_its_problem(self) -> dict[str, Any]:

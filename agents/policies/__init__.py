@@ -3,6 +3,7 @@
 from agents.policies.off_policy import ClusterSacPolicy, ClusterTd3Policy
 from agents.policies.on_policy import ClusterPolicy, RunPolicy
 from agents.policies.placing import PlacingPolicy
+from agents.policies.single_cell import MISOPolicy, MulticarrierPolicy, UplinkPolicy
 from agents.policies.stations import Stations
 from agents.policies.subbands import SubbandPolicy
 

@@ -87,7 +87,7 @@ def export(run: str, task: Task, path: Path) -> float:
     Returns the largest difference between their actions.
     """
     if isinstance(task.scenario(), ProblemScenario):
-        raise InputError("export serves our own ids. On a Problem, use the run's model.zip.")
+        raise InputError("export does not serve an id that is a Problem. Use the run's model.zip.")
     require("onnxscript", "Exporting", "onnx")
     env, scenario = task.make_vec(_CHECKED_NETWORKS), task.scenario()
     player = load(run, env)

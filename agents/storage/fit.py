@@ -20,8 +20,10 @@ def trained_with(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
     return {name: fields[name] for name in (*_TRAINED_WITH, *own)}
 
 
-def spaces_as_text(scenario: Any) -> str:
-    """All that a problem's weights depend on."""
+def spaces_as_text(scenario: Any, policy: str) -> str:
+    """All that a problem's weights depend on. Our own network serves any size."""
+    if policy == "cluster" and (name := training_of(scenario).policy_class):
+        return f"the spaces of {name.removesuffix('Policy')} with access={scenario.problem.access}"
     seen, acts = own_spaces(scenario)
     return f"{seen.shape[0]} observed numbers and actions in {acts}"
 
@@ -44,7 +46,7 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
             "on that id, with compare or agents.load."
         )
     if "spaces" in trained:  # of a problem
-        if trained["spaces"] != (here := spaces_as_text(scenario)):
+        if trained["spaces"] != (here := spaces_as_text(scenario, record["policy"])):
             raise InputError(
                 f"The weights of {model} need {trained['spaces']}, and this env has {here}. Play "
                 f"it on {record['env']}, with the fields that it was trained with."

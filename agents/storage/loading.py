@@ -23,7 +23,7 @@ from agents.storage.spaces import ThroughCompact, spaces_through
 from agents.trainable import training_of
 from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario
+from noma_gym.config import Scenario, plain_fields
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
 from noma_gym.kinds import allocates
 from noma_gym.wrappers import Compact
@@ -42,7 +42,7 @@ def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     """The class of our policy for this kind of problem, or else SB3's MLP; and what it is told."""
     training = training_of(scenario)
     kind = getattr(policies, training.policy_class) if training.policy_class else ActorCriticPolicy
-    return kind, {name: getattr(scenario, name) for name in training.told_fields}
+    return kind, {name: plain_fields(scenario)[name] for name in training.told_fields}
 
 
 def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:

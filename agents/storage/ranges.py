@@ -34,6 +34,7 @@ def ranges_in(scenario: Scenario) -> Ranges:
         fields = {
             n: str(x) if isinstance(x, list) else x for n, x in plain_fields(scenario).items()
         }
+        fields.pop("episode_steps", None)
         return {"the problem": type(scenario.problem).__name__} | fields
     return ranges_of(plain_fields(scenario), scenario.survey.sha256)
 

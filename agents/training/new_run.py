@@ -176,7 +176,7 @@ def new_config(
     if functions := given_in_python(task):
         settings["given_in_python"] = functions
     if isinstance(scenario, ProblemScenario):
-        settings |= {"spaces": spaces_as_text(scenario), "fields": [*task.fields]}
+        settings |= {"spaces": spaces_as_text(scenario, policy), "fields": [*task.fields]}
     ranges = ranges_in(scenario)
     if mix:
         ranges = over_radios(fields) if settings["mix_radios"] else over_sizes(fields, files)

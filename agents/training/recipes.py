@@ -37,6 +37,8 @@ _OF_THE_TRAINER = {
 def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str]]:
     """The tables of ``recipes.toml`` that make up a run's recipe."""
     problem = training_of(scenario).heading(scenario)
+    if (problem, policy) == ("problem", "cluster"):
+        problem = "single_cell"
     if algo in RECIPES[problem] and (policy in ("cluster", "local") or not allocates(scenario)):
         return [(problem, algo)]
     if policy == "compact" or algo == "dqn":

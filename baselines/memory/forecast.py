@@ -1,7 +1,7 @@
 """Forecasts each link's present amplitude from its last reports, as a Rician law.
 
 The Wiener predictor for Clarke's model gives a first guess at the power. Power is not Gaussian, so
-a small network corrects that guess, and says how sure it is. ``python -m noma_lab.fit_forecast``
+a small network corrects that guess, and says how sure it is. ``python -m benchmarks.fit_forecast``
 fits its weights. Trained agents depend on them, so they stay as they are.
 """
 

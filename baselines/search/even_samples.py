@@ -4,13 +4,18 @@ A plan at the edge of an outage gains far more from evenly spread samples (a Sob
 from as many independent ones.
 """
 
+import contextlib
 import functools
 import math
 from typing import Any
 
 import numpy as np
 
+from noma_gym.arrays import Array
+from noma_gym.problems import CheckedProblem, State
+
 _DIMENSIONS = 256  # the first random numbers of a call of play. Later ones are independent
+_AT_ONCE = 64  # samples, in one call of play
 
 
 @functools.cache
@@ -30,8 +35,9 @@ class EvenSamples(np.random.Generator):
         super().__init__(np.random.PCG64(0))
         self._tables = _tables(count)
 
-    def at(self, sample: int) -> "EvenSamples":
-        self.bit_generator.state = self._tables["seeded"][sample]
+    def at(self, sample: int | Array) -> "EvenSamples":
+        """With an array of samples, each draw gets that array's axes in front."""
+        self.bit_generator.state = self._tables["seeded"][sample if isinstance(sample, int) else 0]
         self._sample, self._used = sample, 0
         return self
 
@@ -41,7 +47,8 @@ class EvenSamples(np.random.Generator):
         self._used += shape if isinstance(shape, int | np.integer) else math.prod(shape)
         if self._used > _DIMENSIONS:
             return getattr(np.random.Generator, law)(self, size=shape)
-        return self._tables[law][self._sample, first : self._used].reshape(shape)
+        numbers = self._tables[law][self._sample, first : self._used]
+        return numbers.reshape(numbers.shape[:-1] + np.broadcast_shapes(shape))
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         return low + np.subtract(high, low) * self._next("uniform", size, low, high)
@@ -63,3 +70,18 @@ class EvenSamples(np.random.Generator):
 
     def standard_exponential(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
         return self.exponential(size=size).astype(dtype)
+
+
+def mean_rewards(
+    calls: CheckedProblem, state: State, count: int, at_once: bool, actions: Array
+) -> Array:
+    """Over ``count`` samples. ``at_once`` tries them on an axis before the actions' own."""
+    rng = EvenSamples(count)
+    if at_once:
+        with contextlib.suppress(Exception):  # whatever is wrong, the plain way will say so
+            parts = np.arange(count).reshape(-1, min(count, _AT_ONCE), 1)
+            plays = (calls.problem.play(dict(state), actions.copy(), rng.at(x)) for x in parts)
+            rewards = np.concatenate([result["reward"] for result in plays])
+            if rewards.shape == (count, len(actions)) and np.isfinite(rewards).all():
+                return rewards.mean(axis=0)
+    return calls.rewards(state, actions, rng.at, count)

@@ -5,6 +5,7 @@ scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
 from noma_gym.config.presets import (
+    OUR_IDS,
     PRESETS,
     REAL_RADIO,
     beyond_preset,

@@ -5,13 +5,15 @@ import re
 from noma_gym.checks import InputError
 
 _WHAT_WE_HAVE = {
-    r"(imperfect_)?csi\w*|\w*estimation\w*": "Imperfect CSI is modelled as delayed reports: set "
-    "report_delay on a mobile id. There is no estimation error, and sic_error is another thing.",
+    r"(imperfect_)?csi\w*|\w*estimation\w*": "For an estimation error, set csi_error on "
+    "NomaHetNet-Uplink-v0, NomaHetNet-Multicarrier-v0 or NomaHetNet-MISO-v0. Here, imperfect CSI "
+    "is delayed reports: set report_delay on a mobile id. sic_error is another thing.",
     r"(access=)?(oma|ofdma|[tf]dma|orthogonal)": "For OMA, set cluster_size=1. On an id "
     "without sub-bands, access='hybrid' lets each cluster choose between NOMA and OMA.",
-    r"(access=)?(rsma|scma|sdma)|\w*(antenna|mimo|beam)\w*": "The model is power-domain NOMA with "
-    "one antenna at each end. An antenna's pattern can go into channel.",
-    r"(access=)?uplink": "The model is of the downlink alone.",
+    r"(access=)?(rsma|scma|sdma)|\w*(antenna|mi[ms]o|beam|precod)\w*": "This id is power-domain "
+    "NOMA with one antenna at each end, whose pattern can go into channel. NomaHetNet-MISO-v0 has "
+    "n_antennas, and SDMA and RSMA.",
+    r"(access=)?uplink": "This id is of the downlink. Use NomaHetNet-Uplink-v0.",
     r"(fading=|channel=)?(rayleigh|rician|ricean|nakagami)\w*": "Sub-bands always have "
     "Rayleigh fading. On the other ids it comes with block_fading=True, or over time with "
     "dynamics='mobile', and a channel_process gives any other law.",

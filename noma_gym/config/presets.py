@@ -55,6 +55,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"cluster_size": 2, "sic_error": 1e-3, "noise_dbm_per_hz": -167.0},
     "NomaHetNet-Pairing-v0": _ONE_CELL | _ON_SUBBANDS | {"n_subbands": 4, "clustering": "agent"},
 }
+# Each of these is a Problem. It is named, so that an env's spec can be stored as JSON.
+_PROBLEMS = {
+    f"NomaHetNet-{name}-v0": {PROBLEM: f"noma_gym.problems:{name}"}
+    for name in ("Uplink", "Multicarrier", "MISO")
+}
+OUR_IDS = PRESETS | _PROBLEMS
 
 
 def register(env_id: str, fields: dict[str, Any]) -> None:
@@ -67,7 +73,7 @@ def register(env_id: str, fields: dict[str, Any]) -> None:
 
 
 def register_envs() -> None:
-    for env_id, fields in PRESETS.items():
+    for env_id, fields in OUR_IDS.items():
         register(env_id, fields)
 
 
@@ -107,6 +113,6 @@ def preset(env_id: str) -> dict[str, Any]:
 
 def beyond_preset(env_id: str, fields: dict[str, Any]) -> list[str]:
     """The fields that are not merely what we registered. A stored spec holds a pair as a list."""
-    ours = PRESETS.get(env_id, {})
+    ours = OUR_IDS.get(env_id, {})
     given = {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
     return [name for name, x in given.items() if name not in ours or repr(x) != repr(ours[name])]

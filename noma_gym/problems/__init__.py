@@ -1,9 +1,19 @@
-"""System models that are written in plain NumPy: ``Problem``, and what makes an env of one.
+"""System models that are written in plain NumPy: ours, and what makes an env of any ``Problem``.
 
-They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``.
+They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``. Only the names in
+``__all__`` are public.
 """
 
-from noma_gym.problems.checked import PLAY, same
+from noma_gym.problems.checked import PLAY, CheckedProblem, same
 from noma_gym.problems.problem import Problem, State, advances, register
 from noma_gym.problems.simulator import ProblemSimulator
+from noma_gym.problems.single_cell import SingleCell
 from noma_gym.problems.trials import meet_the_same_states
+
+# isort: split
+# These take SingleCell from here, as a user's copy of one would.
+from noma_gym.problems.miso import MISO
+from noma_gym.problems.multicarrier import Multicarrier
+from noma_gym.problems.uplink import Uplink
+
+__all__ = ["MISO", "Multicarrier", "SingleCell", "Uplink"]

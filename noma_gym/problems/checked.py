@@ -117,14 +117,23 @@ class CheckedProblem:
         return rewards.reshape(samples, -1).mean(axis=0) if samples > 1 else rewards
 
     def action_of(self, name: str, rule: Callable[[State], Any], state: State) -> Array:
-        """A rule's. It may pass a bound by as much as rounding that bound to float32 explains."""
-        space, action = self.action_space, np.asarray(self._call(f"rules: {name}", rule, state))
+        return self._action(f"rules: {name}", self._call(f"rules: {name}", rule, state))
+
+    def warm_starts(self, state: State, search: Callable[[Problem], Array]) -> list[Array]:
+        starts = self._call("warm_starts", lambda x: self.problem.warm_starts(x, search), state)
+        if not isinstance(starts, list | tuple):
+            raise self.fault("warm_starts", f"returns {starts!r:.200}. Return a list of actions.")
+        return [self._action("warm_starts", x) for x in starts]
+
+    def _action(self, method: str, given: Any) -> Array:
+        """It may pass a bound by as much as rounding that bound to float32 explains."""
+        space, action = self.action_space, np.asarray(given)
         if action.shape == space.shape and action.dtype.kind in "fiub":
             inside = self.inside(np.nan_to_num(action))
             if abs(action - inside).max() <= 1e-6 * abs(inside).max():
                 return inside
         fix = "Give it that shape, and clip it."
-        raise self.fault(f"rules: {name}", f"gives {action}, which is outside {space}. {fix}")
+        raise self.fault(method, f"gives {action}, which is outside {space}. {fix}")
 
     def inside(self, actions: Array) -> Array:
         inside = np.minimum(np.maximum(actions, self._low), self._high)

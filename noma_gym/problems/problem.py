@@ -9,7 +9,7 @@ import gymnasium as gym
 
 from noma_gym import config
 from noma_gym.checks import InputError
-from noma_gym.config import PRESETS, PROBLEM, check_problem_fields, problem_fields
+from noma_gym.config import OUR_IDS, PROBLEM, check_problem_fields, problem_fields
 
 State: TypeAlias = dict[str, Any]
 # Of make, make_vec, compare, sweep and train, which would take a field of the same name for theirs.
@@ -59,9 +59,27 @@ class Problem(ABC):
         """The next state, from this one and what ``play`` returned. Without it, the state stays."""
         return state
 
+    def rows(self) -> dict[str, str]:
+        """Short names for rows with fields of their own: ``{"oma": "optimal@access=oma"}``."""
+        return {}
+
+    def warm_starts(self, state: State, search: Callable[["Problem"], Any]) -> list[Any]:  # noqa: ARG002
+        """More actions that the search starts from. Optional.
+
+        ``search(other)`` gives the search's action for a simpler problem, on the same state.
+        """
+        return []
+
+    def picture(self, figure: Any, state: State, result: dict[str, Any]) -> None:  # noqa: B027
+        """Draw on an empty Matplotlib figure. ``result`` is empty before a step. Optional."""
+
 
 def advances(problem: Problem) -> bool:
     return type(problem).advance is not Problem.advance
+
+
+def has_a_picture(problem: Problem) -> bool:
+    return type(problem).picture is not Problem.picture
 
 
 def _check_fields(problem: type) -> None:
@@ -95,11 +113,11 @@ def register(env_id: str, problem: type[Problem], /, **fields: Any) -> None:
     if inspect.isabstract(problem):
         missing = ", ".join(sorted(problem.__abstractmethods__))
         raise InputError(f"{problem.__name__} lacks {missing}. See docs/own-problem.md.")
-    if env_id in PRESETS:
+    if env_id in OUR_IDS:
         raise InputError(f"{env_id} is one of our ids. Choose another name.")
     _check_fields(problem)
     check_problem_fields(problem, fields)
     before = gym.registry[env_id].kwargs.get(PROBLEM) if env_id in gym.registry else None
-    if before and before.__name__ == problem.__name__:  # as when a notebook's cell runs again
+    if getattr(before, "__name__", None) == problem.__name__:  # as when a notebook's cell reruns
         del gym.registry[env_id]
     config.register(env_id, {PROBLEM: problem} | fields)

@@ -11,7 +11,7 @@ from noma_gym.checks import InputError, unknown
 from noma_gym.config import ProblemScenario
 from noma_gym.core import Episodes, Transition
 from noma_gym.problems.checked import PLAY, CheckedProblem, frozen
-from noma_gym.problems.problem import State, advances
+from noma_gym.problems.problem import State, advances, has_a_picture
 from noma_gym.problems.trials import try_out
 
 _OF_OTHERS = ("episode", "final_obs", "final_info", "terminal_observation")  # keys of info
@@ -54,6 +54,7 @@ class ProblemSimulator(Episodes):
         self._advances, self._is_scored, self.states = advances(problem), False, list[State]()
         if self._advances and problem.episode_steps == 1 and "episode_steps" not in vars(problem):
             raise calls.fault("advance", "needs more steps. Add a field: episode_steps: int = 100.")
+        self.drawing = __name__ if has_a_picture(problem) else None
         result, self.draws_hidden = try_out(calls)
         numbers = (name for name, x in result.items() if not x.ndim and x.dtype.kind != "c")
         self.metric_names = tuple(name for name in numbers if name != "reward")
@@ -145,3 +146,9 @@ class ProblemSimulator(Episodes):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.states = [frozen(x) for x in self.states]
+
+
+def draw(figure: Any, simulator: ProblemSimulator, b: int) -> None:
+    figure.clear()
+    result = vars(simulator.outcome(b)) if simulator._steps_so_far() else {}
+    simulator.calls.problem.picture(figure, dict(simulator.states[b]), result)

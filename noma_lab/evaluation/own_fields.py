@@ -20,10 +20,15 @@ _OF_A_ROW += ["evm", "max_bps_per_hz"]
 def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
     policy, fields = split_fields(policy, scenario := task.scenario())
     name, at, options = policy.partition("@") if isinstance(policy, str) else ("", "", "")
-    if name not in OPPONENTS or name in baselines._classes_for(scenario):
+    if name in baselines._classes_for(scenario):
+        return policy, fields
+    if name in (rows := baselines._rows_for(scenario)):
+        player, usual = split_fields(rows[name], scenario)
+        return f"{player}{at}{options}", usual | fields
+    if name not in OPPONENTS:
         return policy, fields
     if name not in (kind := kind_of(scenario)).opponents:
-        own = ", ".join([*baselines._classes_for(scenario), *kind.opponents])
+        own = ", ".join([*baselines._classes_for(scenario), *rows, *kind.opponents])
         raise kind.offers_no(f"{name}. Choose from {own}.")
     search = scoring_of(scenario).reference(scenario).replace("clairvoyant", "robust")  # a fair one
     usual = {field: x for field, x in OPPONENTS[name].items() if x != getattr(scenario, field)}

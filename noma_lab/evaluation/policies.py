@@ -167,5 +167,6 @@ def make_policy(name: str, env: Any) -> Any:
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
-    is_a_problem = isinstance(scenario_of(env), ProblemScenario)
-    raise unknown("policy or run folder", name, own if is_a_problem else _our_names())
+    is_a_problem = isinstance(scenario := scenario_of(env), ProblemScenario)
+    known = [*own, *baselines._rows_for(scenario)] if is_a_problem else _our_names()
+    raise unknown("policy or run folder", name, known)

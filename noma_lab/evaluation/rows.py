@@ -101,7 +101,8 @@ def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
 
 def usual_policies(task: Task) -> list[str]:
     if isinstance(scenario := task.scenario(), ProblemScenario):
-        return [*dict.fromkeys(["random", *scenario.problem.rules(), search_of(scenario.problem)])]
+        problem = scenario.problem
+        return [*dict.fromkeys(["random", *problem.rules(), *problem.rows(), search_of(problem)])]
     return scoring_of(scenario).usual.split(",")
 
 

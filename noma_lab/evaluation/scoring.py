@@ -38,7 +38,7 @@ SCORING = {
         "oma", lambda _: "optimal", "oma,random,near_far,optimal", "optimal", PairingTally
     ),
     "Problem": Scoring(
-        "random", lambda x: "optimal" if is_frozen(x) else "none", "", "random", ProblemTally
+        "random", lambda x: "optimal" if is_frozen(x) else "none", "", "greedy", ProblemTally
     ),
 }
 

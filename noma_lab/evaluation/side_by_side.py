@@ -101,10 +101,11 @@ def comparison(
     against: str,
     files: str,
     own_metrics: Sequence[str] = (),
+    by_reward: bool = False,
 ) -> dict[str, Any]:
     """``yardsticks`` are the evaluated ``references``; ``against`` is one entry's label."""
     is_a_problem = isinstance(scenario := task.scenario(), ProblemScenario)
-    score = "reward" if is_a_problem else "score_bps"  # a problem has no other
+    score = "reward" if by_reward else "score_bps"
     # Rows of the same runs share one table, so that those runs are resampled together.
     tables = {entry.key: entry.table(score) for entry in [*yardsticks, *entries]}
     scores = {entry.label: tables[entry.key] for entry in entries}
@@ -115,7 +116,7 @@ def comparison(
         metrics = [name for name in runs[0].episodes if all(name in run.episodes for run in runs)]
         row: dict[str, Any] = {"policy": entry.label, "runs": len(runs)}
         summary = summarise(scores[entry.label], bounds[0], bounds[-1], scores[against])
-        row |= _as_the_rewards(summary) if is_a_problem else summary
+        row |= _as_the_rewards(summary) if by_reward else summary
         row |= {name: None for name in row if name.startswith(_OF_A_REFERENCE) and not yardsticks}
         row |= {name: float(entry.table(name).mean()) for name in metrics}
         row |= _with_intervals(entry, [x for x in _WITH_INTERVALS if x in metrics])

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import inspect
 import json
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import gymnasium as gym
 
 import agents
 from agents.storage import runs
+from noma_gym.checks import as_callable
 from noma_gym.config import FILE_FIELDS, PROBLEM, Task, register
 from noma_gym.files import read_json, replacing, write_json
 from noma_gym.problems import Problem
@@ -34,7 +36,7 @@ class Cell(NamedTuple):
 
     def modules(self) -> list[ModuleType]:
         """Those of the user's that define the task's ``Problem``."""
-        classes = self.registered.get(PROBLEM, object).__mro__
+        classes = inspect.getmro(as_callable(self.registered.get(PROBLEM, object)))  # type: ignore[arg-type]
         names = {x.__module__ for x in classes if issubclass(x, Problem)}
         return [sys.modules[name] for name in sorted(names) if not name.startswith("noma_gym.")]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agents.storage import runs
 from noma_gym.checks import check_count
-from noma_gym.config import FILE_FIELDS, PRESETS, preset
+from noma_gym.config import FILE_FIELDS, OUR_IDS, preset
 from noma_gym.files import read_bytes
 from noma_lab.comparing import Plan
 from noma_lab.evaluation import policies
@@ -25,7 +25,7 @@ def _cells_of(plan: Plan, trainings: Trainings, root: Path) -> dict[Policy, Cell
     task, found = plan.task, dict[Policy, Cell]()
     paths = {name: path for name, path in task.resolved().items() if name in FILE_FIELDS and path}
     task, files = task.changed(**paths), {name: read_bytes(path) for name, path in paths.items()}
-    registered = {} if task.env_id in PRESETS else preset(task.env_id)
+    registered = {} if task.env_id in OUR_IDS else preset(task.env_id)
     for name in plan.everyone():
         Player(task, name)  # fail before the long part
         path = Path(bare := str(policies.bare(name)))

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FormatStrFormatter, NullFormatter
 
 from noma_gym.files import replacing
+from noma_lab.reports.tables import has_no_score
 
 MARKERS = "osD^vP*X"
 
@@ -124,9 +125,9 @@ def _by_policy(name: str, rows: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def _quality_against_time(rows: list[dict[str, Any]], of_a_problem: bool) -> Figure:
-    key, unit = ("reward", 1) if of_a_problem else ("score_bps", 1e6)
-    label = "reward a step" if of_a_problem else "score (Mbit/s)"
+def _quality_against_time(rows: list[dict[str, Any]], by_reward: bool) -> Figure:
+    key, unit = ("reward", 1) if by_reward else ("score_bps", 1e6)
+    label = "reward a step" if by_reward else "score (Mbit/s)"
     figure, axes = _axes("Quality against time", "time for a decision (ms)", label)
     named = []
     for i, row in enumerate(rows):
@@ -152,8 +153,9 @@ def figures(result: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
         yield "rate_cdf", _rate_cdf(rows)
     if any(row["details"].get("sinr_quantiles_db") for row in rows):
         yield "sinr_cdf", _sinr_cdf(rows)
-    yield "quality_against_time", _quality_against_time(rows, "problem" in result)
+    yield "quality_against_time", _quality_against_time(rows, has_no_score(result))
     if "problem" in result and not result.get("swept"):  # a sweep draws them along its fields
         usual = ("learning_curves", "rate_cdf", "sinr_cdf", "quality_against_time")
-        for stem, name in stems_of(["reward", *result["own_metrics"]], usual).items():
+        names = ["reward"] if has_no_score(result) else []
+        for stem, name in stems_of([*names, *result["own_metrics"]], usual).items():
             yield stem, _by_policy(name, rows)

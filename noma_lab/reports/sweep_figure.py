@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from noma_gym.config import parse_value
 from noma_lab.reports.figures import MARKERS, colour, legend, line_style, log_x, stems_of
-from noma_lab.reports.tables import has_own_reward
+from noma_lab.reports.tables import has_no_score, has_own_reward
 
 _ACROSS, _MOST_PANELS = 3, 24
 _LOG_FROM = 30  # the ratio of the largest value to the least
@@ -36,6 +36,8 @@ _METRICS = {
 _FIELDS = {
     "macro_power_dbm": "Transmit power of the macro (dBm)",
     "small_power_dbm": "Transmit power of a small cell (dBm)",
+    "power_dbm": "Transmit power (dBm)",
+    "n_antennas": "Number of antennas",
     "n_users": "Number of users",
     "n_small_cells": "Number of small cells",
     "n_subbands": "Number of sub-bands",
@@ -64,7 +66,7 @@ def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
     own = [*dict.fromkeys(name for point in points for name in point["own_metrics"])]
     rows = [row for point in points for row in point["results"]]
     metrics = {stem: x for stem, x in _METRICS.items() if x.key not in own}
-    if "problem" in points[0]:
+    if any(map(has_no_score, points)):
         metrics["reward"] = _Metric("reward", "Reward a step")
     elif all(map(has_own_reward, points)):
         metrics["score"] = _Metric("reward", "Own reward a step")

@@ -84,8 +84,15 @@ def cell(row: dict[str, Any], column: Column) -> str:
     return number(column.key)
 
 
+def has_no_score(result: dict[str, Any]) -> bool:
+    """Whether it is of a problem whose reward is not a score in bit/s."""
+    return bool(result.get("problem")) and "has_score" not in result["problem"]
+
+
 def has_own_reward(result: dict[str, Any]) -> bool:
-    return "problem" in result or bool(result["scenario"]["reward_function"])
+    if "problem" in result:
+        return has_no_score(result)
+    return bool(result["scenario"]["reward_function"])
 
 
 def _columns(result: dict[str, Any]) -> list[Column]:

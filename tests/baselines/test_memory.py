@@ -12,11 +12,11 @@ from agents.storage import runs
 from baselines.memory import Memory, history
 from baselines.memory.forecast import forecast
 from baselines.memory.history import recall
+from benchmarks import fit_forecast
 from noma_gym import InputError, decode_observation
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.hetnet.observation import expected
-from noma_lab import fit_forecast
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.policies import InMemory, make_policy
 

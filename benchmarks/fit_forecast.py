@@ -1,6 +1,6 @@
 """For maintainers: fit the forecast of ``memory``, and print the errors of the shipped one.
 
-python -m noma_lab.fit_forecast [NEW_WEIGHTS.npz]
+python -m benchmarks.fit_forecast [NEW_WEIGHTS.npz]
 """
 
 import itertools

@@ -1,6 +1,6 @@
 """For maintainers: make the best runs under a folder the pretrained weights.
 
-python -m noma_lab.ship results
+python -m benchmarks.ship results
 """
 
 import shutil
@@ -17,7 +17,7 @@ def _name(config: runs.RunConfig) -> str:
         return "pretrained-local"
     if config.settings.get("memory"):
         return "pretrained-memory"
-    shared = config.scenario["spectrum"] == "shared" and config.scenario["n_subbands"] is None
+    shared = config.scenario.get("spectrum") == "shared" and config.scenario["n_subbands"] is None
     return "pretrained-ppo" if shared and config.algo == "ppo" else "pretrained"
 
 
@@ -26,8 +26,8 @@ def ship(root: Path) -> None:
     best: dict[Path, tuple[int, float, Path]] = {}
     for path in sorted(root.rglob(runs.CONFIG)):
         config = runs.read_config(path.parent)
-        shield = config.scenario["shield"]
-        of_the_id = Task(config.env, {"shield": shield})
+        shield = config.scenario.get("shield", False)
+        of_the_id = Task(config.env, {"shield": True} if shield else {})
         plain = config.scenario == of_the_id.resolved()
         has_no_other = training_of(of_the_id.scenario()).policy_class is None
         is_ours = config.policy in ("cluster", "local") or has_no_other

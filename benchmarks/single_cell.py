@@ -1,0 +1,100 @@
+"""How good and how quick the search is on the Uplink, Multicarrier and MISO ids.
+
+python -m benchmarks.single_cell [tuning] [accuracy] [time]
+The independent answers are those of tests/single_cell_answers.py.
+"""
+
+import dataclasses
+import itertools
+import sys
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+import baselines
+from benchmarks.own_problem import pendulum_step_s
+from noma_gym.config import Task, seeds_for_testing, seeds_for_validation
+from noma_gym.envs import simulator_of
+from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.policies import make_policy
+from tests import single_cell_answers as answers
+
+SIZES: dict[str, list[dict[str, Any]]] = {
+    "Uplink": [{"n_users": 12}, {"n_users": 32}],
+    "Multicarrier": [{"n_users": 12}, {"n_users": 16}],
+    "MISO": [{"n_users": 12}, {"n_antennas": 16}, {"n_users": 16, "n_antennas": 16}],
+}
+
+
+def tuning() -> None:
+    """The two constants of Uplink's rule ``fractional``, on validation networks."""
+    env = answers.make("Uplink")
+    problem, states, found = env.unwrapped.scenario, [], {}
+    for seed in seeds_for_validation(500):
+        env.reset(seed=seed)
+        states += vars(simulator_of(env))["states"]
+    for exponent, snr_db in itertools.product(np.arange(11) / 10, range(10, 42, 2)):
+        rule = dataclasses.replace(problem, fractional_exponent=exponent, fractional_snr_db=snr_db)
+        scores = [rule.play(x, rule.fractional(x), None)["score_bps"] for x in states]
+        found[float(exponent), snr_db] = np.mean(scores) / 1e6
+    for (exponent, snr_db), score in sorted(found.items(), key=lambda x: -x[1])[:3]:
+        print(f"fractional_exponent={exponent}, fractional_snr_db={snr_db}: {score:.2f} Mbit/s")
+
+
+def accuracy() -> None:
+    channels = answers.pellaco_channels()
+    for rule, published in answers.PELLACO.items():
+        found = answers.sum_rates(rule, channels, access="sdma", precoder="raw").mean()
+        print(f"{rule}: {found:.4f} bit/s/Hz, against {published}")
+    print(f"The search: {answers.sum_rates('optimal', channels, access='sdma').mean():.4f}")
+    for ninths, by_access in answers.MAO.items():
+        for access, published in by_access.items():
+            (found,) = answers.sum_rates("optimal", [answers.mao_channel(ninths)], access=access)
+            print(f"Two users at {ninths}π/9, {access}: {found:.3f}, against {published}")
+
+    env, rows = answers.make("Multicarrier"), []
+    search = baselines.make("optimal", env)
+    for seed in seeds_for_testing(0, 100):
+        score = env.step(search.predict(env.reset(seed=seed)[0])[0])[4]["score_bps"]
+        state = vars(simulator_of(env))["states"][0]
+        rows.append((score, answers.by_every_pairing(env.unwrapped.scenario, state)))
+    found, best = np.array(rows).T
+    loss, worst = 1 - found.sum() / best.sum(), (1 - found / best).max()
+    print(f"Multicarrier loses {loss:.3%} to every pairing, and at worst {worst:.2%}")
+
+    for name in SIZES:
+        for access in answers.make(name).unwrapped.scenario.limits["access"]:
+            task = Task(f"NomaHetNet-{name}-v0", {"access": access})
+            usual, long = (
+                play(task, policy, seeds_for_testing(0, 12))[0]["score_bps"].mean()
+                for policy in ("optimal", "optimal@starts=80")
+            )
+            print(f"{name}, {access}: ten times the starts gain {long / usual - 1:.3%}", flush=True)
+
+
+def pendulum_steps(name: str, policy: str, fields: dict[str, Any], states: int) -> str:
+    env, steps = answers.make(name, **fields), []
+    player = make_policy(policy, env)
+    for seed in seeds_for_testing(0, states):
+        seen, began = env.reset(seed=seed)[0], time.perf_counter()
+        player.predict(seen, deterministic=True)
+        steps.append((time.perf_counter() - began) / pendulum_step_s())
+    return f"{policy} {np.median(steps):,.0f}"
+
+
+def times() -> None:
+    warnings.filterwarnings("ignore", "pretrained was trained on")
+    for name, sizes in SIZES.items():
+        for fields in [{}, *sizes, {"csi_error": 0.05}]:
+            searches = ["optimal"] if fields else ["optimal", "optimal@starts=2"]
+            found = [pendulum_steps(name, x, fields, 5 if fields else 21) for x in searches]
+            found.append(pendulum_steps(name, "pretrained", fields, 21))
+            print(f"{name} {fields}, in Pendulum's steps: {', '.join(found)}", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {"tuning": tuning, "accuracy": accuracy, "time": times}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

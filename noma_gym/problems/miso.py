@@ -1,0 +1,214 @@
+"""A station with several antennas serves users with one each, by SDMA, NOMA or RSMA."""
+
+import dataclasses
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from noma_gym.problems import SingleCell
+
+
+def unit(rows: Any) -> Any:
+    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-150)
+
+
+def phase(numbers: Any) -> Any:
+    return np.exp(1j * np.angle(numbers))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class MISO(SingleCell):
+    """Downlink beamforming. It has the fields of ``SingleCell`` too.
+
+    The channel H has the shape (users, antennas). A precoder W has a row for each stream, so user
+    k hears stream j as H[k] @ W[j]. Each user has a stream, and under RSMA a common one comes last.
+    The station always sends its full power. A structured action has these parts, in order:
+
+    - each stream's part of the power, in proportion to (1 + entry)²;
+    - each user's weight λ = (1 + entry)⁵ / users, which is how hard the other beams avoid it;
+    - under NOMA, how far each beam of the weaker half leans towards its partner's;
+    - under RSMA, how far the common beam moves towards each user: real, then imaginary parts.
+
+    Args:
+        n_antennas: The station's antennas.
+        precoder: ``"structured"``, or ``"raw"`` for W's real and then its imaginary parts.
+    """
+
+    n_antennas: int = 4
+    precoder: str = "structured"
+
+    limits = SingleCell.limits | {
+        "n_users": (1, 16),
+        "n_antennas": (1, 16),
+        "access": ("noma", "sdma", "rsma"),
+        "precoder": ("structured", "raw"),
+    }
+
+    @property
+    def n_streams(self) -> int:
+        return self.n_users + 1 if self.access == "rsma" else self.n_users
+
+    def action_space(self) -> gym.Space:
+        if self.precoder == "raw":
+            return gym.spaces.Box(-1.0, 1.0, (2 * self.n_streams * self.n_antennas,))
+        own = {"sdma": 0, "noma": self.n_users // 2, "rsma": 2 * self.n_users}[self.access]
+        return gym.spaces.Box(-1.0, 1.0, (self.n_streams + self.n_users + own,))
+
+    def draw(self, rng: Any) -> dict[str, Any]:
+        return self.draw_users(rng, self.n_antennas)
+
+    def observe(self, state: dict[str, Any]) -> Any:
+        """A user's row goes on with its correlation with each other user, and with what its access
+        needs. For a raw precoder it has the channel's direction instead.
+        """
+        direction, users = unit(state["channel"]), self.observe_users(state)
+        if self.precoder == "raw":
+            return np.hstack([users, direction.real, direction.imag])
+        product = (direction @ direction.conj().T) * (1 - np.eye(self.n_users))
+        rows = [users, abs(product) ** 2]
+        if self.access == "noma":  # a 1 for its partner
+            paired = np.zeros(product.shape)
+            paired[self.pairs(state)] = 1
+            rows.append(paired + paired.T)
+        if self.access == "rsma":  # what a move of the common beam adds at it, and what it has now
+            heard = direction @ self.max_min_beam(self.over_noise(state))
+            moves = product * phase(heard) / phase(heard)[:, None]
+            rows += [moves.real, moves.imag, abs(heard)[:, None]]
+        return np.hstack(rows)
+
+    def play(self, state: dict[str, Any], action: Any, rng: Any) -> dict[str, Any]:
+        channel, users = self.true_channel(state, rng), np.arange(self.n_users)
+        strong, weak = self.pairs(state)
+        beams = self.precoder_of(state, action, strong, weak)
+        heard = abs(channel @ beams.swapaxes(-1, -2)) ** 2  # (..., users, streams)
+        noise = 1 + self.evm**2 * (abs(channel) ** 2).mean(axis=-1)  # the antennas distort alike
+
+        def sinr_of(user: Any, stream: Any, remaining: Any) -> Any:
+            """``remaining`` is the part of each stream that interferes at each of these users."""
+            interference = np.einsum("...us,...us->...u", heard[..., user, :], remaining)
+            return heard[..., user, stream] / (noise[..., user] + interference)
+
+        all_but = 1 - np.eye(self.n_streams)  # row j has every stream but j
+        after_sic = all_but[users]
+        after_sic[strong, weak] = self.sic_error  # NOMA cancels the partner's stream
+        after_sic[:, self.n_users :] = self.sic_error  # and RSMA the common one
+        sinr = sinr_of(users, users, after_sic)
+        sinr[..., weak] = np.minimum(sinr[..., weak], sinr_of(strong, weak, all_but[weak]))
+        rate_bps, power = self.bandwidth_hz * np.log2(1 + sinr), (abs(beams) ** 2).sum(axis=-1)
+
+        if self.access == "rsma":
+            # The common rate goes to those who miss their demands, and what is left to all alike.
+            common_sinr = sinr_of(users, -1, all_but[-1:]).min(axis=-1, keepdims=True)
+            common_bps = self.bandwidth_hz * np.log2(1 + common_sinr)
+            missing = np.maximum(state["demand_bps"] - rate_bps, 0)
+            total = missing.sum(axis=-1, keepdims=True)
+            rate_bps += missing * np.minimum(common_bps, total) / np.maximum(total, 1e-30)
+            rate_bps += np.maximum(common_bps - total, 0) / self.n_users
+            power = power[..., :-1] + power[..., -1:] / self.n_users
+        return self.scored(state, rate_bps, sinr, power) | {"precoder": beams}
+
+    def pairs(self, state: dict[str, Any]) -> tuple[Any, Any]:
+        """Under NOMA: partners among the stronger half, and the weaker half, strongest first."""
+        from scipy.optimize import linear_sum_assignment
+
+        if self.access != "noma":
+            return np.arange(0), np.arange(0)
+        order = np.argsort(-np.linalg.norm(state["channel"], axis=1), kind="stable")
+        half, direction = (self.n_users + 1) // 2, unit(state["channel"])
+        strong, weak = order[:half], order[half:]
+        correlation = abs(direction[weak] @ direction[strong].conj().T) ** 2
+        return strong[linear_sum_assignment(correlation, maximize=True)[1]], weak
+
+    def precoder_of(self, state: dict[str, Any], action: Any, strong: Any, weak: Any) -> Any:
+        """User k's structured beam is (I + Σ λ_j h_j h_jᴴ)⁻¹ h_k, as at SDMA's optimum."""
+        if self.precoder == "raw":
+            real, imaginary = np.split(action, 2, axis=-1)
+            return unit(real + 1j * imaginary).reshape(*action.shape[:-1], self.n_streams, -1)
+        h, users, streams = self.over_noise(state), self.n_users, self.n_streams
+        power = self.shares(action[..., :streams], exponent=2)
+        weight = (1 + action[..., streams : streams + users]) ** 5 / users
+        rest = action[..., streams + users :]
+        covariance = np.eye(self.n_antennas) + (h.T * weight[..., None, :]) @ h.conj()
+        beams = unit(h.conj() @ np.linalg.inv(covariance))
+        if self.access == "noma":
+            lean, own = (1 + rest[..., None]) / 2, beams[..., weak, :]
+            in_phase = phase((h[strong] * own).sum(axis=-1, keepdims=True))
+            beams[..., weak, :] = unit((1 - lean) * own + lean * in_phase * beams[..., strong, :])
+        if self.access == "rsma":
+            start = self.max_min_beam(h)
+            towards = unit(h).conj() * phase(h @ start)[:, None]
+            common = unit(start + (rest[..., :users] + 1j * rest[..., users:]) @ towards / 2)
+            beams = np.concatenate([beams, common[..., None, :]], axis=-2)
+        return np.sqrt(power[..., None]) * beams
+
+    def over_noise(self, state: dict[str, Any]) -> Any:
+        """The estimate, with the distortion and the estimation error counted as noise."""
+        snr = (abs(state["channel"]) ** 2).mean(axis=1)
+        distortion = max(self.evm**2, 1e-10) * snr  # the floor keeps the covariance invertible
+        return state["channel"] / np.sqrt(1 + distortion + self.error_variance(state))[:, None]
+
+    def max_min_beam(self, h: Any) -> Any:
+        """Roughly: it starts at the weakest user, and keeps turning to whoever hears the least."""
+        matched = unit(h).conj()
+        beam = matched[np.linalg.norm(h, axis=1).argmin()]
+        for turn in range(2, 10):
+            worst = abs(h @ beam).argmin()
+            beam = beam + matched[worst] * phase(h[worst] @ beam) / turn
+        return unit(beam)
+
+    # The rules are precoders for SDMA. Each scales its whole matrix to the full power.
+
+    def rules(self) -> dict[str, Any]:
+        if (self.access, self.precoder) != ("sdma", "raw"):
+            return {}
+        return {
+            "mrt": lambda state: self.action_of(state["channel"].conj()),
+            "zf": lambda state: self.action_of(np.linalg.pinv(state["channel"]).T),
+            "rzf": lambda state: self.action_of(self.rzf(self.over_noise(state))),
+            "wmmse": lambda state: self.action_of(self.wmmse(self.over_noise(state))),
+        }
+
+    def rows(self) -> dict[str, str]:
+        return {name: f"{name}@access=sdma@precoder=raw" for name in ("mrt", "zf", "rzf", "wmmse")}
+
+    def action_of(self, precoder: Any) -> Any:
+        return unit(np.concatenate([precoder.real.ravel(), precoder.imag.ravel()]))
+
+    def rzf(self, h: Any) -> Any:
+        return np.linalg.solve(h.conj() @ h.T + self.n_users * np.eye(self.n_users), h.conj())
+
+    def wmmse(self, h: Any) -> Any:
+        """It climbs the sum rate from MRT until that settles, and ignores the demands."""
+        beams, last_rate = h.conj(), -1.0
+        for _ in range(2000):
+            beams = unit(beams.ravel()).reshape(h.shape)
+            signal = h @ beams.T
+            total = 1 + (abs(signal) ** 2).sum(axis=1)
+            receiver = signal.diagonal() / total
+            weight = total / (total - abs(signal.diagonal()) ** 2)  # 1 / MSE, which is 1 + SINR
+            if (rate := np.log2(weight).sum()) <= last_rate + 1e-7 or rate == 0:
+                break
+            price, last_rate = weight * abs(receiver) ** 2, rate
+            covariance = price.sum() * np.eye(self.n_antennas) + (h.T * price) @ h.conj()
+            beams = (weight * receiver)[:, None] * h.conj() @ np.linalg.inv(covariance)
+        return beams
+
+    def warm_starts(self, state: dict[str, Any], search: Any) -> list[Any]:
+        """A raw precoder is too hard to find from random starts, so begin at the structured one."""
+        if self.precoder != "raw":
+            return []
+        simpler = dataclasses.replace(self, precoder="structured")
+        return [self.action_of(simpler.precoder_of(state, search(simpler), *self.pairs(state)))]
+
+    def picture(self, figure: Any, state: dict[str, Any], result: dict[str, Any]) -> None:
+        super().picture(figure, state, result)
+        beams = result.get("precoder", np.zeros((self.n_streams, self.n_antennas)))
+        axes, heard_db = figure.axes[0], 10 * np.log10(abs(state["channel"] @ beams.T) ** 2 + 0.1)
+        figure.colorbar(axes.imshow(heard_db, "YlGnBu", aspect="auto"), label="over the noise (dB)")
+        axes.set(xlabel="stream", ylabel="user", title="What each user hears, and cancels (×)")
+        axes.locator_params(integer=True, min_n_ticks=1)
+        user, stream = self.pairs(state)
+        if self.access == "rsma":
+            user, stream = np.arange(self.n_users), np.full(self.n_users, self.n_users)
+        axes.plot(stream, user, "x", color="C3", markersize=10, markeredgewidth=2)

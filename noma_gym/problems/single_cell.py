@@ -1,0 +1,162 @@
+"""What the Uplink, Multicarrier and MISO problems share: the users, their fades and the score."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import numpy as np
+
+from noma_gym.checks import choice, interval, number, whole
+from noma_gym.problems.problem import Problem
+
+_TINY = 1e-30
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SingleCell(Problem):
+    """One station in the middle of a square of users, each with Rayleigh fading and a QoS rate.
+
+    The state has an entry for each user under three keys. ``channel`` is the complex estimate,
+    scaled so that an entry's squared magnitude is that link's SNR at full power over the whole
+    band. ``fade`` is the user's estimated power gain over its mean, and ``demand_bps`` its QoS
+    rate.
+
+    Args:
+        n_users: The users in the cell.
+        area_m: The side of the square.
+        demand_bps: Each user's QoS rate is uniform on this pair. One number fixes it.
+        power_dbm: A transmitter's full power.
+        bandwidth_hz: The whole band.
+        noise_dbm_per_hz: The noise density at a receiver.
+        path_loss_intercept_db: The path loss at 1 km. Distances count from 35 m.
+        path_loss_exponent: Its slope.
+        shadowing_db: The standard deviation of shadowing.
+        sic_error: The part of cancelled interference that remains.
+        evm: A transmitter's error vector magnitude.
+        csi_error: The part of a fade's variance that the controller does not know.
+        unmet_penalty: What each bit/s of missed demand costs, in bit/s of score.
+        access: The multiple access scheme.
+        episode_steps: How often an episode's estimate is played, each time with a new error.
+    """
+
+    n_users: int = 6
+    area_m: float = 1000.0
+    demand_bps: tuple[float, float] = (1e6, 2e6)
+    power_dbm: float = 30.0
+    bandwidth_hz: float = 5e6
+    noise_dbm_per_hz: float = -167.0
+    path_loss_intercept_db: float = 128.1
+    path_loss_exponent: float = 3.76
+    shadowing_db: float = 8.0
+    sic_error: float = 1e-3
+    evm: float = 0.035
+    csi_error: float = 0.0
+    unmet_penalty: float = 5.0
+    access: str = "noma"
+    episode_steps: int = 1
+
+    vectorized = True
+    limits: ClassVar[dict[str, tuple[Any, ...]]] = {  # a field's least and most, or its choices
+        "n_users": (1, 32),
+        "area_m": (1.0, 1e5),
+        "power_dbm": (-50.0, 100.0),
+        "bandwidth_hz": (1e-3, 1e12),
+        "noise_dbm_per_hz": (-250.0, 100.0),
+        "path_loss_intercept_db": (0.0, 300.0),
+        "path_loss_exponent": (0.0, 10.0),
+        "shadowing_db": (0.0, 50.0),
+        "sic_error": (0.0, 1.0),
+        "evm": (0.0, 1.0),
+        "csi_error": (0.0, 0.99),
+        "unmet_penalty": (0.0, 1e6),
+        "access": ("noma", "oma"),
+    }
+
+    def __post_init__(self) -> None:
+        checks = {"demand_bps": interval(0, 1e10)}
+        for name, limits in self.limits.items():
+            kind: Any = {str: choice, int: whole, float: number}[type(limits[0])]
+            checks[name] = kind(*limits)
+        for name, check in checks.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+
+    def draw_users(self, rng: Any, *links: int) -> dict[str, Any]:
+        """A state whose ``channel`` has the shape (users, *links), the strongest user first."""
+        x, y = rng.uniform(-self.area_m / 2, self.area_m / 2, (2, self.n_users))
+        distance_km = np.maximum(np.hypot(x, y), 35.0) / 1000
+        loss_db = self.path_loss_intercept_db + 10 * self.path_loss_exponent * np.log10(distance_km)
+        loss_db += rng.normal(0, self.shadowing_db, self.n_users)
+        noise_dbm = self.noise_dbm_per_hz + 10 * np.log10(self.bandwidth_hz)
+        mean_snr = 10 ** ((self.power_dbm - loss_db - noise_dbm) / 10)
+
+        estimate = _complex_normal(rng, (self.n_users, *links)) * np.sqrt(1 - self.csi_error)
+        fade = _power_by_user(estimate)
+        order = np.argsort(-mean_snr * fade)
+        return {
+            "channel": (estimate.T * np.sqrt(mean_snr)).T[order],
+            "fade": fade[order],
+            "demand_bps": rng.uniform(*self.demand_bps, self.n_users),
+        }
+
+    def error_variance(self, state: dict[str, Any]) -> Any:
+        """Of each user's estimation error: ``csi_error`` times its mean SNR."""
+        return self.csi_error * _power_by_user(state["channel"]) / np.maximum(state["fade"], _TINY)
+
+    def true_channel(self, state: dict[str, Any], rng: Any) -> Any:
+        """The estimate plus an error that no controller knows."""
+        if not self.csi_error:
+            return state["channel"]
+        estimate = state["channel"]
+        deviation = np.sqrt(self.error_variance(state) * np.ones(estimate.T.shape)).T
+        return estimate + deviation * _complex_normal(rng, estimate.shape)
+
+    def observe_users(self, state: dict[str, Any]) -> Any:
+        """A row for each user: its SNR, its demand, and the error's part of its channel's power."""
+        snr = _power_by_user(state["channel"])
+        demand = state["demand_bps"] * self.n_users / self.bandwidth_hz  # in an equal part
+        unknown = self.csi_error / (self.csi_error + state["fade"] + _TINY)
+        return np.array([np.log10(0.01 + snr) - 2, 2 * np.log1p(abs(demand)) - 2, unknown]).T
+
+    def scored(self, state: dict[str, Any], rate_bps: Any, sinr: Any, power: Any) -> dict[str, Any]:
+        """What ``play`` returns. Each user's ``power`` is a part of the full power."""
+        sum_rate_bps = rate_bps.sum(axis=-1)
+        unmet_bps = np.maximum(state["demand_bps"] - rate_bps, 0).sum(axis=-1)
+        score_bps = sum_rate_bps - self.unmet_penalty * unmet_bps
+        return {
+            "reward": score_bps / 1e8,
+            "score_bps": score_bps,
+            "sum_rate_bps": sum_rate_bps,
+            "spectral_efficiency": sum_rate_bps / self.bandwidth_hz,
+            "rate_bps": rate_bps,
+            "demand_bps": state["demand_bps"],
+            "sinr_db": 10 * np.log10(sinr + _TINY),
+            "power_w": power * 10 ** (self.power_dbm / 10 - 3),
+        }
+
+    @staticmethod
+    def shares(entries: Any, exponent: int = 1) -> Any:
+        """Parts of a whole, in proportion to (1 + entry) to this power. All at -1 are equal too."""
+        weights = (1 + entries) ** exponent + _TINY
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    def picture(self, figure: Any, state: dict[str, Any], result: dict[str, Any]) -> None:
+        """The rates, on the right half. A subclass draws on the left half, ``figure.axes[0]``."""
+        rates, users = figure.subplots(1, 2)[1], np.arange(self.n_users)
+        figure.subplots_adjust(left=0.07, right=0.98, top=0.84, wspace=0.25)
+        rates.plot(users, state["demand_bps"] / 1e6, "k_", markersize=14, label="QoS rate")
+        title = f"{type(self).__name__} with {self.access.upper()}"
+        if result:
+            rates.bar(users, result["rate_bps"] / 1e6, label="rate")
+            title += f": a sum rate of {result['sum_rate_bps'] / 1e6:.1f} Mbit/s"
+        rates.set(xlabel="user", ylabel="Mbit/s", title="Rates", ylim=(0, None))
+        rates.locator_params("x", integer=True, min_n_ticks=1)
+        rates.legend()
+        figure.suptitle(title)
+
+
+def _complex_normal(rng: Any, shape: tuple[int, ...]) -> Any:
+    return rng.normal(0, 0.5**0.5, shape) + 1j * rng.normal(0, 0.5**0.5, shape)
+
+
+def _power_by_user(channel: Any) -> Any:
+    power = abs(channel.reshape(len(channel), -1)) ** 2
+    return power.sum(axis=1) / power.shape[1]
