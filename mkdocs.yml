@@ -25,6 +25,7 @@ nav:
       - Environments: environments.md
       - A shared band: shared-band.md
       - Sub-bands: sub-bands.md
+      - Uplink, Multicarrier and MISO: more-models.md
       - Forming clusters: clustering.md
       - Baselines: baselines.md
       - Comparing: comparing.md

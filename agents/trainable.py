@@ -1,7 +1,7 @@
 """How each kind of problem is learnt. Needs no torch."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from noma_gym.config import ProblemScenario, Scenario
 from noma_gym.core import CLOSED_FORM, radio_of
@@ -59,12 +59,20 @@ TRAINING = {
 _SINGLE_CELL_POLICIES = TRAINING["Problem"].policies | {"grpo": ("cluster", "mlp")}
 
 
+def _has_the_spaces_of(ours: Any, problem: Any) -> bool:
+    """Whether it is that class of ours, or a subclass that observes and acts alike."""
+    methods = ("observe", "observe_users", "action_space")
+    return (
+        all(getattr(type(problem), name, None) is getattr(ours, name) for name in methods)
+        and problem.access in ours.limits["access"]
+        and getattr(problem, "precoder", None) != "raw"
+    )
+
+
 def training_of(scenario: Scenario) -> Training:
     training = line_for(scenario, TRAINING, "training")
-    if isinstance(scenario, ProblemScenario) and getattr(scenario.problem, "precoder", "") != "raw":
-        own = type(scenario.problem)
-        for ours in (Uplink, Multicarrier, MISO):  # or a subclass that observes and acts alike
-            if (own.observe, own.action_space) == (ours.observe, ours.action_space):
-                policy_class, told = f"{ours.__name__}Policy", ("n_users", "access")
-                return Training(training.heading, _SINGLE_CELL_POLICIES, policy_class, (), told)
+    for ours in (Uplink, Multicarrier, MISO):
+        if isinstance(scenario, ProblemScenario) and _has_the_spaces_of(ours, scenario.problem):
+            policy_class, told = f"{ours.__name__}Policy", ("n_users", "access")
+            return Training(training.heading, _SINGLE_CELL_POLICIES, policy_class, (), told)
     return training

@@ -89,10 +89,10 @@ def make(name: str, env: Any, **options: Any) -> Any:
             "with cluster_size=1 and shares='softmax', or with power_split='fixed' or 'ftpa'."
         )
     if name not in classes and name in (rows := _rows_for(scenario)):
-        policy, *fields = rows[name].split("@")
+        policy, *settings = rows[name].split("@")
         raise InputError(
             f"{name} is a row of compare, with an env of its own. Here, make {policy} on an env "
-            f"with {' and '.join(fields)}."
+            f"with {' and '.join(settings)}."
         )
     if name not in classes and isinstance(scenario, ProblemScenario):
         why = "With advance, the search sees one step. Use greedy. " if name == "optimal" else ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.policy import Baseline
 from baselines.search.black_box import improved_actions, ranked
-from baselines.search.even_samples import mean_rewards
+from baselines.search.even_samples import broadcasts, mean_rewards
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, whole
 from noma_gym.problems import PLAY, CheckedProblem, ProblemSimulator, State, advances, same
@@ -83,9 +83,7 @@ class Search(FromTheState):
             if not calls.rng_was_used():  # as it may be for only some states or actions
                 # Each is played alone, so that its reward is the env's to the last digit.
                 return max(found, key=lambda x: calls.play(state, x, (0, 0), 0)["reward"])
-        # Many samples in one call are much quicker, if play is seen to broadcast over them.
-        both_ways = (mean_rewards(calls, state, _SAMPLES[0], x, first[-7:]) for x in (False, True))
-        at_once = calls.problem.vectorized and np.allclose(*both_ways, rtol=1e-9, atol=0)
+        at_once = calls.problem.vectorized and broadcasts(calls, state, first[-7:])
         for count in self._samples:
             rewards = partial(mean_rewards, calls, state, count, at_once)
             if (effort := self._samples[0] / count) == 1:

@@ -8,7 +8,7 @@ results: rush-results suite-results noma-results subband-results
 
 # A run or a comparison is named by words, and each word stands for these flags.
 Default := --env NomaHetNet-v0
-$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Rush Clustering OneCell Subbands Pairing,\
+$(foreach id,PerfectSIC Congested Small Fair Mobile Traffic Reuse Live Rush Clustering OneCell Subbands Pairing Uplink Multicarrier MISO,\
 	$(eval $(id) := --env NomaHetNet-$(id)-v0))
 shield := --set shield=true
 gradient := --algo gradient
@@ -225,3 +225,26 @@ own-problem-results: $(HARVESTERS)
 		--policies $(call listed,water_filling greedy fixed_fraction by_fade dynamic_programming $(HARVESTERS))
 	cd results && ../$(BIN)/python ../examples/two_users.py
 	pdftoppm -r 130 -png -singlefile results/two_users.pdf docs/images/two_users
+
+# The figures of docs/more-models.md. A step of grpo is one scored action.
+.PHONY: single-cell-results
+results: single-cell-results
+raw := --set precoder=raw
+rsma := --set access=rsma
+td3 := --algo td3 TD3FLAGS
+$(foreach id,Uplink Multicarrier MISO,$(eval steps_$(id) := 100000))
+$R/Uplink-grpo-long-0: steps_Uplink := 4000000
+$R/Multicarrier-grpo-long-0: steps_Multicarrier := 24000000
+$R/MISO-grpo-long-0: steps_MISO := 8000000
+$R/MISO-rsma-grpo-long-0: steps_MISO := 16000000
+.PRECIOUS: results/stock/%.zip
+results/stock/%.zip: | $(VENV)/.installed
+	$(BIN)/python benchmarks/stock_ppo.py $(call flags_of,$*) --steps 100000 \
+		--seed $(lastword $(call words_of,$*)) --out $@
+learners_of = $(foreach seed,0 1 2,results/stock/$(1)-$(seed).zip $(foreach algo,$(2),$R/$(1)-$(algo)-$(seed)))
+LEARNERS := $(foreach id,Uplink Multicarrier MISO,$(call learners_of,$(id),td3 grpo) $R/$(id)-grpo-long-0)
+LEARNERS += $(call learners_of,MISO-raw) $(call learners_of,MISO-rsma,grpo) $R/MISO-rsma-grpo-long-0
+runs: $(filter %-long-0,$(LEARNERS))
+single-cell-results: $(LEARNERS)
+	$(BIN)/python -m benchmarks.single_cell
+	$(BIN)/python -m benchmarks.which_scheme

@@ -1,10 +1,11 @@
 """How good and how quick the search is on the Uplink, Multicarrier and MISO ids.
 
-python -m benchmarks.single_cell [tuning] [accuracy] [time]
+python -m benchmarks.single_cell [tuning] [accuracy] [policies] [time]
 The independent answers are those of tests/single_cell_answers.py.
 """
 
 import dataclasses
+import glob
 import itertools
 import sys
 import time
@@ -14,11 +15,13 @@ from typing import Any
 import numpy as np
 
 import baselines
+import noma_lab
 from benchmarks.own_problem import pendulum_step_s
 from noma_gym.config import Task, seeds_for_testing, seeds_for_validation
 from noma_gym.envs import simulator_of
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.policies import make_policy
+from noma_lab.evaluation.rows import usual_policies
 from tests import single_cell_answers as answers
 
 SIZES: dict[str, list[dict[str, Any]]] = {
@@ -74,6 +77,28 @@ def accuracy() -> None:
             print(f"{name}, {access}: ten times the starts gain {long / usual - 1:.3%}", flush=True)
 
 
+def policies() -> None:
+    """The rules, and the learners that ``make single-cell-results`` has trained."""
+    variants = {"MISO-raw": {"precoder": "raw"}, "MISO-rsma": {"access": "rsma"}}
+    for name in [*SIZES, *variants]:
+        task = Task(f"NomaHetNet-{name.split('-')[0]}-v0", variants.get(name, {}))
+        rows: dict[str, Any] = {x: x for x in usual_policies(task) if name not in variants}
+        rows["PPO"] = sorted(glob.glob(f"results/stock/{name}-?.zip"))
+        for algo in ("td3", "grpo", "grpo-long"):
+            rows[algo] = sorted(glob.glob(f"results/runs/{name}-{algo}-?"))
+        # The raw search begins at the structured answer, and is slower.
+        top = "optimal@precoder=structured" if name == "MISO-raw" else "optimal"
+        trained = {label: row for label, row in rows.items() if row}
+        found = noma_lab.compare(task.env_id, trained, reference=top, progress=False, **task.fields)
+        for label, row in found.to_pandas().iterrows():
+            share = (100 * row[f"share_of_optimal{end}"] for end in ("", "_low", "_high"))
+            text = "{:.1f} [{:.1f}, {:.1f}]".format(*share)
+            print(
+                f"{name}, {label}: {row.score_bps / 1e6:.1f} Mbit/s, {text}% of the search",
+                flush=True,
+            )
+
+
 def pendulum_steps(name: str, policy: str, fields: dict[str, Any], states: int) -> str:
     env, steps = answers.make(name, **fields), []
     player = make_policy(policy, env)
@@ -95,6 +120,6 @@ def times() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"tuning": tuning, "accuracy": accuracy, "time": times}
+    parts = {"tuning": tuning, "accuracy": accuracy, "policies": policies, "time": times}
     for part in sys.argv[1:] or parts:
         parts[part]()

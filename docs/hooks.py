@@ -29,6 +29,7 @@ def _quoted_files() -> list[Path]:
     sources += ("noma_gym/wrappers/station_view.py",)
     sources += ("noma_lab/suite/tasks.py", "agents/networks/power_control.py")
     sources += ("baselines/search/ceilings.py",)
+    sources += tuple(f"noma_gym/problems/{name}.py" for name in ("uplink", "multicarrier", "miso"))
     return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in sources), *examples]
 
 

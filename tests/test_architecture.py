@@ -21,7 +21,9 @@ def code_names():
     return set(re.findall(r"\w+", code)) | set(re.findall(r"(?=\b(\w+\.\w+))", code))
 
 
-@pytest.mark.parametrize("package", [baselines, agents, noma_gym.wrappers, noma_lab])
+@pytest.mark.parametrize(
+    "package", [baselines, agents, noma_gym.wrappers, noma_gym.problems, noma_lab]
+)
 def test_public_names_are_documented_with_their_package(package):
     short = package.__name__.rpartition(".")[2]
     assert {f"{short}.{name}" for name in package.__all__} - code_names() == set()
@@ -61,5 +63,6 @@ def test_a_folder_offers_no_name_that_nobody_takes():
             taken |= {(node.module, x.name) for node in imports for x in node.names}
             if path.name == "__init__.py" and folder.startswith("noma_gym."):
                 offered |= {(folder, x.name) for node in imports for x in node.names}
-    public = {("noma_gym.wrappers", name) for name in noma_gym.wrappers.__all__}
+    faces = (noma_gym.wrappers, noma_gym.problems)
+    public = {(face.__name__, name) for face in faces for name in face.__all__}
     assert offered - taken - public == set()

@@ -85,3 +85,9 @@ def mean_rewards(
             if rewards.shape == (count, len(actions)) and np.isfinite(rewards).all():
                 return rewards.mean(axis=0)
     return calls.rewards(state, actions, rng.at, count)
+
+
+def broadcasts(calls: CheckedProblem, state: State, actions: Array) -> bool:
+    """Whether ``play`` gives the same rewards with many samples in one call, which is quicker."""
+    in_turn, at_once = (mean_rewards(calls, state, 16, way, actions) for way in (False, True))
+    return np.allclose(at_once, in_turn, rtol=1e-9, atol=0)

@@ -16,8 +16,8 @@ from noma_gym.problems import SingleCell
 class Multicarrier(SingleCell):
     """Two users on each sub-band. It has the fields of ``SingleCell`` too.
 
-    If their number is odd, one user has a sub-band to itself.
-    The channel has the shape (users, sub-bands). The action has these parts, in order:
+    If their number is odd, one user has a sub-band to itself. The channel has the shape (users,
+    sub-bands). The action has these parts, in order:
 
     - a preference for each user and sub-band. The pairs are those with the largest total;
     - each sub-band's part of the power, in proportion to 1 + entry;
@@ -143,9 +143,8 @@ class Multicarrier(SingleCell):
         least = np.minimum(sinr / weak_snr, 1.0)  # with no power for the strong user
         spare = np.maximum(1 - least.sum(axis=-1, keepdims=True), 0.1)
         power = self.shares(least + spare / self.n_subbands - 1)
-        return power, np.clip(
-            (1 - sinr * (self.evm**2 + 1 / (power * weak_snr))) / (1 + sinr), 0, 1
-        )
+        split = (1 - sinr * (self.evm**2 + 1 / (power * weak_snr))) / (1 + sinr)
+        return power, split.clip(0, 1)
 
     def at_random(self, state: dict[str, Any], _sharing: Any) -> Any:
         """A rule has no generator, so the channel's bytes seed one."""
@@ -163,10 +162,10 @@ class Multicarrier(SingleCell):
         while True:
             tries = self.swaps(subband)
             entries = self.entries_of(state, tries, sharing)
-            best = self.serve(state, state["channel"], tries, entries)["reward"].argmax()
-            if best == 0:
+            score = self.serve(state, state["channel"], tries, entries)["score_bps"]
+            if score.max() - score[0] <= 1e-12 * abs(score[0]):
                 return subband
-            subband = tries[best]
+            subband = tries[score.argmax()]
 
     def swaps(self, subband: Any) -> Any:
         """The pairs as they are, and then after each exchange of two users, or of two pairs."""

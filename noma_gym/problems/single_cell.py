@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from noma_gym.checks import choice, interval, number, whole
+from noma_gym.checks import InputError, choice, interval, number, whole
 from noma_gym.problems.problem import Problem
 
 _TINY = 1e-30
@@ -113,8 +113,10 @@ class SingleCell(Problem):
         """A row for each user: its SNR, its demand, and the error's part of its channel's power."""
         snr = _power_by_user(state["channel"])
         demand = state["demand_bps"] * self.n_users / self.bandwidth_hz  # in an equal part
+        if not (min(demand.min(), state["fade"].min()) >= 0 and np.isfinite(snr + demand).all()):
+            raise InputError("Give a finite channel, and a demand_bps and a fade from 0 up.")
         unknown = self.csi_error / (self.csi_error + state["fade"] + _TINY)
-        return np.array([np.log10(0.01 + snr) - 2, 2 * np.log1p(abs(demand)) - 2, unknown]).T
+        return np.array([np.log10(0.01 + snr) - 2, 2 * np.log1p(demand) - 2, unknown]).T
 
     def scored(self, state: dict[str, Any], rate_bps: Any, sinr: Any, power: Any) -> dict[str, Any]:
         """What ``play`` returns. Each user's ``power`` is a part of the full power."""
@@ -141,7 +143,7 @@ class SingleCell(Problem):
     def picture(self, figure: Any, state: dict[str, Any], result: dict[str, Any]) -> None:
         """The rates, on the right half. A subclass draws on the left half, ``figure.axes[0]``."""
         rates, users = figure.subplots(1, 2)[1], np.arange(self.n_users)
-        figure.subplots_adjust(left=0.07, right=0.98, top=0.84, wspace=0.25)
+        figure.subplots_adjust(left=0.07, right=0.98, top=0.84, wspace=0.3)
         rates.plot(users, state["demand_bps"] / 1e6, "k_", markersize=14, label="QoS rate")
         title = f"{type(self).__name__} with {self.access.upper()}"
         if result:

@@ -152,7 +152,7 @@ def _untrained(env: Any) -> Any:
 def make_policy(name: str, env: Any) -> Any:
     """One that ``plays_batches``. One that reads its env needs the very env that it plays."""
     base, *options = name.split("@")
-    own = baselines._classes_for(scenario_of(env))
+    own = [*baselines._classes_for(scenario_of(env)), *baselines._rows_for(scenario_of(env))]
     if base in own and is_run(base):
         raise InputError(f"{base} names both a rule and a run. Rename one, or write ./{base}.")
     if base in (*baselines._names(), *own):
@@ -167,6 +167,5 @@ def make_policy(name: str, env: Any) -> Any:
         raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
     if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
         raise InputError(f"{name} is not a folder. Give the --out of a training run.")
-    is_a_problem = isinstance(scenario := scenario_of(env), ProblemScenario)
-    known = [*own, *baselines._rows_for(scenario)] if is_a_problem else _our_names()
-    raise unknown("policy or run folder", name, known)
+    is_a_problem = isinstance(scenario_of(env), ProblemScenario)
+    raise unknown("policy or run folder", name, own if is_a_problem else _our_names())

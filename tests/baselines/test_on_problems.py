@@ -6,7 +6,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import spaces
-from own_problems import ASSIGNMENT, BATTERY, RATE, TABLE, WATER, RateChoice, RateTable, registered
+from own_problems import (
+    ASSIGNMENT,
+    BATTERY,
+    RATE,
+    TABLE,
+    WATER,
+    RateChoice,
+    RateTable,
+    WaterFilling,
+    registered,
+)
 from scipy import stats
 
 import baselines
@@ -152,3 +162,52 @@ def test_it_plans_for_an_outage_that_its_first_samples_lack(base):
     ((_, action),) = decisions(env, 1)
     best = mean_reward(np.arange(0, 8, 0.5 if base is RateTable else 0.001)).max()
     assert mean_reward(env.unwrapped.scenario.rate(action)) == pytest.approx(best, rel=2e-3)
+
+
+def test_a_warm_start_may_come_from_the_search_of_a_simpler_problem():
+    """The reward is a needle beside the simpler problem's optimum, which no search would find."""
+
+    def play(self, state, action, rng):
+        wanted = 2 * self.best_power(state) - 1
+        rates = WaterFilling.play(self, state, action, rng)["reward"]
+        power = (1 + action) / np.maximum((1 + action).sum(axis=-1, keepdims=True), 2)
+        return {"reward": rates * (abs(2 * power - 1 - wanted).max(axis=-1) < 0.003)}
+
+    def warm_starts(self, state, search):
+        return [search(WaterFilling())]
+
+    for methods, share in (({}, 0), ({"warm_starts": warm_starts}, 1)):
+        env = gym.make(registered(play=play, **methods))
+        ((state, action),) = decisions(env, 1)
+        assert env.step(action)[1] == pytest.approx(share * WaterFilling().best(state), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"warm_starts": lambda *_: None}, "Changed.warm_starts returns None. Return a list"),
+        ({"warm_starts": lambda *_: [np.ones(3)]}, r"Changed.warm_starts gives \[1. 1. 1.\]"),
+        ({"rows": lambda _: ["oma"]}, "Changed.rows must return a dict"),
+    ],
+)
+def test_a_wrong_warm_start_or_row_is_named(methods, message):
+    env = gym.make(registered(**methods))
+    with pytest.raises(InputError, match=message):
+        next(decisions(env, 1, "oma" if "rows" in methods else "optimal"))
+
+
+def test_samples_go_in_one_call_only_if_play_broadcasts_over_them():
+    calls = []
+
+    def play(self, state, action, rng, axis):
+        calls.append(1)
+        fade = rng.exponential(size=2).mean(axis=axis)
+        decoded = np.log2(1 + fade * state["snr"]) >= action[..., 0]
+        return {"reward": action[..., 0] * decoded + 0 * rng.random()}
+
+    found = {}
+    for axis in (-1, None):  # the second has the right shape, but would average the samples
+        calls.clear()
+        env = gym.make(registered(RateChoice, play=lambda *x, axis=axis: play(*x, axis)))
+        found[axis] = next(decisions(env, 1))[1], len(calls)
+    assert found[-1][0] == found[None][0] and 10 * found[-1][1] < found[None][1]

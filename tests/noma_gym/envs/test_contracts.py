@@ -15,9 +15,14 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import agents
 from noma_gym import InputError
+from noma_gym.config import PRESETS
 
 EVERY_ID = [env_id for env_id in gym.registry if env_id.startswith("NomaHetNet")]
 pytestmark = pytest.mark.parametrize("env_id", EVERY_ID)
+
+
+def is_a_problem(env_id):
+    return env_id not in PRESETS
 
 
 def test_both_checkers_pass(env_id):
@@ -76,11 +81,11 @@ def test_the_sb3_env_plays_the_single_envs_episodes(env_id):
 def test_the_sb3_env_replays_equal_options_that_hold_nan(env_id):
     many, one = agents.NomaVecEnv(env_id, 2), gym.make(env_id)
     s = many.scenario
-    rx = np.full((s.n_users, s.n_stations, s.n_subbands or 1), -70.0)
-    rx[0, -1, -1] = np.nan if s.n_stations > 1 or s.n_subbands else -80
-    options = {"rx_power_dbm": rx if s.n_subbands else rx[..., 0]}
-    if s.moving:  # whose users need positions
-        options = {"demand_bps": np.full(s.n_users, 1e6)}
+    options = {"demand_bps": np.full(s.n_users, 1e6)}
+    if not (is_a_problem(env_id) or s.moving):  # whose users would need positions
+        rx = np.full((s.n_users, s.n_stations, s.n_subbands or 1), -70.0)
+        rx[0, -1, -1] = np.nan if s.n_stations > 1 or s.n_subbands else -80
+        options = {"rx_power_dbm": rx if s.n_subbands else rx[..., 0]}
     many.seed(3), many.set_options(options)
     np.testing.assert_equal(many.reset()[0], one.reset(seed=3, options=options)[0])
     many.set_options([options, {name: x + 1 for name, x in options.items()}])
@@ -130,7 +135,7 @@ def test_np_random_fixes_the_episodes(env_id, make):
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_copies_carry_on_mid_episode(env_id, clone):
     has_a_shield = env_id != CLUSTERING and "n_subbands" not in gym.spec(env_id).kwargs
-    env = gym.make(env_id, **{"shield": True} if has_a_shield else {})
+    env = gym.make(env_id, **{"shield": True} if has_a_shield and env_id in PRESETS else {})
     env.reset(seed=0)
     env.step(zeros(env))
     twin = clone(env)
@@ -142,12 +147,17 @@ def test_copies_carry_on_mid_episode(env_id, clone):
 def test_networks_do_not_depend_on_actions(env_id):
     found, is_discrete = [], not gym.make(env_id).action_space.shape
     fields = {} if is_discrete or "Subbands" in env_id else {"clustering": "random"}
+    fields, drawn = (
+        ({"csi_error": 0.1}, "demand_bps") if is_a_problem(env_id) else (fields, "rx_power_dbm")
+    )
     for size in (0, 1):
         env = gym.make(env_id, **fields)
         env.reset(seed=5)
         for action in actions(env.action_space, 4, size=1):
             info = env.step(size * action)[4]
-        found.append((env.unwrapped.outcome().rx_power_dbm, info.get("arrived_bits"), env.reset()))
+        found.append(
+            (getattr(env.unwrapped.outcome(), drawn), info.get("arrived_bits"), env.reset())
+        )
     np.testing.assert_equal(*found)
 
 
@@ -160,12 +170,14 @@ def test_bad_input_leaves_the_episode_intact(env_id):
     for cause, action in [*bad, ("shape", np.append(good, 0)), ("real numbers", "up")]:
         with pytest.raises(InputError, match=cause):
             env.step(action)
-    with pytest.raises(
-        InputError, match="need positions" if env.scenario.moving else "by stations"
-    ):
-        env.reset(seed=4, options={"rx_power_dbm": np.zeros((2, 2))})
+    key, cause, ignored = "channel", "of shape", {}
+    if not is_a_problem(env_id):
+        key, ignored = "rx_power_dbm", {"unknown": 1}
+        cause = "need positions" if env.scenario.moving else "by stations"
+    with pytest.raises(InputError, match=cause):
+        env.reset(seed=4, options={key: np.zeros((2, 2))})
     np.testing.assert_equal(env.step(good), twin.step(good))
-    np.testing.assert_equal(env.reset(), twin.reset(options={"unknown": 1}))
+    np.testing.assert_equal(env.reset(), twin.reset(options=ignored))
 
 
 def test_a_changed_scenario_begins_with_the_next_episode(env_id):
@@ -178,6 +190,10 @@ def test_a_changed_scenario_begins_with_the_next_episode(env_id):
 
 
 def test_a_reward_function_is_given_the_steps_outcome(env_id):
+    if is_a_problem(env_id):
+        with pytest.raises(InputError, match="reward_function"):
+            gym.make(env_id, reward_function=len)
+        return
     env = gym.make_vec(env_id, 2, reward_function=lambda outcome: outcome.rate_bps.sum())
     env.reset(seed=0)
     before = env.outcome().rate_bps.sum(axis=1) * (env_id == CLUSTERING)  # it pays the change

@@ -220,6 +220,12 @@ def test_a_bad_field_is_named(name, fields, message):
         make(name, **fields)
 
 
+@pytest.mark.parametrize("options", [{"channel": [np.inf]}, {"demand_bps": [-1]}, {"fade": [-1]}])
+def test_a_bad_replay_is_named(options):
+    with pytest.raises(InputError, match="Give a finite channel, and a demand_bps and a fade"):
+        make("Uplink", n_users=1).reset(options=options)
+
+
 @pytest.mark.parametrize(
     ("fields", "home"),
     [({"csi_error": 0.1}, "Multicarrier"), ({"n_antennas": 4}, "MISO"), ({"uplink": 1}, "Uplink")],
@@ -257,7 +263,7 @@ RELEASED = {
     "Multicarrier oma": [36, -5.2372, -0.003332],
     "MISO noma": [90, 15.4748, 0.547652],
     "MISO sdma": [54, 9.4748, 0.594941],
-    "MISO rsma": [54, 9.4748, 0.713853],
+    "MISO rsma": [132, 24.0997, 0.713853],
     "MISO sdma raw": [66, -1.3498, -0.055618],
     "MISO noma raw": [66, -1.3498, -0.057326],
     "MISO rsma raw": [66, -1.3498, -0.228456],
