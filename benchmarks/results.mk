@@ -231,7 +231,7 @@ own-problem-results: $(HARVESTERS)
 results: single-cell-results
 raw := --set precoder=raw
 rsma := --set access=rsma
-td3 := --algo td3 TD3FLAGS
+td3 := --algo td3 --hyper n_envs=16
 $(foreach id,Uplink Multicarrier MISO,$(eval steps_$(id) := 100000))
 $R/Uplink-grpo-long-0: steps_Uplink := 4000000
 $R/Multicarrier-grpo-long-0: steps_Multicarrier := 24000000
