@@ -34,12 +34,22 @@ PROBLEMS = {
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("shield", [False, True])
 def test_every_line_of_a_recipe_is_a_setting_that_a_user_could_give(problem, shield):
-    assert set(RECIPES) == {*PROBLEMS, "untuned", "stock", "problem"}
+    assert set(RECIPES) == {*PROBLEMS, "untuned", "stock", "problem", "single_cell"}
     scenario = Scenario(shield=shield, **PROBLEMS[problem])
     for algo in set(RECIPES[problem]) - {"untuned"}:
         recipe = recipe_for(algo, "cluster", scenario)
         as_given = settings_for(algo, "cluster", scenario, {}, recipe)
         assert as_given == settings_for(algo, "cluster", scenario, recipe, {})
+
+
+@pytest.mark.filterwarnings("ignore:episode_steps has no effect")
+@pytest.mark.parametrize(("heading", "policy"), [("problem", "mlp"), ("single_cell", "cluster")])
+def test_so_is_every_line_of_a_problems_recipe(heading, policy):
+    scenario = Task("NomaHetNet-Uplink-v0").scenario()
+    for algo, table in RECIPES[heading].items():
+        recipe = recipe_for(algo, policy, scenario)
+        as_given = settings_for(algo, policy, scenario, {}, table | {"episode_steps": 1})
+        assert as_given == settings_for(algo, policy, scenario, recipe, {})
 
 
 def test_settings_come_from_flags_a_file_and_python(cli):
