@@ -2,7 +2,7 @@
 
 Each element reflects with a phase that the action sets, and adds a path to every user. The parent
 class does the rest on the sum of all paths. That sum differs for each action, so ``play`` is not
-vectorized, and a search takes seconds.
+vectorized, and a search takes seconds. The sweep takes about three minutes.
 """
 
 import dataclasses
@@ -45,19 +45,21 @@ class RIS(MISO):
         paths = state["to_users"] * (state["channel"].conj() @ state["to_surface"].T)
         return np.hstack([super().observe(state), np.cos(np.angle(paths)), np.sin(np.angle(paths))])
 
+    def with_reflections(self, state: dict[str, Any], phases: Any) -> dict[str, Any]:
+        """The state that MISO sees. Its ``fade`` keeps the estimation error as large as it was."""
+        channel = state["channel"] + state["to_users"] * np.exp(1j * phases) @ state["to_surface"]
+        growth = np.linalg.norm(channel, axis=1) / np.linalg.norm(state["channel"], axis=1)
+        return {**state, "channel": channel, "fade": state["fade"] * growth**2}
+
     def play(self, state: dict[str, Any], action: Any, rng: Any) -> dict[str, Any]:
         entries, phases = action[: -self.n_elements], 2 * np.pi * action[-self.n_elements :]
-        reflected = state["to_users"] * np.exp(1j * phases) @ state["to_surface"]
-        channel = state["channel"] + reflected
-        growth = (np.linalg.norm(channel, axis=1) / np.linalg.norm(state["channel"], axis=1)) ** 2
-        return super().play(
-            state | {"channel": channel, "fade": state["fade"] * growth}, entries, rng
-        )
+        return super().play(self.with_reflections(state, phases), entries, rng)
 
     def rules(self) -> dict[str, Any]:
-        """MISO's rules, which know only the direct paths, with every phase at zero."""
+        """MISO's rules, with every phase left at zero."""
+        zeros = np.zeros(self.n_elements)
         return {
-            name: lambda state, rule=rule: np.append(rule(state), np.zeros(self.n_elements))
+            name: lambda x, rule=rule: np.append(rule(self.with_reflections(x, zeros)), zeros)
             for name, rule in super().rules().items()
         }
 
@@ -68,5 +70,5 @@ class RIS(MISO):
 noma_gym.register("RIS-v0", RIS)
 
 if __name__ == "__main__":
-    grid = {"element_gain_db": [-100, -15, -5]}  # the first is no surface
+    grid = {"element_gain_db": [-100, -15]}  # the first is no surface
     print(noma_lab.sweep("RIS-v0", ["wmmse", "optimal"], grid=grid, episodes=5))
