@@ -9,8 +9,12 @@ import numpy as np
 from noma_gym.problems import SingleCell
 
 
+def energy(rows: Any) -> Any:
+    return np.einsum("...i,...i", rows, rows.conj()).real
+
+
 def unit(rows: Any) -> Any:
-    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-150)
+    return rows * (1 / np.sqrt(energy(rows) + 1e-300))[..., None]
 
 
 def phase(numbers: Any) -> Any:
@@ -82,7 +86,7 @@ class MISO(SingleCell):
         strong, weak = self.pairs(state)
         beams = self.precoder_of(state, action, strong, weak)
         heard = abs(channel @ beams.swapaxes(-1, -2)) ** 2  # (..., users, streams)
-        noise = 1 + self.evm**2 * (abs(channel) ** 2).mean(axis=-1)  # the antennas distort alike
+        noise = 1 + self.evm**2 * energy(channel) / self.n_antennas  # each antenna distorts
 
         def sinr_of(user: Any, stream: Any, remaining: Any) -> Any:
             """``remaining`` is the part of each stream that interferes at each of these users."""
@@ -95,7 +99,7 @@ class MISO(SingleCell):
         after_sic[:, self.n_users :] = self.sic_error  # and RSMA the common one
         sinr = sinr_of(users, users, after_sic)
         sinr[..., weak] = np.minimum(sinr[..., weak], sinr_of(strong, weak, all_but[weak]))
-        rate_bps, power = self.bandwidth_hz * np.log2(1 + sinr), (abs(beams) ** 2).sum(axis=-1)
+        rate_bps, power = self.bandwidth_hz * np.log2(1 + sinr), energy(beams)
 
         if self.access == "rsma":
             # The common rate goes to those who miss their demands, and what is left to all alike.
@@ -114,7 +118,7 @@ class MISO(SingleCell):
 
         if self.access != "noma":
             return np.arange(0), np.arange(0)
-        order = np.argsort(-np.linalg.norm(state["channel"], axis=1), kind="stable")
+        order = np.argsort(-energy(state["channel"]), kind="stable")
         half, direction = (self.n_users + 1) // 2, unit(state["channel"])
         strong, weak = order[:half], order[half:]
         correlation = abs(direction[weak] @ direction[strong].conj().T) ** 2
@@ -144,14 +148,14 @@ class MISO(SingleCell):
 
     def over_noise(self, state: dict[str, Any]) -> Any:
         """The estimate, with the distortion and the estimation error counted as noise."""
-        snr = (abs(state["channel"]) ** 2).mean(axis=1)
+        snr = energy(state["channel"]) / self.n_antennas
         distortion = max(self.evm**2, 1e-10) * snr  # the floor keeps the covariance invertible
         return state["channel"] / np.sqrt(1 + distortion + self.error_variance(state))[:, None]
 
     def max_min_beam(self, h: Any) -> Any:
         """Roughly: it starts at the weakest user, and keeps turning to whoever hears the least."""
         matched = unit(h).conj()
-        beam = matched[np.linalg.norm(h, axis=1).argmin()]
+        beam = matched[energy(h).argmin()]
         for turn in range(2, 10):
             worst = abs(h @ beam).argmin()
             beam = beam + matched[worst] * phase(h[worst] @ beam) / turn

@@ -76,19 +76,17 @@ class Multicarrier(SingleCell):
         is_weak = is_on - is_strong
 
         # From here on, an array has an entry for each sub-band. A user who is alone has all of it.
-        power, is_pair = self.shares(entries[..., 0, :]), is_weak.any(axis=-2)
+        power, is_pair = self.shares(entries[..., 0, :]), np.einsum("...un->...n", is_weak) > 0
         split = np.where(is_pair, ((1 + entries[..., 1, :]) / 2) ** 2, 1.0)
-        strong_snr, weak_snr = (  # with all of the sub-band's power
-            self.n_subbands * power * np.einsum("...un,...un->...n", abs(channel) ** 2, who)
-            for who in (is_strong, is_weak)
-        )
+        snr = self.n_subbands * abs(channel) ** 2  # with the full power on one sub-band
+        strong_snr = power * np.einsum("...un,...un->...n", snr, is_strong)
+        weak_snr = power * np.einsum("...un,...un->...n", snr, is_weak)
 
         def sinr_of(snr: Any, signal: Any, interference: Any, noise: Any = 1.0) -> Any:
             return signal * snr / (interference * snr + noise + 1e-30)
 
         def by_user(of_the_strong: Any, of_the_weak: Any) -> Any:
-            pick = partial(np.einsum, "...un,...n->...u")
-            return pick(is_strong, of_the_strong) + pick(is_weak, of_the_weak)
+            return (is_strong @ of_the_strong[..., None] + is_weak @ of_the_weak[..., None])[..., 0]
 
         if self.access == "oma":
             part = np.where(is_pair, (1 + entries[..., 2, :]) / 2, 1.0)
