@@ -18,6 +18,7 @@ Objective: TypeAlias = Callable[[Array], Array]  # from (tries, entries) to (tri
 _TRIED_IN_FULL = 4096
 _SPREAD = 0.4  # in radians, at first
 _NUDGE = 1e-7
+_STALLED = 0.003  # of all that was gained since the first generation
 
 
 def ranked(objective: Objective, points: Array, count: int) -> tuple[Array, Array]:
@@ -62,8 +63,8 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
     Each is a matrix adaptation strategy (Beyer and Sendhoff, 2017), which learns a ridge's
     direction as CMA-ES does. They move in angles, whose squared sines are the points: so there is
     no wall to stick to, and powers near zero are resolved finely. At intervals the worse half
-    stop, and so does one whose values differ by less than ``settled``. With less than full
-    ``effort`` they take fewer and smaller steps.
+    stop, and so does one whose values differ by less than ``settled``. The last two stop when an
+    interval gains almost nothing. With less than full ``effort`` they take fewer and smaller steps.
     """
     runs, entries = starts.shape
     tries = 4 * (2 + int(3 * math.log2(entries)) // 2)
@@ -79,6 +80,7 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
     mean, path = np.arcsin(np.sqrt(starts)), np.zeros(starts.shape)
     shape = np.tile(_SPREAD * effort**0.75 * np.eye(entries), (runs, 1, 1))  # from noise to a move
     best, most, stage = starts[0], -np.inf, 12 + 2 * min(entries, 40)
+    history = []  # the best value after each generation
     for generation in range(1, math.ceil(8 * stage * effort) + 1):
         noise = rng.standard_normal((len(mean), tries, entries))
         moves = noise @ shape
@@ -86,6 +88,10 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
         values = objective(points.reshape(-1, entries)).reshape(len(mean), tries)
         if values.max() > most:
             best, most = points.reshape(-1, entries)[values.argmax()], values.max()
+        history.append(most)
+        is_late = generation > 2 * stage and len(mean) <= 2
+        if is_late and most - history[-stage] < _STALLED * (most - history[0]):
+            break
 
         chosen = np.arange(len(mean))[:, None], np.argsort(-values)[:, : len(weights)]
         noise, moves = noise[chosen], moves[chosen]
