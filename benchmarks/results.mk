@@ -237,14 +237,19 @@ $R/Uplink-grpo-long-0: steps_Uplink := 4000000
 $R/Multicarrier-grpo-long-0: steps_Multicarrier := 24000000
 $R/MISO-grpo-long-0: steps_MISO := 8000000
 $R/MISO-rsma-grpo-long-0: steps_MISO := 16000000
+RETUNED := $R/Uplink-td3-long-0 $R/MISO-raw-ppo-long-0
+$R/Uplink-td3-long-0: steps_Uplink := 500000
+$R/Uplink-td3-long-0: td3 := --algo td3 --hyper n_envs=32 --hyper learning_rate=1e-4 --hyper noise=0.3
+$R/MISO-raw-ppo-long-0: steps_MISO := 1000000
+$R/MISO-raw-ppo-long-0: ppo += --hyper n_envs=16 --hyper n_steps=256 --hyper batch_size=256
 .PRECIOUS: results/stock/%.zip
 results/stock/%.zip: | $(VENV)/.installed
 	$(BIN)/python benchmarks/stock_ppo.py $(call flags_of,$*) --steps 100000 \
 		--seed $(lastword $(call words_of,$*)) --out $@
 learners_of = $(foreach seed,0 1 2,results/stock/$(1)-$(seed).zip $(foreach algo,$(2),$R/$(1)-$(algo)-$(seed)))
-LEARNERS := $(foreach id,Uplink Multicarrier MISO,$(call learners_of,$(id),td3 grpo) $R/$(id)-grpo-long-0)
+LEARNERS := $(foreach id,Uplink Multicarrier MISO,$(call learners_of,$(id),td3 grpo))
 LEARNERS += $(call learners_of,MISO-raw) $(call learners_of,MISO-rsma,grpo) $R/MISO-rsma-grpo-long-0
-runs: $(filter %-long-0,$(LEARNERS))
-single-cell-results: $(LEARNERS)
+runs: $(foreach id,Uplink Multicarrier MISO,$R/$(id)-grpo-long-0)
+single-cell-results: $(LEARNERS) $(RETUNED)
 	$(BIN)/python -m benchmarks.single_cell
 	$(BIN)/python -m benchmarks.which_scheme

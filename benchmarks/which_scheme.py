@@ -39,24 +39,28 @@ def scores(task: Task) -> np.ndarray:
     return play(task, "optimal", seeds)[0]["score_bps"] / 1e6
 
 
+def with_interval(gains: np.ndarray) -> str:
+    return f"{gains.mean():.2f} ± {half_width_of_mean(gains):.2f}"
+
+
 def row(name: str, fields: dict[str, Any]) -> str:
     task = Task(f"NomaHetNet-{name}-v0", fields)
     own = vars(task.scenario())["problem"].limits["access"]
     found = {access: scores(task.changed(access=access)) for access in own}
     best, second, *_ = sorted(found, key=lambda access: -found[access].mean())
     lead = found[best] - found[second]
-    reach = half_width_of_mean(lead)
-    verdict = f"{best.upper()} by" if lead.mean() > max(reach, 0.005) else "a tie:"
+    is_clear = lead.mean() > max(half_width_of_mean(lead), 0.005)
+    verdict = f"{best.upper()} by" if is_clear else "a tie:"
     setting = ", ".join(f"`{field}={value:g}`" for field, value in fields.items()) or "default"
     cells = [f"{found[access].mean():.1f}" if access in found else "" for access in SCHEMES]
-    return (
-        f"| {name} | {setting} | {' | '.join(cells)} | {verdict} {lead.mean():.2f} ± {reach:.2f} |"
-    )
+    over_sdma = with_interval(found["noma"] - found["sdma"]) if "sdma" in found else ""
+    cells += [f"{verdict} {with_interval(lead)}", over_sdma]
+    return f"| {name} | {setting} | {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
-    print(f"| Id | Setting | {' | '.join(map(str.upper, SCHEMES))} | Lead |")
-    print("|---|---|--:|--:|--:|--:|---|")
+    print(f"| Id | Setting | {' | '.join(map(str.upper, SCHEMES))} | Lead | NOMA over SDMA |")
+    print("|---|---|--:|--:|--:|--:|---|--:|")
     for name in sys.argv[1:] or SETTINGS:
         for fields in SETTINGS[name]:
             print(row(name, fields), flush=True)
