@@ -91,4 +91,5 @@ class Uplink(SingleCell):
             axes.plot(np.maximum(result["sinr_db"], -30), "x", color="C3", label="SINR")
         axes.set(xlabel="user", ylabel="dB", title="At the station")
         axes.locator_params("x", integer=True, min_n_ticks=1)
-        axes.legend()
+        axes.margins(y=0.3)  # room for the legend
+        axes.legend(fontsize=8)
