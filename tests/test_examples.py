@@ -78,7 +78,8 @@ def test_python_blocks_run_and_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for block in blocks(text, "python"):
-        exec(block.replace("100_000", "1"), names)  # a long training takes one rollout
+        if "channels.npy" not in block:  # test_single_cell_ids.py gives that block its file
+            exec(block.replace("100_000", "1"), names)  # a long training takes one rollout
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
 

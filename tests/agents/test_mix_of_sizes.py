@@ -13,7 +13,7 @@ SHIPPED = {folder.name: runs.read_config(folder) for folder in sorted(runs.PRETR
 STATIC = [
     name
     for name, config in SHIPPED.items()
-    if config.scenario["dynamics"] == "static" and not config.scenario.get("n_subbands")
+    if config.scenario.get("dynamics") == "static" and not config.scenario.get("n_subbands")
 ]
 
 
