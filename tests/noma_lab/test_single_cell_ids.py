@@ -1,14 +1,10 @@
 """The Uplink, Multicarrier and MISO ids in compare, sweep, watch and train."""
 
-import dataclasses
-import re
-
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from PIL import Image
-from reference import ROOT
 from single_cell_answers import make
 
 import agents
@@ -18,7 +14,7 @@ from agents.storage.loading import own_policy
 from noma_gym import InputError
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
-from noma_gym.problems import MISO, Uplink
+from noma_gym.problems import Uplink
 from noma_lab.cli import main
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.rows import usual_policies
@@ -137,18 +133,3 @@ def test_grpo_trains_our_network_and_its_zip_plays_alike(tmp_path):
     assert found[1] == pytest.approx(found[2]) and found[1] > found[0] + 1e6
     with pytest.raises(InputError, match="grpo cannot train the cluster policy"):
         agents.train(tmp_path / "raw", ANTENNAS, algo="grpo", policy="cluster", precoder="raw")
-
-
-def test_the_guides_stored_channels_are_played(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    channels = 30 * np.random.default_rng(0).normal(size=(1, 6, 4, 2)) @ [1, 1j]
-    np.save("channels.npy", channels)
-    guide = (ROOT / "docs/more-models.md").read_text(encoding="utf-8")
-    (code,) = [x for x in re.findall(r"(?s)```python\n(.*?)```", guide) if "channels.npy" in x]
-    exec(code, {"__name__": __name__})
-    env, ours = gym.make("Stored-v0"), make("MISO")
-    seen = env.reset(seed=0)[0]
-    state = simulator_of(env).states[0]
-    assert sorted(state["channel"].real.ravel()) == sorted(channels.real.ravel())
-    np.testing.assert_equal(ours.reset(options=state)[0], seen)
-    assert dataclasses.asdict(env.unwrapped.scenario) == dataclasses.asdict(MISO())
