@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
+from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC, TD3
 
 from agents.learners.settings import Plan, Setting
 from noma_gym.checks import flag, number, whole
 from noma_gym.kinds import equal_split_is_fair
 
-CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3, "dqn": DQN}
+CLASSES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (PPO, A2C, SAC, TD3, DDPG, DQN)}
 _COUNT, _AMOUNT, _PART = whole(1, 10**12), number(0, 1e9), number(0, 1)
 
 
@@ -39,10 +39,8 @@ def _uses_rms_prop(plan: Plan) -> bool:
 _AHEAD = (_looks_ahead, "with gamma above 0 and episode_steps above 1")
 _WITH_SDE = (_uses_sde, "with use_sde=true, and the mlp or compact policy")
 _NOT_MUON = (lambda plan: plan.chosen.get("optimizer") != "muon", "without optimizer=muon")
-_ALL = {
-    "gamma": Setting(_PART, _has_a_future, "with episode_steps above 1"),
-    "stats_window_size": Setting(whole(0, 10**12), lambda _: False, "in SB3's own logs"),
-}
+_GAMMA = {"gamma": Setting(_PART, _has_a_future, "with episode_steps above 1")}
+_ALL = _GAMMA | {"stats_window_size": Setting(whole(0, 10**12), lambda _: False, "in SB3's logs")}
 _SDE = {
     "use_sde": Setting(flag, _has_sb3s_network, "with the mlp or compact policy"),
     "sde_sample_freq": Setting(whole(-1, 10**12), *_WITH_SDE),
@@ -93,11 +91,12 @@ _SUBTRACT_EQUAL = Setting(
 )
 # What the trainer does around an algorithm, and what it hands to it.
 SETTINGS = {name: {"subtract_equal": _SUBTRACT_EQUAL} for name in CLASSES}
-SETTINGS["td3"] |= {"noise": Setting(number(0, 2))}
+SETTINGS["td3"] = SETTINGS["ddpg"] = SETTINGS["td3"] | {"noise": Setting(number(0, 2))}
 ARGUMENTS = {
     "ppo": _ALL | _ON_POLICY | _SDE | _PPO,
     "a2c": _ALL | _ON_POLICY | _SDE | _A2C,
     "sac": _ALL | _OFF_POLICY | _SDE | _SAC,
     "td3": _ALL | _OFF_POLICY | _TD3,
+    "ddpg": _GAMMA | _OFF_POLICY,
     "dqn": _ALL | _OFF_POLICY | _DQN,
 }

@@ -73,7 +73,7 @@ class NeedNetwork(Network):
         if reads_action or layout.member_fields > 2:  # more than a power and a demand
             raise InputError(
                 "The dedicated_bands network is for frozen networks, and cannot be the critic of "
-                "sac or td3. Use --hyper network=pooled."
+                "sac, td3 or ddpg. Use --hyper network=pooled."
             )
         super().__init__()
         self.needs_first = needs_first

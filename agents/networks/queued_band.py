@@ -88,7 +88,7 @@ class QueuedBandNetwork(Negotiation):
         if reads_action or radio["units"].count(BPS) < 2:
             raise InputError(
                 "The queued_band network needs queues and a centre, and cannot be the critic of "
-                "sac or td3. Use --hyper network=shared_band."
+                "sac, td3 or ddpg. Use --hyper network=shared_band."
             )
         super().__init__(layout, radio, reads_action, width, depth)
         k = layout.cluster_size

@@ -1,4 +1,4 @@
-"""The permutation-equivariant policy for SAC and TD3."""
+"""The permutation-equivariant policy for SAC, TD3 and DDPG."""
 
 from typing import Any
 
@@ -62,19 +62,18 @@ class _Actor(BasePolicy):
 
 
 class _Critic(BaseModel):
-    def __init__(self, *both_spaces: Any, **shape: Any) -> None:
+    def __init__(self, *both_spaces: Any, n_critics: int, **shape: Any) -> None:
         super().__init__(*both_spaces)
-        twins = [
-            make_network(layout_of(*both_spaces), reads_action=True, **shape) for _ in range(2)
-        ]
+        layout = layout_of(*both_spaces)
+        twins = [make_network(layout, reads_action=True, **shape) for _ in range(n_critics)]
         self.networks = nn.ModuleList(twins)
         self.heads = nn.ModuleList(ValueHead(twin.width) for twin in twins)
 
     def _value(self, twin: int, obs: Tensor, actions: Tensor) -> Tensor:
         return self.heads[twin](self.networks[twin](obs, actions))
 
-    def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
-        return self._value(0, obs, actions), self._value(1, obs, actions)
+    def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
+        return tuple(self._value(twin, obs, actions) for twin in range(len(self.heads)))
 
     def q1_forward(self, obs: Tensor, actions: Tensor) -> Tensor:
         return self._value(0, obs, actions)
@@ -82,6 +81,8 @@ class _Critic(BaseModel):
 
 class _ClusterParts(BasePolicy):
     """Swaps the actor and critics of an SB3 off-policy class for equivariant ones."""
+
+    critic_kwargs: dict[str, Any]
 
     def __init__(
         self,
@@ -119,7 +120,8 @@ class _ClusterParts(BasePolicy):
         return _Actor(*both, log_std=self.actor_log_std, **self.shape)
 
     def make_critic(self, features_extractor: Any = None) -> Any:  # noqa: ARG002
-        return _Critic(self.observation_space, self.action_space, **self.shape)
+        both, count = (self.observation_space, self.action_space), self.critic_kwargs["n_critics"]
+        return _Critic(*both, n_critics=count, **self.shape)
 
 
 class ClusterSacPolicy(_ClusterParts, SACPolicy):

@@ -58,7 +58,7 @@ class Stations:
         if not isinstance(policy, ClusterPolicy) or policy.shape["neighbours"] is None:
             raise InputError(
                 "Stations need a policy that was trained with --policy local by an algorithm "
-                "other than sac or td3. Load one, such as 'pretrained-local'."
+                "other than sac, td3 or ddpg. Load one, such as 'pretrained-local'."
             )
         self._policy, self.messages, self.numbers = policy, 0, 0
 

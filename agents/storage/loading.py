@@ -47,14 +47,14 @@ def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
 
 def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     """The class of the run's policy, and its keywords when it plays ``scenario``."""
-    options = dict(config.settings["network"])
+    options = config.settings["network"] | ({"n_critics": 1} if config.algo == "ddpg" else {})
     if config.policy in ("mlp", "compact"):
         return MODELS[config.algo].policy_aliases["MlpPolicy"], options
     if not allocates(scenario):
         kind, told = own_policy(scenario)
         return kind, options | told
-    kind = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy}.get(config.algo, RunPolicy)
-    return kind, options | {"radio": known_radio(scenario)}
+    off_policy = {"sac": ClusterSacPolicy, "td3": ClusterTd3Policy, "ddpg": ClusterTd3Policy}
+    return off_policy.get(config.algo, RunPolicy), options | {"radio": known_radio(scenario)}
 
 
 def built(kind: Any, both_spaces: tuple[Any, Any], options: dict[str, Any], weights: Any) -> Any:

@@ -23,7 +23,7 @@ from noma_gym.problems import ProblemSimulator
 
 RUN_FORMAT = 1
 DEFAULT_STEPS = 250_000
-ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", "gradient", "grpo")
+ALGORITHMS = ("ppo", "sac", "td3", "ddpg", "a2c", "dqn", "gradient", "grpo")
 POLICIES = ("cluster", "mlp", "local", "compact")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"

@@ -4,6 +4,7 @@ import inspect
 import pickle
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -105,7 +106,9 @@ def ready_model(name: str, model: Any, scenario: Scenario, owner: Any = None) ->
         _warn_of_lost_statistics(name)
     _warn_of_a_lost_mask(name, owner or model, scenario)
     normalise = statistics.normalize_obs if statistics else None
-    return Wrapped(model if resized is policy else resized, wrapper, normalise)
+    ready = Wrapped(model if resized is policy else resized, wrapper, normalise)
+    ready.made_from = owner or model
+    return ready
 
 
 def load_model(path: Path, scenario: Scenario) -> Wrapped:
@@ -118,6 +121,7 @@ def load_model(path: Path, scenario: Scenario) -> Wrapped:
         options["use_sde"] = data["use_sde"]
     policy = built(kind, (data["observation_space"], data["action_space"]), options, weights)
     ready = ready_model(str(path), policy, scenario)
+    ready.made_from = SimpleNamespace(**data | {"policy": policy})
     ready.predict = with_its_memory(ready.model, record, scenario).predict
     if _was_normalised(data, ready.wrapper, scenario):
         _warn_of_lost_statistics(str(path))

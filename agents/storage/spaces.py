@@ -76,6 +76,8 @@ def could_be_seen(observations: Any, space: Any, wrapper: Any, scenario: Scenari
 class Wrapped:
     """A model that keeps no memory on itself, with what it was trained through."""
 
+    made_from: Any  # the user's model, or the contents of its zip
+
     def __init__(self, model: Any, wrapper: Any, normalise: Callable[[Any], Any] | None) -> None:
         self.model, self.predict = model, model.predict
         self.wrapper, self._normalise = wrapper, normalise

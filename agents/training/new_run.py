@@ -28,7 +28,7 @@ _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keep
 _ON_POLICY = ("ppo", "a2c", *OWN_LEARNERS)  # which share one kind of policy, and keep no old steps
 _NEEDS = {"grpo": "rewards_of", "gradient": "score_and_gradient"}  # of the env's kind
 _BY_SPACE = {
-    spaces.Box: ("ppo", "a2c", "sac", "td3", "grpo"),
+    spaces.Box: ("ppo", "a2c", "sac", "td3", "ddpg", "grpo"),
     spaces.Discrete: ("ppo", "a2c", "dqn"),
     spaces.MultiDiscrete: ("ppo", "a2c"),
 }

@@ -24,6 +24,7 @@ _OF_THE_TRAINER = {
         whole(1, 10**9), lambda plan: allocates(plan.scenario), "on an allocation id"
     ),
     "learning_rate": Setting(number(1e-12, 1e3)),
+    "validate_every": Setting(whole(1, 10**12)),
     "optimizer": Setting(choice("adam", "muon")),
     "mix_radios": Setting(flag),
     "mix_links": Setting(
@@ -94,7 +95,7 @@ def _layers(name: str, value: Any) -> list[int]:
 def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
     """The network's own settings, and those of the heads on it."""
     scenario, is_mlp, found = plan.scenario, plan.policy in ("mlp", "compact"), {}
-    if algo not in ("td3", "dqn") and own_spaces(scenario)[1].shape:  # a Gaussian policy
+    if algo not in ("td3", "ddpg", "dqn") and own_spaces(scenario)[1].shape:  # a Gaussian policy
         explores = algo not in OWN_LEARNERS and (
             algo != "sac" or not is_mlp or plan.chosen.get("use_sde")
         )
@@ -112,7 +113,7 @@ def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
         found[name] = Setting(check, lambda _, readers=readers: network in readers, words)  # type: ignore[misc]
     if plan.policy != "local":
         del found["neighbours"]
-    if algo in ("sac", "td3"):
+    if algo in ("sac", "td3", "ddpg"):
         del found["needs_first"]
     if algo == "gradient" and scenario.queued:
         found["queue_critic"] = Setting(flag)

@@ -1,6 +1,5 @@
 """Checks that a run is resumed as it was started."""
 
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
 from agents.training.recipes import changes_in
 from noma_gym.checks import InputError, as_callable, imported
-from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task
+from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task, is_plain
 
 
 def _loads(name: str) -> Any:
@@ -18,16 +17,10 @@ def _loads(name: str) -> Any:
         return None
 
 
-def _is_plain(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return all(map(_is_plain, value))
-    return isinstance(value, str | numbers.Real | None)
-
-
 def given_in_python(task: Task) -> list[str]:
     """The fields that their stored value would not bring back: a lambda, an instance, an array."""
     if isinstance(task.scenario(), ProblemScenario):
-        return [name for name, given in task.fields.items() if not _is_plain(given)]
+        return [name for name, given in task.fields.items() if not is_plain(given)]
     names = task.resolved()
     return [n for n, given in task.fields.items() if callable(given) and _loads(names[n]) != given]
 
@@ -89,4 +82,5 @@ def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) 
 
 
 def _bare(function: str | None) -> str:
-    return str(function).rpartition(":")[2]
+    """Its name. Older runs have "functools:partial" for every partial."""
+    return "partial" if str(function).endswith(")") else str(function).rpartition(":")[2]

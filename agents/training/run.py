@@ -42,8 +42,8 @@ def train(
     Args:
         out: The run folder, which must be new or empty unless you resume it.
         env_id: A registered id; by default ``"NomaHetNet-v0"``.
-        algo: ``"ppo"`` (the default), ``"grpo"``, ``"gradient"``, ``"a2c"``, ``"sac"``, ``"td3"``
-            or ``"dqn"``.
+        algo: ``"ppo"`` (the default), ``"grpo"``, ``"gradient"``, ``"a2c"``, ``"sac"``, ``"td3"``,
+            ``"ddpg"`` or ``"dqn"``.
         policy: ``"cluster"`` (the default), ``"mlp"``, ``"compact"`` or ``"local"``.
         steps: Env steps, by default 250,000, rounded up to whole batches. ``"grpo"`` counts every
             action it scores.

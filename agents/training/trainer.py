@@ -50,7 +50,7 @@ def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
     kind, keywords = policy_of(config, scenario)
     if settings.get("optimizer") == "muon":
         keywords["optimizer_class"] = Muon
-    if config.algo == "td3":
+    if config.algo in ("td3", "ddpg"):
         zeros = np.zeros(env.action_space.shape or ())
         options["action_noise"] = NormalActionNoise(zeros, zeros + settings["noise"])
     rollout = env.num_envs * options.get("n_steps", 5)
@@ -139,6 +139,7 @@ class Trainer:
         """
         config, model, start = self.config, self.model, self.model.num_timesteps
         began, usual = time.process_time(), int(np.clip(config.steps // self.stages, *_STAGE_STEPS))
+        usual = config.settings.get("validate_every", usual)
         self.reseed(start + 1)
         takes_turns = config.algo in OWN_LEARNERS or config.settings.get("mix")
         turns = Turns(config, model, self.env, self.short) if takes_turns else None

@@ -46,6 +46,7 @@ OTHER = {
     "use_sde_at_warmup": True, "policy_delay": 1, "target_policy_noise": 1,
     "target_noise_clip": 1e-6, "log_std_init": -1, "net_arch": [5], "width": 5, "depth": 2,
     "neighbours": 1, "subtract_equal": False, "mix_links": False, "memory": 2,
+    "validate_every": 8,
 }  # fmt: skip
 
 
@@ -94,6 +95,7 @@ def other_value(name, plan, usual):
         (TRAFFIC, "ppo", "mlp", False),
         (TRAFFIC, "sac", "cluster", False),
         (TRAFFIC, "td3", "mlp", False),
+        (TRAFFIC, "ddpg", "cluster", False),
         (TRAFFIC, "dqn", "compact", False),
         (TRAFFIC, "gradient", "cluster", False),
         (REUSE, "gradient", "local", True),

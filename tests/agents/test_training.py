@@ -23,7 +23,7 @@ from noma_gym.config import MAX_SEED, first_training_seed, seeds_for_testing, se
 CONGESTED = "NomaHetNet-Congested-v0"
 
 
-@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c", "gradient", "grpo"])
+@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "ddpg", "a2c", "gradient", "grpo"])
 @pytest.mark.parametrize("policy", ["cluster", "mlp"])
 def test_every_run_opens_without_pickle_and_with_sb3(tmp_path, monkeypatch, algo, policy):
     run = agents.train(tmp_path / "run", SMALL, algo=algo, policy=policy, steps=512, progress=False)
