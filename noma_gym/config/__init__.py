@@ -43,10 +43,13 @@ from noma_gym.config.task import (
     add_task_arguments,
     fields_from,
     files_note,
+    is_plain,
     parse_field,
     parse_value,
     plain_fields,
+    plain_value,
     read_toml,
+    short_name,
     split_assignment,
     task_from,
 )

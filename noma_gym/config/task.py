@@ -2,11 +2,14 @@
 
 import argparse
 import dataclasses
+import functools
 import json
+import numbers
 import os
 import re
 import sys
 import warnings
+from collections.abc import Collection
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +17,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from noma_gym.checks import InputError
-from noma_gym.config.presets import preset, spec_of
+from noma_gym.config.presets import OUR_IDS, preset, spec_of
 from noma_gym.config.problem_scenario import ProblemScenario, problem_fields
 from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
 from noma_gym.files import check_version, decode, read_bytes
@@ -70,12 +73,40 @@ class Task:
     def resolved(self) -> dict[str, Any]:
         return plain_fields(self.scenario())
 
-    def to_toml(self) -> str:
-        lines = [f"format_version = {SCENARIO_FORMAT}", f"env = {json.dumps(self.env_id)}"]
-        for name, value in self.resolved().items():
-            text = json.dumps(value, ensure_ascii=False)
-            lines.append(f"# {name} is not set" if value is None else f"{name} = {text}")
-        return "\n".join(lines) + "\n"
+    def to_toml(self, varied: Collection[str] = ()) -> str:
+        """A scenario file, without the fields that are ``varied`` in a sweep."""
+        scenario, env_id, usual = self.scenario(), self.env_id, preset(self.env_id)
+        holder = scenario.problem if isinstance(scenario, ProblemScenario) else scenario
+        module = type(holder).__module__
+        if ":" not in env_id and not module.startswith(("noma_gym.", "__main__")):
+            env_id = f"{module}:{env_id}"  # the module of a user's Problem
+        lines = [f"format_version = {SCENARIO_FORMAT}", f"env = {json.dumps(env_id)}"]
+        if ":" not in env_id and env_id not in OUR_IDS:
+            lines.append("# Give --env MODULE:ID too, with the module that registers this id.")
+        not_set = []  # TOML has no null
+        for name, value in plain_fields(scenario).items():
+            if name in varied:
+                lines.append(f"# {name} varies in the sweep")
+            elif value is None:
+                lines.append(f"# {name} is not set")
+                if usual.get(name, getattr(type(holder), name, None)) is not None:
+                    not_set.append(name)
+            elif holder is scenario or name in self.fields or is_plain(getattr(holder, name)):
+                lines.append(f"{name} = {_as_toml(value)}")
+        return "\n".join(lines + ([f"not_set = {_as_toml(not_set)}"] if not_set else [])) + "\n"
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def is_plain(value: Any) -> bool:
+    """Whether its stored value would bring it back."""
+    if isinstance(value, list | tuple):
+        return all(map(is_plain, value))
+    return isinstance(value, str | numbers.Real | None)
 
 
 def plain_value(value: Any) -> Any:
@@ -84,9 +115,20 @@ def plain_value(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [plain_value(x) for x in value]
+    if isinstance(value, functools.partial):
+        given = [repr(plain_value(x)) for x in value.args]
+        given += [f"{name}={plain_value(x)!r}" for name, x in value.keywords.items()]
+        return f"{plain_value(value.func)}({', '.join(given)})"
     if callable(value):
         return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
     return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def short_name(thing: Any) -> str:
+    """Of a function, a class or an object, with a ``partial``'s arguments."""
+    if isinstance(thing, functools.partial):
+        return short_name(thing.func) + plain_value(thing).removeprefix(plain_value(thing.func))
+    return getattr(thing, "__name__", type(thing).__name__)
 
 
 def plain_fields(scenario: Scenario) -> dict[str, Any]:
@@ -132,7 +174,9 @@ def read_toml(path: str) -> dict[str, Any]:
             if re.search(r"[\x00-\x1f]", entries[name]):
                 raise InputError(f"{path}: {name} reads as {entries[name]!r}. {_BACKSLASHES}")
             entries[name] = os.path.join(os.path.dirname(path), os.path.expanduser(entries[name]))
-    return entries
+    if not isinstance(not_set := entries.pop("not_set", []), list):
+        raise InputError(f'{path}: not_set must be a list of fields, such as ["max_bps_per_hz"].')
+    return dict.fromkeys(map(str, not_set)) | entries
 
 
 def parse_value(text: str) -> Any:

@@ -14,6 +14,7 @@ from noma_gym.config import OUR_IDS, PROBLEM, check_problem_fields, problem_fiel
 State: TypeAlias = dict[str, Any]
 # Of make, make_vec, compare, sweep and train, which would take a field of the same name for theirs.
 _KEYWORDS = "render_mode max_episode_steps num_envs threads env_id seed episodes against".split()
+_KEYWORDS += "columns overwrite env not_set".split()  # the last two are keys of a scenario file
 _KEYWORDS += "policies reference metrics workers out grid algo policy steps mix progress".split()
 
 
