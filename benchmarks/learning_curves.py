@@ -20,7 +20,7 @@ from noma_gym.core import REWARD_SCALE_BPS
 from noma_gym.files import read_json
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
-from noma_lab.reports.figures import log_x, save
+from noma_lab.reports.plotting import log_scale, save
 
 COLOURS = {"ppo": "C0", "grpo": "C3", "gradient": "C2"}
 MBPS = REWARD_SCALE_BPS / 1e6
@@ -50,7 +50,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
         place = ((1, score), (3, -3), ("axes fraction", "data"), "offset points")
         axes.annotate(name, *place, fontsize=9)
     gap = lines["optimal"] - lines["wmmse"]
-    log_x(axes)
+    log_scale(axes)
     axes.set(title=result["env"], xlabel="processor time (s)", ylabel="validation score (Mbit/s)")
     axes.set_ylim(lines["wmmse"] - 2 * gap, lines["optimal"] + 0.25 * gap)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, fontsize=8, frameon=False)

@@ -15,7 +15,7 @@ from baselines.tuned import options_for
 from noma_gym.config import Task
 from noma_gym.files import read_json
 from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
-from noma_lab.reports.figures import log_x, save
+from noma_lab.reports.plotting import log_scale, save
 
 TITLES = {"Reuse-shield": "Reuse, with the shield", "Rush": "Rush"}
 
@@ -46,7 +46,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     )
     axes.plot(*place(wmmse), "s", color="C2", label="wmmse")
     axes.axvline(result["scenario"]["step_s"] * 1e3, color="grey", ls="--", label="a radio frame")
-    log_x(axes)
+    log_scale(axes)
     axes.set(xlim=(0.3, 150), xlabel="time for one decision (ms)", ylabel="score (Mbit/s)")
     axes.margins(y=0.1)
     axes.grid(alpha=0.25)

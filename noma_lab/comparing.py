@@ -1,35 +1,37 @@
 """Plays several policies on the same networks, and sets them side by side."""
 
-import dataclasses
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
-
-from agents.storage import runs
-from noma_gym.checks import InputError, unknown
-from noma_gym.config import DEFAULT_ID, ProblemScenario, Scenario, Task, seeds_for_testing
-from noma_gym.core import REWARD_SCALE_BPS
-from noma_gym.kinds import is_frozen, make_simulator
-from noma_lab.evaluation import policies as naming
+from noma_gym.checks import InputError
+from noma_gym.config import (
+    DEFAULT_ID,
+    ProblemScenario,
+    Task,
+    plain_value,
+    seeds_for_testing,
+    short_name,
+)
+from noma_gym.kinds import is_frozen
 from noma_lab.evaluation.episodes import Evaluation, Player, checked_workers
-from noma_lab.evaluation.held_back import on_unseen_points, points_caption
-from noma_lab.evaluation.own_fields import fields_of
-from noma_lab.evaluation.policies import Policy
-from noma_lab.evaluation.progress import Progress, Report, silently
+from noma_lab.evaluation.policies import InMemory, Policy
+from noma_lab.evaluation.progress import Progress, silently
 from noma_lab.evaluation.rows import rows_of
-from noma_lab.evaluation.side_by_side import Entry, comparison, references
 from noma_lab.evaluation.tally import OwnMetrics
-from noma_lab.reports import page, tables
+from noma_lab.plan import Plan
+from noma_lab.reports import folder, tables
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
+from noma_lab.reports.terminal import paragraph
 
 EPISODES, SLOW_EPISODES = 200, 40  # the second where a search is long, and runs at every step
-_AS_ON_OUR_IDS = ("score_bps", "sum_rate_bps", "spectral_efficiency")
 _NOT_ASKED_FOR = ", as the reference. To skip it, pass --reference none (in Python, reference=None)"
+# For each plan in turn, what its policies earned, and any error.
+Outcomes: TypeAlias = Iterator[tuple[dict[Policy, Evaluation], BaseException | None]]
 
 
 def seeds_for(task: Task, seed: int, episodes: int | None) -> range:
@@ -40,197 +42,82 @@ def seeds_for(task: Task, seed: int, episodes: int | None) -> range:
     return seeds_for_testing(seed, episodes)
 
 
-def _base_of_gains(against: str | None, rows: dict[str, list[Policy]]) -> str:
-    if against is None or against in rows:
-        return next(iter(rows)) if against is None else against
-    for label, group in rows.items():
-        if against in group:
-            return label
-    raise unknown("policy for --against:", against, rows)
-
-
-def _curves(task: Task, group: list[Policy]) -> list[list[dict[str, float]]]:
-    shield = fields_of(task, group[0]).get("shield", task.scenario().shield)
-    folders = [
-        runs.folder_of(str(policy), task.env_id, shield)
-        for policy in map(naming.bare, group)
-        if policy in runs.SHIPPED or naming.is_run(policy)
+def in_this_process(plans: dict[str, Plan], workers: int | None, progress: bool) -> Outcomes:
+    """Only Ctrl-C stops the other policies."""
+    threads = checked_workers(workers)
+    players = [  # all are made first, so that a fault shows before the long part
+        {x: Player(plan.task, x, threads, plan.own_metrics) for x in plan.everyone()}
+        for plan in plans.values()
     ]
-    return [runs.read_curve(folder) for folder in folders]
+    for (title, plan), each in zip(plans.items(), players, strict=True):
+        asked = {plan.reference, *(policy for group in plan.rows.values() for policy in group)}
+        played, errors = {}, []
+        for policy, player in each.items():
+            note = _NOT_ASKED_FOR if policy in {*[*plan.yardsticks][1:]} - asked else ""
+            name = f"{policy} at {title}" if title else str(policy)
+            try:
+                report = Progress(name, note) if progress else silently
+                played[policy] = player.evaluate(plan.seeds, report)
+            except KeyboardInterrupt as stop:
+                yield played, stop
+                return
+            except Exception as error:  # a user's code may raise anything
+                errors.append(error)
+        yield played, next(iter(errors), None)
 
 
-def play_each(
-    players: dict[Policy, Player], seeds: range, progress: Callable[[Policy], Report]
-) -> tuple[dict[Policy, Evaluation], BaseException | None]:
-    """The policies that finished, and the first error. Only Ctrl-C stops the others."""
-    played, errors = {}, []
-    for policy, player in players.items():
-        try:
-            played[policy] = player.evaluate(seeds, progress(policy))
-        except KeyboardInterrupt as stop:
-            return played, stop
-        except Exception as error:  # a user's code may raise anything
-            errors.append(error)
-    return played, next(iter(errors), None)
+def _text(results: dict[str, dict[str, Any]], lacks: str) -> str:
+    parts = [f"{title}\n{tables.as_text(x)}".lstrip() for title, x in results.items()]
+    return "\n\n".join([*parts, paragraph(lacks)]).rstrip()
 
 
-def _entries(
-    task: Task, rows: dict[str, list[Policy]], played: dict[Policy, Evaluation]
-) -> list[Entry]:
-    entries = []
-    for label, group in rows.items():
-        if done := [policy for policy in group if policy in played]:
-            if done != group:
-                label += f" ({len(done)} of {len(group)} runs)"
-            evaluations = [played[policy] for policy in done]
-            sources, curves = [*map(str, done)], _curves(task, done)
-            fields, stuck = fields_of(task, done[0]), sum(map(naming.never_improved, done))
-            entries.append(Entry(label, sources, evaluations, curves, fields, stuck))
-    return entries
+def _table(results: dict[str, dict[str, Any]], lacks: str) -> Result:
+    html = "".join(f"<h4>{escape(title)}</h4>{tables.as_html(x)}" for title, x in results.items())
+    rows = [row for result in results.values() for row in folder.flat(result)]
+    return Result._of(partial(_text, results, lacks), f"{html}<p>{escape(lacks)}</p>", rows)
 
 
-def _rewards_are_scores(played: Evaluation) -> bool:
-    """As on our own problems, but perhaps not on a subclass of one."""
-    score = np.array(played.episodes.get("score_bps", np.nan))
-    return np.allclose(score / REWARD_SCALE_BPS, played.episodes["reward"], 1e-9, 1e-15)
-
-
-def checked_metrics(metrics: Any) -> OwnMetrics:
-    if not isinstance(metrics, Mapping | None):
-        raise InputError(
-            'Give metrics as a dict, such as {"worst rate": f}, where f(outcome) -> float.'
-        )
-    for name, metric in (metrics or {}).items():
-        if not (isinstance(name, str) and name.strip() and callable(metric)):
-            raise InputError(f"The metric {name!r} needs a name that is text, and a function.")
-        if name in tables.TAKEN or name.endswith(("_low", "_high")) or hasattr(Scenario, name):
-            raise InputError(f"The results already have a column like {name!r}. Rename the metric.")
-    return dict(metrics or {})
-
-
-@dataclasses.dataclass
-class Plan:
-    """One table: its rows, and the policies at the ends of its headroom."""
-
-    task: Task
-    rows: dict[str, list[Policy]]
-    yardsticks: dict[str, list[Policy]]
-    base: str  # the row that gains are measured from
-    seeds: range
-    own_metrics: OwnMetrics
-    problem: dict[str, Any] = dataclasses.field(default_factory=dict)
-
-    @classmethod
-    def of(
-        cls,
-        task: Task,
-        rows: dict[str, list[Policy]],
-        seeds: range,
-        against: str | None,
-        reference: str | None,
-        own_metrics: OwnMetrics,
-    ) -> "Plan":
-        """A row without policies is for runs that are yet to be trained."""
-        ends = references(task, reference)
-        yardsticks: dict[str, list[Policy]] = {
-            name: rows.get(name, [name]) if name == reference else [name] for name in ends
-        }
-        plan = cls(task, rows, yardsticks, _base_of_gains(against, rows), seeds, own_metrics)
-        plan.task = on_unseen_points(task, plan.everyone(), trains=not all(rows.values()))
-        plan.problem = plan._of_its_problem()
-        return plan
-
-    def everyone(self) -> list[Policy]:
-        groups = [*self.rows.values(), *self.yardsticks.values()]
-        return list(dict.fromkeys(policy for group in groups for policy in group))
-
-    def players(self, workers: int) -> dict[Policy, Player]:
-        return {x: Player(self.task, x, workers, self.own_metrics) for x in self.everyone()}
-
-    def result(self, played: dict[Policy, Evaluation]) -> dict[str, Any] | None:
-        """Of the policies that finished; None if no row has one."""
-        task, every = self.task, self.yardsticks | self.rows
-        if not (entries := _entries(task, self.rows, played)):
-            return None
-        unfinished = [label for label, group in every.items() if {*group} - played.keys()]
-        ends = [] if {*unfinished} & {*self.yardsticks} else _entries(task, self.yardsticks, played)
-        base = entries[0].label if self.base in unfinished else self.base
-        files, problem = points_caption(task, self.everyone()), self.problem
-        if problem and all(map(_rewards_are_scores, played.values())):
-            numbers = [name for name in problem["numbers"] if name not in _AS_ON_OUR_IDS]
-            problem = problem | {"numbers": numbers, "has_score": True}
-        names = [*problem.get("numbers", ()), *self.own_metrics]
-        by_reward = tables.has_no_score({"problem": problem})
-        found = comparison(task, self.seeds, entries, ends, base, files, names, by_reward)
-        return found | {"unfinished": unfinished} | ({"problem": problem} if problem else {})
-
-    def _of_its_problem(self) -> dict[str, Any]:
-        """What the results say of a user's ``Problem``, whose numbers may differ by row."""
-        if not isinstance(scenario := self.task.scenario(), ProblemScenario):
-            return {}
-        rows = [
-            self.task.changed(**own) for x in self.everyone() if (own := fields_of(self.task, x))
-        ]
-        simulators = [make_simulator(task.scenario()) for task in (self.task, *rows)]
-        numbers = [*dict.fromkeys(name for x in simulators for name in x.metric_names)]
-        taken = {*tables.NOT_A_PROBLEMS, *self.own_metrics}
-        taken |= {x + end for x in (*taken, *numbers, *tables.TAKEN) for end in ("_low", "_high")}
-        for name in taken & {*numbers}:
-            raise simulators[0].calls.fault(
-                "play", f"returns {name!r}, a column's name. Rename it."
-            )
-        return {
-            "class": type(scenario.problem).__name__,
-            "numbers": numbers,
-            "draws_hidden": any(x.draws_hidden for x in simulators),
-            "advances": not is_frozen(self.task.scenario()),
-        }
-
-
-def compare_on(
-    task: Task,
-    policies: Any,
-    command: str,
-    *,
-    episodes: int | None,
-    seed: int,
-    against: str | None,
-    reference: str | None,
-    workers: int | None,
-    out: str | os.PathLike[str] | None,
-    overwrite: bool,
-    progress: bool,
-    metrics: OwnMetrics | None = None,
+def reported(
+    plans: dict[str, Plan], outcomes: Outcomes, command: str, out: str | os.PathLike[str] | None
 ) -> Result:
-    """``compare``, for a task. The files record the ``command``."""
-    rows, seeds = rows_of(policies, task), seeds_for(task, seed, episodes)
-    plan = Plan.of(task, rows, seeds, against, reference, checked_metrics(metrics))
-    unasked = (
-        {*references(task, reference)[1:]}
-        - {x for group in rows.values() for x in group}
-        - {reference}
-    )
-
-    def report_of(policy: Policy) -> Report:
-        note = _NOT_ASKED_FOR if policy in unasked else ""
-        return Progress(str(policy), note) if progress else silently
-
-    with reserved(out, overwrite, page.FILES):
-        played, error = play_each(plan.players(checked_workers(workers)), seeds, report_of)
-        if (result := plan.result(played)) is None:
-            raise error or InputError("Nothing was played.")
-        text, html = partial(tables.as_text, result), tables.as_html(result)
-        with printed_on_failure(table := Result._of(text, html, page.flat(result))):
-            if out is not None:
-                page.save(Path(out), command, {"": result}, result)
-    return unless_failed(table, error, out)
-
-
-def unless_failed(table: Result, error: BaseException | None, out: Any) -> Result:
-    if error is not None:
-        print(table, *([] if out is None else [page.saved_note(Path(out))]), sep="\n\n")
-        raise error
+    """The plans go by their titles. What finished is printed and saved before any error."""
+    results, errors = {}, []
+    for (title, plan), (played, error) in zip(plans.items(), outcomes, strict=False):
+        errors += [error] if error else []
+        if (result := plan.result(played)) is not None:
+            results[title] = result
+    if not results:
+        raise errors[0]
+    missing = [title for title in plans if title not in results]
+    with printed_on_failure(table := _table(results, folder.lacks(missing))):
+        if out is not None:
+            tasks = [plans[title].task for title in results]
+            folder.save(Path(out), command, tasks, results, missing)
+    if errors:
+        print(table, *([] if out is None else [folder.saved_note(Path(out))]), sep="\n\n")
+        raise errors[0]
     return table
+
+
+def _as_code(value: Any) -> str:
+    """What only the caller's program holds, such as a model, is named in angle brackets."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{name!r}: {_as_code(x)}' for name, x in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_code, value))}]"
+    if isinstance(value, InMemory):
+        return f"<{short_name(value.thing)}>"
+    return f"<{plain_value(value)}>" if callable(value) else repr(plain_value(value))
+
+
+def call_text(name: str, task: Task, plan: Plan, **more: Any) -> str:
+    """The call from Python, with its defaults filled in."""
+    rows = {label: group if group[1:] else group[0] for label, group in plan.rows.items()}
+    options = more | {"episodes": len(plan.seeds), "seed": plan.seeds[0], "against": plan.base}
+    options |= {"reference": plan.reference, "metrics": plan.own_metrics or None}
+    options |= {"columns": plan.columns or None, **task.fields}
+    keywords = ", ".join(f"{key}={_as_code(x)}" for key, x in options.items())
+    return f"noma_lab.{name}({task.env_id!r}, {_as_code(rows)}, {keywords})"
 
 
 def task_of(env_id: Any, fields: dict[str, Any], caller: str) -> Task:
@@ -250,6 +137,7 @@ def compare(
     against: str | None = None,
     reference: str | None = "auto",
     metrics: OwnMetrics | None = None,
+    columns: Sequence[str] | None = None,
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -276,6 +164,8 @@ def compare(
         metrics: Columns of your own, by name. Each is ``f(outcome) -> float``, and is averaged over
             an episode's steps, or on Pairing its frames. A class of such gets an instance for each
             episode, and the last value that it returns counts.
+        columns: The columns of the printed table and of ``table.tex``, by their names in
+            ``results.csv``, such as ``["sum_rate_bps", "outage"]``. The other files keep them all.
         workers: The threads that our searches use; by default one for each core, up to 8.
         out: A folder for the report, its figures and its data. Without it nothing is written.
         overwrite: Whether to replace results that are already there.
@@ -285,17 +175,9 @@ def compare(
     Returns:
         The table.
     """
-    return compare_on(
-        task_of(env_id, fields, "compare"),
-        policies,
-        f"noma_lab.compare({env_id!r}, ...)",
-        episodes=episodes,
-        seed=seed,
-        against=against,
-        reference=reference,
-        workers=workers,
-        out=out,
-        overwrite=overwrite,
-        progress=progress,
-        metrics=metrics,
-    )
+    task = task_of(env_id, fields, "compare")
+    rows, seeds = rows_of(policies, task), seeds_for(task, seed, episodes)
+    plans = {"": Plan(task, rows, seeds, against, reference, metrics, columns)}
+    with reserved(out, overwrite, folder.FILES):
+        outcomes = in_this_process(plans, workers, progress)
+        return reported(plans, outcomes, call_text("compare", task, plans[""]), out)

@@ -2,15 +2,15 @@
 
 import argparse
 
-from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import Task, add_task_arguments, split_assignment, task_from
 from noma_gym.envs import warn_of_idle_fields
 from noma_lab import comparing
 from noma_lab.evaluation import policies
-from noma_lab.evaluation.rows import usual_policies
-from noma_lab.reports.page import saved_note
-from noma_lab.reports.saving import add_output_arguments
+from noma_lab.evaluation.rows import rows_of, usual_policies
+from noma_lab.plan import Plan
+from noma_lab.reports.folder import FILES, saved_note
+from noma_lab.reports.saving import add_output_arguments, output_folder
 
 
 def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +34,11 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="POLICY",
         default="auto",
         help="the top of the headroom, or none to play none (default: our search for the env)",
+    )
+    parser.add_argument(
+        "--columns",
+        type=listed,
+        help="comma-separated, for the terminal and table.tex, such as sum_rate_bps,outage",
     )
 
 
@@ -66,18 +71,10 @@ def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], 
 def run(arguments: argparse.Namespace) -> None:
     task = task_from(arguments)
     names, against = policy_names(arguments, task)
-    with given_or_new(arguments.out, "results") as folder:
-        result = comparing.compare_on(
-            task,
-            names,
-            arguments.command_line,
-            episodes=arguments.episodes,
-            seed=arguments.seed,
-            against=against,
-            reference=arguments.reference,
-            workers=arguments.workers,
-            out=folder,
-            overwrite=arguments.overwrite,
-            progress=True,
-        )
+    seeds = comparing.seeds_for(task, arguments.seed, arguments.episodes)
+    options = (against, arguments.reference, None, arguments.columns)
+    plans = {"": Plan(task, rows_of(names, task), seeds, *options)}
+    with output_folder(arguments, *FILES) as folder:
+        outcomes = comparing.in_this_process(plans, arguments.workers, progress=True)
+        result = comparing.reported(plans, outcomes, arguments.command_line, folder)
     print(f"{result}\n\n{saved_note(folder)}")

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _save(folder: Path, experiment: Experiment, points: list[Point]) -> None:
     from noma_lab.paper.drawing import draw
-    from noma_lab.reports.figures import save
+    from noma_lab.reports.plotting import save
 
     rows = [
         {"quantity": p.quantity, "panel": p.panel, "series": p.series, "x": p.x}

@@ -2,7 +2,6 @@
 
 import argparse
 import re
-from functools import partial
 from pathlib import Path
 
 from agents.storage import runs
@@ -10,12 +9,13 @@ from agents.storage.folders import has_files, locked
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import MAX_SEED, Task, parse_field, parse_value, split_assignment, task_from
 from noma_lab.commands.compare import add_evaluation_arguments, listed, policy_names
-from noma_lab.comparing import Plan, seeds_for
+from noma_lab.comparing import reported, seeds_for
 from noma_lab.evaluation.policies import Policy, label_of
 from noma_lab.jobs import backends
 from noma_lab.jobs.in_cells import Trainings, in_cells
-from noma_lab.reports import page
-from noma_lab.sweeping import Grid, sweep_on
+from noma_lab.plan import Plan
+from noma_lab.reports.folder import saved_note
+from noma_lab.sweeping import Grid, plans_over
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,12 +66,12 @@ def run(arguments: argparse.Namespace) -> None:
     def plan_for(task: Task) -> Plan:
         rows: dict[str, list[Policy]] = {label_of(name): [name] for name in names}
         rows |= {algo: [] for algo in trainings}
-        return Plan.of(task, rows, seeds, against, arguments.reference, {})
+        return Plan(task, rows, seeds, against, arguments.reference, None, arguments.columns)
 
-    where = {"root": root, "workers": arguments.workers, "ray": arguments.ray}
-    play = partial(in_cells, trainings=trainings, **where)
     with locked(root):
         if has_files(root) and not (root / "cells").is_dir():
             raise InputError(f"{root} holds other files than a sweep's. Choose another --out.")
-        result = sweep_on(base, _grid(arguments.grid), plan_for, play, arguments.command_line, root)
-    print(f"{result}\n\n{page.saved_note(root)}")
+        plans = plans_over(base, _grid(arguments.grid), plan_for)
+        outcomes = in_cells(plans, trainings, root, arguments.workers, arguments.ray)
+        result = reported(plans, outcomes, arguments.command_line, root)
+    print(f"{result}\n\n{saved_note(root)}")

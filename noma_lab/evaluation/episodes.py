@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Evaluation(NamedTuple):
     # A sweep's older cells lack these.
     rate_p5_bps: list[float] | None = None  # with how far its interval reaches down and up
     sinr_counts: list[int] | None = None
+    model: dict[str, Any] | None = None  # what was played, if it was a user's object or zip
 
 
 def checked_workers(workers: int | None) -> int:
@@ -79,6 +80,7 @@ class Player:
             decision_s=self.decision_time(seeds),
             rate_p5_bps=pooled_quantile(rates, 0.05) if rates.size else None,
             sinr_counts=sinr_counts.tolist(),
+            model=self._loop.model if isinstance(self._loop, OwnLoop) else None,
         )
 
 

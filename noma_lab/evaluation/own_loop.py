@@ -20,6 +20,7 @@ from noma_gym.config import Task
 from noma_gym.envs import NomaEnv, layers_of, simulator_of
 from noma_gym.kinds import make_simulator
 from noma_lab.evaluation.fresh_copies import FreshCopies
+from noma_lab.evaluation.models import of_an_object
 from noma_lab.evaluation.own_policies import maker_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.progress import Report
@@ -115,7 +116,8 @@ class OwnLoop:
         self._own_metrics = own_metrics
         self._name, self._env = str(policy), task.make(render_mode)
         self._maker = maker_of(policy, task)
-        self._wrapped(self._fresh(), 0)  # so that one which cannot play fails before the long part
+        self._wrapped(first := self._fresh(), 0)  # so that a fault shows before the long part
+        self.model = of_an_object(first)
 
     def _fresh(self) -> Any:
         return self._maker.make(simulator_of(self._env))

@@ -12,7 +12,14 @@ import baselines
 from agents.storage import runs
 from agents.storage.onnx_files import OnnxPolicy, load_onnx
 from noma_gym.checks import InputError, require, unknown
-from noma_gym.config import ProblemScenario, Scenario, parse_value, plain_fields, split_assignment
+from noma_gym.config import (
+    ProblemScenario,
+    Scenario,
+    parse_value,
+    plain_fields,
+    short_name,
+    split_assignment,
+)
 from noma_gym.envs import scenario_of
 
 HELP = (
@@ -58,7 +65,7 @@ def as_policy(given: Any, label: str | None = None) -> Policy:
         raise InputError(
             f"A policy is a name, an object with predict, or a factory of such; not {given!r}."
         )
-    return InMemory(label or getattr(given, "__name__", type(given).__name__), given)
+    return InMemory(label or short_name(given), given)
 
 
 def split_fields(policy: Policy, scenario: Scenario) -> tuple[Policy, dict[str, Any]]:

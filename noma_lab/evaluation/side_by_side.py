@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     sources: list[str]
     evaluations: list[Evaluation]
     curves: list[list[dict[str, float]]]
+    models: list[dict[str, Any] | None]  # of each source; None for a baseline
     fields: dict[str, Any]  # of its own
     never_improved: int  # how many of its runs never validated above their first weights
 
@@ -137,6 +138,7 @@ def comparison(
             "rate_quantiles_bps": np.quantile(rates, np.linspace(0, 1, 201)).tolist()
             if rates.size
             else [],
+            "models": entry.models,
             "curves": entry.curves,
             "fields": entry.fields,
         }

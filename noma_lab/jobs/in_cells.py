@@ -1,20 +1,21 @@
 """Plays and trains a sweep as cells, which other processes compute and a folder keeps."""
 
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 from agents.storage import runs
 from noma_gym.checks import check_count
 from noma_gym.config import FILE_FIELDS, OUR_IDS, preset
 from noma_gym.files import read_bytes
-from noma_lab.comparing import Plan
+from noma_lab.comparing import Outcomes
 from noma_lab.evaluation import policies
-from noma_lab.evaluation.episodes import Evaluation, Player
+from noma_lab.evaluation.episodes import Player
 from noma_lab.evaluation.policies import Policy
 from noma_lab.jobs import backends, cells
 from noma_lab.jobs.backends import Failed
 from noma_lab.jobs.cells import Cell
+from noma_lab.plan import Plan
+from noma_lab.reports.folder import lacks
 from noma_lab.sweeping import MAX_CELLS
 
 Trainings = dict[str, list[dict[str, int]]]  # each algorithm's seeds and steps
@@ -44,7 +45,7 @@ def _cells_of(plan: Plan, trainings: Trainings, root: Path) -> dict[Policy, Cell
 
 def in_cells(
     plans: dict[str, Plan], trainings: Trainings, root: Path, workers: int, ray: str | None
-) -> Iterator[tuple[dict[Policy, Evaluation], None]]:
+) -> Outcomes:
     cells_each = len(next(iter(plans.values())).everyone()) + sum(map(len, trainings.values()))
     check_count("The number of cells", len(plans) * cells_each, MAX_CELLS)
     by_title = {title: _cells_of(plan, trainings, root) for title, plan in plans.items()}
@@ -58,16 +59,21 @@ def in_cells(
     else:
         finished = backends.run_locally(cells.compute, jobs, workers)
     failures = []
-    for count, (index, result) in enumerate(finished, done + 1):
-        title, cell = todo[index]
-        seed = f" seed {cell.training['seed']}" if cell.training else ""
-        name = f"{cell.policy}{seed} {title}".strip()
-        if isinstance(result, Failed):
-            failures.append(f"{name}: {result.reason}")
-            name += " failed"
-        else:
-            cells.store(root, cell, *result)
-        print(f"[{count}/{len(every)}] {name}", file=sys.stderr, flush=True)
+    try:
+        for count, (index, result) in enumerate(finished, done + 1):
+            title, cell = todo[index]
+            seed = f" seed {cell.training['seed']}" if cell.training else ""
+            name = f"{cell.policy}{seed} {title}".strip()
+            if isinstance(result, Failed):
+                failures.append(f"{name}: {result.reason}")
+                name += " failed"
+            else:
+                cells.store(root, cell, *result)
+            print(f"[{count}/{len(every)}] {name}", file=sys.stderr, flush=True)
+    except KeyboardInterrupt:
+        missing = {title: None for title, cell in todo if not cells.is_finished(root, cell)}
+        hint = f"{lacks([*filter(None, missing)])} Run the same command again to go on."
+        raise KeyboardInterrupt(hint.strip()) from None
     if failures:
         raise ChildProcessError(
             f"{len(failures)} of the cells failed, and the others are saved. {'; '.join(failures)}."

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from noma_lab.evaluation.statistics import half_width_of_mean
 from noma_lab.paper.points import Experiment, Point
-from noma_lab.reports.figures import colour
+from noma_lab.reports.plotting import colour
 
 _STYLES: tuple[tuple[Any, str], ...] = ((":", "v"), ("-", "o"), ("--", "x"))
 

@@ -12,7 +12,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import MIN_RX_DBM
 from noma_gym.config import Scenario
 from noma_gym.files import Powers, Survey, strongest_station
-from noma_lab.reports.figures import save
+from noma_lab.reports.plotting import save
 
 _MOST_DOTS, _MOST_ROWS = 60_000, 1000
 

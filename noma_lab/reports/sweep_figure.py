@@ -1,21 +1,23 @@
 """A sweep's figures: each metric against each field, for one column of a paper. Needs ``plot``."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+from matplotlib.transforms import ScaledTranslation
 
-from noma_gym.config import parse_value
-from noma_lab.reports.figures import MARKERS, colour, legend, line_style, log_x, stems_of
-from noma_lab.reports.tables import has_no_score, has_own_reward
+from noma_lab.reports import plotting
+from noma_lab.reports.columns import has_no_score, has_own_reward
+from noma_lab.reports.field_names import FACTORS, label_of, order_of, other_fields, value_text
+from noma_lab.reports.plotting import line_style, log_scale, stems_of
 
 _ACROSS, _MOST_PANELS = 3, 24
 _LOG_FROM = 30  # the ratio of the largest value to the least
-_PANEL_INCHES, _POINTS = (3.4, 2.3), 8
 
 
 class _Metric(NamedTuple):
@@ -33,32 +35,6 @@ _METRICS = {
     "spectral_efficiency": _Metric("spectral_efficiency", "Spectral efficiency (bit/s/Hz)"),
     "bits_per_joule": _Metric("bits_per_joule", "Energy efficiency (Mbit/J)", 1e-6),
 }
-_FIELDS = {
-    "macro_power_dbm": "Transmit power of the macro (dBm)",
-    "small_power_dbm": "Transmit power of a small cell (dBm)",
-    "power_dbm": "Transmit power (dBm)",
-    "n_antennas": "Number of antennas",
-    "n_users": "Number of users",
-    "n_small_cells": "Number of small cells",
-    "n_subbands": "Number of sub-bands",
-    "cluster_size": "Users in a cluster, K",
-    "sic_error": "SIC error, ε",
-    "demand_bps": "QoS rate (Mbit/s)",
-    "bandwidth_hz": "Bandwidth (MHz)",
-    "carrier_hz": "Carrier frequency (GHz)",
-    "evm": "EVM",
-}
-_FIELD_FACTORS = {"demand_bps": 1e-6, "bandwidth_hz": 1e-6, "carrier_hz": 1e-9}
-_UNITS = {"dbm_per_hz": "dBm/Hz", "bps_per_hz": "bit/s/Hz", "dbm": "dBm", "db": "dB"}
-_UNITS |= {"mps": "m/s", "m": "m", "s": "s", "bits": "bit", "steps": "steps"}
-
-
-def _label_of(field: str) -> str:
-    """A field's name ends in its unit."""
-    end = next((end for end in _UNITS if field.endswith(f"_{end}")), None)
-    words = field.removesuffix(f"_{end}").replace("_", " ").capitalize()
-    words = re.sub(r"(?i)\b(si?nr|csi|sic|ris)\b", lambda x: x[0].upper(), words)
-    return _FIELDS.get(field) or words + (f" ({_UNITS[end]})" if end else "")
 
 
 def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
@@ -74,85 +50,95 @@ def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
     return metrics | {stem: _Metric(name, name) for stem, name in stems_of(own, metrics).items()}
 
 
-def _tick_of(text: str, factor: float) -> str:
-    """A number or a pair in the axis's unit, and a word as it is."""
-    value = parse_value(text)
-    numbers = value if isinstance(value, list) else [value]
-    if all(type(x) in (int, float) for x in numbers):
-        return " to ".join(f"{x * factor:.12g}" for x in numbers)
-    return text
+def _spans_decades(values: Any) -> bool:
+    """Whether they lie at least as evenly on a log axis as on a linear one."""
+    sizes = np.unique(values[values > 0])
+    if values.min() < 0 or len(sizes) < 2 or sizes[-1] < _LOG_FROM * sizes[0]:
+        return False
+    on_log, on_linear = (np.diff(x).min() / np.ptp(x) for x in (np.log(sizes), sizes))
+    return on_log >= on_linear
 
 
-def _place(axes: Axes, texts: list[str]) -> list[float]:
-    """Where each value stands on the x axis. Pairs, words and a zero beside decades go in turn."""
-    values = [parse_value(text) for text in texts]
-    if all(type(x) in (int, float) for x in values):
-        sizes = sorted(abs(x) for x in values if x)
-        is_wide = len(sizes) > 1 and sizes[-1] >= _LOG_FROM * sizes[0]
-        if is_wide and min(values) > 0:
-            log_x(axes)
-            return values
-        if not is_wide:
-            if len(values) <= 6:
-                axes.set_xticks(values, [f"{x:g}" for x in values])
-            return values
-    axes.set_xticks(range(len(texts)), texts, parse_math=False)
-    return list(range(len(texts)))
+def _in_turn(axes: Axes, field: str, points: list[dict[str, Any]]) -> Any:
+    """Words and pairs are spaced evenly. Numbers among them come first, in their order."""
+    keys = [order_of(point["scenario"][field]) for point in points]
+    places = np.argsort(sorted(range(len(points)), key=keys.__getitem__))
+    texts = [value_text(field, x["scenario"][field], x["swept"][field]) for x in points]
+    labels = [plotting.wrapped(text, max(44 // len(texts), 6)) for text in texts]
+    axes.set_xticks(places, labels, parse_math=False)
+    return places
 
 
-def _lines(
-    axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]
-) -> list[tuple[Any, str]]:
-    ticks = [_tick_of(point["swept"][field], _FIELD_FACTORS.get(field, 1)) for point in points]
-    x = np.array(_place(axes, ticks))
-    order, named = np.argsort(x, kind="stable"), []
-    tables = [{row["policy"]: row for row in points[j]["results"]} for j in order]
-    for i, policy in enumerate(dict.fromkeys(policy for table in tables for policy in table)):
-        mean, low, high = (
-            metric.factor
-            * np.array([t.get(policy, {}).get(metric.key + end) for t in tables], float)
-            for end in ("", "_low", "_high")
-        )
-        if metric is _METRICS["outage"]:  # zero has no place on a log axis
-            mean, low = (np.where(y > 0, y, np.nan) for y in (mean, low))
-        axes.fill_between(x[order], low, high, color=colour(i), alpha=0.1, linewidth=0)
-        marker: dict[str, Any] = {"marker": MARKERS[i % len(MARKERS)], "markerfacecolor": "none"}
-        (line,) = axes.plot(x[order], mean, **marker, **line_style(i), markersize=4.5, linewidth=1)
-        named.append((line, policy))
-    if metric is _METRICS["outage"]:
-        seen = [y for line, _ in named for y in np.ravel(line.get_ydata()) if y > 0] or [1e-3, 1]
-        axes.set_ylim(10 ** np.floor(np.log10(0.9 * min(seen))), min(2 * max(seen), 1.0))
-        axes.set_yscale("log")
-    axes.set_xlabel(_label_of(field), fontsize=_POINTS)
-    axes.set_ylabel(metric.label, fontsize=_POINTS, parse_math=False)
-    axes.tick_params(which="both", labelsize=_POINTS)
-    axes.grid(alpha=0.25)
-    return named
+def _place(axes: Axes, field: str, points: list[dict[str, Any]]) -> Any:
+    """Sets up the x axis, and returns where each point stands on it."""
+    values = [{*order_of(point["scenario"][field])} for point in points]  # a pair may be one number
+    if any(len(x) != 1 or math.inf in x for x in values):
+        return _in_turn(axes, field, points)
+    x = np.array([min(value) for value in values], float) * FACTORS.get(field, 1)
+    axes.update_datalim(np.c_[x, x], updatey=False)
+    if field.lower().endswith(("_db", "_dbm", "_dbi", "_dbm_per_hz")) or not _spans_decades(x):
+        if np.diff(np.sort(x)).min(initial=np.inf) >= np.ptp(x) / 9:  # so their labels have room
+            axes.set_xticks(x, [f"{value:g}".replace("-", "−") for value in x])
+    elif x.min() == 0:  # which then stands a decade to the left of the rest
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(x[x > 0].min())), linscale=0.9)
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        log_scale(axes)
+    return x
+
+
+def _is_a_rare_event(metric: _Metric, means: Any) -> bool:
+    """Outage is, and so is a user's own number from 0 to 1 that spans a decade or more."""
+    seen, is_own = means[means > 0], metric.label == metric.key
+    if is_own and seen.size and not (means < 0).any():
+        return 10 * seen.min() <= seen.max() <= 1
+    return metric is _METRICS["outage"]
+
+
+def _lines(axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]) -> dict[str, Any]:
+    x = _place(axes, field, points)
+    tables = [{row["policy"]: row for row in points[j]["results"]} for j in np.argsort(x)]
+    policies = [*dict.fromkeys(row["policy"] for point in points for row in point["results"])]
+    keys, x, lines = [metric.key + end for end in ("", "_low", "_high")], np.sort(x), {}
+    found = [[[t.get(y, {}).get(key) for t in tables] for y in policies] for key in keys]
+    means, lows, highs = metric.factor * np.array(found, float)
+    if is_log := _is_a_rare_event(metric, means):  # zero has no place on a log axis
+        means, lows, highs = (np.where(means > 0, y, np.nan) for y in (means, lows, highs))
+    inches = axes.figure.dpi_scale_trans
+    for i, policy in enumerate(policies):
+        bars = axes.vlines(x, lows[i], highs[i], color=plotting.colour(i), linewidth=0.6)
+        aside = (i - (len(policies) - 1) / 2) * min(0.8, 4 / len(policies))  # so that each shows
+        bars.set_transform(axes.transData + ScaledTranslation(aside / 72, 0, inches))
+        (lines[policy],) = axes.plot(x, means[i], **line_style(i, has_markers=True))
+    if is_log:
+        seen = means[means > 0] if (means > 0).any() else np.array([1e-3, 1])
+        bottom = max(np.nanmin([seen.min(), *lows.ravel()]), seen.min() / 4)
+        axes.set_ylim(bottom / 1.1, min(np.nanmax([seen.max(), *highs.ravel()]) * 1.1, 1.05))
+        log_scale(axes, "y")
+    return lines
 
 
 def _figure(field: str, metric: _Metric, panels: dict[str, list[dict[str, Any]]]) -> Figure:
     across, down = min(len(panels), _ACROSS), math.ceil(len(panels) / _ACROSS)
-    size = (_PANEL_INCHES[0] * across, _PANEL_INCHES[1] * down + 0.4)
-    figure = Figure(figsize=size, layout="constrained")
+    figure, lines = plotting.new_figure(across, down), dict[str, Any]()
     for number, (title, points) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(down, across, number)
-        axes.set_title(title, fontsize=_POINTS, parse_math=False)
-        named = _lines(axes, field, metric, points)
-    fitting = 3 if max(len(name) for _, name in named) <= 10 else 2
-    fitting -= max(len(name) for _, name in named) > 20
-    legend(figure, named, loc="outside lower center", ncols=fitting * across)
-    return figure
+        xlabel = label_of(field, points[-1]["scenario"])
+        axes = plotting.new_axes(figure, xlabel, metric.label, (down, across, number))
+        axes.set_title(plotting.wrapped(title), fontsize=plotting.POINTS, parse_math=False)
+        lines |= _lines(axes, field, metric, points)
+    return plotting.add_legend(figure, lines)
 
 
-def figures(points: list[dict[str, Any]]) -> Iterator[tuple[str, Figure]]:
-    """For each metric and each field with several values, with a panel for each setting of the
-    other fields. A point is a comparison, whose ``swept`` fields are as they were typed.
+def figures(points: list[dict[str, Any]]) -> dict[str, Callable[[], Figure]]:
+    """What draws each metric against each field that has several values, with a panel for each
+    setting of the other fields. A point is a comparison, with its ``swept`` fields as text.
     """
+    found = dict[str, Callable[[], Figure]]()
     for field in points[0]["swept"]:
         panels: dict[str, list[dict[str, Any]]] = {}
         for point in points:
-            others = (f"{name}={text}" for name, text in point["swept"].items() if name != field)
-            panels.setdefault(", ".join(others), []).append(point)
+            panels.setdefault(other_fields(point, field), []).append(point)
         if len(panels) < len(points) and len(panels) <= _MOST_PANELS:
             for name, metric in _metrics_of(points).items():
-                yield f"{name}_against_{field}", _figure(field, metric, panels)
+                found[f"{name}_against_{field}"] = partial(_figure, field, metric, panels)
+    return found

@@ -6,8 +6,9 @@ from typing import Any
 
 from agents.storage.runs import versions
 from noma_gym.files import write_json, write_text
+from noma_lab.reports.columns import Column, cell
 from noma_lab.reports.page import document
-from noma_lab.reports.tables import Column, cell, html_table
+from noma_lab.reports.tables import html_table
 from noma_lab.reports.terminal import fitted, paragraph
 from noma_lab.suite.tasks import TASKS
 

@@ -189,7 +189,7 @@ def test_a_sweep_matches_plain_commands_and_skips_finished_cells(cli, tmp_path):
         Path(swept["results"][1]["details"]["sources"][0], "config.json").read_text()
     )
     assert config["scenario"]["rx_power_file"] == str(tmp_path / "p.csv")
-    assert Path("s/report.html").read_text().count("<table>") == 2
+    assert Path("s/report.html").read_text().count("<table>") == 3  # with the parameters
 
 
 def die_once(marker):

@@ -305,7 +305,7 @@ def test_tables_fit_the_terminal_and_the_files_keep_every_column(cli, monkeypatc
     lines = [x for x in printed.splitlines() if not x.startswith(("Playing", "Compiling"))]
     assert max(map(len, lines)) <= width and {"Score", "Gain"} <= set(lines[0].split())
     assert ("Fairness" in lines[0]) == (width == 330)
-    assert "Fairness" in Path("o/table.tex").read_text()
+    assert "fairness" in Path("o/results.csv").read_text()
 
 
 def test_a_sweep_draws_score_against_its_fields(cli):
@@ -317,7 +317,7 @@ def test_a_sweep_draws_score_against_its_fields(cli):
     drawn = {path.stem for path in Path("s").glob("score_against_*.pdf")}
     assert drawn == {"score_against_n_users", "score_against_demand_bps"}
     points = list(json.loads(Path("s/results.json").read_text())["settings"].values())
-    line = dict(figures(points))["score_against_n_users"].axes[1].lines[1]
+    line = figures(points)["score_against_n_users"]().axes[1].lines[1]
     expected = [(n, points[i]["results"][1]["score_bps"] / 1e6) for n, i in [(6, 3), (12, 1)]]
     np.testing.assert_allclose(line.get_xydata(), expected)
 

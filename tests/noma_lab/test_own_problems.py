@@ -228,7 +228,7 @@ def test_a_model_in_memory_and_its_seeds_share_a_row():
     ("line", "said"),
     [
         (f"train --env {WATER} --algo gradient", "no gradient of its score"),
-        (f"train --env {WATER} --algo dqn", "use ppo, a2c, sac, td3, grpo"),
+        (f"train --env {WATER} --algo dqn", "use ppo, a2c, sac, td3, ddpg, grpo"),
         (f"train --env {ASSIGNMENT} --algo grpo", "use ppo, a2c."),
         (f"train --env {WATER} --policy cluster", "Use mlp"),
         (f"train --env {WATER} --mix", "--mix needs an allocation id"),

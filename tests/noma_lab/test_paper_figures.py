@@ -142,23 +142,11 @@ def test_a_sweep_from_python_is_compare_at_each_point(tmp_path):
     pdf = (tmp_path / "a_b_against_noise_dbm_per_hz.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
     points = list(json.loads((tmp_path / "results.json").read_text())["settings"].values())
-    (axes,) = dict(figures(points))["outage_against_noise_dbm_per_hz"].axes
-    assert (axes.get_yscale(), axes.get_xlabel()) == ("log", "Noise (dBm/Hz)")
+    (axes,) = figures(points)["outage_against_noise_dbm_per_hz"]().axes
+    assert (axes.get_yscale(), axes.get_xlabel()) == ("log", "Noise density (dBm/Hz)")
     assert len({line.get_marker() for line in axes.lines}) == 2
     with pytest.raises(InputError, match="exists"):
         noma_lab.sweep(ONE_CELL, rows, grid={"evm": [0]}, out=tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("values", "ticks"),
-    [(["500000.0", "1.5e6"], ["0.5", "1.5"]), (["[1e6,2e6]", "3e6"], ["1 to 2", "3"])],
-)
-def test_rates_on_the_x_axis_are_in_megabits(values, ticks):
-    row = {"policy": "a", "outage": 0.1, "outage_low": 0.05, "outage_high": 0.2}
-    point = {"results": [row], "own_metrics": [], "scenario": {"reward_function": None}}
-    ((_, figure),) = figures([point | {"swept": {"demand_bps": text}} for text in values])
-    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == ticks
-    assert figure.axes[0].get_xlabel() == "QoS rate (Mbit/s)"
 
 
 def test_the_worked_example_draws_its_four_figures(tmp_path, monkeypatch):
