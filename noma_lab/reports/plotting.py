@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from noma_gym.files import replacing
 
 POINTS = 8
-_PANEL_INCHES = (3.5, 2.6)  # one column of a paper, with the legend
+_PANEL_INCHES = (3.48, 2.6)  # within one column of IEEEtran, with the legend
 _LEGEND_POINTS, _LONGEST_LINE, _MOST_CHARACTERS = 7, 48, 144
 _MARKERS = "osD^vP*X"
 

@@ -90,4 +90,4 @@ def test_the_legend_is_small_and_a_cdf_has_the_same_size():
     details = {"curves": [], "rate_quantiles_bps": [1e6, 2e6]}
     result = {"results": [{"policy": label, "details": details} for label in labels]}
     pdfs = [plotting.rendered(x, "pdf") for x in (figure, figures.figures(result)["rate_cdf"]())]
-    assert all(b"/MediaBox [ 0 0 252 187.2 ]" in pdf for pdf in pdfs)
+    assert all(b"/MediaBox [ 0 0 250.56 187.2 ]" in pdf for pdf in pdfs)
