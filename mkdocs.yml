@@ -31,6 +31,7 @@ nav:
       - Comparing: comparing.md
       - The suite: suite.md
       - The paper's claims: paper.md
+      - Checks from outside: checks.md
       - API: api.md
   - Insides:
       - Architecture: architecture.md

@@ -3,6 +3,7 @@
 Run it from the checkout: python -m benchmarks.own_problem
 The problems are those of tests/own_problems.py. Each has ``best(state)``, from a closed form or an
 assignment solver. With a hidden fade, the search's action is judged by its exact mean reward.
+Comparing 100,000 episodes of a rule takes 12 times the time of 10,000, and 10 times the memory.
 """
 
 import time

@@ -132,6 +132,8 @@ noma-results: $(call on,OneCell)
 	$(COMPARE) $(Congested) --policies equal,equal@best_effort=strongest_first --out results/best-effort
 	$(BIN)/python examples/noma_paper.py
 	pdftoppm -r 170 -png -singlefile results/noma-paper/sum_rate_against_*.pdf docs/images/sum_rate
+	$(BIN)/python examples/convergence.py
+	pdftoppm -r 170 -png -singlefile results/convergence/learning_curves.pdf docs/images/convergence
 	for split in closed_form agent; do $(STOCK) OneCell PPO 100000 power_split=$$split; \
 		for algo in SAC DDPG TD3; do $(STOCK) OneCell $$algo 10000 power_split=$$split; done; done
 	$(STOCK) OneCell SAC 50000

@@ -3,6 +3,18 @@
 It prints the entries of ``SHORT_SEARCHES`` in ``baselines/tuned.py``, and for Rush the best way to
 treat the stale report. With the argument ``long``, it shows where Rush's search stops improving,
 and with ``rivals`` how other settings fare there.
+
+The other defaults of ``baselines/tuned.py`` come from ``noma-gym tune`` with these arguments:
+
+    robust --env NomaHetNet-Mobile-v0
+    robust --env NomaHetNet-Live-v0
+    max_weight --env NomaHetNet-Traffic-v0
+    max_weight@sample_fades=false@smoothing_db=0 --env NomaHetNet-Live-v0
+    max_weight@steps=200 --env NomaHetNet-Rush-v0 --set episode_steps=50 --episodes 24
+    wmmse --env NomaHetNet-Rush-v0 --set episode_steps=50 --episodes 24
+
+With queues it is noisy, and can end on other settings. ``rivals`` finds none clearly better.
+Rush's defaults hold wherever live traffic on a shared band offers over 11 bit/s/Hz.
 """
 
 import functools

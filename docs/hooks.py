@@ -17,20 +17,24 @@ _TUTORIAL = ROOT / "examples/tutorial.py"
 _LINK = re.compile(r"\]\((?!http|#)([^)#]+)")
 _MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 _LANGUAGES = {".py": "python", ".yml": "yaml", ".cff": "yaml", ".mk": "make", ".toml": "toml"}
+_SOURCES = (  # that the pages link to
+    "agents/learners/grpo.py",
+    "agents/networks/power_control.py",
+    "agents/training/mix.py",
+    "agents/training/recipes.toml",
+    "baselines/search/ceilings.py",
+    "benchmarks/results.mk",
+    "benchmarks/sprints.py",
+    "noma_gym/hetnet/slave/closed_form.py",
+    *(f"noma_gym/problems/{name}.py" for name in ("uplink", "multicarrier", "miso")),
+    "noma_gym/wrappers/station_view.py",
+    "noma_lab/suite/tasks.py",
+)
 
 
 def _quoted_files() -> list[Path]:
     examples = sorted(path for path in (ROOT / "examples").iterdir() if path.suffix in _LANGUAGES)
-    sources: tuple[str, ...] = (
-        "benchmarks/results.mk",
-        "agents/training/recipes.toml",
-        "agents/learners/grpo.py",
-    )
-    sources += ("noma_gym/wrappers/station_view.py",)
-    sources += ("noma_lab/suite/tasks.py", "agents/networks/power_control.py")
-    sources += ("baselines/search/ceilings.py",)
-    sources += tuple(f"noma_gym/problems/{name}.py" for name in ("uplink", "multicarrier", "miso"))
-    return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in sources), *examples]
+    return [ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / name for name in _SOURCES), *examples]
 
 
 def on_files(files: Files, config: Any) -> Files:

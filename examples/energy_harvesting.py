@@ -2,6 +2,20 @@
 
 This compares the one-step search, simple rules, stock PPO and the optimum by dynamic programming.
 Usage: python examples/energy_harvesting.py [TRAINING STEPS] [TEST EPISODES]
+
+`make own-problem-results` gives these sum rates in bit/s/Hz, over 200 test episodes and three
+training seeds. Each gain is over water_filling, with its 95% interval.
+
+    greedy, which spends everything             0.622   -0.543 [-0.553, -0.534]
+    fixed_fraction of the battery               0.943   -0.223 [-0.227, -0.218]
+    by_fade, a fraction that follows the fade   1.077   -0.088 [-0.092, -0.084]
+    stock PPO, 200,000 steps                    1.123   -0.042 [-0.057, -0.028]
+    SAC, retuned, a million steps               1.141   -0.024 [-0.042, -0.006]
+    water_filling, with four tuned constants    1.165
+    the optimum, by dynamic programming         1.191    0.026 [ 0.024,  0.028]
+
+So looking ahead nearly doubles the sum rate, and the learners do not beat the best rule. The
+dynamic program spends energy in half units. It alone knows the distributions and the steps left.
 """
 
 import dataclasses

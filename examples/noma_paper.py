@@ -1,9 +1,9 @@
-"""A NOMA paper's figures: stock PPO against OMA, a fixed split, FTPA and NOMA's optimum.
+"""A NOMA paper's figures: stock PPO against OMA, FPA, FTPA and NOMA's optimum.
 
 python examples/noma_paper.py [STEPS [EPISODES]]
 
 It writes sum rate, outage, fairness and energy efficiency against the transmit power, as
-results/noma-paper/METRIC_against_macro_power_dbm.pdf.
+results/noma-paper/METRIC_against_macro_power_dbm.pdf, with table.tex and parameters.tex.
 """
 
 import sys
@@ -29,11 +29,15 @@ if __name__ == "__main__":
 
     rows = {
         "PPO": model,
-        "OMA": "oma",
-        "Fixed split": "fpa",
-        "FTPA": "ftpa",
-        "Closed-form split": "optimal",  # the best shares under the env's own split, which PPO has
-        "NOMA optimum": "optimal@power_split=agent",  # the best shares and the best split
+        # The literature's plain baselines give every cluster the same bandwidth and power.
+        "OMA, equal shares": "equal@cluster_size=1",
+        "FPA, equal shares": "equal@power_split=fixed",
+        "FTPA, equal shares": "equal@power_split=ftpa",
+        # These search for the best shares, and the last for the best split in each cluster too.
+        "OMA, best shares": "oma",
+        "FPA, best shares": "fpa",
+        "FTPA, best shares": "ftpa",
+        "NOMA optimum": "optimal@power_split=agent",
     }
     grid = {"macro_power_dbm": POWERS_DBM}
     print(noma_lab.sweep(ID, rows, grid=grid, episodes=episodes, out="results/noma-paper"))

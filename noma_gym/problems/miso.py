@@ -30,7 +30,7 @@ class MISO(SingleCell):
     The station always sends its full power. A structured action has these parts, in order:
 
     - each stream's part of the power, in proportion to (1 + entry)²;
-    - each user's weight λ = (1 + entry)⁵ / users, which is how hard the other beams avoid it;
+    - each user's weight w = (1 + entry)⁵ / users, which is how hard the other beams avoid it;
     - under NOMA, how far each beam of the weaker half leans towards its partner's;
     - under RSMA, how far the common beam moves towards each user: real, then imaginary parts.
 
@@ -125,7 +125,7 @@ class MISO(SingleCell):
         return strong[linear_sum_assignment(correlation, maximize=True)[1]], weak
 
     def precoder_of(self, state: dict[str, Any], action: Any, strong: Any, weak: Any) -> Any:
-        """User k's structured beam is (I + Σ λ_j h_j h_jᴴ)⁻¹ h_k, as at SDMA's optimum."""
+        """User k's structured beam is (I + Σ w_j h_j h_jᴴ)⁻¹ h_k, as at SDMA's optimum."""
         if self.precoder == "raw":
             real, imaginary = np.split(action, 2, axis=-1)
             return unit(real + 1j * imaginary).reshape(*action.shape[:-1], self.n_streams, -1)

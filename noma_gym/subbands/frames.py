@@ -17,7 +17,7 @@ from noma_gym.subbands.links import Links, Served, by_subband, noise_and_rho, po
 from noma_gym.subbands.scheduler import Scheduler, below
 from noma_gym.world import wavelength_m
 
-MEMORY = 0.98  # β: the part of a user's mean rate that each frame keeps
+MEMORY = 0.98  # the part of a user's mean rate that each frame keeps
 _LEAST_MEAN_BPS = 1e-3
 
 

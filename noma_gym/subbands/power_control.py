@@ -97,7 +97,7 @@ class PowerControl(Frames):
         return self._played or (self.links, serve(self.links, equal, self.scheduler))
 
     def _fairness_gain(self, rate_bps: Array) -> Array:
-        """The change in the mean of ln(mean rate), over 1 - β."""
+        """The change in the mean of ln(mean rate), over 1 - ``MEMORY``."""
         return np.log(self._mean_after(rate_bps) / self.mean_bps).mean(axis=1) / (1 - MEMORY)
 
     def _reward(self, served: Served, only_trying: bool = False) -> Array:
