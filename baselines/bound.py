@@ -114,10 +114,8 @@ def _best_responses(problem: MasterProblem, nu: float, mu: Array, tolerance: Arr
         slack = (ceiling[still_open] - value[still_open])[:, None]
         cut = np.arange(2) == ((price + slack / high) * (high - low)).argmax(axis=1)[:, None]
         middle = (low + high) / 2
-        low, high = (
-            np.vstack([low, np.where(cut, middle, low)]),
-            np.vstack([np.where(cut, middle, high), high]),
-        )
+        low = np.vstack([low, np.where(cut, middle, low)])
+        high = np.vstack([np.where(cut, middle, high), high])
         slot = np.tile(slot, 2)
     return bound
 

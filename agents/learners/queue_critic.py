@@ -61,10 +61,8 @@ class QueueCritic:
         links, rate = simulator.world.present, simulator.rates(action.detach().double().numpy())
         emptied = rate >= links.demand_bps * (1 - MET_TOLERANCE)
         expired = rate < links.extra[:, -1] * (1 - MET_TOLERANCE)
-        waiting, later = (
-            self._waiting(hidden, rate, emptied),
-            np.full(rate.shape, float(self._discount)),
-        )
+        waiting = self._waiting(hidden, rate, emptied)
+        later = np.full(rate.shape, float(self._discount))
         with torch.no_grad():
             later[waiting.where] *= self._predict(waiting).numpy()
         loss = torch.zeros(())

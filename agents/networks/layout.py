@@ -45,10 +45,8 @@ def layout_of(observation_space: spaces.Space, action_space: spaces.Space) -> La
             int(np.sum(low == -FEEDBACK_BOUND)) // 3
         )  # both shares and the price have that bound
         if low.ndim == 1 and slots and low[BANDWIDTH_COLUMN] == -FEEDBACK_BOUND:
-            size, stations = (
-                round(high[SIZE_COLUMN] * SIZE_SCALE),
-                round(high[CELL_COLUMN] * CELL_SCALE),
-            )
+            size = round(high[SIZE_COLUMN] * SIZE_SCALE)
+            stations = round(high[CELL_COLUMN] * CELL_SCALE)
             levels = action_space.shape[0] - 2 * slots
             if levels in (0, stations) and (abs(action_space.low) == 1).all():
                 fields = (len(low) // slots - MEMBERS_COLUMN) // size - levels

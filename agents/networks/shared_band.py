@@ -268,10 +268,8 @@ class Negotiation(Network):
         clusters = step.listen(seen, state, level, noise)
         now, if_louder = step.complaint(clusters).view(-1, noise.shape[2], self.message).chunk(2, 2)
         # The second half tells a quiet station what harm it would do at full power.
-        blame, threat = (
-            level * (seen.others @ (now / noise.mT)),
-            seen.others / (noise + seen.others),
-        )
+        blame = level * (seen.others @ (now / noise.mT))
+        threat = seen.others / (noise + seen.others)
         return state._replace(clusters=clusters), torch.cat([blame, threat @ if_louder], 2)
 
     def respond(self, step: Any, seen: Measured, state: Embeddings, prices: Tensor) -> Embeddings:

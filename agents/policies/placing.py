@@ -23,10 +23,8 @@ class PlacingPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         width = self.width
-        self.user, self.cluster = (
-            nn.Linear(IN_HAND, width),
-            nn.Linear(CLUSTER_ROW, width, bias=False),
-        )
+        self.user = nn.Linear(IN_HAND, width)
+        self.cluster = nn.Linear(CLUSTER_ROW, width, bias=False)
         self.pair = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.merit = nn.Linear(width, 1, bias=False)
         nn.init.zeros_(self.merit.weight)

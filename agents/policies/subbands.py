@@ -82,10 +82,8 @@ class SubbandPolicy(ActorCriticPolicy):
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:  # noqa: ARG002
         (entries,) = self.action_space.shape or ()
-        stations, users = (
-            entries // self.n_subbands,
-            (observation.shape[1] - entries) // (entries + 2),
-        )
+        stations = entries // self.n_subbands
+        users = (observation.shape[1] - entries) // (entries + 2)
         snr, cell, mean, _ = observation.float().split([users * entries, users, users, entries], 1)
         snr = (snr * (SNR_SCALE_DB * _NEPERS)).exp().unflatten(1, (users, stations, -1))
         snr = snr.permute(0, 3, 1, 2).contiguous()

@@ -53,10 +53,8 @@ def _least_totals(radio: Radio, clusters: Clusters, shares: Allocation, out: Arr
     target, least = scratch(), scratch()
     for c in range(0, clusters.n_slots[0], LANES):
         block, rows = block_at(clusters, 0, c), column(out, c)
-        theta, varpi = (
-            constant(load(shares.bandwidth_share[0], c)),
-            constant(load(shares.power_share[0], c)),
-        )
+        theta = constant(load(shares.bandwidth_share[0], c))
+        varpi = constant(load(shares.power_share[0], c))
         overload(block, radio, block.size, theta, varpi, pack(1.0), target, least, False)
         for i in range(block.depth):
             rows[i] = least[i]

@@ -68,10 +68,8 @@ def _spare(problem: MasterProblem) -> float:
 
 def short_search(ascent: GradientAscent, steps: int, schedule: ShortSearch) -> Array:
     """The best action on one climb."""
-    problem, sizes = (
-        ascent.problem,
-        _step_sizes(schedule.first_size, schedule.last_size, steps),
-    )
+    problem = ascent.problem
+    sizes = _step_sizes(schedule.first_size, schedule.last_size, steps)
     return ascent.climb(_starts(problem, _by_load(problem, schedule.tilt)), sizes, _spare(problem))
 
 

@@ -78,10 +78,8 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         if isinstance(seed, int | np.integer):
             first, seed = int(seed), range(seed, seed + self.num_envs)
             super().reset(seed=first)
-        observation, self._over = (
-            self._next_episode(self._seeds(seed, self.num_envs), options),
-            False,
-        )
+        observation = self._next_episode(self._seeds(seed, self.num_envs), options)
+        self._over = False
         return observation, self._info(np.zeros((self.num_envs, len(self._simulator.metric_names))))
 
     def _info(self, metrics: Array) -> dict[str, Any]:

@@ -73,10 +73,8 @@ def _features(seen: Observation, scenario: Scenario) -> Features:
         best_in_cell if scenario.shared else (ranked == ranked.max(1, keepdims=True)) & mask
     )
     asked = seen.demand_bps.sum(axis=2)
-    demand, spread = (
-        _centred(np.log(asked + 0.01 * _mean(asked, mask) + 1), mask),
-        _centred(strength, mask),
-    )
+    demand = _centred(np.log(asked + 0.01 * _mean(asked, mask) + 1), mask)
+    spread = _centred(strength, mask)
     summary = [
         np.log(mask.sum(axis=1, keepdims=True) + 1) - _LOG_COUNTS[0],
         np.log(best_in_cell.sum(axis=1, keepdims=True) + 1) - _LOG_COUNTS[1],

@@ -83,10 +83,8 @@ class UserRows:
         network, slot, place = np.nonzero(np.arange(s.cluster_size) < size[..., None])
         user = members[network, place, slot]
         of_members = rows[..., MEMBERS_COLUMN:].reshape(batch, s.n_slots, -1, s.cluster_size)
-        fields, of_cluster = (
-            of_members[network, slot, :, place],
-            rows[network, slot, :MEMBERS_COLUMN],
-        )
+        fields = of_members[network, slot, :, place]
+        of_cluster = rows[network, slot, :MEMBERS_COLUMN]
         station = np.rint(of_cluster[:, CELL_COLUMN] * CELL_SCALE).astype(np.int64)
 
         tables = self.observation_space.items()

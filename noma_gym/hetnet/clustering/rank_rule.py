@@ -30,12 +30,10 @@ class Ranking(NamedTuple):
 @routine
 def _sort(b: int, links: Links, ranking: Ranking) -> None:
     """Sort in linear expected time: one bucket for each user of a cell, then insertion."""
-    order, start, cell, dbm = (
-        ranking.order[b],
-        ranking.cell_start[b],
-        links.cell[b],
-        links.effective_dbm[b],
-    )
+    order = ranking.order[b]
+    start = ranking.cell_start[b]
+    cell = links.cell[b]
+    dbm = links.effective_dbm[b]
     bucket, filled = ranking.bucket[b, 0], ranking.bucket[b, 1]
     top, scale = ranking.span[b, 0], ranking.span[b, 1]
     for s in range(len(top)):

@@ -88,11 +88,9 @@ def split_entries(scenario: Scenario) -> int:
 
 @inline
 def _counts_are_true(row: Array) -> bool:
-    mask, cell, size = (
-        row[MASK_COLUMN],
-        row[CELL_COLUMN] * CELL_SCALE,
-        row[SIZE_COLUMN] * SIZE_SCALE,
-    )
+    mask = row[MASK_COLUMN]
+    cell = row[CELL_COLUMN] * CELL_SCALE
+    size = row[SIZE_COLUMN] * SIZE_SCALE
     off = max(abs(cell - np.rint(cell)), abs(size - np.rint(size)))
     return off < 1e-4 and mask == (size > 0)
 

@@ -143,10 +143,8 @@ def stencil(
         low, high = power_range(block, radio, members_that_fit(block, radio, point[POWER_SHARE]))
         low, high = minimum(low, point[POWER_SHARE]), maximum(high, point[POWER_SHARE])
         stretch, edge = exp(point[THETA_RADIUS]), point[THETA]
-        least, most = (
-            maximum(point[THETA] / stretch, LEAST_RATIO),
-            minimum(point[THETA] * stretch, 1.0),
-        )
+        least = maximum(point[THETA] / stretch, LEAST_RATIO)
+        most = minimum(point[THETA] * stretch, 1.0)
         for level in range(3):
             share = _within(point[POWER_SHARE] * exp(point[POWER_RADIUS] * (level - 1)), low, high)
             share = where(load(peers, c) > 1.0, share, 1.0)

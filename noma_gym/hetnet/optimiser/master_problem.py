@@ -44,10 +44,8 @@ class MasterProblem(NamedTuple):
     def decoded(self, action: Array) -> tuple[Array, Allocation]:
         """The levels (B, S) and the splits that actions over the padded slots ask for."""
         clusters = self.clusters
-        level, shares = (
-            np.zeros(clusters.cross_gain.shape[:2]),
-            Allocation.empty(*clusters.size.shape),
-        )
+        level = np.zeros(clusters.cross_gain.shape[:2])
+        shares = Allocation.empty(*clusters.size.shape)
         allocate(0, len(action), action, clusters.n_slots, clusters.cell, level, shares)
         return level, shares
 
@@ -60,10 +58,8 @@ class MasterProblem(NamedTuple):
 
     def occupied(self) -> Array:
         """Whether each station (B, S) of a shared band has a cluster."""
-        found, (b, c) = (
-            np.zeros(self.clusters.cross_gain.shape[:2], bool),
-            self.clusters.size.nonzero(),
-        )
+        found = np.zeros(self.clusters.cross_gain.shape[:2], bool)
+        b, c = self.clusters.size.nonzero()
         if self.radio.shared:
             found[b, self.clusters.cell[b, c]] = True
         return found
@@ -85,10 +81,8 @@ class MasterProblem(NamedTuple):
 
     def by_demand(self) -> Allocation:
         """The ``proportional`` baseline's shares."""
-        asked, band = (
-            self.clusters.demand_bps.sum(axis=1) + (self.clusters.size > 0) * 1e-9,
-            self._bands(),
-        )
+        asked = self.clusters.demand_bps.sum(axis=1) + (self.clusters.size > 0) * 1e-9
+        band = self._bands()
         total = np.bincount(band.ravel(), asked.ravel())[band]
         return self.equal_split()._replace(bandwidth_share=asked / np.maximum(total, 1e-300))
 

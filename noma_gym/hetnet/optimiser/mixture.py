@@ -81,11 +81,9 @@ def _begin(table: Candidates, count: int, n_slots: int, spread: float) -> None:
     for c in range(table.state.shape[1]):
         table.state[USED, c] = c < n_slots
     for c in range(0, n_slots, LANES):
-        state, regret, weight = (
-            column(table.state, c),
-            column(table.regret, c),
-            column(table.weight, c),
-        )
+        state = column(table.state, c)
+        regret = column(table.regret, c)
+        weight = column(table.weight, c)
         theta, power, value = column(table.theta, c), column(table.power, c), column(table.value, c)
         top = pack(-np.inf)
         for m in range(count):
@@ -104,16 +102,12 @@ def _begin(table: Candidates, count: int, n_slots: int, spread: float) -> None:
 def _moments(table: Candidates, count: int, n_slots: int, target: float) -> None:
     """Reduce each cluster's Newton equations, aimed at weight × regret = ``target``, to 2 × 2."""
     for c in range(0, n_slots, LANES):
-        state, regret, weight = (
-            column(table.state, c),
-            column(table.regret, c),
-            column(table.weight, c),
-        )
-        theta, power, inverse = (
-            column(table.theta, c),
-            column(table.power, c),
-            column(table.inverse_regret, c),
-        )
+        state = column(table.state, c)
+        regret = column(table.regret, c)
+        weight = column(table.weight, c)
+        theta = column(table.theta, c)
+        power = column(table.power, c)
+        inverse = column(table.inverse_regret, c)
         mass = centre_t = centre_p = pull = pack(0.0)
         for m in range(count):
             inverse[m] = 1.0 / regret[m]
@@ -145,11 +139,9 @@ def _price_steps(state: Array, cell: Array, n_slots: int) -> None:
         )  # a lone cluster's power is fixed, which leaves pp = 0
         for c in range(first, end):
             curvature, excess = curvature + state[_THETA_THETA, c], excess + state[_AIM_THETA, c]
-            tp, pp, rp = (
-                tp + state[_THETA_POWER, c],
-                pp + state[_POWER_POWER, c],
-                rp + state[_AIM_POWER, c],
-            )
+            tp = tp + state[_THETA_POWER, c]
+            pp = pp + state[_POWER_POWER, c]
+            rp = rp + state[_AIM_POWER, c]
         if end == first + 1:
             tp = rp = 0.0
         curvature, excess = curvature - tp * tp / pp, excess - tp * rp / pp
@@ -168,11 +160,9 @@ def _advance(table: Candidates, count: int, n_slots: int, target: float) -> tupl
     primal = dual = pack(0.0)
     for c in range(0, n_slots, LANES):
         state, weight = column(table.state, c), column(table.weight, c)
-        theta, power, inverse = (
-            column(table.theta, c),
-            column(table.power, c),
-            column(table.inverse_regret, c),
-        )
+        theta = column(table.theta, c)
+        power = column(table.power, c)
+        inverse = column(table.inverse_regret, c)
         d_weight, d_regret = column(table.weight_step, c), column(table.regret_step, c)
         nu, mu, shift = state[_BAND_STEP], state[_STATION_STEP], state[_SURPLUS_STEP]
         centre_t, centre_p = state[_CENTRE_THETA], state[_CENTRE_POWER]
@@ -191,11 +181,9 @@ def _advance(table: Candidates, count: int, n_slots: int, target: float) -> tupl
 
     gap = pack(0.0)
     for c in range(0, n_slots, LANES):
-        state, regret, weight = (
-            column(table.state, c),
-            column(table.regret, c),
-            column(table.weight, c),
-        )
+        state = column(table.state, c)
+        regret = column(table.regret, c)
+        weight = column(table.weight, c)
         d_weight, d_regret = column(table.weight_step, c), column(table.regret_step, c)
         used, own = state[USED] > 0.0, pack(0.0)
         ahead, behind = where(used, forward, 0.0), where(used, backward, 0.0)

@@ -154,10 +154,8 @@ def _choose_members(search: _Search, count: int, first: int, end: int, scale: fl
             theta, power = theta + weight * wide.theta[m, c], power + weight * wide.power[m, c]
             banned += wide.weight[m, c] if wide.value[m, c] < search.worth[m, c] else 0.0
         if agreeing > _DECIDED:
-            wide.state[MEAN_THETA, c], wide.state[MEAN_POWER, c] = (
-                theta / agreeing,
-                power / agreeing,
-            )
+            wide.state[MEAN_THETA, c] = theta / agreeing
+            wide.state[MEAN_POWER, c] = power / agreeing
         elif agreeing > confidence and banned < _STRAY_WEIGHT:
             chosen, choice, confidence = c, served[heaviest, c], agreeing
     for m in range(count if chosen >= 0 else 0):

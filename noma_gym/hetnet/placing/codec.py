@@ -65,10 +65,8 @@ class Unplaced(NamedTuple):
 
 
 def read_unplaced(observation: Array, scenario: Scenario) -> Unplaced:
-    (length,), advice = (
-        placing_spaces(scenario)[0].shape,
-        "Use an observation of this env as it is.",
-    )
+    (length,) = placing_spaces(scenario)[0].shape
+    advice = "Use an observation of this env as it is."
     rows = as_array("The observation", observation, (length,), advice)[
         -scenario.n_users * _USER_ROW :
     ]
@@ -139,12 +137,10 @@ def describe_turn(
     """Fill the zeroed observations ``out``. After the last turn, the last user stays in hand."""
     users = ranking.order.shape[1]
     for b in range(start, stop):
-        order, dbm, demand, turn = (
-            ranking.order[b],
-            links.rx_dbm[b],
-            links.demand_bps[b],
-            min(placed, users - 1),
-        )
+        order = ranking.order[b]
+        dbm = links.rx_dbm[b]
+        demand = links.demand_bps[b]
+        turn = min(placed, users - 1)
         strongest, first_slot = -np.inf, 0
         for at in range(users):
             u, row = order[at], out[b, out.shape[1] - (users - at) * _USER_ROW :]
@@ -159,10 +155,8 @@ def describe_turn(
         head, cells_best = out[b], dbm[order[begin]]
         head[USER_RX] = (dbm[order[turn]] - DBM_CENTRE) / DBM_SCALE
         head[USER_DEMAND] = _scaled_bps(demand[order[turn]])
-        head[PLACE], head[USERS_LEFT] = (
-            math.log1p((turn - begin) / size),
-            math.log1p((end - turn) / size),
-        )
+        head[PLACE] = math.log1p((turn - begin) / size)
+        head[USERS_LEFT] = math.log1p((end - turn) / size)
         head[SMALLEST_SIZE] = (end - begin - (count - 1) * size) / size
         head[CELL_LEAD] = (cells_best - strongest) / _LEAD_SCALE_DB
         head[CELL_CLUSTERS], head[PROGRESS] = math.log(count), placed / users

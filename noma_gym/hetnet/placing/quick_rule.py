@@ -23,10 +23,8 @@ def quick_action(scenario: Scenario, clusters: Clusters) -> Array:
     bandwidth = np.log(share / share.max(axis=1, keepdims=True) + LEAST_RATIO) / LOGIT_SCALE + 1
     if radio.objective == SUM_RATE:  # the fair score has no use for a winner
         spare = np.maximum(1 - share.sum(axis=1, keepdims=True), _LEAST_SPARE)
-        trial, solved = (
-            Allocation(np.minimum(share + spare, 1), 1.0 * used),
-            Solution.empty(clusters),
-        )
+        trial = Allocation(np.minimum(share + spare, 1), 1.0 * used)
+        solved = Solution.empty(clusters)
         solve_slaves(0, len(used), radio, clusters, trial, solved)
         gain = np.where(used, solved.slot[:, SCORE] - asked, -np.inf)
         winner = np.arange(used.shape[1]) == gain.argmax(axis=1, keepdims=True)

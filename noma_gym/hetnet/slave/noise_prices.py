@@ -65,11 +65,9 @@ def least_bandwidth_by_noise(
     block: Block, radio: Radio, least: Pack, varpi: Pack, scale: Pack, out: Rows
 ) -> None:
     """``scale`` times the derivative of the ``least`` bandwidth that meets the demands."""
-    theta, power, whole = (
-        safe_share(block, least),
-        constant(safe_share(block, varpi)),
-        constant(1.0),
-    )
+    theta = safe_share(block, least)
+    power = constant(safe_share(block, varpi))
+    whole = constant(1.0)
     moving = dual(theta, 1.0, 0.0)
     by_theta = first_slope(
         log_overload(block, radio, block.size, moving, power, whole, radio.hybrid)
