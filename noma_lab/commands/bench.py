@@ -32,6 +32,7 @@ from noma_lab.reports.terminal import fitted
 
 BENCH_FORMAT = 1
 Work: TypeAlias = Callable[[], int]  # does a batch of work, and returns how many units
+Measures: TypeAlias = Iterator[tuple[str, list[float]]]  # each one's name, and its samples
 _TARGETS, _RUN_STEPS = {"ppo": 0.994, "gradient": 0.999}, 100_000  # of validation, with the shield
 _ENVS, _SMALL, _BURST_S = 256, 0.1, 0.04
 
@@ -114,48 +115,40 @@ def with_users(task: Task, users: int, **fields: Any) -> Task:
     return task.changed(n_users=users, demand_bps=same_load, **fields)
 
 
-def _times_to_score(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+def _growth(what: str, large: Task, small: Task, rounds: int) -> Measures:
+    times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
+    yield f"{what}: time a step", times
+    yield f"{what}: memory", [_peak_bytes(large) / _peak_bytes(small)]
+
+
+def _times_to_score(pendulum: Work, rounds: int) -> Measures:
     from agents.training import seconds_to_reach, validation_of
 
     task = Task("NomaHetNet-PerfectSIC-v0", {"shield": True, "episode_steps": 1})
     best = play(task, "optimal", validation_of(task)[1])[0]["reward"].mean()
     for algo, share in _TARGETS.items():
         seconds = seconds_to_reach(task, algo, _RUN_STEPS, share * best)
-        yield (
-            f"{algo} to {share:.1%} of optimal on PerfectSIC, in 1,000 Pendulum steps",
-            [seconds / _seconds_each(pendulum) / 1000 for _ in range(rounds)],
-        )
+        thousands = [seconds / _seconds_each(pendulum) / 1000 for _ in range(rounds)]
+        yield f"{algo} to {share:.1%} of optimal on PerfectSIC, in 1,000 Pendulum steps", thousands
 
 
-def _exported_decisions(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+def _exported_decisions(name: str) -> Work:
     from agents.storage.export import export
 
-    for name in ("PerfectSIC", "Reuse"):
-        task = Task(f"NomaHetNet-{name}-v0", {"shield": True})
-        with tempfile.TemporaryDirectory() as folder:
-            export("pretrained", task, path := Path(folder, "policy.onnx"))
-            decisions = _decisions(task, name=str(path))
-        yield (
-            f"the exported agent's decision on {name}, in Pendulum steps",
-            _time_ratio(decisions, pendulum, rounds),
-        )
+    task = Task(f"NomaHetNet-{name}-v0", {"shield": True})
+    with tempfile.TemporaryDirectory() as folder:
+        export("pretrained", task, path := Path(folder, "policy.onnx"))
+        return _decisions(task, name=str(path))
 
 
-def _on_subbands(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
-    task = Task("NomaHetNet-Subbands-v0")
-    step = _time_ratio(_episodes(task.make()), pendulum, rounds)
-    yield "a step of Subbands, in Pendulum steps", step
-    short = task.changed(episode_steps=10)
+def _on_subbands(task: Task, rounds: int) -> Measures:
     for what, small, fields in (
-        ("sub-bands", short, {"n_subbands": 80}),
-        ("links", short, {"n_users": 1000}),
-        ("links, fixed split", short.changed(power_split="fixed"), {"n_users": 1000}),
-        ("links, FTPA", short.changed(power_split="ftpa"), {"n_users": 1000}),
+        ("sub-bands", task, {"n_subbands": 80}),
+        ("links", task, {"n_users": 1000}),
+        ("links, fixed split", task.changed(power_split="fixed"), {"n_users": 1000}),
+        ("links, FTPA", task.changed(power_split="ftpa"), {"n_users": 1000}),
     ):
-        large = small.changed(**fields)
-        times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
-        yield f"Subbands, 10 times the {what}: time a step", times
-        yield f"Subbands, 10 times the {what}: memory", [_peak_bytes(large) / _peak_bytes(small)]
+        yield from _growth(f"Subbands, 10 times the {what}", small.changed(**fields), small, rounds)
 
 
 def _resets(task: Task) -> Work:
@@ -164,7 +157,7 @@ def _resets(task: Task) -> Work:
     return lambda: len(env.reset()[0])
 
 
-def _with_positions(rounds: int) -> Iterator[tuple[str, list[float]]]:
+def _with_positions(rounds: int) -> Measures:
     for points, what in ((100, "a file's 100 users"), (1000, "100 of a file's 1,000 users")):
         with tempfile.TemporaryDirectory() as folder:
             xy, path = np.random.default_rng(0).uniform(0, 500, (points, 2)), Path(folder, "u.csv")
@@ -191,7 +184,7 @@ class _WaterFilling(Problem):
         return {"reward": rate_bps.sum(), "least": rate_bps.min(), "rate_bps": rate_bps}
 
 
-def _of_a_problem(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float]]]:
+def _of_a_problem(pendulum: Work, rounds: int) -> Measures:
     register(env_id := "BenchProblem-v0", _WaterFilling)
     env, problem, rng = gym.make(env_id), _WaterFilling(), np.random.default_rng(0)
     action = np.ones(4, np.float32)
@@ -208,17 +201,18 @@ def _of_a_problem(pendulum: Work, rounds: int) -> Iterator[tuple[str, list[float
         return 1
 
     whole, own = (_time_ratio(work, pendulum, rounds) for work in (through_the_env, alone))
-    yield (
-        "a Problem's reset and step beyond its own code, in Pendulum steps",
-        [*np.subtract(whole, own)],
-    )
+    ours = np.subtract(whole, own).tolist()
+    yield "a Problem's reset and step beyond its own code, in Pendulum steps", ours
 
 
-def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
+def _measures(task: Task, rounds: int) -> Measures:
     pendulum = _episodes(gym.make("Pendulum-v1"), 2.0)
 
     def speed(env: Any, size: float = _SMALL) -> list[float]:
         return _time_ratio(pendulum, _episodes(env, size), rounds)
+
+    def cost(what: str, work: Work) -> tuple[str, list[float]]:
+        return f"{what}, in Pendulum steps", _time_ratio(work, pendulum, rounds)
 
     yield "single env, steps a second ÷ Pendulum's", speed(task.make())
     yield f"{_ENVS} envs ÷ Pendulum", speed(task.make_vec(_ENVS))
@@ -231,33 +225,21 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     for count in (_ENVS, 8 * _ENVS):
         one, two = (_episodes(task.make_vec(count, threads)) for threads in (1, 2))
         yield f"{count:,} envs, two threads ÷ one", _time_ratio(one, two, rounds)
-    yield "optimal's decision, in Pendulum steps", _time_ratio(_decisions(task), pendulum, rounds)
+    yield cost("optimal's decision", _decisions(task))
 
     if not task.scenario().survey.sha256:  # a file fixes the number of users
         sizes = {users: with_users(task, users) for users in (100, 1000, 10_000)}
         for (few, small), (many, large) in itertools.pairwise(sizes.items()):
-            times = _time_ratio(
-                _episodes(large.make_vec(16)), _episodes(small.make_vec(16)), rounds
-            )
-            yield f"time a step, {many:,} ÷ {few:,} users", times
+            top, bottom = _episodes(large.make_vec(16)), _episodes(small.make_vec(16))
+            yield f"time a step, {many:,} ÷ {few:,} users", _time_ratio(top, bottom, rounds)
             yield f"memory, {many:,} ÷ {few:,} users", [_peak_bytes(large) / _peak_bytes(small)]
-        city = _episodes(with_users(task, 10_000, n_small_cells=100).make())
-        yield (
-            "a step of 10,000 users, 100 cells, in Pendulum steps",
-            _time_ratio(city, pendulum, rounds),
-        )
+        city = with_users(task, 10_000, n_small_cells=100)
+        yield cost("a step of 10,000 users, 100 cells", _episodes(city.make()))
 
-    reuse = Task("NomaHetNet-Reuse-v0")
-    yield (
-        "optimal's decision on Reuse, in Pendulum steps",
-        _time_ratio(_decisions(reuse, 2), pendulum, rounds),
-    )
+    yield cost("optimal's decision on Reuse", _decisions(Task("NomaHetNet-Reuse-v0"), 2))
     for name, fields in {"Reuse": {"shield": True}, "Rush": {}}.items():
-        stations = _turns(ByStation(Task(f"NomaHetNet-{name}-v0", fields).make()))
-        yield (
-            f"a ByStation turn on {name}, in Pendulum steps",
-            _time_ratio(stations, pendulum, rounds),
-        )
+        stations = ByStation(Task(f"NomaHetNet-{name}-v0", fields).make())
+        yield cost(f"a ByStation turn on {name}", _turns(stations))
     bare, inner = (Task("NomaHetNet-Rush-v0").make_vec(64) for _ in range(2))
     by_user = _time_ratio(_episodes(ByUser(inner)), _episodes(bare), rounds)
     yield "64 envs of Rush, time a step through ByUser ÷ bare", by_user
@@ -267,21 +249,19 @@ def _measures(task: Task, rounds: int) -> Iterator[tuple[str, list[float]]]:
     for name in ("Reuse", "Live"):
         base = Task(f"NomaHetNet-{name}-v0", {"episode_steps": 10})
         small, large = (with_users(base, 200 * k, n_small_cells=10 * k - 1) for k in (2, 8))
-        times = _time_ratio(_episodes(large.make()), _episodes(small.make()), rounds)
-        yield f"{name}, 16 times the users × stations: time a step", times
-        yield (
-            f"{name}, 16 times the users × stations: memory",
-            [_peak_bytes(large) / _peak_bytes(small)],
-        )
+        yield from _growth(f"{name}, 16 times the users × stations", large, small, rounds)
 
-    yield from _on_subbands(pendulum, rounds)
+    subbands = Task("NomaHetNet-Subbands-v0")
+    yield cost("a step of Subbands", _episodes(subbands.make()))
+    yield from _on_subbands(subbands.changed(episode_steps=10), rounds)
     yield from _with_positions(rounds)
     yield from _of_a_problem(pendulum, rounds)
 
     if importlib.util.find_spec("stable_baselines3"):
         yield from _times_to_score(pendulum, rounds)
         if importlib.util.find_spec("onnxscript") and importlib.util.find_spec("onnxruntime"):
-            yield from _exported_decisions(pendulum, rounds)
+            for name in ("PerfectSIC", "Reuse"):
+                yield cost(f"the exported agent's decision on {name}", _exported_decisions(name))
 
     first_step = (
         "import gymnasium, noma_gym; env = gymnasium.make('NomaHetNet-v0'); env.reset(); "
