@@ -33,13 +33,14 @@ def _character(c: str) -> str:
     if c.isspace():
         return " "
     kind, parts = unicodedata.decomposition(c).partition(" ")[0], unicodedata.normalize("NFKD", c)
-    if kind in ("<super>", "<sub>"):
+    is_printable = parts != c and all(x in _LATEX or x.isascii() for x in parts)
+    if is_printable and kind in ("<super>", "<sub>"):
         return f"\\text{kind[1:-1]}script{{{escaped(parts)}}}"
     if parts[1:] in _ACCENTS and parts[0].isascii():
         return f"\\{_ACCENTS[parts[1:]]}{{{escaped(parts[0])}}}"
-    if parts != c and all(x in _LATEX or x.isascii() for x in parts):
+    if is_printable:
         return "".join(map(_character, parts))
-    return f"[U+{ord(c):04X}]"  # pdflatex has no font for it
+    return f"[U+{ord(c):04X}]\\allowbreak{{}}"  # pdflatex has no font for it
 
 
 def escaped(text: str) -> str:

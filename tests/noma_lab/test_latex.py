@@ -71,7 +71,7 @@ def test_a_sweep_is_one_table_with_its_field_across():
         ("µΩ ≤ 10⁻³", r"$\mu$$\Omega$ $\le$ 10\textsuperscript{$-$}\textsuperscript{3}"),
         ("Salau\u0308n", r"Sala\"{u}n"),
         (r"$x$ \input", r"\$x\$ \textbackslash{}input"),
-        ("中--", "[U+4E2D]-{}-"),
+        ("中ᵊ--", r"[U+4E2D]\allowbreak{}[U+1D4A]\allowbreak{}-{}-"),
     ],
 )
 def test_a_label_stays_text(text, latex):
