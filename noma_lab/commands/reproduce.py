@@ -1,6 +1,7 @@
 """Draw every experiment of the paper's numerical section, with a CSV for each."""
 
 import argparse
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -59,7 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
             "files, dynamics and spectrum."
         )
     seeds = seeds_for_testing(arguments.seed, drops)
-    every = cluster_studies.experiments(task, seeds) + network_studies.experiments(task, seeds)
+    quiet = dataclasses.replace(task, is_checked=True)  # OMA's points get an idle sic_error from us
+    every = cluster_studies.experiments(quiet, seeds) + network_studies.experiments(quiet, seeds)
     names = [experiment.name for experiment in every]
     wanted = listed(arguments.only) if arguments.only else names
     for name in set(wanted) - set(names):

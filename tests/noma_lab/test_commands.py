@@ -161,7 +161,8 @@ def test_bench_reports_every_measure(cli):
         pytest.param("", 11, marks=pytest.mark.heavy),
     ],
 )
-def test_reproduce_draws_its_experiments(cli, only, count):
+def test_reproduce_draws_its_experiments(cli, monkeypatch, only, count):
+    monkeypatch.setenv("PYTHONWARNINGS", "error::UserWarning")  # in the workers too
     cli(f"reproduce --drops 2 --workers 1 {only} --out r")
     assert len(list(Path("r").glob("*.csv"))) == len(list(Path("r").glob("*.png"))) == count
     ratios = [float(r["mean"]) for r in table("r/clustering.csv") if "÷" in r["quantity"]]
