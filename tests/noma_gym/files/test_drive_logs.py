@@ -132,10 +132,19 @@ ANYTHING = st.one_of(
 )
 
 
+def is_unrelated(column):
+    """An RSRP that holds a power rightly gets a warning. A time can mark its row as a comment."""
+    name, *cells = column
+    if "time" in name:
+        return not any(x.startswith("# ") or x == "total" for x in cells)
+    powers = [x for x in cells if re.fullmatch(r"-\d+\.?\d*", x) and -160 < float(x) < -25]
+    return not (powers and "rsrp" in name.lower())
+
+
 @settings(max_examples=300)
 @given(
     st.sampled_from(CLEAN),
-    st.lists(st.tuples(UNRELATED, ANYTHING, ANYTHING, ANYTHING), max_size=12),
+    st.lists(st.tuples(UNRELATED, ANYTHING, ANYTHING, ANYTHING).filter(is_unrelated), max_size=12),
     st.sampled_from(",;\t"),
     st.randoms(),
 )
