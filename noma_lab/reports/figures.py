@@ -49,15 +49,10 @@ def _rate_cdf(rows: Rows) -> Figure:
     return add_legend(figure, lines)
 
 
-def _with_interval(row: dict[str, Any], key: str) -> Any:
-    """The mean and its ends, each NaN if it is unknown."""
-    return np.array([row.get(key + end) for end in ("", "_low", "_high")], float)
-
-
 def _by_policy(name: str, rows: Rows) -> Figure:
     axes = new_axes(figure := new_figure(), f"{name}, with its 95% interval", "")
     for i, row in enumerate(rows):
-        mean, *ends = _with_interval(row, name)
+        mean, *ends = plotting.with_interval(row, name)
         axes.plot(ends, [i, i], "|-", color=plotting.colour(i), linewidth=1)
         axes.plot(mean, i, **line_style(i, has_markers=True))
     labels = [plotting.wrapped(row["policy"], 22) for row in rows]
@@ -72,7 +67,7 @@ def _quality_against_time(rows: Rows, by_reward: bool) -> Figure:
     label = "Reward a step" if by_reward else "Score (Mbit/s)"
     axes, lines = new_axes(figure := new_figure(), "Time for a decision (ms)", label), {}
     for i, row in enumerate(rows):
-        ms, (mean, *ends) = row["decision_s"] * 1e3, _with_interval(row, key) / unit
+        ms, (mean, *ends) = row["decision_s"] * 1e3, plotting.with_interval(row, key) / unit
         axes.plot([ms, ms], ends, color=plotting.colour(i), linewidth=1)
         style: Any = line_style(i, has_markers=True) | {"linestyle": "none"}
         (lines[row["policy"]],) = axes.plot(ms, mean, **style)

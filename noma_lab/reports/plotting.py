@@ -10,16 +10,23 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from noma_gym.arrays import Array
 from noma_gym.files import replacing
 
 POINTS = 8
 _PANEL_INCHES = (3.48, 2.6)  # within one column of IEEEtran, with the legend
 _LEGEND_POINTS, _LONGEST_LINE, _MOST_CHARACTERS = 7, 48, 144
 _MARKERS = "osD^vP*X"
+
+
+def with_interval(row: dict[str, Any], key: str) -> Array:
+    """The mean and its ends, each NaN if it is unknown."""
+    return np.array([row.get(key + end) for end in ("", "_low", "_high")], float)
 
 
 def colour(index: int) -> Any:

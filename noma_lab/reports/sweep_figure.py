@@ -14,7 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from noma_lab.reports import plotting
 from noma_lab.reports.columns import has_no_score, has_own_reward
 from noma_lab.reports.field_names import FACTORS, label_of, order_of, other_fields, value_text
-from noma_lab.reports.plotting import line_style, log_scale, stems_of
+from noma_lab.reports.plotting import line_style, log_scale, stems_of, with_interval
 
 _ACROSS, _MOST_PANELS = 3, 24
 _LOG_FROM = 30  # the ratio of the largest value to the least
@@ -99,9 +99,9 @@ def _lines(axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]
     x = _place(axes, field, points)
     tables = [{row["policy"]: row for row in points[j]["results"]} for j in np.argsort(x)]
     policies = [*dict.fromkeys(row["policy"] for point in points for row in point["results"])]
-    keys, x, lines = [metric.key + end for end in ("", "_low", "_high")], np.sort(x), {}
-    found = [[[t.get(y, {}).get(key) for t in tables] for y in policies] for key in keys]
-    means, lows, highs = metric.factor * np.array(found, float)
+    x, lines = np.sort(x), {}
+    found = [[with_interval(t.get(policy, {}), metric.key) for t in tables] for policy in policies]
+    means, lows, highs = metric.factor * np.moveaxis(np.array(found), -1, 0)  # by policy and point
     if is_log := _is_a_rare_event(metric, means):  # zero has no place on a log axis
         means, lows, highs = (np.where(means > 0, y, np.nan) for y in (means, lows, highs))
     inches = axes.figure.dpi_scale_trans
