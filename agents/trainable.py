@@ -28,12 +28,12 @@ def _of_allocation(scenario: Scenario) -> str:
     return "dedicated" if is_the_papers and is_drawn else "measured"
 
 
-_CONTINUOUS = ("ppo", "a2c", "sac", "td3", "ddpg")  # SB3's algorithms for such actions
+CONTINUOUS = ("ppo", "a2c", "sac", "td3", "ddpg")  # SB3's algorithms for such actions
 _ON_SLOTS = ("cluster", "mlp", "local")
 TRAINING = {
     "allocation": Training(
         _of_allocation,
-        dict.fromkeys(_CONTINUOUS, (*_ON_SLOTS, "compact"))
+        dict.fromkeys(CONTINUOUS, (*_ON_SLOTS, "compact"))
         | {"dqn": ("compact",), "gradient": _ON_SLOTS, "grpo": _ON_SLOTS},
         "ClusterPolicy",
         ("spectrum", "cluster_size", "dynamics", "shares"),
@@ -45,7 +45,7 @@ TRAINING = {
     ),
     "Subbands": Training(
         lambda _: "subbands",
-        dict.fromkeys(_CONTINUOUS, ("mlp",))
+        dict.fromkeys(CONTINUOUS, ("mlp",))
         | dict.fromkeys(("gradient", "grpo"), ("cluster", "mlp")),
         "SubbandPolicy",
         told_fields=("n_subbands",),
@@ -53,7 +53,7 @@ TRAINING = {
     "Pairing": Training(lambda _: "pairing", dict.fromkeys(("ppo", "a2c", "dqn"), ("mlp",)), None),
     "Problem": Training(
         lambda _: "problem",
-        dict.fromkeys((*_CONTINUOUS, "dqn", "grpo", "gradient"), ("mlp",)),
+        dict.fromkeys((*CONTINUOUS, "dqn", "grpo", "gradient"), ("mlp",)),
         None,
     ),
 }

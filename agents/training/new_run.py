@@ -14,7 +14,7 @@ from agents.storage.fit import check_weights, spaces_as_text
 from agents.storage.provenance import of_file, points_seen, trained_on
 from agents.storage.ranges import over_sizes, ranges_in
 from agents.storage.runs import RunConfig
-from agents.trainable import training_of
+from agents.trainable import CONTINUOUS, training_of
 from agents.training.memory import envs_that_fit, fit_in_memory
 from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
@@ -28,7 +28,7 @@ _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keep
 _ON_POLICY = ("ppo", "a2c", *OWN_LEARNERS)  # which share one kind of policy, and keep no old steps
 _NEEDS = {"grpo": "rewards_of", "gradient": "score_and_gradient"}  # of the env's kind
 _BY_SPACE = {
-    spaces.Box: ("ppo", "a2c", "sac", "td3", "ddpg", "grpo"),
+    spaces.Box: (*CONTINUOUS, "grpo"),
     spaces.Discrete: ("ppo", "a2c", "dqn"),
     spaces.MultiDiscrete: ("ppo", "a2c"),
 }
