@@ -51,9 +51,10 @@ def in_this_process(plans: dict[str, Plan], workers: int | None, progress: bool)
     ]
     for (title, plan), each in zip(plans.items(), players, strict=True):
         asked = {plan.reference, *(policy for group in plan.rows.values() for policy in group)}
+        unasked = set(list(plan.yardsticks)[1:]) - asked  # the first is the trivial policy
         played, errors = {}, []
         for policy, player in each.items():
-            note = _NOT_ASKED_FOR if policy in {*[*plan.yardsticks][1:]} - asked else ""
+            note = _NOT_ASKED_FOR if policy in unasked else ""
             name = f"{policy} at {title}" if title else str(policy)
             try:
                 report = Progress(name, note) if progress else silently

@@ -34,9 +34,11 @@ def _base_of_gains(against: str | None, rows: dict[str, list[Policy]]) -> str:
 
 
 def _run_folder(task: Task, policy: Policy) -> Path | None:
-    shield, run = fields_of(task, policy).get("shield", task.scenario().shield), naming.bare(policy)
-    is_a_run = run in runs.SHIPPED or naming.is_run(run)
-    return runs.folder_of(str(run), task.env_id, shield) if is_a_run else None
+    run = naming.bare(policy)
+    if run not in runs.SHIPPED and not naming.is_run(run):
+        return None
+    shield = fields_of(task, policy).get("shield", task.scenario().shield)
+    return runs.folder_of(str(run), task.env_id, shield)
 
 
 def _model(policy: Policy, folder: Path | None, played: Evaluation) -> dict[str, Any] | None:

@@ -72,8 +72,8 @@ def run(arguments: argparse.Namespace) -> None:
     task = task_from(arguments)
     names, against = policy_names(arguments, task)
     seeds = comparing.seeds_for(task, arguments.seed, arguments.episodes)
-    options = (against, arguments.reference, None, arguments.columns)
-    plans = {"": Plan(task, rows_of(names, task), seeds, *options)}
+    rows = rows_of(names, task)
+    plans = {"": Plan(task, rows, seeds, against, arguments.reference, None, arguments.columns)}
     with output_folder(arguments, *FILES) as folder:
         outcomes = comparing.in_this_process(plans, arguments.workers, progress=True)
         result = comparing.reported(plans, outcomes, arguments.command_line, folder)
