@@ -239,3 +239,54 @@ def test_an_old_name_is_the_very_class_and_not_a_second_copy():
     for package in (noma_gym, agents):
         for homes in package.NEW_HOMES.values():
             assert all(find_spec(f"{package.__name__}.{x}").origin for x in homes.split())
+
+
+SIXTH = ROOT / "tests/data/release_6"  # by 6ccf67e
+both_problems = pytest.mark.parametrize("name", ["miso", "own"])
+
+
+@pytest.fixture
+def two_links(monkeypatch):
+    monkeypatch.syspath_prepend(SIXTH)
+    importlib.import_module("two_links")
+
+
+@both_problems
+def test_a_run_on_a_problem_earns_its_stored_rewards_and_resumes(cli, two_links, name):
+    run = SIXTH / name
+    for form in (run, run / "model.zip"):
+        found = play(runs.read_config(run).task, str(form), range(3))[0]["reward"]
+        assert found == pytest.approx(expected(run)["rewards"], rel=1e-4), form
+    shutil.copytree(run, "run")
+    cli("train --resume --out run --steps 1024")
+    before, after = runs.read_curve(run), runs.read_curve(Path("run"))
+    assert after[: len(before)] == before
+    assert after[-1]["reward"] == pytest.approx(expected(run)["resumed_to_1024"], rel=1e-2)
+
+
+@both_problems
+def test_a_problems_scenario_file_keeps_every_line(cli, two_links, name):
+    printed = cli("scenario --config", path := SIXTH / f"{name}.toml")
+    assert set(path.read_text().splitlines()) <= set(printed.splitlines())
+
+
+@both_problems
+def test_a_problems_env_spec_makes_its_envs(two_links, name):
+    spec = EnvSpec.from_json((SIXTH / f"{name}_spec.json").read_text())
+    for env in (gym.make(spec), gym.make_vec(spec, 1)):
+        env.reset(seed=0)
+        reward = env.step(np.full(env.action_space.shape, 0.5, np.float32))[1]
+        assert reward == pytest.approx(json.loads((SIXTH / "spec_rewards.json").read_text())[name])
+
+
+def test_a_sweep_on_a_problem_comes_again_from_its_folder(cli, two_links, tmp_path):
+    shutil.copytree(SIXTH / "sweep", "sweep")
+    stored = json.loads((SIXTH / "sweep/results.json").read_text())
+    assert "6 already finished" in cli(stored["command"].removeprefix("noma-gym"))
+    again = json.loads(Path("sweep/results.json").read_text())["settings"]
+    for title, old in stored["settings"].items():
+        for then, now in zip(old["results"], again[title]["results"], strict=True):
+            assert now["details"]["episodes"] == then["details"]["episodes"]
+    assert {x.name for x in (tmp_path / "sweep").iterdir()} == {
+        x.name for x in (SIXTH / "sweep").iterdir()
+    }
