@@ -14,13 +14,12 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.core import choices_in, random_actions
 from noma_gym.problems.problem import Problem, State
+from noma_gym.problems.stream import Stream
 
 Episode: TypeAlias = tuple[int, int]  # its seed's key, and its place in that seed's sequence
 DRAW, PLAY, ADVANCE = range(3)  # each has a stream of random numbers of its own
 _FIRST_REPEATS, _REPEAT_EVERY = 32, 251  # the calls of each method that are made twice
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
-_PHILOX = {"bit_generator": "Philox", "buffer": (0,) * 4, "buffer_pos": 4}
-_PHILOX |= {"has_uint32": 0, "uinteger": 0}
 _WRITES = "writes into the state. Work on a copy, and change the state only in advance."
 _GUARD = "NaN and infinity have no mean: guard divisions and logarithms, at the bounds too."
 
@@ -63,7 +62,7 @@ class CheckedProblem:
         bounds = (space.low, space.high) if self.choices is None else (0, self.choices - 1)
         self._low, self._high = (np.array(bound, float) for bound in bounds)
         self.shapes: dict[str, dict[str, tuple[int, ...]]] = {}  # of each method's first answer
-        self._rng = np.random.Generator(np.random.Philox(key=0))
+        self._stream = Stream()
         length = len(self.observe(self.draw((0, 0))))
         self.observation_space = spaces.Box(-_FLOAT32_MAX, _FLOAT32_MAX, (length,))
 
@@ -105,7 +104,7 @@ class CheckedProblem:
         return frozen(self._repeatably("advance", call, {}))
 
     def rewards(self, state: State, actions: Array, rng_of: Any, samples: int = 1) -> Array:
-        """Of several actions, as a mean over samples. ``rng_of(i)`` starts sample i anew."""
+        """Of several actions, for each sample in turn. ``rng_of(i)`` starts sample i anew."""
         play, vectorized = self.problem.play, self.problem.vectorized
         batches = actions[None] if vectorized else actions
 
@@ -113,8 +112,7 @@ class CheckedProblem:
             return [play(given, x, rng_of(i)) for i in range(samples) for x in batches.copy()]
 
         shape = (len(actions),) if vectorized else ()
-        rewards = self._rewards_in(self._call("play", call, state), actions, shape)
-        return rewards.reshape(samples, -1).mean(axis=0) if samples > 1 else rewards
+        return self._rewards_in(self._call("play", call, state), actions, shape)
 
     def action_of(self, name: str, rule: Callable[[State], Any], state: State) -> Array:
         return self._action(f"rules: {name}", self._call(f"rules: {name}", rule, state))
@@ -143,14 +141,12 @@ class CheckedProblem:
         return self.inside(random_actions(self.action_space, rng, count))  # as play gets them
 
     def rng_at(self, episode: Episode, stream: int, step: int) -> np.random.Generator:
-        """Philox counts, so moving it is much quicker than seeding a new generator."""
-        place = {"key": episode, "counter": (0, 0, step, stream)}
-        self._rng.bit_generator.state = _PHILOX | {"state": place}
-        return self._rng
+        self._stream.move_to(episode, (0, 0, step, stream))
+        return self._stream.rng
 
     def rng_was_used(self) -> bool:
         """Since the last ``rng_at``."""
-        return bool(self._rng.bit_generator.state["state"]["counter"][0])
+        return self._stream.was_used()
 
     def fault(self, method: str, what: str) -> InputError:
         error = InputError(f"{type(self.problem).__name__}.{method} {what}")
