@@ -65,6 +65,59 @@ class WithRates(WaterFilling):
 
 
 @problem
+class PowerBudget(WaterFilling):
+    """Water-filling whose budget is a penalty, in each of the ways that users write one."""
+
+    penalty: float = 10.0
+    slope: float = 0.0  # of the penalty, for each unit of excess power
+    bonus: float = 0.0  # for keeping the budget
+
+    def play(self, state, action, rng):
+        power = (1 + action) / 2
+        excess = power.sum(axis=-1) - 1
+        rate = np.log2(1 + power * np.abs(state["channel"]) ** 2).sum(axis=-1)
+        penalty = self.penalty + self.slope * excess
+        return {"reward": np.where(excess > 0, -penalty, self.bonus + rate)}
+
+    def rules(self):
+        return {}
+
+
+@problem
+class MaxMin(noma_gym.Problem):
+    """Power control for the worst link's rate, with a penalty under a least rate."""
+
+    n_links: int = 5
+    penalty: float = 10.0
+    slope: float = 0.0  # of the penalty, for each bit/s/Hz that is missing
+    bonus: float = 0.0  # for meeting the least rate
+    vectorized = True
+
+    def action_space(self):
+        return spaces.Box(0.0, 1.0, (self.n_links,))
+
+    def draw(self, rng):
+        cross = rng.exponential(size=(self.n_links, self.n_links))
+        return {"gain": 10 * cross + 100 * np.eye(self.n_links)}
+
+    def observe(self, state):
+        return state["gain"]
+
+    def play(self, state, action, rng):
+        own = action * np.diag(state["gain"])
+        worst = np.log2(1 + own / (1 + action @ state["gain"].T - own)).min(axis=-1)
+        penalty = self.penalty + self.slope * (0.3 - worst)
+        return {"reward": np.where(worst < 0.3, -penalty, self.bonus + worst)}
+
+    def best(self, state):
+        """By Perron and Frobenius."""
+        own, links = np.diag(state["gain"]), np.eye(self.n_links)
+        cross = state["gain"] / own[:, None] - links
+        radius = max(abs(np.linalg.eigvals(cross + np.outer(1 / own, x))).max() for x in links)
+        return np.log2(1 + 1 / radius)
+
+
+@problem
 class Assignment(noma_gym.Problem):
     """Each user picks a channel, and earns nothing on one that another has picked."""
 
@@ -162,6 +215,8 @@ EVERY = (WaterFilling, WithRates, Assignment, RateChoice, RateTable, Battery)
 IDS = WATER, RATES, ASSIGNMENT, RATE, TABLE, BATTERY = [f"{x.__name__}-v0" for x in EVERY]
 for env_id, own in zip(IDS, EVERY, strict=True):
     noma_gym.register(env_id, own)
+noma_gym.register(BUDGET := "PowerBudget-v0", PowerBudget)
+noma_gym.register(MAX_MIN := "MaxMin-v0", MaxMin)
 
 
 def registered(base=WaterFilling, **methods):

@@ -18,7 +18,8 @@ Objective: TypeAlias = Callable[[Array], Array]  # from (tries, entries) to (tri
 _TRIED_IN_FULL = 4096
 _SPREAD = 0.4  # in radians, at first
 _NUDGE = 1e-7
-_STALLED = 0.003  # of all that was gained since the first generation
+_STALLED = 0.03  # of what the later three quarters of the generations gained
+_RESTARTS = 4
 
 
 def ranked(objective: Objective, points: Array, count: int) -> tuple[Array, Array]:
@@ -52,19 +53,28 @@ def improved_actions(
     if effort == 1:  # each entry on or off is often best, and far from any other good action
         on_or_off, two = starts[::2].round().astype(int), np.full(len(low), 2)
         starts = np.vstack([starts, _best_choices(as_played, on_or_off, two, rng)[0]])
-    best = _evolved(as_played, starts if effort == 1 else starts[:1], rng, effort, settled)
+    exploring = starts if effort == 1 else starts[:1]
+    best, spread = exploring[0], _SPREAD * effort**0.75
+    for _ in range(_RESTARTS):
+        best, is_settled = _evolved(as_played, exploring, spread, rng, effort, settled)
+        if is_settled:
+            break
+        exploring, spread = best[None], spread / 4  # the steps were too long for a narrow peak
     polished = _climbed(lambda points: rewards(actions_at(points, float)), best, effort)
     return np.array([*actions_at(np.array([polished, best, starts[-1]])), first[0]])
 
 
-def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settled: float) -> Array:
-    """The best point in the unit cube that evolution strategies find from these ``starts``.
+def _evolved(
+    objective: Objective, starts: Array, spread: float, rng: Any, effort: float, settled: float
+) -> tuple[Array, bool]:
+    """The best point in the unit cube that evolution strategies find, and whether one ended there.
 
     Each is a matrix adaptation strategy (Beyer and Sendhoff, 2017), which learns a ridge's
     direction as CMA-ES does. They move in angles, whose squared sines are the points: so there is
     no wall to stick to, and powers near zero are resolved finely. At intervals the worse half
-    stop, and so does one whose values differ by less than ``settled``. The last two stop when an
-    interval gains almost nothing. With less than full ``effort`` they take fewer and smaller steps.
+    stop, and so does one whose values agree to ``settled``. The last two stop when an interval
+    gains almost nothing. Those tests look only at the best values of later generations, so that
+    the size of a penalty does not matter. With less than full ``effort`` they take fewer steps.
     """
     runs, entries = starts.shape
     tries = 4 * (2 + int(3 * math.log2(entries)) // 2)
@@ -78,9 +88,10 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
     usual_length = math.sqrt(entries) * (1 - 1 / (4 * entries) + 1 / (21 * entries**2))
 
     mean, path = np.arcsin(np.sqrt(starts)), np.zeros(starts.shape)
-    shape = np.tile(_SPREAD * effort**0.75 * np.eye(entries), (runs, 1, 1))  # from noise to a move
-    best, most, stage = starts[0], -np.inf, 12 + 2 * min(entries, 40)
-    history = []  # the best value after each generation
+    shape = np.tile(spread * np.eye(entries), (runs, 1, 1))  # from noise to a move
+    values, stage = objective(starts), 12 + 2 * min(entries, 40)
+    best, most = starts[values.argmax()], values.max()
+    history = []  # the best value that a strategy has tried, after each generation
     for generation in range(1, math.ceil(8 * stage * effort) + 1):
         noise = rng.standard_normal((len(mean), tries, entries))
         moves = noise @ shape
@@ -88,9 +99,11 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
         values = objective(points.reshape(-1, entries)).reshape(len(mean), tries)
         if values.max() > most:
             best, most = points.reshape(-1, entries)[values.argmax()], values.max()
-        history.append(most)
+        top, width = values.max(axis=1), np.ptp(values, axis=1)
+        history.append(lead := max([top.max(), *history[-1:]]))
         is_late = generation > 2 * stage and len(mean) <= 2
-        if is_late and most - history[-stage] < _STALLED * (most - history[0]):
+        little = min(_STALLED * (lead - history[generation // 4]), 1e-3 * abs(lead))
+        if is_late and lead - history[-stage] <= little:
             break
 
         chosen = np.arange(len(mean))[:, None], np.argsort(-values)[:, : len(weights)]
@@ -105,15 +118,17 @@ def _evolved(objective: Objective, starts: Array, rng: Any, effort: float, settl
         length = np.linalg.norm(path, axis=1) / usual_length  # above 1 while the moves agree
         shape *= np.exp(path_rate / 2 * (length - 1))[:, None, None]
 
-        top, width = values.max(axis=1), np.ptp(values, axis=1)
-        going = (width > settled) & (most - top <= 30 * width)
+        gain = lead - history[(generation - 1) // 2]
+        going = width > min(settled * abs(lead), math.sqrt(settled) * gain)
+        going &= top.max() - top <= 30 * width
         if generation % stage == 0:
             going &= top >= np.median(top)
         if not going.any():
             break
         if not going.all():
             mean, path, shape = mean[going], path[going], shape[going]
-    return best
+    better_half = np.sort(values[top.argmax()])[tries // 2 :]
+    return best, most - top.max() <= 10 * np.ptp(better_half) + 1e-9 * abs(most)
 
 
 def _climbed(objective: Objective, start: Array, effort: float) -> Array:

@@ -12,32 +12,43 @@ from typing import Any
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.problems import CheckedProblem, State
+from noma_gym.problems import CheckedProblem, State, Stream
 
 _DIMENSIONS = 256  # the first random numbers of a call of play. Later ones are independent
+_WORDS = 8  # of 32 bits, from which any other law makes its first numbers
 _AT_ONCE = 64  # samples, in one call of play
+_OF_THE_SEARCH = (0, 0, 0, 2**32)  # a counter that no env reaches
 
 
 @functools.cache
-def _tables(count: int) -> dict[str, Any]:
-    """Each column has the middle of each of ``count`` equally likely intervals."""
+def _tables(count: int) -> dict[str, Array]:
+    """A law's column has the middle of each of ``count`` equally likely intervals."""
     from scipy import special, stats
 
-    even = (np.floor(stats.qmc.Sobol(_DIMENSIONS, seed=0).random(count) * count) + 0.5) / count
-    laws = {"uniform": even, "normal": special.ndtri(even), "exponential": -np.log1p(-even)}
-    return laws | {"seeded": [np.random.PCG64(sample).state for sample in range(count)]}
+    points = stats.qmc.Sobol(_DIMENSIONS + _WORDS, bits=32, seed=0).random(count)
+    even = (np.floor(points[:, :_DIMENSIONS] * count) + 0.5) / count
+    return {
+        "uniform": even,
+        "normal": special.ndtri(even),
+        "exponential": -np.log1p(-even),
+        "bits": (points[:, _DIMENSIONS:] * 2**32).astype(np.uint32, order="C").view(np.uint64),
+    }
 
 
 class EvenSamples(np.random.Generator):
-    """A generator whose commonest laws are spread evenly over ``count`` calls of ``play``."""
+    """A generator whose draws are spread evenly over ``count`` calls of ``play``.
+
+    The commonest laws come from tables. Any other is NumPy's own, on the sample's ``stream``.
+    """
 
     def __init__(self, count: int) -> None:
-        super().__init__(np.random.PCG64(0))
-        self._tables = _tables(count)
+        self.stream, self._tables = Stream(), _tables(count)
+        super().__init__(self.stream.rng.bit_generator)
 
     def at(self, sample: int | Array) -> "EvenSamples":
-        """With an array of samples, each draw gets that array's axes in front."""
-        self.bit_generator.state = self._tables["seeded"][sample if isinstance(sample, int) else 0]
+        """With an array of samples, each draw from a table gets that array's axes in front."""
+        one = sample if isinstance(sample, int) else 0
+        self.stream.move_to((one, 0), _OF_THE_SEARCH, self._tables["bits"][one])
         self._sample, self._used = sample, 0
         return self
 
@@ -46,9 +57,15 @@ class EvenSamples(np.random.Generator):
         first = self._used
         self._used += shape if isinstance(shape, int | np.integer) else math.prod(shape)
         if self._used > _DIMENSIONS:
-            return getattr(np.random.Generator, law)(self, size=shape)
+            return getattr(self.stream.rng, law)(size=shape)
         numbers = self._tables[law][self._sample, first : self._used]
         return numbers.reshape(numbers.shape[:-1] + np.broadcast_shapes(shape))
+
+    def _standard(self, law: str, size: Any, dtype: Any, out: Array | None) -> Any:
+        if out is None:
+            return self._next(law, () if size is None else size).astype(dtype)[()]
+        out[...] = self._next(law, out.shape)
+        return out
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         return low + np.subtract(high, low) * self._next("uniform", size, low, high)
@@ -62,32 +79,43 @@ class EvenSamples(np.random.Generator):
     def rayleigh(self, scale: Any = 1.0, size: Any = None) -> Any:
         return scale * np.sqrt(2 * self._next("exponential", size, scale))
 
-    def random(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
-        return self.uniform(size=size).astype(dtype)
+    def random(self, size: Any = None, dtype: Any = float, out: Any = None) -> Any:
+        return self._standard("uniform", size, dtype, out)
 
-    def standard_normal(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
-        return self.normal(size=size).astype(dtype)
+    def standard_normal(self, size: Any = None, dtype: Any = float, out: Any = None) -> Any:
+        return self._standard("normal", size, dtype, out)
 
-    def standard_exponential(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
-        return self.exponential(size=size).astype(dtype)
+    def standard_exponential(
+        self,
+        size: Any = None,
+        dtype: Any = float,
+        method: str = "zig",  # noqa: ARG002
+        out: Any = None,
+    ) -> Any:
+        return self._standard("exponential", size, dtype, out)
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        return self.stream.rng.spawn(n_children)
 
 
-def mean_rewards(
-    calls: CheckedProblem, state: State, count: int, at_once: bool, actions: Array
-) -> Array:
-    """Over ``count`` samples. ``at_once`` tries them on an axis before the actions' own."""
-    rng = EvenSamples(count)
-    if at_once:
-        with contextlib.suppress(Exception):  # whatever is wrong, the plain way will say so
-            parts = np.arange(count).reshape(-1, min(count, _AT_ONCE), 1)
-            plays = (calls.problem.play(dict(state), actions.copy(), rng.at(x)) for x in parts)
-            rewards = np.concatenate([result["reward"] for result in plays])
+def rewards_in_turn(calls: CheckedProblem, state: State, count: int, actions: Array) -> Array:
+    """The rewards (samples, actions), with a call of ``play`` for each sample."""
+    return calls.rewards(state, actions, EvenSamples(count).at, count).reshape(count, -1)
+
+
+def rewards_at_once(calls: CheckedProblem, state: State, count: int, actions: Array) -> Array:
+    """The same, but quicker, by putting the samples on an axis before the actions' own.
+
+    ``play`` never promised to allow that, so check the answer against ``rewards_in_turn``.
+    """
+    rng, parts = EvenSamples(count), []
+    with contextlib.suppress(Exception):  # whatever is wrong, the plain way will say so
+        for samples in np.arange(count).reshape(-1, min(count, _AT_ONCE), 1):
+            parts.append(calls.problem.play(dict(state), actions.copy(), rng.at(samples))["reward"])
+            if rng.stream.was_used():  # by another law, which gave all these samples one draw
+                break
+        else:
+            rewards = np.concatenate(parts)
             if rewards.shape == (count, len(actions)) and np.isfinite(rewards).all():
-                return rewards.mean(axis=0)
-    return calls.rewards(state, actions, rng.at, count)
-
-
-def broadcasts(calls: CheckedProblem, state: State, actions: Array) -> bool:
-    """Whether ``play`` gives the same rewards with many samples in one call, which is quicker."""
-    in_turn, at_once = (mean_rewards(calls, state, 16, way, actions) for way in (False, True))
-    return np.allclose(at_once, in_turn, rtol=1e-9, atol=0)
+                return rewards
+    return rewards_in_turn(calls, state, count, actions)

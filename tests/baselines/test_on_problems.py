@@ -9,6 +9,8 @@ from gymnasium import spaces
 from own_problems import (
     ASSIGNMENT,
     BATTERY,
+    BUDGET,
+    MAX_MIN,
     RATE,
     TABLE,
     WATER,
@@ -18,6 +20,7 @@ from own_problems import (
     registered,
 )
 from scipy import stats
+from scipy.stats import qmc
 
 import baselines
 from baselines.search.even_samples import EvenSamples
@@ -211,3 +214,87 @@ def test_samples_go_in_one_call_only_if_play_broadcasts_over_them():
         env = gym.make(registered(RateChoice, play=lambda *x, axis=axis: play(*x, axis)))
         found[axis] = next(decisions(env, 1))[1], len(calls)
     assert found[-1][0] == found[None][0] and 10 * found[-1][1] < found[None][1]
+
+
+def _into(draw):
+    draw(out=(out := np.empty(2)))
+    return out[0]
+
+
+# Each is true in 3% of draws.
+BLOCKAGES = {
+    "binomial": lambda rng: rng.binomial(1, 0.03) == 1,
+    "poisson": lambda rng: rng.poisson(-np.log(0.97)) > 0,
+    "integers": lambda rng: rng.integers(100) < 3,
+    "gamma": lambda rng: rng.gamma(2) < 0.2675,
+    "choice": lambda rng: rng.choice(2, p=[0.97, 0.03]) == 1,
+    "spawn": lambda rng: rng.spawn(2)[1].random() < 0.03,
+    "out": lambda rng: _into(rng.random) < 0.03,
+    "after the tables": lambda rng: rng.random(300)[-1] < 0.03,
+    "over no axis": lambda rng: (rng.random(3) < 0.0101).any(),
+    "by index": lambda rng: rng.random(2)[0] < 0.03,
+}
+
+
+@pytest.mark.parametrize("law", BLOCKAGES)
+@pytest.mark.parametrize("space", [spaces.Discrete(2), spaces.Box(0.0, 1.0, (3,))], ids=str)
+def test_a_rare_blockage_is_weighed_whatever_law_draws_it(law, space):
+    """It costs 100, so the risk is worth taking for a gain of 5, and not for one of 1.5."""
+
+    def play(self, state, action, rng):
+        risk = action.mean(axis=-1) if space.shape else action
+        return {"reward": risk * (state["snr"] - 100 * BLOCKAGES[law](rng))}
+
+    env = gym.make(registered(RateChoice, play=play, action_space=lambda _: space))
+    search = baselines.make("optimal", env)
+    for gain, risk in ((1.5, 0), (5, 1)):
+        action = search.predict(env.reset(seed=0, options={"snr": gain})[0])[0]
+        assert action == pytest.approx(risk, abs=1e-3)
+
+
+@pytest.mark.parametrize("law", ["binomial", "poisson", "integers"])
+def test_the_first_draws_of_counting_laws_are_spread_evenly_too(law):
+    samples = EvenSamples(1024)
+    assert sum(BLOCKAGES[law](samples.at(i)) for i in range(1024)) in (30, 31)
+
+
+WHOLE_GENERATOR = {
+    "spawn": lambda rng: rng.spawn(1)[0].random() + rng.spawn(1)[0].random(),
+    "random": lambda rng: _into(rng.random),
+    "normal": lambda rng: _into(rng.standard_normal),
+    "exponential": lambda rng: rng.standard_exponential(None, float, "inv"),
+    "qmc": lambda rng: qmc.Sobol(1, seed=rng).random(1)[0, 0],
+}
+
+
+@pytest.mark.parametrize("use", WHOLE_GENERATOR.values(), ids=WHOLE_GENERATOR)
+def test_every_rng_is_a_whole_generator(use):
+    def play(self, state, action, rng):
+        return {"reward": (noise := use(rng)) - (action[..., 0] - 4) ** 2, "noise": noise}
+
+    env_id = registered(RateChoice, draw=lambda _, rng: {"snr": 9 + use(rng)}, play=play)
+    env = gym.make(env_id)
+    drawn = [(env.reset(seed=x)[0].item(), env.step([0])[4]["noise"]) for x in (0, 1, 0)]
+    assert drawn[0] == drawn[2] and all(a != b for a, b in zip(*drawn[:2], strict=True))
+    assert simulator_of(env).draws_hidden
+    action = baselines.make("optimal", env, samples=4, starts=1).predict(env.reset(seed=0)[0])[0]
+    assert action == pytest.approx(4, abs=0.01)
+
+
+@pytest.mark.parametrize(("env_id", "size"), [(MAX_MIN, {"n_links": 10}), (BUDGET, {"n_bands": 8})])
+@pytest.mark.parametrize(
+    "penalty",
+    [
+        {"penalty": 10},
+        {"penalty": 1e6},
+        {"penalty": 1e6, "slope": 1},
+        {"penalty": 0, "slope": 1e9},
+        {"bonus": 1e6, "slope": 1e6},
+    ],
+    ids=str,
+)
+def test_the_size_of_a_penalty_does_not_matter(env_id, size, penalty):
+    env = gym.make(env_id, **size, **penalty)
+    problem = env.unwrapped.scenario
+    for state, action in decisions(env, 4):
+        assert env.step(action)[1] - problem.bonus == pytest.approx(problem.best(state), rel=5e-3)
