@@ -63,8 +63,12 @@ class RIS(MISO):
             for name, rule in super().rules().items()
         }
 
-    def warm_starts(self, _state: dict[str, Any], _search: Any) -> list[Any]:
-        return []
+    def warm_starts(self, state: dict[str, Any], search: Any) -> list[Any]:
+        """MISO's, with every phase left at zero."""
+        plain = MISO(**{x.name: getattr(self, x.name) for x in dataclasses.fields(MISO)})
+        zeros = np.zeros(self.n_elements)
+        starts = plain.warm_starts(self.with_reflections(state, zeros), search)
+        return [np.append(start, zeros) for start in starts]
 
 
 noma_gym.register("RIS-v0", RIS)

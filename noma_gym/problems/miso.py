@@ -174,7 +174,8 @@ class MISO(SingleCell):
         }
 
     def rows(self) -> dict[str, str]:
-        return {name: f"{name}@access=sdma@precoder=raw" for name in ("mrt", "zf", "rzf", "wmmse")}
+        rows = {name: f"{name}@access=sdma@precoder=raw" for name in ("mrt", "zf", "rzf", "wmmse")}
+        return rows | {access: f"optimal@access={access}" for access in ("sdma", "noma", "rsma")}
 
     def action_of(self, precoder: Any) -> Any:
         return unit(np.concatenate([precoder.real.ravel(), precoder.imag.ravel()]))
@@ -187,10 +188,7 @@ class MISO(SingleCell):
         beams, last_rate = h.conj(), -1.0
         for _ in range(2000):
             beams = unit(beams.ravel()).reshape(h.shape)
-            signal = h @ beams.T
-            total = 1 + (abs(signal) ** 2).sum(axis=1)
-            receiver = signal.diagonal() / total
-            weight = total / (total - abs(signal.diagonal()) ** 2)  # 1 / MSE, which is 1 + SINR
+            receiver, weight = self.mmse(h, beams)
             if (rate := np.log2(weight).sum()) <= last_rate + 1e-7 or rate == 0:
                 break
             price, last_rate = weight * abs(receiver) ** 2, rate
@@ -198,12 +196,42 @@ class MISO(SingleCell):
             beams = (weight * receiver)[:, None] * h.conj() @ np.linalg.inv(covariance)
         return beams
 
+    def mmse(self, h: Any, beams: Any) -> tuple[Any, Any]:
+        """Each user's best receiver, and 1 / its mean square error, which is 1 + SINR."""
+        signal = h @ beams.T
+        total = 1 + (abs(signal) ** 2).sum(axis=1)
+        return signal.diagonal() / total, total / (total - abs(signal.diagonal()) ** 2)
+
     def warm_starts(self, state: dict[str, Any], search: Any) -> list[Any]:
-        """A raw precoder is too hard to find from random starts, so begin at the structured one."""
-        if self.precoder != "raw":
+        """The search starts from each simpler scheme that this one contains."""
+        users = self.n_users
+        if self.precoder == "raw":
+            simpler = dataclasses.replace(self, precoder="structured")
+            beams = simpler.precoder_of(state, search(simpler), *self.pairs(state))
+            return [self.action_of(beams)]
+        if self.action_space() != MISO.action_space(self):  # a subclass's, with other entries
             return []
-        simpler = dataclasses.replace(self, precoder="structured")
-        return [self.action_of(simpler.precoder_of(state, search(simpler), *self.pairs(state)))]
+        if self.access == "rsma":  # SDMA's best, with no power for the common stream
+            power, weight = np.split(search(dataclasses.replace(self, access="sdma")), 2)
+            return [np.concatenate([power, [-1], weight, np.zeros(2 * users)])]
+        no_lean = -np.ones(users // 2 if self.access == "noma" else 0)
+        return [np.append(action, no_lean) for action in self.rules_as_structured(state)]
+
+    def rules_as_structured(self, state: dict[str, Any]) -> list[Any]:
+        """The four precoders, as SDMA's entries for the powers and the weights."""
+        h, users = self.over_noise(state), self.n_users
+        receiver, weight = self.mmse(h, wmmse := self.wmmse(h))
+        price = weight * abs(receiver) ** 2
+        beams_and_weights = [
+            (state["channel"], np.zeros(users)),  # MRT
+            (np.linalg.pinv(state["channel"]).T, np.full(users, 32 / users)),  # nearly ZF
+            (self.rzf(h), np.full(users, 1 / users)),
+            (wmmse, price / (price.sum() + 1e-300)),
+        ]
+        return [
+            np.append(2 * unit(np.sqrt(energy(beams))) - 1, (users * weights) ** 0.2 - 1)
+            for beams, weights in beams_and_weights
+        ]
 
     def picture(self, figure: Any, state: dict[str, Any], result: dict[str, Any]) -> None:
         super().picture(figure, state, result)

@@ -136,6 +136,24 @@ def test_the_raw_search_starts_from_the_structured_answer():
     assert scores[0] == pytest.approx(scores[1], rel=1e-3) and scores[0] >= scores[1] * (1 - 1e-9)
 
 
+@pytest.mark.parametrize(
+    "fields", [{"n_users": 16}, {"n_users": 9, "n_antennas": 2, "demand_bps": 0}, {"n_users": 3}]
+)
+def test_the_search_is_never_below_a_scheme_that_its_own_contains(fields):
+    """With 16 users, a search from random actions alone loses to WMMSE on most networks."""
+
+    def score(policy, seed, **own):
+        env = make("MISO", **fields, **own)
+        options = {"starts": 1} if policy == "optimal" else {}
+        action = baselines.make(policy, env, **options).predict(env.reset(seed=seed)[0])[0]
+        return env.step(action)[4]["score_bps"]
+
+    for seed in range(3):
+        best_rule = max(score(rule, seed, **RULES) for rule in PELLACO)
+        sdma, rsma = (score("optimal", seed, access=x) for x in ("sdma", "rsma"))
+        assert best_rule - 1 <= sdma <= rsma + 1  # in bit/s
+
+
 def test_a_precoder_says_which_env_it_needs():
     with pytest.raises(InputError, match="make zf on an env with access=sdma and precoder=raw"):
         baselines.make("zf", make("MISO"))
