@@ -59,6 +59,7 @@ $R/Reuse-mix-0: private mix += --set shield=false
 $R/Reuse-mix-0: | $R/Reuse-shield-mix-0
 $R/Reuse-shield-gradient-0: steps_Reuse := 30000
 $R/PerfectSIC-shield-grpo-0: steps_PerfectSIC := 600000
+$R/Default-grpo-0: steps_Default := 600000
 $R/Rush-shield-gradient-0: steps_Rush := 100000
 .PRECIOUS: $R/%
 $R/%: | $(VENV)/.installed
@@ -69,7 +70,7 @@ $R/%: | $(VENV)/.installed
 five = $(foreach seed,$(SEEDS),$R/$(1)-$(seed))
 DEDICATED := $(foreach id,Default PerfectSIC Congested Small Fair Mobile Traffic,$(id) $(id)-shield)
 $(foreach name,$(DEDICATED) Live-shield,$(eval runs_$(name) := $R/$(name)-sizes-0))
-runs_Default := $(call five,Default-sizes) $R/Default-ppo-0
+runs_Default := $(call five,Default-sizes) $R/Default-ppo-0 $R/Default-grpo-0
 runs_PerfectSIC-shield := $(call five,PerfectSIC-shield-sizes) $R/PerfectSIC-shield-ppo-0
 runs_Congested := $(call five,Congested-sizes) $R/Congested-ppo-0
 runs_Reuse := $R/Reuse-mix-0
@@ -88,14 +89,13 @@ runs: $R/Reuse-shield-sizes-local-0 $R/Live-sizes-local-0 $R/Rush-shield-gradien
 runs: $(REMEMBERING) $(runs_OneCell) $R/OneCell-shield-sizes-0 $(runs_Subbands) $(runs_Pairing)
 
 # Their opponents. Gains are over the first.
-RULES := equal subgradient uncoordinated uncoordinated@macro_level_db=-3
+RULES := equal subgradient uncoordinated
 against_Mobile := robust equal subgradient optimal clairvoyant
 against_Traffic := max_weight equal subgradient proportional optimal
 results/on/Traffic/results.json: COMPARE += --episodes 40
 against_Reuse := wmmse $(RULES) optimal
 results/on/Reuse-shield/results.json: against_Reuse += pretrained-local
-against_Live := max_weight equal subgradient wmmse wmmse@demand_margin=0.45 optimal pretrained-local
-against_Live += max_weight@sample_fades=true@fade_margin_db=0 pretrained-ppo
+against_Live := max_weight equal subgradient wmmse optimal pretrained-local pretrained-ppo
 against_Rush := max_weight equal subgradient wmmse@fade_margin_db=0 wmmse pretrained
 results/on/Rush/results.json: COMPARE += --episodes 120
 THRIFTY := optimal wmmse evolution benchmarks.thrifty:TurnedDown benchmarks.thrifty:Search
@@ -110,7 +110,7 @@ against_Subbands += reuse subgradient oma optimal optimal@steps=200
 results/on/Subbands/results.json: COMPARE += --episodes 20
 against_Pairing := oma random near_far optimal
 results/on/Pairing/results.json: COMPARE += --episodes 100
-opponents = $(or $(against_$(call id_of,$(1))),subgradient equal proportional optimal)
+opponents = $(or $(against_$(call id_of,$(1))),subgradient equal proportional oma optimal)
 
 comma := ,
 listed = $(subst $() ,$(comma),$(strip $(1)))
@@ -123,7 +123,13 @@ on = $(foreach name,$(1),results/on/$(name)/results.json)
 dedicated-results: $(call on,$(filter-out Mobile-shield Traffic-shield,$(DEDICATED)))
 clustering-results: $(call on,Clustering)
 shared-results: $(call on,Rush Live Reuse-shield Reuse)
-STOCK := $(BIN)/python -m benchmarks.stock
+# $(call stock,NAME,ALGORITHM STEPS,SEEDS,FLAGS)
+stock = $(BIN)/python -m benchmarks.stock $(2) $(call flags_of,$(1)) --seeds $(call listed,$(3)) \
+	--out results/stock/$(1) $(4)
+NEAR := 1000 1001 1002
+FAR := 100000 200000 300000
+agent := --set power_split=agent
+compact := --compact
 noma-results: $(call on,OneCell)
 	$(BIN)/python -m benchmarks.noma_pays
 	$(BIN)/python -m benchmarks.which_cap
@@ -134,17 +140,17 @@ noma-results: $(call on,OneCell)
 	pdftoppm -r 170 -png -singlefile results/noma-paper/sum_rate_against_*.pdf docs/images/sum_rate
 	$(BIN)/python examples/convergence.py
 	pdftoppm -r 170 -png -singlefile results/convergence/learning_curves.pdf docs/images/convergence
-	for split in closed_form agent; do $(STOCK) OneCell PPO 100000 power_split=$$split; \
-		for algo in SAC DDPG TD3; do $(STOCK) OneCell $$algo 10000 power_split=$$split; done; done
-	$(STOCK) OneCell SAC 50000
+	for run in "PPO 100000" "DDPG 10000" "TD3 10000"; do \
+		$(foreach name,OneCell OneCell-agent,$(call stock,$(name),$$run,$(FAR),--episodes 1000);) done
+	$(call stock,OneCell,SAC 50000,$(FAR),--episodes 1000)
 subband-results: $(call on,Subbands Pairing)
 	$(BIN)/noma-gym sweep $(Subbands) --grid sic_error=0,1e-3,1e-2,1e-1 --algos none --episodes 20 \
 		--policies equal@cluster_size=1,equal,oma,optimal --out results/subbands-sic-error
 	$(COMPARE) $(Subbands) --set n_users=40 --set n_small_cells=3 --set n_subbands=16 --episodes 20 \
 		--policies equal,optimal,pretrained --out results/subbands-other-size
-	$(STOCK) Subbands PPO 50000
-	$(STOCK) Pairing DQN 100000
-	$(STOCK) Pairing PPO 100000
+	$(call stock,Subbands,PPO 50000,$(FAR),--gamma 0 --episodes 20)
+	$(call stock,Pairing,DQN 100000,$(FAR),--gamma 0 --episodes 100)
+	$(call stock,Pairing,PPO 100000,$(FAR),--gamma 0 --episodes 100)
 RUSH_SEARCH := max_weight@steps=1000
 rush-results: $(REMEMBERING)
 	$(BIN)/python -m benchmarks.fit_forecast
@@ -156,8 +162,12 @@ learning-results: $(call on,Reuse-shield Reuse-shield-thrifty)
 	$(BIN)/python benchmarks/learning_curves.py results/on/Reuse-shield docs/images/learning_curves.png
 radio-results: $(VENV)/.installed
 	$(BIN)/python benchmarks/any_radio.py
+# SAC updates two large networks at every step, so it gets few.
+WRAPPED := PerfectSIC-shield Congested Reuse
 stock-results: $(VENV)/.installed
-	$(BIN)/python benchmarks/stock_sb3.py results/stock
+	for run in "PPO 20000" "SAC 1500" "DQN 10000"; do \
+		$(foreach name,$(WRAPPED),$(call stock,$(name)-compact,$$run,$(NEAR));) done
+	for run in "PPO 20000" "SAC 1500"; do $(foreach name,$(WRAPPED),$(call stock,$(name),$$run,1000);) done
 	$(BIN)/python benchmarks/by_station.py results/by-station
 	$(BIN)/python examples/nasir_guo.py
 	$(BIN)/python examples/graph_network.py
@@ -244,14 +254,11 @@ $R/Uplink-td3-long-0: steps_Uplink := 500000
 $R/Uplink-td3-long-0: td3 := --algo td3 --hyper n_envs=32 --hyper learning_rate=1e-4 --hyper noise=0.3
 $R/MISO-raw-ppo-long-0: steps_MISO := 1000000
 $R/MISO-raw-ppo-long-0: ppo += --hyper n_envs=16 --hyper n_steps=256 --hyper batch_size=256
-.PRECIOUS: results/stock/%.zip
-results/stock/%.zip: | $(VENV)/.installed
-	$(BIN)/python benchmarks/stock_ppo.py $(call flags_of,$*) --steps 100000 \
-		--seed $(lastword $(call words_of,$*)) --out $@
-learners_of = $(foreach seed,0 1 2,results/stock/$(1)-$(seed).zip $(foreach algo,$(2),$R/$(1)-$(algo)-$(seed)))
+learners_of = $(foreach seed,0 1 2,$(foreach algo,$(2),$R/$(1)-$(algo)-$(seed)))
 LEARNERS := $(foreach id,Uplink Multicarrier MISO,$(call learners_of,$(id),td3 grpo))
-LEARNERS += $(call learners_of,MISO-raw) $(call learners_of,MISO-rsma,grpo) $R/MISO-rsma-grpo-long-0
+LEARNERS += $(call learners_of,MISO-rsma,grpo) $R/MISO-rsma-grpo-long-0
 runs: $(foreach id,Uplink Multicarrier MISO,$R/$(id)-grpo-long-0)
 single-cell-results: $(LEARNERS) $(RETUNED)
+	$(foreach name,Uplink Multicarrier MISO MISO-raw MISO-rsma,$(call stock,$(name),PPO 100000,$(NEAR),--episodes 0) &&) true
 	$(BIN)/python -m benchmarks.single_cell
 	$(BIN)/python -m benchmarks.which_scheme

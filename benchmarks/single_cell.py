@@ -83,7 +83,7 @@ def policies() -> None:
     for name in [*SIZES, *variants]:
         task = Task(f"NomaHetNet-{name.split('-')[0]}-v0", variants.get(name, {}))
         rows: dict[str, Any] = {x: x for x in usual_policies(task) if name not in variants}
-        rows["PPO"] = sorted(glob.glob(f"results/stock/{name}-?.zip"))
+        rows["PPO"] = sorted(glob.glob(f"results/stock/{name}/PPO-*.zip"))
         for algo in ("ppo-long", "td3", "td3-long", "grpo", "grpo-long"):
             rows[algo] = sorted(glob.glob(f"results/runs/{name}-{algo}-?"))
         # The raw search begins at the structured answer, and is slower.

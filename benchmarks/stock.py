@@ -1,39 +1,54 @@
-"""Stable-Baselines3's algorithms, with no wrapper, on the ids that are made for them.
+"""Trains one of SB3's algorithms with its own settings, and compares its last weights.
 
-python -m benchmarks.stock OneCell PPO 100000 [power_split=agent]
+python -m benchmarks.stock PPO 100000 --env ID --seeds 1000,1001,1002 --out FOLDER
+Models that are already in the folder are kept.
 """
 
-import sys
+import argparse
+from pathlib import Path
 from typing import Any
 
 import stable_baselines3 as sb3
 import torch
 
-from noma_gym.config import Task, parse_value, seeds_for_testing, split_assignment
-from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.policies import as_policy
-from noma_lab.evaluation.scoring import scoring_of
-
-SEEDS = (100_000, 200_000, 300_000)  # far from the test networks'
-EPISODES = {"OneCell": 1000, "Pairing": 100, "Subbands": 20}
+import noma_lab
+from noma_gym.config import Task, add_task_arguments, task_from
+from noma_gym.files import replacing
+from noma_gym.wrappers import Compact
 
 
-def main(name: str, algo: str, steps: str, *assignments: str) -> None:
+def trained(arguments: argparse.Namespace, task: Task, seed: int) -> Path:
+    path = arguments.out / f"{arguments.algo}-{arguments.steps}-{seed}.zip"
+    if not path.exists():
+        env = task.make()
+        if arguments.compact:
+            env = Compact(env, discrete=arguments.algo == "DQN")
+        model = getattr(sb3, arguments.algo)("MlpPolicy", env, seed=seed, gamma=arguments.gamma)
+        model.learn(arguments.steps)
+        with replacing(path) as draft:
+            model.save(draft)
+    return path
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("algo", choices=["PPO", "SAC", "TD3", "DDPG", "DQN"])
+    parser.add_argument("steps", type=int)
+    add_task_arguments(parser)
+    parser.add_argument("--seeds", required=True, help="which seed the env too, so above 999")
+    parser.add_argument("--compact", action="store_true", help="train through that wrapper")
+    parser.add_argument("--gamma", type=float, default=0.99, help="default: SB3's")
+    parser.add_argument("--episodes", type=int, help="to compare on; 0 only trains")
+    parser.add_argument("--out", type=Path, required=True)
+    arguments = parser.parse_args()
+    task = task_from(arguments)
     torch.set_num_threads(1)
-    fields = {field: parse_value(text) for field, text in map(split_assignment, assignments)}
-    task, tests = Task(f"NomaHetNet-{name}-v0", fields), seeds_for_testing(0, EPISODES[name])
-    # The scheduler's weights already stand for the future.
-    options: dict[str, Any] = {} if name == "OneCell" else {"gamma": 0}
-
-    def score(policy: Any) -> float:
-        return float(play(task, as_policy(policy), tests)[0]["score_bps"].mean()) / 1e6
-
-    best = score(scoring_of(task.scenario()).reference(task.scenario()))
-    models = (getattr(sb3, algo)("MlpPolicy", task.make(), seed=x, **options) for x in SEEDS)
-    scores = [score(model.learn(int(steps))) for model in models]
-    mean, each = sum(scores) / len(scores), ", ".join(f"{x:.3f}" for x in scores)
-    print(*sys.argv[1:], f": {mean:.3f} Mbit/s ({each}), {mean / best:.1%} of {best:.3f}")
+    models = [trained(arguments, task, int(seed)) for seed in arguments.seeds.split(",")]
+    if arguments.episodes != 0:
+        options: dict[str, Any] = {"episodes": arguments.episodes, "progress": False, **task.fields}
+        columns = ["score_bps", "share_of_optimal", "headroom_closed"]
+        print(noma_lab.compare(task.env_id, {arguments.algo: models}, columns=columns, **options))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
