@@ -6,7 +6,7 @@ from baselines.policy import Baseline
 from baselines.search.wmmse import wmmse_levels
 from baselines.stale import cautious
 from baselines.tuned import options_for
-from noma_gym.checks import InputError, number
+from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.hetnet.action import LEAST_LEVEL
 from noma_gym.hetnet.observation import Observation
@@ -25,10 +25,11 @@ def _require_shared_band(name: str, scenario: Scenario) -> None:
 class Uncoordinated(Baseline):
     """Each cell's best split, at full power but for a fixed level of the macro."""
 
-    def __init__(self, scenario: Scenario, *, macro_level_db: float = 0.0) -> None:
+    def __init__(self, scenario: Scenario, *, macro_level_db: float | None = None) -> None:
         super().__init__(scenario)
         _require_shared_band("uncoordinated", scenario)
-        macro_level = 10 ** (number(-40, 0)("macro_level_db", macro_level_db) / 10)
+        options = options_for("uncoordinated", scenario, macro_level_db=macro_level_db)
+        macro_level = 10 ** (options["macro_level_db"] / 10)
         self._level = np.where(macro_flags(scenario), macro_level, 1.0)
 
     def allocate(self, seen: Observation) -> Allocation:

@@ -8,6 +8,7 @@ from noma_gym.config import Scenario
 from noma_gym.kinds import is_frozen
 
 _CHECKS = {
+    "macro_level_db": number(-40, 0),
     "fade_margin_db": number(0, 100),
     "demand_margin": number(0, 100),
     "exponent": number(0, 10),
@@ -18,8 +19,9 @@ _CHECKS = {
     "smoothing_db": number(0, MAX_SMOOTHING_DB),
     "steps": whole(1, 10**7),
 }
-_USUAL: dict[str, dict[str, Any]] = {  # on Mobile and Traffic
+_USUAL: dict[str, dict[str, Any]] = {  # on Reuse, Mobile and Traffic
     "optimal": {},
+    "uncoordinated": {"macro_level_db": -3.0},
     "wmmse": {"fade_margin_db": 0.0, "demand_margin": 0.0},
     "robust": {"fade_margin_db": 3.0, "demand_margin": 0.15},
     "max_weight": {
@@ -33,10 +35,15 @@ _USUAL: dict[str, dict[str, Any]] = {  # on Mobile and Traffic
     },
 }
 _ON_LIVE: dict[str, dict[str, Any]] = {
+    "uncoordinated": {"macro_level_db": -2.0},
+    "wmmse": {"demand_margin": 0.45},
     "robust": {"fade_margin_db": 2.0, "demand_margin": 0.1},
-    "max_weight": {"urgency": 15.0, "fade_margin_db": 2.0},
+    "max_weight": {"urgency": 15.0, "sample_fades": True},
 }
+# Fades are sampled only on a shared band, so here a margin stands for them.
+_ON_LIVE_DEDICATED = _ON_LIVE | {"max_weight": {"urgency": 15.0, "fade_margin_db": 2.0}}
 _ON_RUSH: dict[str, dict[str, Any]] = {
+    "uncoordinated": {"macro_level_db": -2.0},
     "wmmse": {"fade_margin_db": 1.0},
     "robust": _ON_LIVE["robust"],  # not tuned again
     "max_weight": {
@@ -81,7 +88,8 @@ def options_for(name: str, scenario: Scenario, **given: Any) -> dict[str, Any]:
     options = {"steps": _STATIC_STEPS if is_frozen(scenario) else _DYNAMIC_STEPS}
     options |= _USUAL[name]
     if scenario.moving and scenario.queued:
-        options |= (_ON_RUSH if is_congested(scenario) else _ON_LIVE).get(name, {})
+        on_live = _ON_LIVE if scenario.shared else _ON_LIVE_DEDICATED
+        options |= (_ON_RUSH if is_congested(scenario) else on_live).get(name, {})
     chosen = {key: _CHECKS[key](key, value) for key, value in given.items() if value is not None}
     return options | chosen
 

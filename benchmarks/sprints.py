@@ -6,10 +6,12 @@ and with ``rivals`` how other settings fare there.
 
 The other defaults of ``baselines/tuned.py`` come from ``noma-gym tune`` with these arguments:
 
+    uncoordinated --env NomaHetNet-Reuse-v0 --set shield=true, and the same on Live and Rush
+    wmmse --env NomaHetNet-Live-v0
     robust --env NomaHetNet-Mobile-v0
     robust --env NomaHetNet-Live-v0
     max_weight --env NomaHetNet-Traffic-v0
-    max_weight@sample_fades=false@smoothing_db=0 --env NomaHetNet-Live-v0
+    max_weight@smoothing_db=0 --env NomaHetNet-Live-v0
     max_weight@steps=200 --env NomaHetNet-Rush-v0 --set episode_steps=50 --episodes 24
     wmmse --env NomaHetNet-Rush-v0 --set episode_steps=50 --episodes 24
 

@@ -88,9 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
             print(f"{scores[name]:10.2f} {unit}  {name}", flush=True)
         return scores[name]
 
-    best, start = {"macro_level_db": 0.0}, None
-    if baseline != "uncoordinated":
-        best = options_for(baseline, scenario)
+    best, start = options_for(baseline, scenario), None
     while best != start:
         start = best
         for option, values in grid.items():
