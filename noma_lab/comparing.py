@@ -111,14 +111,16 @@ def _as_code(value: Any) -> str:
     return f"<{plain_value(value)}>" if callable(value) else repr(plain_value(value))
 
 
-def call_text(name: str, task: Task, plan: Plan, **more: Any) -> str:
+def call_text(
+    name: str, task: Task, rows: dict[str, list[Policy]] | None, plan: Plan, **more: Any
+) -> str:
     """The call from Python, with its defaults filled in."""
-    rows = {label: group if group[1:] else group[0] for label, group in plan.rows.items()}
+    policies = rows and {label: group if group[1:] else group[0] for label, group in rows.items()}
     options = more | {"episodes": len(plan.seeds), "seed": plan.seeds[0], "against": plan.base}
     options |= {"reference": plan.reference, "metrics": plan.own_metrics or None}
     options |= {"columns": plan.columns or None, **task.fields}
     keywords = ", ".join(f"{key}={_as_code(x)}" for key, x in options.items())
-    return f"noma_lab.{name}({task.env_id!r}, {_as_code(rows)}, {keywords})"
+    return f"noma_lab.{name}({task.env_id!r}, {_as_code(policies)}, {keywords})"
 
 
 def task_of(env_id: Any, fields: dict[str, Any], caller: str) -> Task:
@@ -181,4 +183,4 @@ def compare(
     plans = {"": Plan(task, rows, seeds, against, reference, metrics, columns)}
     with reserved(out, overwrite, folder.FILES):
         outcomes = in_this_process(plans, workers, progress)
-        return reported(plans, outcomes, call_text("compare", task, plans[""]), out)
+        return reported(plans, outcomes, call_text("compare", task, rows, plans[""]), out)

@@ -83,7 +83,7 @@ def sweep(
     Args:
         env_id: A registered id.
         policies: As for ``compare``. A model must fit the env at every point, but a function from
-            the env to a model may choose another at each.
+            the env to a model may choose another at each. By default each point has its own.
         grid: Each field's values, such as ``{"sic_error": [0, 1e-3]}``. All mixes are played.
         episodes: At each point; by default as for ``compare``.
         seed: Episode i has this seed plus i, at every point.
@@ -101,10 +101,14 @@ def sweep(
         The tables. In ``to_pandas`` they are one, with a column for each field of the grid.
     """
     base, written = task_of(env_id, fields, "sweep"), _written(grid)
-    rows, seeds = rows_of(policies, base), seeds_for(base, seed, episodes)
-    options = (rows, seeds, against, reference, metrics, columns)
+    given = None if policies is None else rows_of(policies, base)
+    options = (seeds_for(base, seed, episodes), against, reference, metrics, columns)
+
+    def plan_for(task: Task) -> Plan:
+        return Plan(task, given or rows_of(None, task), *options)
+
     with reserved(out, overwrite, FILES):
-        plans = plans_over(base, written, lambda task: Plan(task, *options))
+        plans = plans_over(base, written, plan_for)
         values = {name: [*by_text.values()] for name, by_text in written.items()}
-        call = call_text("sweep", base, next(iter(plans.values())), grid=values)
+        call = call_text("sweep", base, given, next(iter(plans.values())), grid=values)
         return reported(plans, in_this_process(plans, workers, progress), call, out)

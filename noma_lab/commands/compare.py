@@ -3,7 +3,7 @@
 import argparse
 
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import Task, add_task_arguments, split_assignment, task_from
+from noma_gym.config import Scenario, Task, add_task_arguments, split_assignment, task_from
 from noma_gym.envs import warn_of_idle_fields
 from noma_lab import comparing
 from noma_lab.evaluation import policies
@@ -17,7 +17,7 @@ def add_evaluation_arguments(parser: argparse.ArgumentParser) -> None:
     add_task_arguments(parser)
     parser.add_argument(
         "--policies",
-        help=f"comma-separated; each is {policies.HELP} (default: the id's usual baselines)",
+        help=f"comma-separated; each is {policies.HELP} (default: the env's strongest baselines)",
     )
     parser.add_argument(
         "--episodes",
@@ -56,9 +56,13 @@ def listed(text: str) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
 
 
+def warn_of_idle_settings(arguments: argparse.Namespace, task: Task) -> None:
+    """Beside a scenario file, the env itself lets a default such as fading=true pass."""
+    if arguments.config and isinstance(scenario := task.scenario(), Scenario):
+        warn_of_idle_fields(scenario, [split_assignment(x)[0] for x in arguments.set])
+
+
 def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], str]:
-    if arguments.config:  # beside which the env lets a default, such as fading=true, pass
-        warn_of_idle_fields(task.scenario(), [split_assignment(x)[0] for x in arguments.set])
     given = arguments.policies
     names = usual_policies(task) if given is None else listed(given)
     if not names:
@@ -70,6 +74,7 @@ def policy_names(arguments: argparse.Namespace, task: Task) -> tuple[list[str], 
 
 def run(arguments: argparse.Namespace) -> None:
     task = task_from(arguments)
+    warn_of_idle_settings(arguments, task)
     names, against = policy_names(arguments, task)
     seeds = comparing.seeds_for(task, arguments.seed, arguments.episodes)
     rows = rows_of(names, task)

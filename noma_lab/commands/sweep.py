@@ -8,7 +8,12 @@ from agents.storage import runs
 from agents.storage.folders import has_files, locked
 from noma_gym.checks import InputError, check_count, require, unknown
 from noma_gym.config import MAX_SEED, Task, parse_field, parse_value, split_assignment, task_from
-from noma_lab.commands.compare import add_evaluation_arguments, listed, policy_names
+from noma_lab.commands.compare import (
+    add_evaluation_arguments,
+    listed,
+    policy_names,
+    warn_of_idle_settings,
+)
 from noma_lab.comparing import reported, seeds_for
 from noma_lab.evaluation.policies import Policy, label_of
 from noma_lab.jobs import backends
@@ -59,11 +64,12 @@ def _trainings(arguments: argparse.Namespace) -> Trainings:
 
 def run(arguments: argparse.Namespace) -> None:
     root, base, trainings = arguments.out, task_from(arguments), _trainings(arguments)
-    names, against = policy_names(arguments, base)
+    warn_of_idle_settings(arguments, base)
     seeds = seeds_for(base, arguments.seed, arguments.episodes)
     check_count("--workers", arguments.workers, 1024)
 
     def plan_for(task: Task) -> Plan:
+        names, against = policy_names(arguments, task)
         rows: dict[str, list[Policy]] = {label_of(name): [name] for name in names}
         rows |= {algo: [] for algo in trainings}
         return Plan(task, rows, seeds, against, arguments.reference, None, arguments.columns)

@@ -4,24 +4,35 @@ from typing import Any
 
 import baselines
 from noma_gym.checks import InputError
-from noma_gym.config import ProblemScenario, Task
+from noma_gym.config import ProblemScenario, Scenario, Task
 from noma_gym.envs import warn_of_idle_fields
-from noma_gym.kinds import kind_of
+from noma_gym.kinds import allocates, kind_of
 from noma_gym.problems import meet_the_same_states
 from noma_lab.evaluation.policies import OPPONENTS, Policy, split_fields
-from noma_lab.evaluation.scoring import scoring_of
+from noma_lab.evaluation.scoring import fair_search
 
 # These change how a network is served, and neither the network nor what a rate is worth.
 _OF_A_ROW = "cluster_size clustering matching_weights access power_split fixed_share".split()
 _OF_A_ROW += "ftpa_exponent surplus best_effort shares shield sic_error sensitivity_dbm".split()
 _OF_A_ROW += ["evm", "max_bps_per_hz"]
+_CHOOSE_SHARES = "optimal robust max_weight clairvoyant subgradient centralized evolution".split()
+
+
+def _freedom(name: str, scenario: Scenario) -> dict[str, Any]:
+    """Linear shares give a cluster at most twice the mean power. No optimiser is held to that.
+
+    They do let a station send less, which only a search on a user's reward can want.
+    """
+    wants_less_power = name == "evolution" and scenario.reward_function
+    is_held = allocates(scenario) and scenario.shares == "linear" and name in _CHOOSE_SHARES
+    return {"shares": "softmax"} if is_held and not wants_less_power else {}
 
 
 def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
     policy, fields = split_fields(policy, scenario := task.scenario())
     name, at, options = policy.partition("@") if isinstance(policy, str) else ("", "", "")
     if name in baselines._classes_for(scenario):
-        return policy, fields
+        return policy, _freedom(name, scenario) | fields
     if name in (rows := baselines._rows_for(scenario)):
         player, usual = split_fields(rows[name], scenario)
         return f"{player}{at}{options}", usual | fields
@@ -30,9 +41,9 @@ def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
     if name not in (kind := kind_of(scenario)).opponents:
         own = ", ".join([*baselines._classes_for(scenario), *rows, *kind.opponents])
         raise kind.offers_no(f"{name}. Choose from {own}.")
-    search = scoring_of(scenario).reference(scenario).replace("clairvoyant", "robust")  # a fair one
+    search = fair_search(scenario)
     usual = {field: x for field, x in OPPONENTS[name].items() if x != getattr(scenario, field)}
-    return search + at + options, usual | fields
+    return search + at + options, usual | _freedom(search, scenario) | fields
 
 
 def fields_of(task: Task, policy: Policy) -> dict[str, Any]:

@@ -33,8 +33,7 @@ _LAST_OPTION = re.compile("@[^@]*=[^@]*$")
 _LEARNED = (*runs.SHIPPED, "untrained")
 # The usual opponents: each is the env's search, under these fields.
 OPPONENTS: dict[str, dict[str, Any]] = {
-    # Linear shares would give no user more than twice the mean power.
-    "oma": {"cluster_size": 1, "power_split": "closed_form", "shares": "softmax"},
+    "oma": {"cluster_size": 1, "power_split": "closed_form"},
     "fpa": {"power_split": "fixed", "access": "noma"},
     "ftpa": {"power_split": "ftpa", "access": "noma"},
 }

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from agents.storage import runs
-from baselines.on_problems import search_of
 from noma_gym.checks import InputError
-from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Scenario, Task, problem_fields
+from noma_gym.config import FUNCTION_FIELDS, Scenario, Task, problem_fields
 from noma_gym.envs import layers_of
 from noma_gym.problems import Problem
 from noma_lab.evaluation import policies as naming
@@ -100,10 +99,7 @@ def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
 
 
 def usual_policies(task: Task) -> list[str]:
-    if isinstance(scenario := task.scenario(), ProblemScenario):
-        problem = scenario.problem
-        return [*dict.fromkeys(["random", *problem.rules(), *problem.rows(), search_of(problem)])]
-    return scoring_of(scenario).usual.split(",")
+    return scoring_of(scenario := task.scenario()).usual(scenario)
 
 
 def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:

@@ -14,10 +14,14 @@ def _of_the_rows(result: dict[str, Any]) -> Iterator[str]:
     for row in (row for row in result["results"] if "never_improved" in row):
         some = f"{row['never_improved']} of the {row['runs']} runs of " if row["runs"] > 1 else ""
         yield f"{some}{row['policy']} {_NEVER_IMPROVED}"
+    labels_with = dict[str, list[str]]()
     for row in result["results"]:  # whose labels may not show their own fields
         fields = [f"{name}={value}" for name, value in row["details"]["fields"].items()]
         if not all(field.partition("=")[0] + "=" in row["policy"] for field in fields):
-            yield f"{row['policy']} has {' and '.join(fields)}."
+            labels_with.setdefault(" and ".join(fields), []).append(row["policy"])
+    for settings, (*others, last) in labels_with.items():
+        rows = f"{', '.join(others)} and {last} have" if others else f"{last} has"
+        yield f"{rows} {settings}."
 
 
 def _of_the_reference(result: dict[str, Any]) -> Iterator[str]:

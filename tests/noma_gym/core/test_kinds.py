@@ -82,7 +82,8 @@ def unlisted(monkeypatch):
 def toy(unlisted, monkeypatch):
     rules = {"quiet": always(0), "half": always(0.5), "loud": always(1)}
     monkeypatch.setitem(baselines._BY_KIND, "Volume", rules)
-    monkeypatch.setitem(SCORING, "Volume", Scoring("quiet", lambda _: "loud", "quiet,half", "loud"))
+    scoring = Scoring("quiet", lambda _: "loud", lambda _: ["quiet", "half"], "loud")
+    monkeypatch.setitem(SCORING, "Volume", scoring)
     learners = dict.fromkeys(("ppo", "grpo", "gradient"), ("mlp",))
     training = Training(lambda _: "subbands", learners, None, fixed_fields=("macro_bias",))
     monkeypatch.setitem(TRAINING, "Volume", training)
