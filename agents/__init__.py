@@ -6,9 +6,7 @@ imported, and can say what to install, without torch.
 
 from typing import TYPE_CHECKING, Any
 
-from agents.moved import NEW_HOMES
 from noma_gym.checks import require
-from noma_gym.moved import keep_old_names
 
 if TYPE_CHECKING:
     from agents.envs import NomaVecEnv
@@ -26,7 +24,6 @@ _MODULES = {
     "load": "storage.loading",
     "train": "training",
 }
-keep_old_names(__name__, NEW_HOMES)
 
 
 def __getattr__(name: str) -> Any:

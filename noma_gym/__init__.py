@@ -12,7 +12,6 @@ from noma_gym.core import Outcome
 from noma_gym.hetnet.action import decode_action, encode_action
 from noma_gym.hetnet.observation import Observation, decode_observation
 from noma_gym.hetnet.slave import Allocation, ClusterSolution, solve_cluster
-from noma_gym.moved import NEW_HOMES, keep_old_names
 from noma_gym.problems import Problem, register
 
 __version__ = "0.1.0"
@@ -50,4 +49,3 @@ def parallel_env(env_id: Any = "NomaHetNet-v0", **keywords: Any) -> Any:
 
 
 register_envs()
-keep_old_names(__name__, NEW_HOMES)

@@ -1,12 +1,9 @@
 """Files that a released version wrote must open for good. Never regenerate them."""
 
 import csv
-import gzip
 import importlib
 import json
-import pickle
 import shutil
-from importlib.util import find_spec
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,14 +11,13 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 from gymnasium.envs.registration import EnvSpec
-from reference import ROOT, SMALL, zeros
+from reference import ROOT, SMALL
 from stable_baselines3 import PPO
 
 import agents
-import baselines
-import noma_gym
 import noma_lab
 from agents.storage import runs
+from agents.storage.migration import migrated_config
 from noma_gym.wrappers import Compact
 from noma_lab.evaluation.episodes import play
 
@@ -31,10 +27,6 @@ RESULTS = json.loads((STORED / "results/results.json").read_text())
 
 def scores(results):
     return {row["policy"]: row["details"]["episodes"]["score_bps"][0] for row in results["results"]}
-
-
-def unpickled(name):
-    return pickle.loads((STORED / name).read_bytes())
 
 
 @pytest.mark.parametrize("file", ["", "model.zip", "checkpoint.zip"])
@@ -83,38 +75,11 @@ def test_a_scenario_file_keeps_every_line(cli):
     assert set(stored[1:]) <= set(printed.splitlines())
 
 
-@pytest.mark.parametrize("kind", ["json", "pickle"])
-def test_an_env_spec_makes_its_envs(kind):
-    spec = unpickled("env_spec.pickle")
-    if kind == "json":
-        spec = EnvSpec.from_json((STORED / "env_spec.json").read_text())
+def test_an_env_spec_makes_its_envs():
+    spec = EnvSpec.from_json((STORED / "env_spec.json").read_text())
     first = gym.make("NomaHetNet-Mobile-v0", n_users=20, report_delay=1).reset(seed=0)[0]
     np.testing.assert_array_equal(gym.make(spec).reset(seed=0)[0], first)
     np.testing.assert_array_equal(gym.make_vec(spec, 2).reset(seed=0)[0][0], first)
-
-
-def test_a_pickled_scenario_equals_a_new_one():
-    scenario = unpickled("scenario.pickle")
-    assert scenario == noma_gym.Scenario(n_users=30, sic_error=1e-3, shield=True)
-    env = gym.make("NomaHetNet-v0", n_users=30, sic_error=1e-3, shield=True)
-    seen = noma_gym.decode_observation(env.reset(seed=0)[0], scenario)
-    assert seen.size.sum() == 30
-
-
-def test_pickled_values_keep_their_classes():
-    outcome, seen, shares, solution, error, bound = unpickled("values.pickle")
-    env = gym.make(SMALL)
-    env.reset(seed=0)
-    np.testing.assert_allclose(outcome, env.unwrapped.outcome(), rtol=1e-9)
-    np.testing.assert_allclose(shares, noma_gym.decode_action(zeros(env), seen))
-    assert [type(x) for x in (outcome, seen, shares, solution, error, bound)] == [
-        noma_gym.Outcome,
-        noma_gym.Observation,
-        noma_gym.Allocation,
-        noma_gym.ClusterSolution,
-        noma_gym.InputError,
-        baselines.UpperBound,
-    ]
 
 
 # A tiny run of every kind of network, by 96dadc9 and 0a97747, with what those made of each.
@@ -200,17 +165,6 @@ def test_their_scenario_files_keep_every_line(cli, name):
     assert set(path.read_text().splitlines()[1:]) <= set(printed.splitlines())
 
 
-def test_a_pickled_outcome_keeps_the_arrays_beyond_its_eight():
-    stored = pickle.loads((FIFTH / "outcome.pickle").read_bytes())
-    env = gym.make("NomaHetNet-OneCell-v0")
-    env.reset(seed=0), env.step(np.linspace(-0.5, 0.5, 6))
-    new = env.unwrapped.outcome()
-    assert type(stored) is noma_gym.Outcome
-    np.testing.assert_allclose(stored, new, rtol=1e-9)
-    for name in ("sinr_db", "delivered_bits", "dropped_bits", "missed"):
-        np.testing.assert_allclose(getattr(stored, name), getattr(new, name), rtol=1e-9)
-
-
 def test_a_sweeps_results_come_again_from_its_cells(cli):
     shutil.copytree(FIFTH / "sweep", "sweep")
     stored = json.loads((FIFTH / "sweep/results.json").read_text())
@@ -219,26 +173,6 @@ def test_a_sweeps_results_come_again_from_its_cells(cli):
     for title, old in stored["settings"].items():
         assert again[title].keys() >= old.keys() and scores(again[title]) == scores(old)
         assert again[title]["results"][0].keys() >= old["results"][0].keys()
-
-
-# Each was pickled after one step. With it are an action, and its rewards before and after a reset.
-ENVS = pickle.loads(gzip.decompress((FIFTH / "envs.pickle.gz").read_bytes()))
-
-
-@pytest.mark.parametrize("name", ENVS)
-def test_a_pickled_env_or_wrapper_plays_on(name):
-    raw, action, rewards = ENVS[name]
-    env = pickle.loads(raw)
-    found = [env.step(action)[1], (env.reset(), env.step(action)[1])[1]]
-    np.testing.assert_allclose(found, rewards, rtol=1e-5, atol=1e-8)
-
-
-def test_an_old_name_is_the_very_class_and_not_a_second_copy():
-    old = importlib.import_module("noma_gym.slave.tables")
-    assert old.Allocation is noma_gym.Allocation and not hasattr(old, "Scheduler")
-    for package in (noma_gym, agents):
-        for homes in package.NEW_HOMES.values():
-            assert all(find_spec(f"{package.__name__}.{x}").origin for x in homes.split())
 
 
 SIXTH = ROOT / "tests/data/release_6"  # by 6ccf67e
@@ -290,3 +224,9 @@ def test_a_sweep_on_a_problem_comes_again_from_its_folder(cli, two_links, tmp_pa
     assert {x.name for x in (tmp_path / "sweep").iterdir()} == {
         x.name for x in (SIXTH / "sweep").iterdir()
     }
+
+
+@pytest.mark.parametrize("run", sorted(runs.PRETRAINED.iterdir()), ids=lambda run: run.name)
+def test_a_shipped_agent_needs_no_migration(run):
+    stored = json.loads((run / runs.CONFIG).read_text())
+    assert migrated_config(stored, runs.SHIPPED) == stored

@@ -40,7 +40,6 @@ _AHEAD = (_looks_ahead, "with gamma above 0 and episode_steps above 1")
 _WITH_SDE = (_uses_sde, "with use_sde=true, and the mlp or compact policy")
 _NOT_MUON = (lambda plan: plan.chosen.get("optimizer") != "muon", "without optimizer=muon")
 _GAMMA = {"gamma": Setting(_PART, _has_a_future, "with episode_steps above 1")}
-_ALL = _GAMMA | {"stats_window_size": Setting(whole(0, 10**12), lambda _: False, "in SB3's logs")}
 _SDE = {
     "use_sde": Setting(flag, _has_sb3s_network, "with the mlp or compact policy"),
     "sde_sample_freq": Setting(whole(-1, 10**12), *_WITH_SDE),
@@ -93,10 +92,10 @@ _SUBTRACT_EQUAL = Setting(
 SETTINGS = {name: {"subtract_equal": _SUBTRACT_EQUAL} for name in CLASSES}
 SETTINGS["td3"] = SETTINGS["ddpg"] = SETTINGS["td3"] | {"noise": Setting(number(0, 2))}
 ARGUMENTS = {
-    "ppo": _ALL | _ON_POLICY | _SDE | _PPO,
-    "a2c": _ALL | _ON_POLICY | _SDE | _A2C,
-    "sac": _ALL | _OFF_POLICY | _SDE | _SAC,
-    "td3": _ALL | _OFF_POLICY | _TD3,
+    "ppo": _GAMMA | _ON_POLICY | _SDE | _PPO,
+    "a2c": _GAMMA | _ON_POLICY | _SDE | _A2C,
+    "sac": _GAMMA | _OFF_POLICY | _SDE | _SAC,
+    "td3": _GAMMA | _OFF_POLICY | _TD3,
     "ddpg": _GAMMA | _OFF_POLICY,
-    "dqn": _ALL | _OFF_POLICY | _DQN,
+    "dqn": _GAMMA | _OFF_POLICY | _DQN,
 }

@@ -72,7 +72,6 @@ def keep_constants(module: nn.Module, **constants: Tensor) -> None:
     """As buffers, which follow ``.to(device)``, but are not saved with the weights."""
     weight = next(module.parameters(), None)
     for name, value in constants.items():
-        vars(module).pop(name, None)  # where older pickles hold it
         on_device = value if weight is None else value.to(weight.device)
         module.register_buffer(name, on_device, persistent=False)
 

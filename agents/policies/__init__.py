@@ -7,4 +7,4 @@ from agents.policies.single_cell import MISOPolicy, MulticarrierPolicy, UplinkPo
 from agents.policies.stations import Stations
 from agents.policies.subbands import SubbandPolicy
 
-NeedPolicy = RunPolicy  # as older zips name it
+NeedPolicy = RunPolicy  # as stored zips of the second release name it

@@ -6,7 +6,7 @@ from typing import Any
 from agents.storage.ranges import warn_if_outside
 from agents.trainable import TRAINING, training_of
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario, plain_fields
+from noma_gym.config import Scenario
 from noma_gym.kinds import kind_of, own_spaces
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
@@ -28,19 +28,11 @@ def spaces_as_text(scenario: Any, policy: str) -> str:
     return f"{seen.shape[0]} observed numbers and actions in {acts}"
 
 
-def kind_before_it_was_stored(fields: dict[str, Any]) -> str:
-    """Of an older run or record, which can be of only these four."""
-    if fields["n_subbands"] is None:
-        return "Clustering" if fields["clustering"] == "agent" else "allocation"
-    return "Pairing" if fields["clustering"] == "agent" else "Subbands"
-
-
 def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> None:
     """Weights of the right shape can still read another layout, so compare the fields."""
-    if (trained := record.get("trained_with")) is None:  # it is not ours, or predates this key
+    if (trained := record.get("trained_with")) is None:  # then only its spaces can be checked
         return
-    trained = plain_fields(Scenario()) | trained  # with the fields that are newer than the model
-    if (record.get("kind") or kind_before_it_was_stored(trained)) != kind_of(scenario).name:
+    if record["kind"] != kind_of(scenario).name:
         raise InputError(
             f"{model} was trained on {record['env']}, whose actions are of another kind. Play it "
             "on that id, with compare or agents.load."

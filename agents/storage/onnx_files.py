@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.storage.fit import OWN_METHOD, check_fit
+from agents.storage.migration import migrated_record
 from agents.storage.spaces import ThroughCompact, codec_for, spaces_through
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
@@ -98,7 +99,7 @@ def _read_record(path: Path, note: str) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} has a damaged {_NOTE} record. Export it again.") from error
     check_version(path, version, ONNX_FORMAT)
-    return record
+    return migrated_record(record)
 
 
 def _check_graph(path: Path, made_for: dict[str, Any], scenario: Scenario, compact: bool) -> None:

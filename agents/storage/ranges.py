@@ -14,7 +14,6 @@ _PAPERS_LOAD_BPS = 150e6  # a mix of sizes reaches it, and the scenario's own
 _LIGHTEST, _HEAVIEST = 0.5, 1.1  # of the lesser of those two, and of the greater
 _UNSEEN = {"episode_steps", "shield", "reward_function", *SURVEY_FIELDS}
 _CHECKED = [field.name for field in dataclasses.fields(Scenario) if field.name not in _UNSEEN]
-_ANY_IF_ABSENT = ("demand_bps", "channel")  # as after a mix of radios
 
 
 def load_bps(fields: dict[str, Any]) -> float:
@@ -69,10 +68,8 @@ def _text(name: str, value: Any) -> str:
 def warn_if_outside(model: str, ranges: Ranges, scenario: Scenario, start: str) -> None:
     """``start`` is what ``--from`` takes to train the model further."""
     here = ranges_in(scenario)
-    if ranges and isinstance(scenario, Scenario):  # a field newer than the model had its default
+    if isinstance(scenario, Scenario):
         here[LOAD] = [load_bps(plain_fields(scenario)) / scenario.bandwidth_hz] * 2
-        usual = ranges_of(plain_fields(Scenario()), {})
-        ranges = {name: usual[name] for name in _CHECKED if name not in _ANY_IF_ABSENT} | ranges
     labels = {LOAD: "a load, from demand_bps, in bit/s/Hz of"}
     outside = [
         f"{labels.get(name, name)} {_text(name, trained)} (here {_text(name, here[name])})"

@@ -12,9 +12,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from agents.storage.fit import kind_before_it_was_stored, trained_with
+from agents.storage.fit import trained_with
+from agents.storage.migration import migrated_config, migrated_record
 from agents.storage.provenance import TrainedOn, trained_on
-from agents.storage.ranges import Ranges, over_sizes, ranges_of
+from agents.storage.ranges import Ranges
 from noma_gym import __version__
 from noma_gym.checks import InputError
 from noma_gym.config import DEFAULT_ID, Task
@@ -46,8 +47,8 @@ class RunConfig:
     settings: dict[str, Any]
     command: str
     versions: dict[str, str]
-    trained_on: TrainedOn | None = None  # with the runs that it started from; None if unknown
-    ranges: Ranges = dataclasses.field(default_factory=dict)
+    trained_on: TrainedOn | None  # with the runs that it started from; None if unknown
+    ranges: Ranges
 
     @property
     def is_of_a_problem(self) -> bool:
@@ -127,26 +128,14 @@ def read_config(folder: Path) -> RunConfig:
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder} is not a run: it has no {CONFIG}. Give train's --out folder.")
     try:
-        stored: dict[str, Any] = {"kind": None} | read_json(folder / CONFIG, RUN_FORMAT)
-        config = RunConfig(**stored)
+        config = RunConfig(**migrated_config(read_json(folder / CONFIG, RUN_FORMAT), SHIPPED))
         if config.algo not in ALGORITHMS or config.policy not in POLICIES:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
-        if not isinstance(config.kind, str | None):
+        if not isinstance(config.kind, str):
             raise TypeError(f"no kind {config.kind!r}")
-        if config.is_of_a_problem:
-            return config
-        # A field that is newer than the run has the default, which keeps the run's episodes.
-        fields, record = Task().resolved() | config.scenario, config.trained_on
-        if record is None and config.settings.get("from", "pretrained") in SHIPPED:
-            record = trained_on(fields, config.file_sha256)  # an older run, with no other past
-        mixed = config.settings.get("mix")
-        ranges = config.ranges or (over_sizes if mixed else ranges_of)(fields, config.file_sha256)
-        kind = config.kind or kind_before_it_was_stored(fields)
-        return dataclasses.replace(
-            config, kind=kind, scenario=fields, trained_on=record, ranges=ranges
-        )
-    except TypeError as error:
+    except (TypeError, KeyError) as error:
         raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
+    return config
 
 
 def read_zip_record(path: Path) -> dict[str, Any]:
@@ -157,7 +146,7 @@ def read_zip_record(path: Path) -> dict[str, Any]:
     except (KeyError, ValueError, TypeError, zipfile.BadZipFile):
         return {}
     check_version(path, record.get("format_version"), RUN_FORMAT)
-    return record
+    return migrated_record(record)
 
 
 def read_curve(folder: Path) -> list[dict[str, float]]:

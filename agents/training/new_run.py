@@ -141,7 +141,7 @@ def _settings(
         recipe["network"] = source.settings["network"].get("name", recipe.get("network"))
         recipe |= {"memory": source.settings["memory"]} if "memory" in source.settings else {}
         if "optimizer" not in source.settings and algo == source.algo:
-            # An older network goes on with Adam, and with the noise that keeps its margin.
+            # A network that learnt with Adam goes on with it, and with the noise of its margin.
             recipe |= {"optimizer": "adam", "noise": source.settings["noise"]}
     settings = settings_for(algo, policy, scenario, recipe, hyper)
     if mix:

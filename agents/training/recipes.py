@@ -83,6 +83,8 @@ def changes_in(
     used = list(tables.values()) if len(tables) == 1 else [tables[x] for x in own if x in tables]
     if groups and not used:
         raise InputError(f"The settings have no table for this run. Head one [{'.'.join(own[0])}].")
+    if algo == "grpo":  # an untuned table's gamma is for the other learners
+        used = [{name: x for name, x in table.items() if name != "gamma"} for table in used]
     return _flat([*used, {name: x for name, x in hyper.items() if name not in groups}], scenario)
 
 
@@ -130,9 +132,11 @@ def settings_of(algo: str, plan: Plan) -> dict[str, dict[str, Setting]]:
         own["optimizer"] = Setting(
             own["optimizer"].check, lambda _: muon, "with use_rms_prop=false"
         )
-    unread = {"gamma": Setting(number(0, 1), lambda _: False, "for learners that look ahead")}
-    model = MODEL_SETTINGS.get(algo, unread)  # since a problem's untuned table has a gamma
-    return {"own": own, "model": model, "network": _of_the_policy(algo, plan)}
+    return {
+        "own": own,
+        "model": MODEL_SETTINGS.get(algo, {}),
+        "network": _of_the_policy(algo, plan),
+    }
 
 
 def settings_for(

@@ -1,6 +1,6 @@
 """What each user got in a step."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,9 @@ from noma_gym.compiled import padded
 from noma_gym.config import Scenario
 from noma_gym.world import MET_TOLERANCE, propagation_of
 
-_BY_NAME_ONLY = ("delivered_bits", "dropped_bits", "sinr_db")
-
 
 class Recorded(NamedTuple):
-    """The fields into which ``Outcome`` unpacks."""
+    """Those fields of ``Outcome`` that a step writes as they are."""
 
     cell: Array
     cluster: Array
@@ -38,11 +36,8 @@ class Tables(NamedTuple):
         return cls(Recorded(*(np.zeros(shape, x) for x in kinds)), np.zeros(shape), np.zeros(shape))
 
 
-class Outcome(Recorded):
+class Outcome(NamedTuple):
     """What each user got in the last step. Arrays are (users,), in the order of the input's users.
-
-    It unpacks into the first eight of these. ``_asdict`` and ``_replace`` know all eleven, so
-    ``Outcome(**outcome._asdict())`` is a whole copy.
 
     Attributes:
         cell: The serving station.
@@ -58,71 +53,47 @@ class Outcome(Recorded):
         sinr_db: After SIC and before any cap on the rate; -inf for a user who gets no power.
     """
 
+    cell: Array
+    cluster: Array
+    bandwidth_share: Array
+    power_share: Array
+    rate_bps: Array
+    demand_bps: Array
+    rx_power_dbm: Array
+    orthogonal: Array
     delivered_bits: Array
     dropped_bits: Array
     sinr_db: Array
 
-    def __new__(
-        cls,
-        cell: Array,
-        cluster: Array,
-        bandwidth_share: Array,
-        power_share: Array,
-        rate_bps: Array,
-        demand_bps: Array,
-        rx_power_dbm: Array,
-        orthogonal: Array,
-        *,
-        delivered_bits: Array | None = None,
-        dropped_bits: Array | None = None,
-        sinr_db: Array | None = None,
-    ) -> "Outcome":
-        shares, more = (bandwidth_share, power_share), (delivered_bits, dropped_bits, sinr_db)
-        made = cls._make((cell, cluster, *shares, rate_bps, demand_bps, rx_power_dbm, orthogonal))
-        vars(made).update((n, x) for n, x in zip(_BY_NAME_ONLY, more, strict=True) if x is not None)
-        return made
-
-    def __getattr__(self, name: str) -> Array:
-        if name in _BY_NAME_ONLY:
-            raise AttributeError(
-                f"This Outcome was made from eight arrays, and {name} is not among them. Pass it "
-                "by name, or copy a whole outcome with Outcome(**outcome._asdict())."
-            )
-        raise AttributeError(f"An Outcome has no {name!r}. It has {', '.join(self._asdict())}.")
-
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | {n: x for n, x in vars(self).items() if n in _BY_NAME_ONLY}
-
     @property
     def missed(self) -> Array:
         """Whether each user's rate falls short of its demand."""
-        return self.rate_bps < self.demand_bps * (1 - MET_TOLERANCE)
-
-    def _replace(self, **fields: Any) -> "Outcome":  # type: ignore[override]
-        by_name_only = {name: fields.pop(name) for name in _BY_NAME_ONLY if name in fields}
-        changed = super()._replace(**fields)
-        vars(changed).update(vars(self) | by_name_only)
-        return changed
+        return _misses(self.rate_bps, self.demand_bps)
 
     def of_env(self, b: int | slice) -> "Outcome":
         """One env's part of a batch's outcome."""
-        one = Outcome._make(table[b].copy() for table in self)
-        vars(one).update({name: table[b].copy() for name, table in vars(self).items()})
-        return one
+        return Outcome._make(table[b].copy() for table in self)
+
+
+def _misses(rate_bps: Array, demand_bps: Array) -> Array:
+    return rate_bps < demand_bps * (1 - MET_TOLERANCE)
 
 
 def outcome_of(tables: Tables, scenario: Scenario, b: int | slice = slice(None)) -> Outcome:
     """A copy of the ``tables`` of these networks, without their padding."""
     users = slice(scenario.n_users)
-    outcome = Outcome._make(table[b, users].copy() for table in tables.recorded)
-    sent = outcome.rate_bps
+    recorded = Recorded._make(table[b, users].copy() for table in tables.recorded)
+    sent_bps, demand_bps = recorded.rate_bps, recorded.demand_bps
     if scenario.queued:
-        sent = np.where(outcome.missed, sent, outcome.demand_bps)
-    outcome.delivered_bits = sent * scenario.step_s
-    outcome.dropped_bits = tables.dropped_bps[b, users] * scenario.step_s
+        sent_bps = np.where(_misses(sent_bps, demand_bps), sent_bps, demand_bps)
     with np.errstate(divide="ignore"):
-        outcome.sinr_db = 10 * np.log10(tables.sinr[b, users].clip(min=0))
-    return outcome
+        sinr_db = 10 * np.log10(tables.sinr[b, users].clip(min=0))
+    return Outcome(
+        *recorded,
+        delivered_bits=sent_bps * scenario.step_s,
+        dropped_bits=tables.dropped_bps[b, users] * scenario.step_s,
+        sinr_db=sinr_db,
+    )
 
 
 def carried_bps(outcome: Outcome, scenario: Scenario) -> float:

@@ -22,7 +22,7 @@ class Powers(NamedTuple):
     stations: list[str]
     unit: str
     point_xy: Array | None  # in metres, or in a map's cells
-    origin: Origin | None = None  # an older pickle has none
+    origin: Origin
     unplaced: bool = False  # whether many points have a stand-in for a position, such as (-1, -1)
 
     @property

@@ -36,15 +36,6 @@ class Survey:
     demand_bps: Array | None = None
     notes: tuple[Notes, ...] = ()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle holds a dense table in place of ``powers``."""
-        from scipy import sparse
-
-        if (dense := state.pop("rx_dbm", None)) is not None:
-            heard = sparse.csr_array(np.where(dense > MIN_RX_DBM, dense, 0))
-            state["powers"] = Powers(heard, state["is_macro"], [""] * dense.shape[1], "dbm", None)
-        vars(self).update(state)
-
     @property
     def n_points(self) -> int | None:
         if self.powers is not None:
@@ -88,7 +79,6 @@ class Survey:
         if self.powers is None or other.powers is None:  # a file of users has only one reading
             return other.rows(points) if self.powers is other.powers else self.rows("all")
         ours, theirs = self.powers.origin, other.powers.origin
-        assert ours is not None and theirs is not None
         if ours.along != theirs.along:  # each of our points then holds a part of each of theirs
             return self.rows("all")
         places = np.flatnonzero(np.isin(theirs.point, other.rows(points)))

@@ -11,7 +11,7 @@ and the scheduler maximises Σ w_i ln(1 + min(SINR_i, γ)). Rates here are in na
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,11 +72,6 @@ class Scheduler:
         self.band_hz = scenario.bandwidth_hz / (scenario.n_subbands or 1)
         self.noise_mw = self.radio.noise_mw / (scenario.n_subbands or 1)
         self.grid = _grid_for(scenario)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if not isinstance(self.grid, Grid):  # as in an older pickle
-            self.grid = _grid_for(self.scenario)
 
     def sinr(self, below: Array | float, total: Array | float, rho: Array) -> Array:
         """Of a member who gets the power from S = ``below`` to ``total``."""

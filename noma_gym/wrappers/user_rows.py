@@ -43,8 +43,6 @@ def shown_in(clusters: Clusters) -> Shown:
 
 
 class UserRows:
-    categorical = True  # as in older pickles
-
     def __init__(self, scenario: Scenario, categorical: bool = True) -> None:
         s, self.scenario, self.categorical = scenario, scenario, categorical
         self._own_fields = len(member_scales(s)) - s.n_levels

@@ -26,10 +26,9 @@ class Evaluation(NamedTuple):
     episodes: dict[str, list[float]]  # each metric's mean over an episode's steps, by seed
     rate_quantiles_bps: list[float]  # of users' mean rates, in equal steps from 0 to 1
     decision_s: float
-    # A sweep's older cells lack these.
-    rate_p5_bps: list[float] | None = None  # with how far its interval reaches down and up
-    sinr_counts: list[int] | None = None
-    model: dict[str, Any] | None = None  # what was played, if it was a user's object or zip
+    rate_p5_bps: list[float] | None  # with how far its interval reaches down and up
+    sinr_counts: list[int] | None
+    model: dict[str, Any] | None  # what was played, if it was a user's object or zip
 
 
 def checked_workers(workers: int | None) -> int:

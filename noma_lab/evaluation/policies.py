@@ -131,12 +131,8 @@ def never_improved(policy: Policy) -> bool:
     """Whether it is a run, or a run's model, that training made no better."""
     path = Path(str(run := bare(policy)))
     if is_model(run):
-        if path.name != runs.MODEL or not (path.parent / runs.CONFIG).is_file():
-            return "never_improved" in record_in(path)
-        path = path.parent  # which knows it of older runs too
-    elif not is_run(run):
-        return False
-    return runs.read_config(path).never_improved(runs.read_curve(path))
+        return "never_improved" in record_in(path)
+    return is_run(run) and runs.read_config(path).never_improved(runs.read_curve(path))
 
 
 def label_of(policy: Policy) -> str:

@@ -110,4 +110,5 @@ def is_finished(root: Path, cell: Cell) -> bool:
 
 
 def stored_evaluation(root: Path, cell: Cell) -> Evaluation:
-    return Evaluation(**read_json(cell.folder(root) / _RESULT, CELL_FORMAT)["evaluation"])
+    stored = read_json(cell.folder(root) / _RESULT, CELL_FORMAT)["evaluation"]
+    return Evaluation(**dict.fromkeys(Evaluation._fields) | stored)  # earlier releases kept less

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -36,14 +35,10 @@ def flat(result: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _written_before(folder: Path) -> set[str]:
-    """Our files, as ``results.json`` lists them. Before it did, the report named each figure."""
+    """Our files, as ``results.json`` lists them."""
     present = {path.name for path in folder.glob("*") if path.is_file()}
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        if "written" in (stored := json.loads((folder / "results.json").read_bytes())):
-            return present & {*stored["written"]}
-        names = re.findall('<img alt="(.*?)"', (folder / "report.html").read_text("utf-8"))
-        ends = ["", *(f"-{i}" for i, _ in enumerate(stored.get("settings", ()), 1))]
-        return present & {f"{name.replace(' ', '_')}{end}.pdf" for name in names for end in ends}
+    with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+        return present & {*json.loads((folder / "results.json").read_bytes())["written"]}
     return set()
 
 

@@ -11,7 +11,6 @@ from torch.nn.functional import silu
 
 from agents.networks.layout import Layout
 from agents.networks.shared_band import Embeddings, Measured, Negotiation, _linear
-from agents.networks.shared_band import _Round as _Round  # which old pickles name
 
 _RADIO: dict[str, Any] = {"noise_mw": 10**-10.1, "bandwidth_hz": 20e6, "sensitivity_mw": 1e-9}
 _RADIO |= {"sic_error": 0.0, "units": []}  # which it does not read
@@ -46,10 +45,6 @@ class _Listen(nn.Module):
 class StationNetwork(Negotiation):
     settings, listener = ("width", "depth", "neighbours"), _Listen
     teller = nn.Identity  # it is told nothing
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self.tell(self.layout, _RADIO)  # old pickles lack the constants that this sets
 
     def tell(self, layout: Layout, radio: dict[str, Any]) -> None:  # noqa: ARG002
         super().tell(layout, _RADIO)

@@ -55,8 +55,7 @@ class Repair(NamedTuple):
     protected: Array  # positive for a cluster whose floor must hold
     crowded: Array  # positive while the floors of the cluster's band do not fit
     planned: Clusters  # what the least-bandwidth split is found for
-    # With which a cluster reaches the rate cap, once that is known. Older pickles lack it.
-    most_power: Array = np.empty((0, 0))
+    most_power: Array  # with which a cluster reaches the rate cap, once that is known
 
     @classmethod
     def empty(cls, radio: Radio, clusters: Clusters) -> "Repair":

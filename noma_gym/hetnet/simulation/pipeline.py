@@ -1,7 +1,6 @@
 """An action's way to the users' rates."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -76,11 +75,6 @@ class StepPipeline:
         self.allocation = Allocation.empty(batch, slots)
         self.solution = Solution.empty(reported)
         self._repair = Repair.empty(self._radio, self._known)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if not self._repair.most_power.size:  # as in an older pickle
-            self._repair = Repair.empty(self._radio, self._known)
 
     def _without_splits(self, action: Array) -> tuple[Array, Array]:
         """The action's usual part, and the entries (B, K - 1, slots) of the agent's splits."""

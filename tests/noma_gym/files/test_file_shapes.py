@@ -1,6 +1,5 @@
 """Files in the shapes and units that people have. They are read right, or refused by name."""
 
-import pickle
 import re
 import zipfile
 from functools import partial
@@ -12,7 +11,7 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import GONE, ROOT, SMALL, read
+from reference import GONE, SMALL, read
 from scipy import sparse
 from scipy.io import savemat
 
@@ -198,11 +197,6 @@ def test_inspect_says_what_was_read_and_a_run_records_how(cli):
     cli("train --resume --out run --steps 64")
     assert summary in cli(f"compare {flags} --policies run --episodes 2 --out o")
     assert summary in Path("o/report.html").read_text()
-
-
-def test_a_scenario_pickled_with_a_file_by_the_last_release_still_draws_its_points():
-    scenario = pickle.loads((ROOT / "tests/data/release_1/scenario_with_file.pickle").read_bytes())
-    np.testing.assert_equal(scenario.survey.rx_dbm, [[-70, GONE], [-95, -66]])
 
 
 # One known table, written in any mix of shapes, units and extra columns.

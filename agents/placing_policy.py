@@ -1,0 +1,3 @@
+"""Where stored zips of the second release say that this class is, when SB3 opens them."""
+
+from agents.policies import PlacingPolicy as PlacingPolicy
