@@ -29,6 +29,8 @@ POLICIES = ("cluster", "mlp", "local", "compact")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
 MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
 ZIP_RECORD = "noma-gym.json"  # inside both
+# In the first point after a resume: what the weights kept until then earn now, if that has changed.
+KEPT_RESCORED = "kept_rescored"
 SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo", "pretrained-memory")
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
 
@@ -61,6 +63,11 @@ class RunConfig:
         is_known = ":" in self.env or self.env in gym.registry  # a user's id may be gone
         return Task(self.env if is_known else DEFAULT_ID, self.scenario)
 
+    def loadable_fields(self) -> dict[str, Any]:
+        """Its task's, without those that were given in Python, and must be given again."""
+        in_python = self.settings.get("given_in_python", ())
+        return {name: x for name, x in self.task.fields.items() if name not in in_python}
+
     @property
     def known_training(self) -> TrainedOn:
         """``trained_on``, or if its past is unknown, at least what the run itself trained on."""
@@ -83,16 +90,26 @@ class RunConfig:
 
     def kept(self, curve: list[dict[str, float]]) -> dict[str, float]:
         """The point whose weights the run keeps. Validation says little of other radios."""
-        return (
-            curve[-1]
-            if self.settings.get("mix_radios")
-            else max(curve[::-1], key=lambda p: p["reward"])
-        )
+        if self.settings.get("mix_radios"):
+            return curve[-1]
+        best = curve[0]
+        for point in curve[1:]:
+            if KEPT_RESCORED in point:
+                best = best | {"reward": point[KEPT_RESCORED]}
+            if point["reward"] >= best["reward"]:
+                best = point
+        return best
 
     def never_improved(self, curve: list[dict[str, float]]) -> bool:
         """Whether it was meant to learn, but never validated above its first weights."""
-        rewards = [point["reward"] for point in curve]
-        return bool(self.steps and rewards) and max(rewards) <= rewards[0]
+        if not (self.steps and curve):
+            return False
+        first = curve[0]["reward"]
+        for point in curve[1:]:
+            first = point.get(KEPT_RESCORED, first)
+            if point["reward"] > first:
+                return False
+        return True
 
     def note_on(self, curve: list[dict[str, float]]) -> dict[str, bool]:
         """What the ``record`` of the kept weights adds."""

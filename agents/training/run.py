@@ -119,5 +119,5 @@ def _continue(
         check_count("steps", steps, 10**12, least=config.steps)
     config = dataclasses.replace(config, scenario=task.resolved(), steps=steps or config.steps)
     trainer = Trainer(config, task)
-    trainer.curve = checkpoints.restore(folder, trainer.model)
+    trainer.resume(folder)
     trainer.finish(folder, progress)

@@ -18,8 +18,8 @@ from tqdm import tqdm
 from agents.envs import CompactVecEnv, training_envs
 from agents.learners import MODELS, OWN_LEARNERS, Muon
 from agents.storage import checkpoints
-from agents.storage.loading import codec_of, policy_of, with_its_memory
-from agents.storage.runs import RunConfig, write_config
+from agents.storage.loading import codec_of, policy_of, read_weights, with_its_memory
+from agents.storage.runs import KEPT_RESCORED, WEIGHTS, RunConfig, write_config
 from agents.storage.spaces import ThroughCompact
 from agents.threads import one_thread
 from agents.training.memory import envs_that_fit
@@ -99,6 +99,7 @@ class Trainer:
         slow_to_validate = not allocates(scenario) or (scenario.shared and not is_frozen(scenario))
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
         self.curve: list[dict[str, float]] = []
+        self._for_next_point: dict[str, float] = {}
 
     def reseed(self, stage: int) -> None:
         """Make a stage depend only on the run's seed and its place, so that resuming is exact."""
@@ -107,7 +108,15 @@ class Trainer:
         self.env.seed(first)
         self.model.set_env(self.model.get_env(), force_reset=True)
 
-    def validate(self, seconds: float) -> None:
+    def resume(self, folder: Path) -> None:
+        """The user's code may have changed, so the kept weights are scored again."""
+        self.model.policy.load_state_dict(read_weights(folder / WEIGHTS))
+        rescored = self._validation_reward()
+        self.curve = checkpoints.restore(folder, self.model)
+        if rescored != self.config.kept(self.curve)["reward"]:
+            self._for_next_point = {KEPT_RESCORED: rescored}
+
+    def _validation_reward(self) -> float:
         env, rewards, over = self.validation, [], False
         (seen, _), state = env.reset(seed=self.seeds), None
         while not over:
@@ -115,8 +124,12 @@ class Trainer:
             seen, reward, terminated, truncated, _ = env.step(action)
             rewards.append(reward)
             over = terminated[0] or truncated[0]
-        point = {"steps": self.model.num_timesteps, "reward": float(np.mean(rewards))}
-        self.curve.append(point | {"seconds": round(seconds, 2)})
+        return float(np.mean(rewards))
+
+    def validate(self, seconds: float) -> None:
+        point = {"steps": self.model.num_timesteps, "reward": self._validation_reward()}
+        self.curve.append(point | {"seconds": round(seconds, 2)} | self._for_next_point)
+        self._for_next_point = {}
 
     def _follow_schedules(self) -> None:
         config, model, done = self.config, self.model, self.model.num_timesteps

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
+from own_problems import registered
 from reference import ROOT, SMALL, score
 
 import agents
@@ -124,3 +125,27 @@ def test_training_goes_on_from_another_runs_weights(cli):
         "train --from first --set cluster_size=5 --out third", fails=True
     )
     assert "leave out --algo" in cli("train --from first --algo sac --out third", fails=True)
+
+
+def test_training_after_an_edit_to_the_reward_is_kept(tmp_path):
+    """The new reward is lower everywhere, and its best action is the old one's worst."""
+
+    def wanting(best, offset):
+        def play(self, state, action, rng):
+            return {"reward": offset - np.square(action - best).mean(axis=-1)}
+
+        return registered(play=play)
+
+    def mean_action():
+        env = gym.make(env_id)
+        return agents.load(run, env).predict(env.reset(seed=0)[0], deterministic=True)[0].mean()
+
+    env_id = wanting(0.5, offset=100)
+    run = agents.train(tmp_path / "run", env_id, algo="grpo", steps=8192, progress=False)
+    assert mean_action() > 0.4
+    before = runs.read_curve(run)
+    wanting(-0.5, offset=0)
+    agents.train(run, resume=True, steps=32768, progress=False)
+    config, curve = runs.read_config(run), runs.read_curve(run)
+    assert mean_action() < -0.4 and curve[: len(before)] == before
+    assert -0.05 < config.kept(curve)["reward"] <= 0 and not config.never_improved(curve)
