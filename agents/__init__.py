@@ -6,7 +6,7 @@ imported, and can say what to install, without torch.
 
 from typing import TYPE_CHECKING, Any
 
-from noma_gym.checks import require
+from noma_gym.checks import check_is_ours, require
 
 if TYPE_CHECKING:
     from agents.envs import NomaVecEnv
@@ -24,6 +24,7 @@ _MODULES = {
     "load": "storage.loading",
     "train": "training",
 }
+check_is_ours("baselines")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,16 +6,18 @@ from typing import Any
 
 from agents.storage import runs
 from agents.storage.folders import given_or_new
-from noma_gym.checks import InputError, require, unknown
+from noma_gym.checks import InputError, imported, require, unknown
 from noma_gym.config import (
     Task,
     add_task_arguments,
     check_field_names,
+    check_modules,
     fields_from,
     parse_value,
     read_toml,
     split_assignment,
     task_from,
+    words_of,
 )
 
 _FLAGS = ("algo", "policy", "steps", "seed", "warm_start", "start_from", "mix", "resume")
@@ -67,31 +69,41 @@ def _hyper(texts: list[str]) -> dict[str, Any]:
     return changes
 
 
-def _base_task(start_from: str | None) -> Task | None:
+def _base_task(arguments: argparse.Namespace) -> Task | None:
     """The id of the run to start from, and those of its fields that its weights depend on."""
-    if start_from is None or start_from in runs.SHIPPED:
+    if arguments.start_from is None or arguments.start_from in runs.SHIPPED:
         return None
-    source = runs.read_config(Path(start_from))
+    source = runs.read_config(Path(arguments.start_from))
     if source.is_of_a_problem:
         return source.task
-    usual = Task(source.env).resolved()
     kept = ("spectrum", "cluster_size", "dynamics", "deadline_steps", "shield")
+    for module in arguments.imports:
+        imported(module)
+    check_modules(arguments.start_from, source.env, {}, words_of(arguments))
+    usual = Task(source.env).resolved()
     return Task(source.env, {n: source.scenario[n] for n in kept if source.scenario[n] != usual[n]})
 
 
-def run(arguments: argparse.Namespace) -> None:
-    env_id: str | None
-    if not arguments.resume:
-        task = task_from(arguments, _base_task(arguments.start_from))
-        env_id, fields = task.env_id, task.fields
-    elif arguments.out is None:
+def _given_again(arguments: argparse.Namespace) -> tuple[str | None, dict[str, Any]]:
+    """The id and the fields that the command gives to a run that it resumes."""
+    if arguments.out is None:
         raise InputError("--resume needs the run's folder: give --out.")
+    (env_id, fields), config = fields_from(arguments), runs.read_config(arguments.out)
+    if not config.is_of_a_problem:
+        check_field_names(fields)
+    for name in fields.keys() - config.scenario.keys():
+        raise unknown("field of the run:", name, config.scenario)
+    source, stored = arguments.config or str(arguments.out), config.loadable_fields()
+    check_modules(source, env_id or config.task.env_id, stored | fields, words_of(arguments))
+    return env_id, fields
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.resume:
+        env_id, fields = _given_again(arguments)
     else:
-        env_id, fields = fields_from(arguments)
-        if not (config := runs.read_config(arguments.out)).is_of_a_problem:
-            check_field_names(fields)
-        for name in fields.keys() - config.scenario.keys():
-            raise unknown("field of the run:", name, config.scenario)
+        task = task_from(arguments, _base_task(arguments))
+        env_id, fields = task.env_id, task.fields
     flags = {name: getattr(arguments, name) for name in _FLAGS}
     training, hyper = require("agents.training", "Training", "train"), _hyper(arguments.hyper)
     with given_or_new(arguments.out, "runs") as folder:

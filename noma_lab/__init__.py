@@ -3,6 +3,11 @@
 The names in ``__all__``, the command's flags and its output files are public. The modules are not.
 """
 
+from noma_gym.checks import check_is_ours
+
+check_is_ours("baselines")
+check_is_ours("agents")
+
 from noma_lab.comparing import compare
 from noma_lab.reports.result import Result
 from noma_lab.suite.playing import suite

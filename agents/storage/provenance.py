@@ -29,7 +29,9 @@ def of_file(record: TrainedOn, scenario: Scenario) -> TrainedOn:
 def points_seen(entry: dict[str, Any], scenario: Scenario) -> Array:
     """The scenario's points that were trained on, even if the file was then read another way."""
     files = {name: getattr(scenario, name) for name in FILE_FIELDS}
+    # Only these, since a stranger's record could name a function to import.
+    read_with = {name: x for name, x in entry["read_with"].items() if name in READING_FIELDS}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="noma_gym.files")  # training has shown them
-        then = make_scenario(**files, **entry["read_with"], n_users=1, area_m=scenario.area_m)
+        then = make_scenario(**files, **read_with, n_users=1, area_m=scenario.area_m)
     return scenario.survey.shared_with(then.survey, then.points)

@@ -7,7 +7,7 @@ from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
 from agents.training.recipes import changes_in
 from noma_gym.checks import InputError, as_callable, imported
-from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task, is_plain
+from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task, check_modules, is_plain
 
 
 def _loads(name: str) -> Any:
@@ -47,11 +47,14 @@ def task_again(config: RunConfig, fields: dict[str, Any]) -> Task:
     if not fields.keys() & config.file_sha256.keys() and (problems := config.file_problems()):
         raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
     in_python = config.settings.get("given_in_python", ())
+    stored_only = {name: x for name, x in config.loadable_fields().items() if name not in fields}
+    check_modules("The run", config.task.env_id, stored_only)
     for name in (x for x in config.scenario if x in (*FUNCTION_FIELDS, *in_python)):
         stored = config.scenario[name]
         if name in fields and not (isinstance(fields[name], str) and fields[name] == stored):
             continue
-        if name in in_python or (":" in str(stored) and _loads(stored) is None):
+        is_a_name = ":" in str(stored) and not config.is_of_a_problem
+        if name in in_python or (is_a_name and _loads(stored) is None):
             raise InputError(
                 f"The run's {name}, {stored}, was defined in Python. Give it again: "
                 f"agents.train(folder, resume=True, {name}=...)."

@@ -3,14 +3,7 @@
 Offers ``InputError``, the size limits, validators for fields and arrays, and a command's exit code.
 """
 
-from noma_gym.checks.errors import (
-    InputError,
-    as_callable,
-    importable_name,
-    imported,
-    require,
-    unknown,
-)
+from noma_gym.checks.errors import InputError, NamedClass, as_callable, imported, require, unknown
 from noma_gym.checks.exit_code import exit_code_of
 from noma_gym.checks.limits import (
     MAX_BATCH,
@@ -28,6 +21,7 @@ from noma_gym.checks.limits import (
     check_count,
     check_memory,
 )
+from noma_gym.checks.name_clashes import check_is_ours
 from noma_gym.checks.validators import (
     Check,
     any_text,

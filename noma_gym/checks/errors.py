@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any
 
+from noma_gym.checks.name_clashes import hidden_by_ours
+
 
 class InputError(ValueError):
     """A field, file, action or command is wrong. The message names the cause and the fix."""
@@ -34,38 +36,43 @@ def require(module: str, purpose: str, extra: str) -> ModuleType:
 
 def imported(module: str) -> ModuleType:
     """A user's module, which may be in the working directory."""
-    if os.getcwd() not in sys.path:
+    if not module or module.startswith("."):
+        raise InputError(f"{module!r} is no module's name. Write it as Python's import takes it.")
+    if module not in sys.modules and os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(f"Cannot import {module}: {error}") from error
+        raise InputError(f"Cannot import {module}: {hidden_by_ours(module) or error}") from error
 
 
-def importable_name(thing: Any) -> str | None:
-    """The ``"module:name"`` by which another process could load it, if there is one."""
-    is_found = getattr(sys.modules.get(thing.__module__), thing.__name__, None) is thing
-    return (
-        f"{thing.__module__}:{thing.__name__}"
-        if is_found and thing.__module__ != "__main__"
-        else None
-    )
+class NamedClass(str):
+    """``"module:name"``, which JSON can hold, with the class itself for this process."""
+
+    named: type
+
+    @classmethod
+    def of(cls, named: type) -> "NamedClass":
+        name = cls(f"{named.__module__}:{named.__qualname__}")
+        name.named = named
+        return name
 
 
 def as_callable(target: Callable[..., Any] | str) -> Callable[..., Any]:
     """Resolve ``"module:name"``, also from the working directory. A callable passes through."""
     if callable(target):
         return target
+    if isinstance(target, NamedClass):
+        return target.named
     module, _, name = target.partition(":")
     try:
         found: Any = imported(module)
         for part in name.split("."):
             found = getattr(found, part)
     except (AttributeError, ValueError, TypeError) as error:
-        raise InputError(
-            f"Cannot load {target!r}: {error}. Write module:function, for a module that is "
-            "installed or in the working directory."
-        ) from error
+        fix = "Write module:function, for a module that is installed or in the working directory."
+        why = hidden_by_ours(module) or f"{error}. {fix}"
+        raise InputError(f"Cannot load {target!r}: {why}") from error
     if not callable(found):
         raise InputError(f"{target!r} is not a function. Name a function or a class.")
     return found

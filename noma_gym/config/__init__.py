@@ -4,6 +4,8 @@ Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, fr
 scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
+from noma_gym.config.named_modules import check_modules
+from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.presets import (
     OUR_IDS,
     PRESETS,
@@ -52,4 +54,5 @@ from noma_gym.config.task import (
     short_name,
     split_assignment,
     task_from,
+    words_of,
 )

@@ -10,10 +10,10 @@ _HIGH_NOISE_FIGURE_DB, _ABSURD_NOISE_FIGURE_DB = 30.0, 45.0
 _LEAST_BAND_HZ = 1e3  # a narrower band is a normalised one
 
 
-def warn_of_other_units(scenario: Any) -> None:
-    s, doubts = scenario, []
-    has_path_loss = s.channel is None and s.rx_power_file is None and s.path_loss_exponent > 0
-    if has_path_loss and s.path_loss_intercept_db < _LEAST_LOSS_DB:
+def warn_of_other_units(fields: Any, uses_path_loss: bool = True) -> None:
+    """Of a ``Scenario``, or of a ``SingleCell``, which names these fields alike."""
+    s, doubts = fields, []
+    if uses_path_loss and s.path_loss_exponent > 0 and s.path_loss_intercept_db < _LEAST_LOSS_DB:
         at_1_km = s.path_loss_intercept_db + 30 * s.path_loss_exponent
         doubts.append(
             f"path_loss_intercept_db is the loss at 1 km, and {s.path_loss_intercept_db:g} dB is "

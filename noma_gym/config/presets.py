@@ -94,7 +94,8 @@ def spec_of(env_id: str) -> EnvSpec:
         error = unknown("env id", env_id, [*PRESETS, *own])
         if module or name.startswith("NomaHetNet"):
             raise error
-        raise InputError(f"{error} If a module of yours registers it, write MODULE:{name}.")
+        fix = f"write MODULE:{name}, or pass --import MODULE"
+        raise InputError(f"{error} If a module of yours registers it, {fix}.")
     if spec.additional_wrappers:
         raise InputError(
             f"{name} has additional_wrappers. Give them in your policy's wrap instead."

@@ -256,7 +256,7 @@ class Scenario:
         self._warn_of_doubts()
 
     def _warn_of_doubts(self) -> None:
-        warn_of_other_units(self)
+        warn_of_other_units(self, self.channel is None and self.rx_power_file is None)
         powers = self.survey.powers
         if self.shared and powers is not None and powers.nothing_interferes:
             warnings.warn(

@@ -16,7 +16,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from noma_gym.checks import InputError
+from noma_gym.checks import InputError, imported
+from noma_gym.config.named_modules import check_modules
 from noma_gym.config.presets import OUR_IDS, preset, spec_of
 from noma_gym.config.problem_scenario import ProblemScenario, problem_fields
 from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
@@ -82,7 +83,7 @@ class Task:
             env_id = f"{module}:{env_id}"  # the module of a user's Problem
         lines = [f"format_version = {SCENARIO_FORMAT}", f"env = {json.dumps(env_id)}"]
         if ":" not in env_id and env_id not in OUR_IDS:
-            lines.append("# Give --env MODULE:ID too, with the module that registers this id.")
+            lines.append("# Give --import MODULE too, with the module that registers this id.")
         not_set = []  # TOML has no null
         for name, value in plain_fields(scenario).items():
             if name in varied:
@@ -224,10 +225,29 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD=VALUE",
         help="change a scenario field, over --config; repeatable",
     )
+    parser.add_argument(
+        "--import",
+        dest="imports",
+        action="append",
+        default=[],
+        metavar="MODULE",
+        help="import a module that a scenario file or a run names, which runs its code; repeatable",
+    )
+
+
+def words_of(arguments: argparse.Namespace) -> list[str]:
+    """The text of each argument."""
+    values = (x if isinstance(x, list) else [x] for x in vars(arguments).values())
+    return [word for words in values for word in words if isinstance(word, str)]
 
 
 def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, Any]]:
-    """The id, if one is given, and the fields of ``--config`` and ``--set``."""
+    """The id, if one is given, and the fields of ``--config`` and ``--set``. It does ``--import``.
+
+    What the file names must pass ``check_modules`` before a scenario is made of it.
+    """
+    for module in arguments.imports:
+        imported(module)
     fields = read_toml(arguments.config) if arguments.config else {}
     if arguments.config and not fields:
         warnings.warn(
@@ -243,7 +263,9 @@ def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, An
 
 
 def task_from(arguments: argparse.Namespace, base: Task | None = None) -> Task:
+    """``base`` is a run's task, which the arguments change."""
     base, (env_id, fields) = base or Task(), fields_from(arguments)
     task = Task(env_id or base.env_id, base.fields | fields)
+    check_modules(arguments.config or "The run", task.env_id, task.fields, words_of(arguments))
     task.scenario()
     return task

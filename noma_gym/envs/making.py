@@ -14,6 +14,7 @@ import gymnasium as gym
 
 from noma_gym.checks import as_callable
 from noma_gym.config import PROBLEM, Scenario, beyond_preset, is_ours, problem_fields
+from noma_gym.envs.plain_spec import with_arrays
 
 
 def _calls_that_make() -> list[dict[str, Any]]:
@@ -32,7 +33,7 @@ def as_asked_for(fields: dict[str, Any], limit: Any = None) -> tuple[dict[str, A
     raises ``episode_steps`` here. An ``episode_steps`` that the user gave stands. A vector env is
     told its ``limit``.
     """
-    calls = _calls_that_make()
+    fields, calls = with_arrays(fields), _calls_that_make()
     if not calls or not is_ours(spec := calls[0].get("env_spec")) or spec is None:
         return fields, list(fields)
     chosen = beyond_preset(spec.id, fields)

@@ -1,34 +1,21 @@
 """The single-agent Gymnasium env."""
 
-import dataclasses
-import inspect
-import os
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError, importable_name
+from noma_gym.checks import InputError
 from noma_gym.core import REWARD_SCALE_BPS, Outcome
 from noma_gym.envs.making import as_asked_for
+from noma_gym.envs.plain_spec import WithPlainSpec
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer, render_metadata
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
 from noma_gym.hetnet.simulation import Simulator
-from noma_gym.problems import Problem
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if inspect.isclass(value) and issubclass(value, Problem):
-        return importable_name(value) or value
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
+class NomaEnv(Simulated, WithPlainSpec, SeededByGenerator, gym.Env[Array, Array]):
     """What ``gym.make`` returns, as ``env.unwrapped``.
 
     Args:
@@ -37,7 +24,6 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
     """
 
     metadata = dict(RENDER_METADATA)
-    _spec: EnvSpec | None = None
     _set_aside: Simulator | None = None  # its own, while it shows another env's episode
 
     def __init__(self, render_mode: str | None = None, **fields: Any) -> None:
@@ -48,17 +34,6 @@ class NomaEnv(Simulated, SeededByGenerator, gym.Env[Array, Array]):
         self.metadata = render_metadata(self._simulator, render_mode)
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        """Minari and others store the spec as JSON, which holds no paths or arrays."""
-        self._spec = spec and dataclasses.replace(
-            spec, kwargs={name: _plain(value) for name, value in spec.kwargs.items()}
-        )
 
     def _show(self, played: Simulator) -> None:
         """Answer for an episode that another env is playing, until this one is reset."""

@@ -13,6 +13,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.core import REWARD_SCALE_BPS, Outcome
 from noma_gym.envs.making import as_asked_for
+from noma_gym.envs.plain_spec import WithPlainSpec
 from noma_gym.envs.render_modes import RENDER_METADATA, Viewer, render_metadata
 from noma_gym.envs.simulated import SeededByGenerator, Simulated
 from noma_gym.kinds import allocates
@@ -25,7 +26,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
         raise unknown("autoreset_mode", mode, [known.value for known in AutoresetMode]) from None
 
 
-class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
+class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
     """What ``gym.make_vec`` returns. Its arrays are a single env's, with a leading axis of envs.
 
     Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed. All
@@ -54,9 +55,9 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 10**9)
         self._simulate(*as_asked_for(fields, max_episode_steps), num_envs, threads)
-        self._autoreset = _autoreset_mode(autoreset_mode)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = render_metadata(self._simulator, render_mode) | {
-            "autoreset_mode": self._autoreset
+            "autoreset_mode": self.autoreset_mode
         }
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
         self.num_envs, self._limit, self._over = num_envs, max_episode_steps, False
@@ -89,7 +90,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, n = self._simulator, self.num_envs
-        if self._over and self._autoreset == AutoresetMode.DISABLED:
+        if self._over and self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded("The episodes are over, and autoreset is disabled. Call reset().")
         if self._over:
             seen, info = self.reset()
@@ -101,7 +102,7 @@ class NomaVectorEnv(Simulated, SeededByGenerator, VectorEnv):
         info = self._info(metrics)
         if self.render_mode == "human":
             self.render()
-        if self._over and self._autoreset == AutoresetMode.SAME_STEP:
+        if self._over and self.autoreset_mode == AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(seen, object, n), "final_info": info}
             ended = simulator.outcome(slice(None))
             if allocates(simulator.scenario):

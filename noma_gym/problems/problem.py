@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 
 from noma_gym import config
-from noma_gym.checks import InputError
+from noma_gym.checks import InputError, NamedClass, as_callable
 from noma_gym.config import OUR_IDS, PROBLEM, check_problem_fields, problem_fields
 
 State: TypeAlias = dict[str, Any]
@@ -74,6 +74,10 @@ class Problem(ABC):
     def picture(self, figure: Any, state: State, result: dict[str, Any]) -> None:  # noqa: B027
         """Draw on an empty Matplotlib figure. ``result`` is empty before a step. Optional."""
 
+    def _replay_of(self, given: State) -> State:
+        """The keys of a drawn state to replace, when ``reset`` is ``given`` these."""
+        return given
+
 
 def advances(problem: Problem) -> bool:
     return type(problem).advance is not Problem.advance
@@ -119,6 +123,6 @@ def register(env_id: str, problem: type[Problem], /, **fields: Any) -> None:
     _check_fields(problem)
     check_problem_fields(problem, fields)
     before = gym.registry[env_id].kwargs.get(PROBLEM) if env_id in gym.registry else None
-    if getattr(before, "__name__", None) == problem.__name__:  # as when a notebook's cell reruns
-        del gym.registry[env_id]
-    config.register(env_id, {PROBLEM: problem} | fields)
+    if before and as_callable(before).__name__ == problem.__name__:
+        del gym.registry[env_id]  # as when a notebook's cell reruns
+    config.register(env_id, {PROBLEM: NamedClass.of(problem)} | fields)
