@@ -77,7 +77,7 @@ class ProblemSimulator(Episodes):
                     f"with no NaN. It is {given.dtype} of shape {given.shape}."
                 )
             replay[name] = given.astype(np.result_type(given, like))[()]
-        return frozen(replay)
+        return frozen(self.calls.problem._replay_of(replay))
 
     def _next_keys(self) -> None:
         self._keys = [*zip(self._seed_keys.tolist(), self._episodes.tolist(), strict=True)]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from noma_gym.checks import InputError, choice, interval, number, whole
+from noma_gym.config import warn_of_other_units
 from noma_gym.problems.problem import Problem
 
 _TINY = 1e-30
@@ -78,6 +79,11 @@ class SingleCell(Problem):
             checks[name] = kind(*limits)
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
+        warn_of_other_units(self)
+
+    def _replay_of(self, given: dict[str, Any]) -> dict[str, Any]:
+        """A drawn fade belongs to the drawn channel. One that is given is at its mean power."""
+        return ({"fade": np.ones(self.n_users)} if "channel" in given else {}) | given
 
     def draw_users(self, rng: Any, *links: int) -> dict[str, Any]:
         """A state whose ``channel`` has the shape (users, *links), the strongest user first."""

@@ -1,5 +1,6 @@
 """Plays a few first steps of a problem, to learn what its code does not state."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from noma_gym.problems.checked import PLAY, CheckedProblem, Episode, same
 from noma_gym.problems.problem import State, advances
 
 _TRIED, _COMPARED = ([(0, number) for number in range(count)] for count in (8, 64))
+_TINY, _HUGE, _ROUNDING = 1e-5, 1e5, 1e-15  # of an observation's entries
 _NOT_VECTORIZED = (
     "does not give each of several actions its own reward, though the class says vectorized. Work "
     "on the last axis, and draw alike whatever the action's shape. Or set vectorized = False."
@@ -17,17 +19,33 @@ _NOT_VECTORIZED = (
 
 def try_out(calls: CheckedProblem) -> tuple[State, bool]:
     """A result of ``play``, and whether it drew anything."""
-    rng, draws = np.random.default_rng(0), False
+    rng, draws, seen = np.random.default_rng(0), False, []
     for episode in _TRIED:
         state, actions = calls.draw(episode), calls.random_actions(rng, 3)
         result = calls.play(state, actions[0], episode, 0)
         draws |= calls.rng_was_used()
-        calls.observe(
-            calls.advance(state, result, episode, 0) if advances(calls.problem) else state
-        )
+        seen.append(calls.observe(state))
+        if advances(calls.problem):
+            seen.append(calls.observe(calls.advance(state, result, episode, 0)))
         if calls.problem.vectorized:
             _check_is_vectorized(calls, state, actions, episode)
+    _warn_of_scale(calls.problem, np.array(seen))
     return result, draws
+
+
+def _warn_of_scale(problem: Any, seen: Array) -> None:
+    """A network cannot tell tiny numbers apart, and huge ones saturate it."""
+    sizes = abs(seen).max(axis=0)
+    varies = seen.min(axis=0) < seen.max(axis=0)
+    is_rounding = sizes < _ROUNDING * sizes.max()
+    is_tiny = varies & (sizes < _TINY) & ~is_rounding
+    for entry in np.flatnonzero(is_tiny | (sizes > _HUGE))[:1]:
+        warnings.warn(
+            f"{type(problem).__name__}.observe returns numbers on a scale of {sizes[entry]:.0e}, "
+            f"as in entry {entry}, from which a neural network learns little or nothing. Bring "
+            "them near 1: take a logarithm, or divide by a usual value.",
+            stacklevel=1,
+        )
 
 
 def _check_is_vectorized(calls: CheckedProblem, state: State, actions: Array, key: Episode) -> None:

@@ -45,9 +45,11 @@ def test_torchrls_keywords_get_the_error_that_it_retries_on(name):
 @pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore")
 def test_torchrl():
-    from torchrl.envs import GymEnv
+    from torchrl.envs import GymEnv, GymWrapper
 
     assert GymEnv(f"noma_gym:{SMALL}").rollout(3).shape == (3,)
+    batch = GymWrapper(gym.make_vec(SMALL, 2, autoreset_mode="SameStep"))
+    assert batch.rollout(3).shape == (2, 3)
 
 
 @pytest.mark.parametrize("context", ["spawn", "fork"] if sys.platform == "linux" else ["spawn"])

@@ -179,3 +179,16 @@ def test_the_users_own_exception_keeps_its_traceback(cli, command, error):
     with pytest.raises(type(error)) as raised:
         cli(f"{command} --env {registered(draw=my_draw)}")
     assert raised.value is error and traceback.extract_tb(raised.tb)[-1].name == "my_draw"
+
+
+@pytest.mark.parametrize(
+    ("observe", "said"),
+    [
+        (lambda gain: 1e-12 * gain, r"scale of \de-11, as in entry 0"),
+        (lambda gain: np.r_[np.log(gain), 1e-12 * gain], "as in entry 4"),
+        (lambda gain: 1e7 * gain, r"scale of \de\+08"),
+    ],
+)
+def test_observations_that_no_network_can_read_give_a_warning(observe, said):
+    with pytest.warns(UserWarning, match=f"Changed.observe returns numbers .*{said}.*logarithm"):
+        gym.make(registered(observe=lambda _, state: observe(abs(state["channel"]) ** 2)))

@@ -9,7 +9,9 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
 from own_problems import BATTERY, IDS, RATE, WATER, Battery, WaterFilling, registered
 from reference import ROOT
 from stable_baselines3.common import env_checker
@@ -180,3 +182,34 @@ print(noma_lab.compare(RATES, episodes=3))
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "optimal" in done.stdout and "Compiling" not in done.stderr
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("gain", [np.arange(4.0), np.float32([[1, 2, 3, 4]]), 1j * np.arange(4)])
+def test_a_spec_brings_an_array_back(gain):
+    @dataclasses.dataclass(frozen=True)
+    class Local(WaterFilling):
+        gain: np.ndarray = None
+
+        def draw(self, rng):
+            return {"channel": super().draw(rng)["channel"] + self.gain.ravel()}
+
+    noma_gym.register("Local-v0", Local)
+    env = gym.make("Local-v0", gain=gain)
+    check_env(env.unwrapped, skip_render_check=True)
+    vector = gym.make_vec("Local-v0", 2, gain=gain)
+    for again in (gym.make(env.spec), gym.make_vec(vector.spec)):
+        found = again.unwrapped.scenario.gain
+        assert found.dtype == gain.dtype and np.array_equal(found, gain)
+    stored = EnvSpec.from_json(env.spec.to_json())
+    stored.kwargs["_problem"] = Local  # which no module holds
+    assert np.array_equal(gym.make(stored).unwrapped.scenario.gain, gain)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"vectorization_mode": "sync"}, {"autoreset_mode": AutoresetMode.SAME_STEP}]
+)
+def test_a_vector_envs_spec_goes_through_json(options):
+    env = gym.make_vec(WATER, 2, n_bands=3, **options)
+    again = gym.make_vec(EnvSpec.from_json(env.spec.to_json()))
+    assert np.array_equal(again.reset(seed=0)[0], env.reset(seed=0)[0])
+    assert again.autoreset_mode == env.autoreset_mode == env.metadata["autoreset_mode"]

@@ -278,3 +278,28 @@ def test_released_episodes_stay_as_they_are(name, fields):
     reward = env.step(np.sin(np.arange(env.action_space.shape[0])))[1]
     found = [len(seen), round(float(seen.sum()), 4), round(reward, 6)]
     assert found == pytest.approx(RELEASED[" ".join([name, *fields.values()])], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["Uplink", "Multicarrier", "MISO"])
+def test_a_replayed_channel_has_the_same_error_whatever_the_seed(name):
+    env = make(name, csi_error=0.1)
+    env.reset(seed=0)
+    replay = {key: simulator_of(env).states[0][key] for key in ("channel", "demand_bps")}
+    power = (abs(replay["channel"]) ** 2).reshape(6, -1).mean(axis=1)
+    for seed, fade in ((1, {}), (2, {}), (3, {"fade": np.full(6, 2.0)})):
+        env.reset(seed=seed, options=replay | fade)
+        variance = env.unwrapped.scenario.error_variance(simulator_of(env).states[0])
+        assert variance == pytest.approx(0.1 * power / fade.get("fade", 1))
+
+
+@pytest.mark.parametrize("name", ["Uplink", "Multicarrier", "MISO"])
+@pytest.mark.parametrize(
+    ("fields", "meant"),
+    [
+        ({"bandwidth_hz": 1e7, "noise_dbm_per_hz": -104}, "set noise_dbm_per_hz=-174"),
+        ({"path_loss_intercept_db": 30, "path_loss_exponent": 3}, "set path_loss_intercept_db=120"),
+    ],
+)
+def test_a_number_in_another_unit_gives_one_cells_warning(name, fields, meant):
+    with pytest.warns(UserWarning, match=meant):
+        make(name, **fields)
