@@ -1,12 +1,14 @@
 """Plays an ONNX policy, and says what our own ONNX files record. Needs no torch."""
 
 import json
+import math
 import os
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from agents.storage.fit import OWN_METHOD, check_fit
@@ -59,6 +61,7 @@ class OnnxPolicy:
         self._fixed_batch = 1 if self._flat else shape[0] if shape else None
         self.length = shape[-1] if shape else None  # a name, if any length will do
         self.discrete = "int" in output.type
+        self.action_shape: tuple[int, ...] = (-1,)  # until an env says
         note = self._session.get_modelmeta().custom_metadata_map.get(_NOTE)
         self.record = {} if note is None else _read_record(path, note)
 
@@ -89,7 +92,7 @@ class OnnxPolicy:
             actions = np.concatenate(filled)[: len(batch)]
         else:
             actions = self._run(batch)
-        return actions.reshape(seen.shape[:-1] if self.discrete else (*seen.shape[:-1], -1)), state
+        return actions.reshape((*seen.shape[:-1], *self.action_shape)), state
 
 
 def _read_record(path: Path, note: str) -> dict[str, Any]:
@@ -128,9 +131,13 @@ def load_onnx(path: Path, scenario: Scenario) -> Any:
             f"{path} reads observations of length {policy.length}, and this env's have "
             f"{seen.shape[0]}. Give its own --env and --set. {OWN_METHOD}"
         )
-    if (found := policy.predict(np.zeros(seen.shape))[0].shape) != acts.shape:
+    found = policy.predict(np.zeros(seen.shape))[0].size
+    is_another_kind = isinstance(acts, spaces.Box if policy.discrete else spaces.Discrete)
+    if found != math.prod(acts.shape) or is_another_kind:
         raise InputError(
-            f"The first output of {path} has shape {found} for one observation, and this env's "
-            f"actions are {acts}. Make the actions its first output."
+            f"The first output of {path} has {found} {'whole' if policy.discrete else 'real'} "
+            f"numbers for one observation, and this env's actions are {acts}. Make the actions its "
+            "first output."
         )
+    policy.action_shape = acts.shape
     return policy if codec is None else ThroughCompact(policy, codec)

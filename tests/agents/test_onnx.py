@@ -11,6 +11,7 @@ import onnx
 import onnxruntime
 import pytest
 from onnx import TensorProto, helper, numpy_helper
+from own_problems import Assignment, registered
 from reference import LIVE, REUSE, RUSH, SMALL
 
 import agents
@@ -142,3 +143,24 @@ def test_a_file_that_does_not_fit_is_refused_or_flagged(cli):
         play(Task(SMALL, {"sic_error": 0}), own, [0])
     with pytest.raises(InputError, match="exported for n_slots=6, n_stations=3"):
         play(Task(SMALL, {"n_small_cells": 5}), own, [0])
+
+
+@pytest.mark.parametrize(
+    ("space", "output"),
+    [
+        (gym.spaces.MultiDiscrete([3, 3]), TensorProto.INT64),
+        (gym.spaces.MultiDiscrete([3]), TensorProto.INT64),
+        (gym.spaces.Box(0.0, 2.0, (2, 2)), TensorProto.FLOAT),
+    ],
+    ids=str,
+)
+def test_a_file_plays_any_action_space_of_a_problem(tmp_path, space, output):
+    def result(self, state, action, rng):
+        return {"reward": 1.0 * np.ravel(action) @ 10 ** np.arange(action.size)}
+
+    methods = {"action_space": lambda _: space, "observe": lambda *_: [1.0], "play": result}
+    env_id = registered(Assignment, vectorized=False, **methods)
+    entries = np.array([2, 1, 0, 2])[: np.prod(space.shape)]
+    path = linear(tmp_path / "own.onnx", entries[None], ["batch", 1], output)
+    wanted = entries @ 10 ** np.arange(len(entries))
+    assert play(Task(env_id), path, range(3))[0]["reward"].tolist() == [wanted] * 3
