@@ -1,5 +1,6 @@
 """No run loses its folder to another, and a run that was given Python objects resumes."""
 
+import contextlib
 import errno
 import subprocess
 import sys
@@ -30,6 +31,29 @@ def test_a_folder_is_refused_while_another_process_writes_it_but_not_once_that_i
             assert "Another process is writing" in cli(f"{command} --out run", fails=True)
         other.kill()
     cli(f"compare --env {SMALL} --policies equal --episodes 1 --reference none --out run")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock")
+def test_a_lock_file_that_its_last_holder_removed_gives_no_second_holder(tmp_path, monkeypatch):
+    """The first holder leaves after the second has opened the file, and before it locks it."""
+    import fcntl
+
+    flock, first, folder = fcntl.flock, contextlib.ExitStack(), tmp_path / "run"
+    first.enter_context(locked(folder))
+
+    def after_the_first_has_left(*arguments):
+        monkeypatch.setattr(fcntl, "flock", flock)
+        first.close()
+        flock(*arguments)
+
+    monkeypatch.setattr(fcntl, "flock", after_the_first_has_left)
+    holders = 0
+    with contextlib.ExitStack() as held:
+        for _ in range(2):
+            with contextlib.suppress(InputError):
+                held.enter_context(locked(folder))
+                holders += 1
+    assert holders == 1
 
 
 def test_default_folders_of_one_second_differ(tmp_path):
