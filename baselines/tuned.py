@@ -41,7 +41,10 @@ _ON_LIVE: dict[str, dict[str, Any]] = {
     "max_weight": {"urgency": 15.0, "sample_fades": True},
 }
 # Fades are sampled only on a shared band, so here a margin stands for them.
-_ON_LIVE_DEDICATED = _ON_LIVE | {"max_weight": {"urgency": 15.0, "fade_margin_db": 2.0}}
+_ON_LIVE_DEDICATED: dict[str, dict[str, Any]] = {
+    "robust": _ON_LIVE["robust"],
+    "max_weight": {"urgency": 15.0, "fade_margin_db": 2.0},
+}
 _ON_RUSH: dict[str, dict[str, Any]] = {
     "uncoordinated": {"macro_level_db": -2.0},
     "wmmse": {"fade_margin_db": 1.0},
@@ -85,8 +88,8 @@ def is_congested(scenario: Scenario) -> bool:
 
 def options_for(name: str, scenario: Scenario, **given: Any) -> dict[str, Any]:
     """The defaults that suit the scenario, and over them what is ``given`` and not None."""
-    options = {"steps": _STATIC_STEPS if is_frozen(scenario) else _DYNAMIC_STEPS}
-    options |= _USUAL[name]
+    steps = _STATIC_STEPS if is_frozen(scenario) else _DYNAMIC_STEPS
+    options: dict[str, Any] = {"steps": steps} | _USUAL[name]
     if scenario.moving and scenario.queued:
         on_live = _ON_LIVE if scenario.shared else _ON_LIVE_DEDICATED
         options |= (_ON_RUSH if is_congested(scenario) else on_live).get(name, {})

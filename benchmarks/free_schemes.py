@@ -71,7 +71,7 @@ class GroupedUplink(Uplink):
 
 def pairings(users: int) -> Iterator[tuple[int, ...]]:
     """Every way to pair an even number of users, as each one's pair."""
-    for pairs in sorted(set(itertools.permutations(np.arange(users) // 2))):
+    for pairs in sorted(set(itertools.permutations([user // 2 for user in range(users)]))):
         if [*dict.fromkeys(pairs)] == [*range(users // 2)]:  # numbered as they first appear
             yield pairs
 

@@ -115,7 +115,9 @@ def call_text(
     name: str, task: Task, rows: dict[str, list[Policy]] | None, plan: Plan, **more: Any
 ) -> str:
     """The call from Python, with its defaults filled in."""
-    policies = rows and {label: group if group[1:] else group[0] for label, group in rows.items()}
+    policies = (
+        None if rows is None else {x: runs if runs[1:] else runs[0] for x, runs in rows.items()}
+    )
     options = more | {"episodes": len(plan.seeds), "seed": plan.seeds[0], "against": plan.base}
     options |= {"reference": plan.reference, "metrics": plan.own_metrics or None}
     options |= {"columns": plan.columns or None, **task.fields}

@@ -91,7 +91,7 @@ def _evolved(
     shape = np.tile(spread * np.eye(entries), (runs, 1, 1))  # from noise to a move
     values, stage = objective(starts), 12 + 2 * min(entries, 40)
     best, most = starts[values.argmax()], values.max()
-    history = []  # the best value that a strategy has tried, after each generation
+    history: list[float] = []  # the best value that a strategy has tried, after each generation
     for generation in range(1, math.ceil(8 * stage * effort) + 1):
         noise = rng.standard_normal((len(mean), tries, entries))
         moves = noise @ shape

@@ -34,7 +34,7 @@ def best_action(
     improved = partial(improved_actions, space=calls.action_space, rng=rng)
 
     unused = calls.rng_at((0, 0), PLAY, 0)
-    rewards = partial(calls.rewards, state, rng_of=lambda _: unused)
+    rewards: Objective = partial(calls.rewards, state, rng_of=lambda _: unused)
     best = ranked(rewards, first, starts)[0]
     if not calls.rng_was_used():
         found = [*improved(rewards, best, 1.0, _SETTLED), *known]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import baselines
-from noma_gym.checks import InputError
+from noma_gym.checks import MAX_CLUSTER_SIZE, InputError, check_count
 from noma_gym.config import ProblemScenario, Scenario, Task
 from noma_gym.envs import warn_of_idle_fields
 from noma_gym.kinds import allocates, kind_of
@@ -18,21 +18,26 @@ _OF_A_ROW += ["evm", "max_bps_per_hz"]
 _CHOOSE_SHARES = "optimal robust max_weight clairvoyant subgradient centralized evolution".split()
 
 
-def _freedom(name: str, scenario: Scenario) -> dict[str, Any]:
-    """Linear shares give a cluster at most twice the mean power. No optimiser is held to that.
+def _freed(name: str, scenario: Scenario, fields: dict[str, Any]) -> dict[str, Any]:
+    """A row's ``fields``, with softmax shares if linear ones would hold its optimiser back.
 
-    They do let a station send less, which only a search on a user's reward can want.
+    Those give a cluster at most twice the mean power, which binds from three clusters on. They do
+    let a station send less, which a search on a user's reward may need.
     """
-    wants_less_power = name == "evolution" and scenario.reward_function
-    is_held = allocates(scenario) and scenario.shares == "linear" and name in _CHOOSE_SHARES
-    return {"shares": "softmax"} if is_held and not wants_less_power else {}
+    if not (allocates(scenario) and scenario.shares == "linear" and name in _CHOOSE_SHARES):
+        return fields
+    size = fields.get("cluster_size", scenario.cluster_size)
+    check_count("cluster_size", size, MAX_CLUSTER_SIZE)
+    if scenario.n_users <= 2 * size or (name == "evolution" and scenario.reward_function):
+        return fields
+    return fields | {"shares": fields.get("shares", "softmax")}
 
 
 def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
     policy, fields = split_fields(policy, scenario := task.scenario())
     name, at, options = policy.partition("@") if isinstance(policy, str) else ("", "", "")
     if name in baselines._classes_for(scenario):
-        return policy, _freedom(name, scenario) | fields
+        return policy, _freed(name, scenario, fields)
     if name in (rows := baselines._rows_for(scenario)):
         player, usual = split_fields(rows[name], scenario)
         return f"{player}{at}{options}", usual | fields
@@ -43,7 +48,7 @@ def _spelt_out(task: Task, policy: Policy) -> tuple[Policy, dict[str, Any]]:
         raise kind.offers_no(f"{name}. Choose from {own}.")
     search = fair_search(scenario)
     usual = {field: x for field, x in OPPONENTS[name].items() if x != getattr(scenario, field)}
-    return search + at + options, usual | _freedom(search, scenario) | fields
+    return search + at + options, _freed(search, scenario, usual | fields)
 
 
 def fields_of(task: Task, policy: Policy) -> dict[str, Any]:
