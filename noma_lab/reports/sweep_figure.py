@@ -95,10 +95,11 @@ def _is_a_rare_event(metric: _Metric, means: Any) -> bool:
     return metric is _METRICS["outage"]
 
 
-def _lines(axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]) -> dict[str, Any]:
+def _lines(
+    axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]], policies: list[str]
+) -> dict[str, Any]:
     x = _place(axes, field, points)
     tables = [{row["policy"]: row for row in points[j]["results"]} for j in np.argsort(x)]
-    policies = [*dict.fromkeys(row["policy"] for point in points for row in point["results"])]
     x, lines = np.sort(x), {}
     found = [[with_interval(t.get(policy, {}), metric.key) for t in tables] for policy in policies]
     means, lows, highs = metric.factor * np.moveaxis(np.array(found), -1, 0)  # by policy and point
@@ -121,11 +122,14 @@ def _lines(axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]]
 def _figure(field: str, metric: _Metric, panels: dict[str, list[dict[str, Any]]]) -> Figure:
     across, down = min(len(panels), _ACROSS), math.ceil(len(panels) / _ACROSS)
     figure, lines = plotting.new_figure(across, down), dict[str, Any]()
+    # A policy has one style in all panels, even if some lack it.
+    rows = [row for points in panels.values() for point in points for row in point["results"]]
+    policies = [*dict.fromkeys(row["policy"] for row in rows)]
     for number, (title, points) in enumerate(panels.items(), 1):
         xlabel = label_of(field, points[-1]["scenario"])
         axes = plotting.new_axes(figure, xlabel, metric.label, (down, across, number))
         axes.set_title(plotting.wrapped(title), fontsize=plotting.POINTS, parse_math=False)
-        lines |= _lines(axes, field, metric, points)
+        lines |= _lines(axes, field, metric, points, policies)
     return plotting.add_legend(figure, lines)
 
 

@@ -1,5 +1,7 @@
 """A default table has the strongest fair opponents, tuned, and all with the same freedom."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from noma_gym.config import OUR_IDS, Task
 from noma_lab.evaluation.episodes import Player, play
 from noma_lab.evaluation.own_fields import fields_of
 from noma_lab.evaluation.rows import usual_policies
+from noma_lab.reports.sweep_figure import figures
 
 
 @pytest.mark.parametrize(
@@ -43,11 +46,18 @@ def test_every_default_row_can_play(task):
     assert len(names) == len({*names}) == len([Player(task, name) for name in names])
 
 
-def test_each_point_of_a_sweep_has_its_own_default_rows():
-    grid = {"dynamics": ["static", "mobile"]}
+def test_each_point_of_a_sweep_has_its_own_rows_and_each_row_one_style(tmp_path, monkeypatch):
+    monkeypatch.setattr("noma_lab.reports.folder._figures", lambda _: [])
+    grid = {"dynamics": ["static", "mobile"], "n_users": [4, 5]}
     quick = {"episodes": 1, "episode_steps": 2, "reference": None, "progress": False}
-    rows = noma_lab.sweep(SMALL, grid=grid, **quick).to_pandas()
-    assert [rows.loc[name, "dynamics"] for name in ("optimal", "robust")] == grid["dynamics"]
+    rows = noma_lab.sweep(SMALL, grid=grid, out=tmp_path, **quick).to_pandas()
+    assert [{*rows.loc[x, "dynamics"]} for x in ("optimal", "robust")] == [{"static"}, {"mobile"}]
+    points = json.loads((tmp_path / "results.json").read_text())["settings"].values()
+    static, mobile = (
+        {line.get_color() for line in axes.lines if np.isfinite(line.get_ydata()).any()}
+        for axes in figures([*points])["score_against_n_users"]().axes
+    )
+    assert len(static - mobile) == len(mobile - static) == 1
 
 
 @pytest.mark.parametrize(
