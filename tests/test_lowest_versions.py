@@ -19,15 +19,15 @@ USERS_NEED = PROJECT["dependencies"] + [
 # Between them, these call each library.
 SUBSET = [
     "tests/agents/test_folders.py",
-    "tests/agents/test_onnx.py",
-    "tests/baselines/test_dedicated_bands.py",
+    "tests/agents/test_onnx.py::test_a_run_exports_for_its_own_env",
+    "tests/baselines/test_dedicated_bands.py::test_centralized_is_close_to_the_best_known_rate",
     "tests/baselines/test_on_problems.py",
     "tests/noma_gym/compiled/test_lanes.py",
-    "tests/noma_gym/envs/test_gymnasium_conventions.py",
+    "tests/noma_gym/envs/test_envs.py",
     "tests/noma_gym/files/test_file_shapes.py",
     "tests/noma_gym/problems/test_problem_envs.py",
-    "tests/noma_lab/test_commands.py",
-    "tests/noma_lab/test_paper_figures.py",
+    "tests/noma_lab/test_commands.py::test_watch_saves_a_gif",
+    "tests/noma_lab/test_record.py",
 ]
 
 

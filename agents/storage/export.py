@@ -54,13 +54,14 @@ def _graph_of(policy: Any) -> Any:
     from onnxscript import optimizer
 
     example = torch.as_tensor(np.stack([policy.observation_space.high] * 3))
+    batch = torch.export.Dim("batch", min=2, max=2**30)  # for tracing only: the file takes any
     with _exporting():
         program = torch.onnx.export(
             _Deterministic(policy).eval(),
             (example,),
             input_names=["observations"],
             output_names=["actions"],
-            dynamic_shapes=({0: torch.export.Dim("batch")},),
+            dynamic_shapes=({0: batch},),
             dynamo=True,
             verbose=False,
             optimize=False,  # its rewrites take an added 1e-9 for zero, and drop it
