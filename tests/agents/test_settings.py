@@ -37,7 +37,7 @@ QUICK |= {"n_epochs": 2, "learning_starts": 0, "env_batches": 1, "learning_rate"
 OTHER = {
     "n_envs": 8, "episode_steps": 2, "learning_rate": 0.1, "mix_radios": False, "noise": 0.3,
     "last_noise": 0.4, "pairs": 3, "split_noise": 0.1, "smoothing_db": 9,
-    "cliff_width": 3, "env_batches": 2, "gamma": 0.5, "stats_window_size": 3, "n_steps": 3,
+    "cliff_width": 3, "env_batches": 2, "gamma": 0.5, "n_steps": 3,
     "gae_lambda": 0.1, "vf_coef": 50, "ent_coef": 0.7, "max_grad_norm": 1e-7, "use_sde": True,
     "sde_sample_freq": 1, "batch_size": 2, "n_epochs": 3, "clip_range": 1e-4,
     "clip_range_vf": 1e-4, "target_kl": 1e-12, "rms_prop_eps": 1, "buffer_size": 1,
@@ -146,7 +146,8 @@ def test_every_setting_changes_the_weights_or_says_that_it_does_not(
         ("--algo td3 --hyper policy_delay=0", "policy_delay must be"),
         ("--algo sac --hyper train_freq=0", "train_freq must be"),
         ("--algo sac --hyper target_update_interval=0", "target_update_interval must be"),
-        ("--hyper stats_window_size=-1", "stats_window_size must be"),
+        ("--hyper stats_window_size=3", "Unknown setting"),
+        ("--algo grpo --hyper gamma=0.9", "Unknown setting"),
         ("--algo sac --hyper network=dedicated_bands", "cannot be the critic"),
         ("--set dynamics=traffic --hyper network=dedicated_bands", "frozen networks"),
         ("--algo a2c --hyper n_envs=1", "Raise n_envs"),

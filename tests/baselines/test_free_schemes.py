@@ -43,3 +43,29 @@ def test_a_free_scheme_is_not_below_the_ids(access, most_users):
         for plan in (searched(problem, state), any_user_anywhere(noma, state, most_users))
     )
     assert own * 0.998 <= free <= own * 1.5
+
+
+def test_ofdma_with_demands_meets_a_solver_of_its_convex_program():
+    problem = Multicarrier(demand_bps=(2e6, 4e6))
+    state = problem.draw(np.random.default_rng(3))
+    snr, demand = 3 * abs(state["channel"]) ** 2, state["demand_bps"] / 1e6
+
+    def rates(x):  # the widths, the powers, and then the unmet demands
+        width, power = x[:36].reshape(2, 6, 3)
+        sinr = power * snr / (width + problem.evm**2 * power * snr)
+        return 5 / 3 * (width * np.log2(1 + sinr)).sum(axis=1)
+
+    def slack(x):
+        budgets = [*x[:18].reshape(6, 3).sum(axis=0), x[18:36].sum()]
+        return np.r_[1 - np.array(budgets), rates(x) + x[36:] - demand]
+
+    best = optimize.minimize(
+        lambda x: 5 * x[36:].sum() - rates(x).sum(),
+        np.r_[np.full(18, 1 / 6), np.full(18, 1 / 18), demand],
+        method="SLSQP",
+        bounds=[(1e-7, 9)] * 42,
+        constraints={"type": "ineq", "fun": slack},
+        options={"maxiter": 500},
+    )
+    found = problem.scored(state, any_user_anywhere(problem, state, 1)(None), 0, 0)["score_bps"]
+    assert found / 1e6 == pytest.approx(-best.fun, rel=1e-3)

@@ -26,14 +26,16 @@ QUIET = {"reference": None, "progress": False}
 def test_a_rows_fields_give_what_the_same_env_gives_alone():
     alone = {
         "optimal@cluster_size=1": {"cluster_size": 1},
-        "oma": {"cluster_size": 1, "shares": "softmax"},
+        "oma": {"cluster_size": 1},
         "fpa@fixed_share=0.3": {"power_split": "fixed", "fixed_share": 0.3},
         "ftpa": {"power_split": "ftpa"},
     }
     result = noma_lab.compare(ONE_CELL, list(alone), episodes=2, **QUIET)
     expected = {name: score(ONE_CELL, "optimal", 2, **fields) for name, fields in alone.items()}
     assert result.to_pandas()["score_bps"].to_dict() == pytest.approx(expected)
-    assert "oma has cluster_size=1" in " ".join(str(result).split())
+    assert "optimal@cluster_size=1 and oma have cluster_size=1 and shares=softmax" in " ".join(
+        str(result).split()
+    )
 
 
 def test_a_run_may_have_fields_too_in_compare_and_in_a_sweeps_cells(cli):

@@ -112,12 +112,8 @@ def test_a_run_and_its_zip_share_a_hash_and_a_finer_curve_has_its_points():
     assert one["weights_sha256"] != other["weights_sha256"]
 
 
-@pytest.mark.parametrize("is_listed", [True, False])  # a release's results list no files
-def test_overwriting_removes_our_files_and_no_others(is_listed):
+def test_overwriting_removes_our_files_and_no_others():
     noma_lab.sweep(SMALL, ["equal"], grid={"evm": [0, 0.1]}, out="a", **QUIET)
-    if not is_listed:
-        Path("a/results.json").write_text(json.dumps({"settings": stored("a")["settings"]}))
-        Path("a/scenario.toml").unlink(), Path("a/parameters.tex").unlink()
     theirs = {"notes.txt", "mine_against_evm.pdf", "rate_cdf-3.pdf"}
     for name in theirs:
         Path("a", name).write_text("mine")

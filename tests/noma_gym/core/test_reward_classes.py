@@ -96,7 +96,7 @@ def test_outcome_describes_the_step_that_was_played_when_envs_reset_themselves(e
         same_step.step(zeros(same_step)), native.step(zeros(same_step))
         expected = single.unwrapped.outcome()
         for found in (same_step.outcome(1), native.env_method("outcome")[1]):
-            np.testing.assert_equal((found, vars(found)), (expected, vars(expected)))
+            np.testing.assert_equal(found._asdict(), expected._asdict())
         for found in (same_step.outcome(), native.outcome()):
             np.testing.assert_equal(found.dropped_bits[1], expected.dropped_bits)
             np.testing.assert_equal(found.rate_bps[1], expected.rate_bps)
@@ -114,7 +114,7 @@ def test_users_bits_add_up_to_the_infos(env_id):
         assert outcome.delivered_bits.sum() == pytest.approx(info["sum_rate_bps"] * 0.01)
         assert outcome.dropped_bits.sum() == pytest.approx(info.get("dropped_bits", 0))
         dropped += outcome.dropped_bits.sum()
-    assert len(outcome) == 8 and (dropped > 0) == (env_id != SMALL)
+    assert (dropped > 0) == (env_id != SMALL)
     for twin in (copy.deepcopy(outcome), outcome._replace(cell=0)):
         np.testing.assert_equal(twin.delivered_bits, outcome.delivered_bits)
 

@@ -63,7 +63,8 @@ def test_any_finite_action_obeys_the_model(fields, seed, tied, size):
     seen, reward, _, _, info = env.step(size * rng.uniform(-1, 1, env.action_space.shape))
     out = env.unwrapped.outcome()
     assert seen in env.observation_space
-    assert np.isfinite([reward, *info.values()]).all() and np.isfinite(out).all()
+    assert np.isfinite([reward, *info.values()]).all() and np.isfinite(out[:-1]).all()
+    assert (out.sinr_db < np.inf).all()  # it is -inf for a user who gets no power
 
     clusters = list(members(out))
     assert sum(out.bandwidth_share[users[0]] for users in clusters) == pytest.approx(1, abs=1e-12)

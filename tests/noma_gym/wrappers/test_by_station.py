@@ -155,7 +155,8 @@ def test_standing_still_is_each_cells_best_split_at_full_power():
     env = gym.make(REUSE)
     info = turns(ByStation(env, discrete=True), move=lambda _: 3)[2][-1]
     seen, _ = env.reset(seed=0)
-    assert info == pytest.approx(env.step(baselines.make("uncoordinated", env).predict(seen)[0])[4])
+    full_power = baselines.make("uncoordinated", env, macro_level_db=0)
+    assert info == pytest.approx(env.step(full_power.predict(seen)[0])[4])
 
 
 def test_what_it_cannot_wrap_is_explained():
