@@ -33,6 +33,7 @@ nav:
       - The paper's claims: paper.md
       - Checks from outside: checks.md
       - API: api.md
+      - Changelog: changelog.md
   - Insides:
       - Architecture: architecture.md
       - Our networks: networks.md

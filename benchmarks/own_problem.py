@@ -25,6 +25,8 @@ CASES: list[tuple[str, dict[str, Any]]] = [
     ("WaterFilling", {}),
     ("WaterFilling", {"vectorized": False}),
     ("WaterFilling", {"n_bands": 32}),
+    ("MaxMin", {"n_links": 10}),
+    ("MaxMin", {"n_links": 10, "penalty": 1e6}),
     ("Assignment", {"n_users": 8}),
     ("Assignment", {"n_users": 16}),
     ("RateChoice", {}),

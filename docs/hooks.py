@@ -23,6 +23,7 @@ _SOURCES = (  # that the pages link to
     "agents/training/mix.py",
     "agents/training/recipes.toml",
     "baselines/search/ceilings.py",
+    "benchmarks/free_schemes.py",
     "benchmarks/results.mk",
     "benchmarks/sprints.py",
     "noma_gym/hetnet/slave/closed_form.py",
@@ -40,6 +41,7 @@ def _quoted_files() -> list[Path]:
 def on_files(files: Files, config: Any) -> Files:
     pages = {
         "index.md": (ROOT / "README.md").read_text(encoding="utf-8"),
+        "changelog.md": (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"),
         "tutorial.md": jupytext.writes(jupytext.read(_TUTORIAL), "md").split("---\n", 2)[2],
     }
     for path in _quoted_files():
@@ -54,9 +56,11 @@ def on_files(files: Files, config: Any) -> Files:
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     """Links are written to work in the repository. Point them at the site's pages instead."""
     name = page.file.src_uri
-    home = {"index.md": ROOT, "tutorial.md": _TUTORIAL.parent}.get(name, ROOT / "docs")
+    homes = {"index.md": ROOT, "changelog.md": ROOT, "tutorial.md": _TUTORIAL.parent}
+    home = homes.get(name, ROOT / "docs")
     places = {path: f"files/{path.name}.md" for path in _quoted_files()}
     places |= {ROOT / "README.md": "index.md", _TUTORIAL: "tutorial.md"}
+    places[ROOT / "CHANGELOG.md"] = "changelog.md"
 
     def in_site(link: re.Match[str]) -> str:
         target = (home / link[1]).resolve()

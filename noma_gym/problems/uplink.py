@@ -16,8 +16,8 @@ class Uplink(SingleCell):
     """Power control on the uplink. It has the fields of ``SingleCell`` too.
 
     The channel has the shape (users,). Each user's entry of the action sets its power, from 40 dB
-    below full power at -1 to full power at 1. With ``access="oma"`` it sets the user's part of the
-    band instead, in proportion to 1 + entry, and the user puts its full power into that part.
+    below full power at -1 to full power at 1. With ``access="oma"``, which is FDMA, it sets the
+    user's part of the band instead, in proportion to 1 + entry. That part gets its full power.
 
     Args:
         fractional_exponent: The part of a user's path loss, in dB, that the rule ``fractional``
@@ -68,7 +68,7 @@ class Uplink(SingleCell):
         return received / (1 + interference)
 
     def rules(self) -> dict[str, Any]:
-        """Under OMA, ``full_power`` divides the band equally, and there is no power control."""
+        """Under FDMA, ``full_power`` divides the band equally, and there is no power control."""
         rules = {"full_power": lambda _: np.ones(self.n_users)}
         return rules if self.access == "oma" else rules | {"fractional": self.fractional}
 
