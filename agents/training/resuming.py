@@ -6,8 +6,8 @@ from typing import Any
 from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
 from agents.training.recipes import changes_in
-from noma_gym.checks import InputError, as_callable, imported
-from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task, check_modules, is_plain
+from noma_gym.checks import InputError, as_callable
+from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task, check_modules, is_plain, spec_of
 
 
 def _loads(name: str) -> Any:
@@ -30,10 +30,9 @@ def check_same_choices(config: RunConfig, start_from: str | None, mix: bool, **f
         raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
     if mix and not config.settings.get("mix"):
         raise InputError("The run has no mix. To add one, start a new run with --from.")
-    module, _, env_id = (flags["env"] or "").rpartition(":")
-    if module:  # which a run that was started from Python does not name
-        imported(module)
-    if env_id == config.env.rpartition(":")[2]:
+    if flags["env"] and flags["env"].rpartition(":")[2] == config.env.rpartition(":")[2]:
+        if ":" in flags["env"]:  # with a module that a run started from Python does not name
+            spec_of(flags["env"])
         del flags["env"]
     for name, value in flags.items():
         if value not in (None, getattr(config, name)):

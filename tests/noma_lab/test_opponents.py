@@ -47,7 +47,7 @@ def test_every_default_row_can_play(task):
 
 
 def test_each_point_of_a_sweep_has_its_own_rows_and_each_row_one_style(tmp_path, monkeypatch):
-    monkeypatch.setattr("noma_lab.reports.folder._figures", lambda _: [])
+    monkeypatch.setattr("noma_lab.reports.folder._figures", lambda points: [{}] * 5)
     grid = {"dynamics": ["static", "mobile"], "n_users": [4, 5]}
     quick = {"episodes": 1, "episode_steps": 2, "reference": None, "progress": False}
     rows = noma_lab.sweep(SMALL, grid=grid, out=tmp_path, **quick).to_pandas()

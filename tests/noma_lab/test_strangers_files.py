@@ -96,6 +96,13 @@ def test_no_command_imports_what_only_a_run_names(cli, theirs, key):
     assert theirs.exists()
 
 
+def test_a_module_before_an_id_that_is_known_is_not_imported(cli, theirs):
+    shutil.copytree(run := ROOT / "tests/data/release_2/mlp", "run")
+    Path("s.toml").write_text(f'env = "theirs:{runs.read_config(run).env}"')
+    cli("scenario --config s.toml"), cli("train --resume --out run --config s.toml")
+    assert not theirs.exists()
+
+
 def test_a_models_record_of_its_training_points_imports_nothing(theirs):
     Path("users.csv").write_text("x,y\n" + "".join(f"{i},{i * i % 17}\n" for i in range(20)))
     entry = {"read_with": {"points": "all", "reward_function": "theirs:reward"}}
