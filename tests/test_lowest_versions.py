@@ -48,7 +48,7 @@ def test_the_lowest_versions_work(tmp_path):
     lowest = [re.sub(r">=([\d.]+)(,<[\d.]+)?", r"==\1", line) for line in USERS_NEED]
     python = tmp_path / "venv/bin/python"
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
-    tools = ["pytest", "hypothesis", "sb3-contrib"]
+    tools = ["pytest", "hypothesis", "moviepy", "sb3-contrib"]
     subprocess.run([python, "-m", "pip", "install", "--quiet", *lowest, *tools], check=True)
     subprocess.run([python, "-m", "pip", "install", "--quiet", "--no-deps", "-e", ROOT], check=True)
     of_old_libraries = ["-W", "ignore::DeprecationWarning", "-W", "ignore::FutureWarning"]
