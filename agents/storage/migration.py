@@ -1,4 +1,4 @@
-"""Brings what an earlier release stored up to date, as it is read. Nothing else looks back.
+"""Brings what an earlier release stored up to date, as it is read.
 
 A field that is newer than a model gets its default, which keeps the model's episodes.
 """

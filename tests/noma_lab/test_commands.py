@@ -270,7 +270,9 @@ def test_runs_on_a_file_are_tested_on_places_that_they_never_saw(cli):
         ("robust", "Mobile"),
         ("max_weight", "Traffic"),
         ("robust", "Live"),
-        ("max_weight@sample_fades=false@smoothing_db=0", "Live"),
+        ("max_weight@smoothing_db=0", "Live"),
+        ("wmmse", "Live"),
+        ("uncoordinated", "Live"),
     ],
 )
 def test_tune_returns_the_shipped_defaults(cli, name, env):
