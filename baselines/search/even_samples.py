@@ -103,19 +103,21 @@ def rewards_in_turn(calls: CheckedProblem, state: State, count: int, actions: Ar
     return calls.rewards(state, actions, EvenSamples(count).at, count).reshape(count, -1)
 
 
-def rewards_at_once(calls: CheckedProblem, state: State, count: int, actions: Array) -> Array:
+def rewards_at_once(
+    calls: CheckedProblem, state: State, count: int, actions: Array
+) -> Array | None:
     """The same, but quicker, by putting the samples on an axis before the actions' own.
 
-    ``play`` never promised to allow that, so check the answer against ``rewards_in_turn``.
+    ``play`` never promised to allow that. This is None if it plainly does not, and any other
+    answer must be checked against ``rewards_in_turn``.
     """
     rng, parts = EvenSamples(count), []
     with contextlib.suppress(Exception):  # whatever is wrong, the plain way will say so
         for samples in np.arange(count).reshape(-1, min(count, _AT_ONCE), 1):
             parts.append(calls.problem.play(dict(state), actions.copy(), rng.at(samples))["reward"])
             if rng.stream.was_used():  # by another law, which gave all these samples one draw
-                break
-        else:
-            rewards = np.concatenate(parts)
-            if rewards.shape == (count, len(actions)) and np.isfinite(rewards).all():
-                return rewards
-    return rewards_in_turn(calls, state, count, actions)
+                return None
+        rewards = np.concatenate(parts)
+        if rewards.shape == (count, len(actions)) and np.isfinite(rewards).all():
+            return rewards
+    return None

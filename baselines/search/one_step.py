@@ -60,14 +60,15 @@ def _mean_rewards(
     calls: CheckedProblem, state: State, samples: int, probes: Array
 ) -> dict[int, Objective]:
     """By count of samples: from the fewest that rank the ``probes`` as all do, up to all."""
-    on_all, by_sample = rewards_in_turn(calls, state, samples, probes), rewards_in_turn
-    if calls.problem.vectorized:
-        at_once = rewards_at_once(calls, state, samples, probes)
-        if np.allclose(at_once, on_all, rtol=1e-9, atol=0):
-            by_sample = rewards_at_once
+    on_all = rewards_in_turn(calls, state, samples, probes)
+    at_once = rewards_at_once(calls, state, samples, probes) if calls.problem.vectorized else None
+    broadcasts = at_once is not None and np.allclose(at_once, on_all, rtol=1e-9, atol=0)
 
     def mean_over(count: int, actions: Array) -> Array:
-        return by_sample(calls, state, count, actions).mean(axis=0)
+        rewards = rewards_at_once(calls, state, count, actions) if broadcasts else None
+        if rewards is None:
+            rewards = rewards_in_turn(calls, state, count, actions)
+        return rewards.mean(axis=0)
 
     def is_misleading(count: int) -> bool:
         ranks = _ranks(mean_over(count, probes)), _ranks(on_all.mean(axis=0))
