@@ -5,8 +5,7 @@ The names in ``__all__``, the command's flags and its output files are public. T
 
 from noma_gym.checks import check_is_ours
 
-check_is_ours("baselines")
-check_is_ours("agents")
+check_is_ours("agents")  # which checks baselines
 
 from noma_lab.comparing import compare
 from noma_lab.reports.result import Result

@@ -19,7 +19,8 @@ def migrated_config(stored: dict[str, Any], shipped: Collection[str]) -> dict[st
     """Of a run's ``config.json``. ``shipped`` names the pretrained agents."""
     if stored.get("kind") == ProblemSimulator.name:
         return stored
-    fields, settings = Task().resolved() | stored["scenario"], stored["settings"]
+    defaults = Task().resolved()
+    fields, settings = defaults | stored["scenario"], stored["settings"]
     files, past = stored["file_sha256"], stored.get("trained_on")
     if past is None and ("from" not in settings or settings["from"] in shipped):
         past = trained_on(fields, files)  # since it has no other past
@@ -29,7 +30,7 @@ def migrated_config(stored: dict[str, Any], shipped: Collection[str]) -> dict[st
         "kind": stored.get("kind") or _kind_of(fields),
         "scenario": fields,
         "trained_on": past,
-        "ranges": _with_newer_fields(ranges),
+        "ranges": _with_newer_fields(ranges, defaults),
     }
 
 
@@ -38,12 +39,13 @@ def migrated_record(stored: dict[str, Any]) -> dict[str, Any]:
     record = dict(stored)
     if stored.get("kind") == ProblemSimulator.name:
         return record
+    defaults = Task().resolved()
     if "trained_with" in stored:
-        fields = Task().resolved() | stored["trained_with"]
+        fields = defaults | stored["trained_with"]
         record["kind"] = stored.get("kind") or _kind_of(fields)
         record["trained_with"] = trained_with(record["kind"], fields)
     if stored.get("ranges"):
-        record["ranges"] = _with_newer_fields(stored["ranges"])
+        record["ranges"] = _with_newer_fields(stored["ranges"], defaults)
     return record
 
 
@@ -54,6 +56,6 @@ def _kind_of(fields: dict[str, Any]) -> str:
     return "Pairing" if fields["clustering"] == "agent" else "Subbands"
 
 
-def _with_newer_fields(ranges: Ranges) -> Ranges:
-    usual = ranges_of(Task().resolved(), {})
+def _with_newer_fields(ranges: Ranges, defaults: dict[str, Any]) -> Ranges:
+    usual = ranges_of(defaults, {})
     return {name: x for name, x in usual.items() if name not in _ANY_IF_ABSENT} | ranges
