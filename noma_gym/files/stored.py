@@ -3,12 +3,16 @@
 import contextlib
 import json
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from noma_gym.checks import MAX_MEMORY_BYTES, InputError
 from noma_gym.files.text import decode, read_bytes
+
+# Each value ends its line, and a text would end in a quote.
+_NOT_FINITE = re.compile(r"(Infinity|NaN)(?=,?\n)")
 
 
 @contextlib.contextmanager
@@ -34,7 +38,9 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, version: int, content: dict[str, Any]) -> None:
-    text = json.dumps({"format_version": version, **content}, indent=1, allow_nan=False)
+    """JSON has no word for infinity, but reads a number beyond all floats as that."""
+    text = json.dumps({"format_version": version, **content}, indent=1)
+    text = _NOT_FINITE.sub(lambda found: "null" if found[0] == "NaN" else "1e999", text)
     write_text(path, text + "\n")
 
 
