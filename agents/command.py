@@ -75,6 +75,11 @@ def _base_task(arguments: argparse.Namespace) -> Task | None:
         return None
     source = runs.read_config(Path(arguments.start_from))
     if source.is_of_a_problem:
+        for name in source.given_in_python:
+            raise InputError(
+                f"The {name} of {arguments.start_from} was given in Python. Give it again there: "
+                f"agents.train(folder, start_from=..., {name}=...)."
+            )
         return source.task
     kept = ("spectrum", "cluster_size", "dynamics", "deadline_steps", "shield")
     for module in arguments.imports:

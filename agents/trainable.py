@@ -1,20 +1,34 @@
 """How each kind of problem is learnt. Needs no torch."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from noma_gym.config import ProblemScenario, Scenario
+from gymnasium import spaces
+
+from agents.ranges import Ranges, of_a_problem, of_a_scenario
+from noma_gym.config import Scenario
 from noma_gym.core import CLOSED_FORM, radio_of
-from noma_gym.kinds import is_frozen, line_for
+from noma_gym.kinds import is_frozen, line_for, own_spaces
 from noma_gym.problems import MISO, Multicarrier, Uplink
+
+Policies: TypeAlias = dict[str, tuple[str, ...]]
+CONTINUOUS = ("ppo", "a2c", "sac", "td3", "ddpg")  # SB3's algorithms for such actions
+_BY_SPACE = {
+    spaces.Box: (*CONTINUOUS, "grpo"),
+    spaces.Discrete: ("ppo", "a2c", "dqn"),
+    spaces.MultiDiscrete: ("ppo", "a2c"),
+}
 
 
 class Training(NamedTuple):
     heading: Callable[[Scenario], str]  # of its recipes, in recipes.toml
-    policies: dict[str, tuple[str, ...]]  # that each algorithm can train, the default first
-    policy_class: str | None  # in ``agents.policies``: the "cluster" policy, which serves any size
+    policies: Callable[[Scenario], Policies]  # that each algorithm can train, the default first
+    # In ``agents.policies``: the "cluster" policy, which serves any size.
+    policy_class: Callable[[Scenario], str | None] = lambda _: None
     fixed_fields: tuple[str, ...] = ()  # that its weights depend on
     told_fields: tuple[str, ...] = ()  # that it takes as keywords
+    ranges: Callable[[Scenario], Ranges] = of_a_scenario
+    exports: bool = True  # to ONNX
 
 
 def _of_allocation(scenario: Scenario) -> str:
@@ -28,52 +42,63 @@ def _of_allocation(scenario: Scenario) -> str:
     return "dedicated" if is_the_papers and is_drawn else "measured"
 
 
-CONTINUOUS = ("ppo", "a2c", "sac", "td3", "ddpg")  # SB3's algorithms for such actions
-_ON_SLOTS = ("cluster", "mlp", "local")
+def _on_slots(scenario: Scenario) -> Policies:
+    ours = ("cluster", "mlp", "local") if scenario.shared else ("cluster", "mlp")
+    others = {"dqn": ("compact",), "gradient": ours, "grpo": ours}
+    return dict.fromkeys(CONTINUOUS, (*ours, "compact")) | others
+
+
+def _single_cell_policy(problem: Any) -> str | None:
+    """If it is one of our classes, or a subclass that observes and acts alike."""
+    methods = ("observe", "observe_users", "action_space")
+    for ours in (Uplink, Multicarrier, MISO):
+        if (
+            all(getattr(type(problem), name, None) is getattr(ours, name) for name in methods)
+            and problem.access in ours.limits["access"]
+            and getattr(problem, "precoder", None) != "raw"
+        ):
+            return f"{ours.__name__}Policy"
+    return None
+
+
+def _on_a_problem(problem: Any) -> Policies:
+    actions = own_spaces(problem)[1]
+    suited = next(algos for kind, algos in _BY_SPACE.items() if isinstance(actions, kind))
+    policies: Policies = dict.fromkeys(suited, ("mlp",))
+    if _single_cell_policy(problem):
+        policies["grpo"] = ("cluster", "mlp")
+    return policies
+
+
+_PLACING: Policies = {"ppo": ("cluster", "mlp"), "a2c": ("cluster", "mlp"), "dqn": ("mlp",)}
+_ON_SUBBANDS: Policies = dict.fromkeys(CONTINUOUS, ("mlp",))
+_ON_SUBBANDS |= dict.fromkeys(("gradient", "grpo"), ("cluster", "mlp"))
+_PAIRING: Policies = dict.fromkeys(("ppo", "a2c", "dqn"), ("mlp",))
 TRAINING = {
     "allocation": Training(
         _of_allocation,
-        dict.fromkeys(CONTINUOUS, (*_ON_SLOTS, "compact"))
-        | {"dqn": ("compact",), "gradient": _ON_SLOTS, "grpo": _ON_SLOTS},
-        "ClusterPolicy",
-        ("spectrum", "cluster_size", "dynamics", "shares"),
+        _on_slots,
+        lambda _: "ClusterPolicy",
+        fixed_fields=("spectrum", "cluster_size", "dynamics", "shares"),
     ),
-    "Clustering": Training(
-        lambda _: "placing",
-        {"ppo": ("cluster", "mlp"), "a2c": ("cluster", "mlp"), "dqn": ("mlp",)},
-        "PlacingPolicy",
-    ),
+    "Clustering": Training(lambda _: "placing", lambda _: _PLACING, lambda _: "PlacingPolicy"),
     "Subbands": Training(
         lambda _: "subbands",
-        dict.fromkeys(CONTINUOUS, ("mlp",))
-        | dict.fromkeys(("gradient", "grpo"), ("cluster", "mlp")),
-        "SubbandPolicy",
+        lambda _: _ON_SUBBANDS,
+        lambda _: "SubbandPolicy",
         told_fields=("n_subbands",),
     ),
-    "Pairing": Training(lambda _: "pairing", dict.fromkeys(("ppo", "a2c", "dqn"), ("mlp",)), None),
+    "Pairing": Training(lambda _: "pairing", lambda _: _PAIRING),
     "Problem": Training(
         lambda _: "problem",
-        dict.fromkeys((*CONTINUOUS, "dqn", "grpo", "gradient"), ("mlp",)),
-        None,
+        _on_a_problem,
+        _single_cell_policy,
+        told_fields=("n_users", "access"),
+        ranges=of_a_problem,
+        exports=False,
     ),
 }
-_SINGLE_CELL_POLICIES = TRAINING["Problem"].policies | {"grpo": ("cluster", "mlp")}
-
-
-def _has_the_spaces_of(ours: Any, problem: Any) -> bool:
-    """Whether it is that class of ours, or a subclass that observes and acts alike."""
-    methods = ("observe", "observe_users", "action_space")
-    return (
-        all(getattr(type(problem), name, None) is getattr(ours, name) for name in methods)
-        and problem.access in ours.limits["access"]
-        and getattr(problem, "precoder", None) != "raw"
-    )
 
 
 def training_of(scenario: Scenario) -> Training:
-    training = line_for(scenario, TRAINING, "training")
-    for ours in (Uplink, Multicarrier, MISO):
-        if isinstance(scenario, ProblemScenario) and _has_the_spaces_of(ours, scenario.problem):
-            policy_class, told = f"{ours.__name__}Policy", ("n_users", "access")
-            return Training(training.heading, _SINGLE_CELL_POLICIES, policy_class, (), told)
-    return training
+    return line_for(scenario, TRAINING, "training")

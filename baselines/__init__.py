@@ -1,7 +1,8 @@
 """Analytical policies with Stable-Baselines3's ``predict``. Only ``__all__`` is public."""
 
 import inspect
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from baselines.bound import UpperBound, upper_bound
 from baselines.centralized import Centralized
@@ -15,7 +16,7 @@ from baselines.simple import Equal, Proportional, Random
 from baselines.subbands import FOR_PAIRING, ON_SUBBANDS
 from baselines.subgradient import Subgradient
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import ProblemScenario, Scenario, plain_fields
+from noma_gym.config import Scenario, problem_fields
 from noma_gym.envs import check_unwrapped_spaces, scenario_of, simulator_of
 from noma_gym.kinds import kind_of
 
@@ -35,37 +36,35 @@ _ALLOCATORS: dict[str, Any] = {
     "evolution": Evolution,
 }
 _PLACERS = {"rank": Rank, "isolate": Isolate, "search": Search}
-_BY_KIND: dict[str, dict[str, Any]] = {
-    "allocation": _ALLOCATORS,
-    "Clustering": _PLACERS,
-    "Subbands": ON_SUBBANDS | {"evolution": Evolution},
-    "Pairing": FOR_PAIRING,
+_ON_SUBBANDS = ON_SUBBANDS | {"evolution": Evolution}
+_HOME = dict.fromkeys(_ALLOCATORS, "allocation") | dict.fromkeys(_PLACERS, "Clustering")
+_HOME |= {name: "Subbands" for name in _ON_SUBBANDS if name not in _HOME}
+_HOME |= {name: "Pairing" for name in FOR_PAIRING if name not in _HOME}
+
+
+class _OfAKind(NamedTuple):
+    classes: Callable[[Scenario], dict[str, Any]] = lambda _: {}
+    rows: Callable[[Scenario], dict[str, str]] = lambda _: {}  # of compare, with their own fields
+
+
+_BY_KIND = {
+    "allocation": _OfAKind(lambda _: _ALLOCATORS),
+    "Clustering": _OfAKind(lambda _: _PLACERS),
+    "Subbands": _OfAKind(lambda _: _ON_SUBBANDS),
+    "Pairing": _OfAKind(lambda _: FOR_PAIRING),
+    "Problem": _OfAKind(policies_of, rows_of),
 }
 
-
-def _reads_its_env(name: str, scenario: Scenario) -> bool:
-    found = _classes_for(scenario).get(name, Random)
-    if isinstance(scenario, ProblemScenario):
-        return found is not Random
-    return found in (Clairvoyant, Evolution)
+NAMES = ("random", *_HOME)
+"""The names that ``make`` takes."""
 
 
 def _classes_for(scenario: Scenario) -> dict[str, Any]:
-    if isinstance(scenario, ProblemScenario):
-        return {"random": Random} | policies_of(scenario.problem)
-    return {"random": Random} | _BY_KIND.get(kind_of(scenario).name, {})
+    return {"random": Random} | _BY_KIND.get(kind_of(scenario).name, _OfAKind()).classes(scenario)
 
 
 def _rows_for(scenario: Scenario) -> dict[str, str]:
-    return rows_of(scenario.problem) if isinstance(scenario, ProblemScenario) else {}
-
-
-def _names() -> tuple[str, ...]:
-    return ("random", *dict.fromkeys(name for classes in _BY_KIND.values() for name in classes))
-
-
-NAMES = _names()
-"""The names that ``make`` takes."""
+    return _BY_KIND.get(kind_of(scenario).name, _OfAKind()).rows(scenario)
 
 
 def make(name: str, env: Any, **options: Any) -> Any:
@@ -94,22 +93,20 @@ def make(name: str, env: Any, **options: Any) -> Any:
             f"{name} is a row of compare, with an env of its own. Here, make {policy} on an env "
             f"with {' and '.join(settings)}."
         )
-    if name not in classes and isinstance(scenario, ProblemScenario):
-        why = "With advance, the search sees one step. Use greedy. " if name == "optimal" else ""
-        raise InputError(f"This Problem has no {name}. {why}Choose from {', '.join(classes)}.")
-    if name not in (*_names(), *classes):
-        raise unknown("baseline", name, _names())
+    if name not in (*NAMES, *classes):
+        raise unknown("baseline", name, classes)
     check_unwrapped_spaces(env, name)
+    if name == "optimal" and name not in classes and "greedy" in classes:
+        raise InputError("With advance, the search sees only one step. Use greedy.")
     if name not in classes:
-        home = next(kind for kind, theirs in _BY_KIND.items() if name in theirs)
-        raise InputError(f"{name} is for the {home} id. Here, choose from {', '.join(classes)}.")
+        choices = ", ".join(classes)
+        raise InputError(f"{name} is for the {_HOME[name]} id. Here, choose from {choices}.")
     parameters = inspect.signature(classes[name]).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in options:
+        if option in problem_fields(scenario) and option not in known:
+            raise InputError(f"{option} is a field. Give it to gym.make.")
         if option not in known:
-            fields = plain_fields(scenario) if isinstance(scenario, ProblemScenario) else ()
-            if option in fields:
-                raise InputError(f"{option} is a field. Give it to gym.make.")
-            raise unknown(f"option of {name}:", option, [*known, *fields])
-    privileged = [simulator_of(env)] if _reads_its_env(name, scenario) else []
+            raise unknown(f"option of {name}:", option, [*known, *problem_fields(scenario)])
+    privileged = [simulator_of(env)] if classes[name].reads_its_env else []
     return classes[name](scenario, *privileged, **options)

@@ -35,7 +35,7 @@ from noma_gym.hetnet.optimiser import (
     problem_of,
 )
 from noma_gym.hetnet.slave import BANDWIDTH, TOTAL_RATE, TOTAL_SCORE, Allocation, Clusters
-from noma_gym.kinds import is_frozen
+from noma_gym.kinds import allocates, is_frozen
 
 _TOLERANCE = 1e-3  # of the score, shared out among the clusters' searches
 _MOST_BOXES = 200_000  # past this, the open boxes are bounded as they stand
@@ -132,12 +132,11 @@ def upper_bound(observation: ArrayLike, env: Any) -> UpperBound:
     """
     scenario = scenario_of(env)
     check_unwrapped_spaces(env, "upper_bound")
-    if not isinstance(scenario, Scenario):
+    if not (allocates(scenario) and is_frozen(scenario) and scenario.objective == "sum_rate"):
         raise InputError(
-            "upper_bound is for the paper's model. On a Problem, judge against its search."
+            "upper_bound is for the paper's model, and a frozen network's sum rate. On another "
+            "env, judge against its search."
         )
-    if not is_frozen(scenario) or scenario.objective != "sum_rate":
-        raise InputError("The upper bound is on a frozen network's sum rate. Use such an env.")
     for name in ("evm", "max_bps_per_hz", "power_split"):
         if (value := getattr(scenario, name)) != getattr(Scenario, name):
             raise InputError(

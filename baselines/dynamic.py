@@ -125,6 +125,8 @@ class Clairvoyant(Baseline):
     That is ``max_weight`` where there are both queues and stale reports, and else ``optimal``.
     """
 
+    reads_its_env = True
+
     def __init__(
         self, scenario: Scenario, simulator: Simulator, *, steps: int | None = None
     ) -> None:

@@ -16,6 +16,8 @@ _MOST_FOR_A_FULL_COVARIANCE = 24  # entries. With more, the tries are too few to
 class Evolution(Baseline):
     """It tries actions on the live env with ``rewards_of``, starting from the equal split."""
 
+    reads_its_env = True
+
     def __init__(
         self, scenario: Scenario, simulator: Simulator, *, tries: int = 10_000, spread: float = 0.2
     ) -> None:

@@ -1,7 +1,7 @@
 """Policies for a user's ``Problem``: its own rules, and the search that needs only ``play``."""
 
 import re
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from noma_gym.problems import ProblemSimulator, State, advances, same
 
 class FromTheState(Baseline):
     """It reads its env's state, once the observation shows that this is the env that it plays."""
+
+    reads_its_env = True
 
     def __init__(self, scenario: Any, simulator: ProblemSimulator) -> None:
         super().__init__(scenario)
@@ -30,15 +32,14 @@ class FromTheState(Baseline):
         raise NotImplementedError
 
 
-class Rule(FromTheState):
-    one_shot = False
+def _rule(name: str, function: Callable[[State], Any]) -> type[FromTheState]:
+    class Rule(FromTheState):
+        one_shot = False
 
-    def __init__(self, name: str, scenario: Any, simulator: ProblemSimulator) -> None:
-        super().__init__(scenario, simulator)
-        self._name, self._rule = name, scenario.problem.rules()[name]
+        def decide(self, state: State) -> Array:
+            return self._calls.action_of(name, function, state)
 
-    def decide(self, state: State) -> Array:
-        return self._calls.action_of(self._name, self._rule, state)
+    return Rule
 
 
 class Search(FromTheState):
@@ -82,7 +83,7 @@ def policies_of(problem: Any) -> dict[str, Any]:
             )
         if name == search_of(problem):
             raise InputError(f"{title} has {name!r}, which is the name of our search. Rename it.")
-    own = {name: partial(Rule, name) for name in rules}
+    own = {name: _rule(name, function) for name, function in rules.items()}
     return dict.fromkeys((search_of(problem), "greedy"), Search) | own
 
 

@@ -19,7 +19,7 @@ from agents.training.mix import RADIOS, other_radio
 from noma_gym.config import Task
 from noma_gym.world import hotspots, streets
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.scoring import scoring_of
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.reports.terminal import aligned
 
 REUSE = Task("NomaHetNet-Reuse-v0", {"shield": True, "episode_steps": 1})
@@ -106,7 +106,7 @@ def against_doing_nothing() -> None:
         own = config.task.changed(
             episode_steps=1 if config.scenario["dynamics"] == "static" else 20
         )
-        nothing = scoring_of(own.scenario()).nothing
+        nothing = scoring_of(own).nothing
         for task in filter(None, (changed(own, **fields) for fields in SCENARIOS.values())):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")

@@ -19,7 +19,7 @@ from noma_gym.config import Task
 from noma_gym.core import REWARD_SCALE_BPS
 from noma_gym.files import read_json
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
+from noma_lab.reports.folder import RESULTS_FORMAT
 from noma_lab.reports.plotting import log_scale, save
 
 COLOURS = {"ppo": "C0", "grpo": "C3", "gradient": "C2"}
@@ -32,7 +32,7 @@ def draw(axes: Axes, result: dict[str, Any]) -> None:
     drawn = set()
     for row in (row for row in result["results"] if Path(row["details"]["sources"][0]).is_dir()):
         config, passed = runs.read_config(Path(row["details"]["sources"][0])), []
-        if config.settings.get("mix"):
+        if config.settings.mix:
             continue
         for seed, curve in enumerate(row["details"]["curves"]):
             seconds, score = np.array([(p["seconds"], p["reward"] * MBPS) for p in curve[1:]]).T

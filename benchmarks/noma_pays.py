@@ -45,7 +45,7 @@ def played(row: str, radio: str, size: int, sic_error: float) -> tuple[np.ndarra
     """Each episode's score, and the 5th percentile of the users' mean rates, in Mbit/s."""
     task, search, episodes, _ = ROWS[row]
     task = task.changed(**RADIOS[radio], cluster_size=size, sic_error=sic_error)
-    metrics, rates = play(task, search, seeds_for_testing(0, episodes))
+    metrics, rates, *_ = play(task, search, seeds_for_testing(0, episodes))
     return metrics["score_bps"] / 1e6, float(np.quantile(rates, 0.05)) / 1e6
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from baselines.tuned import options_for
 from noma_gym.config import Task
 from noma_gym.files import read_json
-from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
+from noma_lab.reports.folder import RESULTS_FORMAT
 from noma_lab.reports.plotting import log_scale, save
 
 TITLES = {"Reuse-shield": "Reuse, with the shield", "Rush": "Rush"}

@@ -15,7 +15,7 @@ from noma_gym.config import Task
 def _name(config: runs.RunConfig) -> str:
     if config.policy == "local":
         return "pretrained-local"
-    if config.settings.get("memory"):
+    if config.settings.memory:
         return "pretrained-memory"
     shared = config.scenario.get("spectrum") == "shared" and config.scenario["n_subbands"] is None
     return "pretrained-ppo" if shared and config.algo == "ppo" else "pretrained"
@@ -31,11 +31,11 @@ def ship(root: Path) -> None:
         plain = config.scenario == of_the_id.resolved()
         has_no_other = training_of(of_the_id.scenario()).policy_class is None
         is_ours = config.policy in ("cluster", "local") or has_no_other
-        if plain and is_ours and not runs.progress_note(path.parent):
+        if plain and is_ours and not config.progress_note(runs.read_curve(path.parent)):
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = config.kept(runs.read_curve(path.parent))["reward"]
             own = (
-                sum(bool(config.settings.get(x)) for x in ("mix", "mix_radios")),
+                bool(config.settings.mix) + bool(config.settings.mix_radios),
                 reward,
                 path.parent,
             )

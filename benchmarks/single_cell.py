@@ -20,8 +20,8 @@ from benchmarks.own_problem import pendulum_step_s
 from noma_gym.config import Task, seeds_for_testing, seeds_for_validation
 from noma_gym.envs import simulator_of
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.policies import make_policy
-from noma_lab.evaluation.rows import usual_policies
+from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.rows import resolve
 from tests import single_cell_answers as answers
 
 SIZES: dict[str, list[dict[str, Any]]] = {
@@ -82,7 +82,7 @@ def policies() -> None:
     variants = {"MISO-raw": {"precoder": "raw"}, "MISO-rsma": {"access": "rsma"}}
     for name in [*SIZES, *variants]:
         task = Task(f"NomaHetNet-{name.split('-')[0]}-v0", variants.get(name, {}))
-        rows: dict[str, Any] = {x: x for x in usual_policies(task) if name not in variants}
+        rows: dict[str, Any] = {x: x for x in scoring_of(task).usual() if name not in variants}
         rows["PPO"] = sorted(glob.glob(f"results/stock/{name}/PPO-*.zip"))
         for algo in ("ppo-long", "td3", "td3-long", "grpo", "grpo-long"):
             rows[algo] = sorted(glob.glob(f"results/runs/{name}-{algo}-?"))
@@ -101,7 +101,7 @@ def policies() -> None:
 
 def pendulum_steps(name: str, policy: str, fields: dict[str, Any], states: int) -> str:
     env, steps = answers.make(name, **fields), []
-    player = make_policy(policy, env)
+    player = resolve(policy, Task(f"NomaHetNet-{name}-v0", fields)).load(env)(env)
     for seed in seeds_for_testing(0, states):
         seen, began = env.reset(seed=seed)[0], time.perf_counter()
         player.predict(seen, deterministic=True)

@@ -21,7 +21,7 @@ from noma_gym.config import REAL_RADIO, Task, seeds_for_testing
 from noma_gym.core import LN2
 from noma_gym.envs import simulator_of
 from noma_gym.subbands import below, by_subband
-from noma_lab.evaluation.policies import make_policy
+from noma_lab.evaluation.rows import resolve
 from noma_lab.evaluation.statistics import half_width_of_mean
 
 SIZES, PLANNED_CAPS = (2, 3), (7.4, 5.0, 3.7)
@@ -65,7 +65,7 @@ def rescored(task: Task, name: str, episodes: int) -> dict[str, np.ndarray]:
     """The same for an episode in time."""
     env = task.make_vec(episodes)
     seen, s = env.reset(seed=seeds_for_testing(0, episodes))[0], env.scenario
-    policy, simulator = make_policy(name, env), simulator_of(env)
+    policy, simulator = resolve(name, task).load(env)(env), simulator_of(env)
     steps = []
     for _ in range(s.episode_steps):
         seen, *_, info = env.step(policy.predict(seen)[0])

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from noma_gym.checks import InputError
-from noma_gym.config import ProblemScenario, Scenario
+from noma_gym.config import Scenario
 from noma_gym.core import Episodes
 from noma_gym.hetnet.observation import split_entries
 from noma_gym.hetnet.placing import PlacingSimulator, SearchingSimulator
 from noma_gym.hetnet.simulation import Simulator
-from noma_gym.problems import ProblemSimulator, advances
+from noma_gym.problems import ProblemSimulator
 from noma_gym.subbands import Pairing, PowerControl
-from noma_gym.world import parts_of
 
 Line = TypeVar("Line")
 # A scenario's kind is the first that it poses.
@@ -48,10 +47,11 @@ def own_spaces(scenario: Scenario) -> tuple[Any, Any]:
 
 
 def is_frozen(scenario: Scenario) -> bool:
-    """Whether every step of an episode poses the same problem."""
-    if isinstance(scenario, ProblemScenario):
-        return not advances(scenario.problem)
-    return kind_of(scenario).repeats_itself and not parts_of(scenario)
+    return kind_of(scenario).is_frozen(scenario)
+
+
+def has_shield(scenario: Scenario) -> bool:
+    return kind_of(scenario).has_shield(scenario)
 
 
 def allocates(scenario: Scenario) -> bool:

@@ -1,73 +1,46 @@
-"""One table before it is played, and its result afterwards."""
+"""One table before it is played: its task, its rows and the ends of its headroom."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from agents.storage import runs
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import ProblemScenario, Scenario, Task
-from noma_gym.core import REWARD_SCALE_BPS
-from noma_gym.kinds import is_frozen, make_simulator
-from noma_lab.evaluation import models
-from noma_lab.evaluation import policies as naming
-from noma_lab.evaluation.episodes import Evaluation
-from noma_lab.evaluation.held_back import on_unseen_points, points_caption
-from noma_lab.evaluation.own_fields import fields_of
+from noma_gym.config import Scenario, Task, problem_fields, seeds_for_testing
+from noma_lab.evaluation.held_back import on_unseen_points
+from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import Policy
-from noma_lab.evaluation.side_by_side import Entry, comparison, references
+from noma_lab.evaluation.rows import Rows, resolver, rows_of
 from noma_lab.evaluation.tally import OwnMetrics
-from noma_lab.reports.columns import NOT_A_PROBLEMS, TAKEN, checked_columns, has_no_score
-
-_AS_ON_OUR_IDS = ("score_bps", "sum_rate_bps", "spectral_efficiency")
+from noma_lab.reports.columns import COLUMNS, NOT_A_PROBLEMS, TAKEN
 
 
-def _base_of_gains(against: str | None, rows: dict[str, list[Policy]]) -> str:
-    if against is None or against in rows:
-        return next(iter(rows)) if against is None else against
+class Request(NamedTuple):
+    """What ``compare`` and ``sweep`` ask of each table."""
+
+    policies: Any
+    episodes: Any = None
+    seed: int = 0
+    against: str | None = None
+    reference: str | None = "auto"
+    metrics: OwnMetrics | None = None
+    columns: Sequence[str] | None = None
+
+    def on(self, task: Task) -> "Request":
+        """With the task's usual number of episodes, unless it has its own."""
+        if self.episodes is None:
+            return self._replace(episodes=scoring_of(task).episodes())
+        return self
+
+
+def _base_of_gains(against: str | None, rows: Rows) -> str:
+    if against is None:
+        return next(iter(rows))
+    if against in rows:
+        return against
     for label, group in rows.items():
-        if against in group:
+        if against in (policy.name for policy in group):
             return label
     raise unknown("policy for --against:", against, rows)
-
-
-def _run_folder(task: Task, policy: Policy) -> Path | None:
-    run = naming.bare(policy)
-    if run not in runs.SHIPPED and not naming.is_run(run):
-        return None
-    shield = fields_of(task, policy).get("shield", task.scenario().shield)
-    return runs.folder_of(str(run), task.env_id, shield)
-
-
-def _model(policy: Policy, folder: Path | None, played: Evaluation) -> dict[str, Any] | None:
-    if naming.is_model(file := naming.bare(policy), ".onnx"):
-        return models.of_an_onnx_file(path := Path(str(file)), naming.record_in(path))
-    return models.of_a_run(folder) if folder else played.model
-
-
-def _entries(
-    task: Task, rows: dict[str, list[Policy]], played: dict[Policy, Evaluation]
-) -> list[Entry]:
-    entries = []
-    for label, group in rows.items():
-        if done := [policy for policy in group if policy in played]:
-            if done != group:
-                label += f" ({len(done)} of {len(group)} runs)"
-            evaluations = [played[policy] for policy in done]
-            folders = [_run_folder(task, policy) for policy in done]
-            curves = [runs.read_curve(folder) for folder in folders if folder]
-            sources, records = [*map(str, done)], [*map(_model, done, folders, evaluations)]
-            fields, stuck = fields_of(task, done[0]), sum(map(naming.never_improved, done))
-            entries.append(Entry(label, sources, evaluations, curves, records, fields, stuck))
-    return entries
-
-
-def _rewards_are_scores(played: Evaluation) -> bool:
-    """As on our own problems, but perhaps not on a subclass of one."""
-    score = np.array(played.episodes.get("score_bps", np.nan))
-    return np.allclose(score / REWARD_SCALE_BPS, played.episodes["reward"], 1e-9, 1e-15)
 
 
 def _checked_metrics(metrics: Any) -> OwnMetrics:
@@ -83,76 +56,60 @@ def _checked_metrics(metrics: Any) -> OwnMetrics:
     return dict(metrics or {})
 
 
-class Plan:
-    """Its rows, and the policies at the ends of its headroom.
+def _checked_columns(given: Any, known: list[str]) -> list[str]:
+    names = [given] if isinstance(given, str) else given
+    if names is not None and not (isinstance(names, Sequence) and names):
+        raise InputError('Give columns as a list of names, such as ["sum_rate_bps", "outage"].')
+    for name in names or ():
+        if name not in known:
+            raise unknown("column", name, known)
+    return [*dict.fromkeys(names or ())]
 
-    A row without policies is for runs that are yet to be trained.
-    """
+
+class Plan:
+    """Making one refuses all that can be refused without playing."""
 
     swept: dict[str, str] | None = None  # in a sweep, the point's values as they were written
 
-    def __init__(
-        self,
-        task: Task,
-        rows: dict[str, list[Policy]],
-        seeds: range,
-        against: str | None,
-        reference: str | None,
-        metrics: OwnMetrics | None,
-        columns: Any,
-    ) -> None:
-        self.rows, self.seeds, self.own_metrics = rows, seeds, _checked_metrics(metrics)
-        self.base, self.reference = _base_of_gains(against, rows), reference
-        self.yardsticks: dict[str, list[Policy]] = {
-            name: rows.get(name, [name]) if name == reference else [name]
-            for name in references(task, reference)
-        }
-        self.task = on_unseen_points(task, self.everyone(), trains=not all(rows.values()))
-        self.problem = self._of_its_problem()
-        self.own_columns = [*self.problem.get("numbers", ()), *self.own_metrics]
-        self.columns = checked_columns(columns, self.own_columns)
+    def __init__(self, task: Task, request: Request, to_train: Rows | None = None) -> None:
+        scoring, resolve = scoring_of(task), resolver(task)
+        policies = scoring.usual() if request.policies is None else request.policies
+        self.rows = rows_of(policies, resolve)
+        for label in self.rows.keys() & (to_train or {}).keys():
+            raise InputError(f"{label} labels both a policy and an algorithm. Rename the policy.")
+        self.rows |= to_train or {}
+        self.base = _base_of_gains(request.against, self.rows)
+        self.seeds = seeds_for_testing(request.seed, request.on(task).episodes)
+
+        if not isinstance(top := request.reference, str | None):
+            raise InputError("reference is a name. Put a model among the policies, by its label.")
+        self.reference = scoring.reference() if top == "auto" else top or "none"
+        self.ends: list[list[Policy]] = []  # the policies at 0% and at 100% of the headroom
+        if self.reference != "none":
+            best = self.rows.get(self.reference) if top != "auto" else None
+            self.ends = [[resolve(scoring.nothing)], best or [resolve(self.reference)]]
+
+        self.task = on_unseen_points(task, self.everyone())
+        if self.task is not task:
+            for policy in self.everyone():
+                policy.task = policy.task.changed(points="test") if policy.fields else self.task
+        self.scoring, self.metrics = scoring_of(self.task), _checked_metrics(request.metrics)
+        self.problem = scoring.describe([self.task, *(x.task for x in self.everyone() if x.fields)])
+        known = [*self._checked_numbers(), *self.metrics, *COLUMNS]
+        self.columns = _checked_columns(request.columns, known)
+        known += problem_fields(task.scenario())
+        for name in scoring.labels().keys() - known:
+            warnings.warn(str(unknown("result or field in labels:", name, known)), stacklevel=1)
 
     def everyone(self) -> list[Policy]:
-        groups = [*self.rows.values(), *self.yardsticks.values()]
-        return list(dict.fromkeys(policy for group in groups for policy in group))
+        return [*dict.fromkeys(x for group in (*self.rows.values(), *self.ends) for x in group)]
 
-    def result(self, played: dict[Policy, Evaluation]) -> dict[str, Any] | None:
-        """Of the policies that finished; None if no row has one."""
-        task, every = self.task, self.yardsticks | self.rows
-        if not (entries := _entries(task, self.rows, played)):
-            return None
-        unfinished = [label for label, group in every.items() if {*group} - played.keys()]
-        ends = [] if {*unfinished} & {*self.yardsticks} else _entries(task, self.yardsticks, played)
-        base = entries[0].label if self.base in unfinished else self.base
-        files, problem = points_caption(task, self.everyone()), self.problem
-        if problem and all(map(_rewards_are_scores, played.values())):
-            numbers = [name for name in problem["numbers"] if name not in _AS_ON_OUR_IDS]
-            problem = problem | {"numbers": numbers, "has_score": True}
-        names = [*problem.get("numbers", ()), *self.own_metrics]
-        by_reward = has_no_score({"problem": problem})
-        found = comparison(task, self.seeds, entries, ends, base, files, names, by_reward)
-        found |= {name: x for name, x in (("problem", problem), ("columns", self.columns)) if x}
-        found["unfinished"] = unfinished
-        return found if self.swept is None else found | {"swept": self.swept}
-
-    def _of_its_problem(self) -> dict[str, Any]:
-        """What the results say of a user's ``Problem``, whose numbers may differ by row."""
-        if not isinstance(scenario := self.task.scenario(), ProblemScenario):
-            return {}
-        rows = [
-            self.task.changed(**own) for x in self.everyone() if (own := fields_of(self.task, x))
-        ]
-        simulators = [make_simulator(task.scenario()) for task in (self.task, *rows)]
-        numbers = [*dict.fromkeys(name for x in simulators for name in x.metric_names)]
-        taken = {*NOT_A_PROBLEMS, *self.own_metrics}
-        taken |= {x + end for x in (*taken, *numbers, *TAKEN) for end in ("_low", "_high")}
+    def _checked_numbers(self) -> list[str]:
+        """Those that a user's ``Problem`` returns."""
+        numbers, taken = self.problem.get("numbers", []), {*NOT_A_PROBLEMS, *self.metrics}
+        taken |= {name + end for name in (*taken, *numbers, *TAKEN) for end in ("_low", "_high")}
         for name in taken & {*numbers}:
-            raise simulators[0].calls.fault(
-                "play", f"returns {name!r}, a column's name. Rename it."
+            raise InputError(
+                f"{self.problem['class']}.play returns {name!r}, a column's name. Rename it."
             )
-        return {
-            "class": type(scenario.problem).__name__,
-            "numbers": numbers,
-            "draws_hidden": any(x.draws_hidden for x in simulators),
-            "advances": not is_frozen(self.task.scenario()),
-        }
+        return numbers

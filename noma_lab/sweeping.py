@@ -3,40 +3,98 @@
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from noma_gym.checks import InputError, check_count
-from noma_gym.config import DEFAULT_ID, Task, short_name
-from noma_lab.comparing import call_text, in_this_process, reported, seeds_for, task_of
-from noma_lab.evaluation.rows import rows_of
+from agents.storage import runs
+from noma_gym.checks import InputError, check_count, unknown
+from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, short_name
+from noma_lab.comparing import call_text, task_of
+from noma_lab.evaluation.policies import ToTrain
+from noma_lab.evaluation.rows import Rows
 from noma_lab.evaluation.tally import OwnMetrics
-from noma_lab.plan import Plan
+from noma_lab.jobs.kept_cells import KeptCells, cells_in, run_folder
+from noma_lab.plan import Plan, Request
 from noma_lab.reports.folder import FILES
 from noma_lab.reports.result import Result
 from noma_lab.reports.saving import reserved
+from noma_lab.running import Backend, Running
 
-MAX_CELLS = 100_000
+_MOST_POINTS = 10_000
 Grid: TypeAlias = dict[str, dict[str, Any]]  # each field's values, by how they are written
 
 
-def plans_over(base: Task, grid: Grid, plan_for: Callable[[Task], Plan]) -> dict[str, Plan]:
-    """One for each point, by its title."""
-    check_count("The number of settings", math.prod(map(len, grid.values())), MAX_CELLS)
-    plans = {}
-    for texts in itertools.product(*grid.values()):
-        chosen = dict(zip(grid, texts, strict=True))
-        plan = plan_for(base.changed(**{name: grid[name][text] for name, text in chosen.items()}))
-        for name in grid.keys() & plan.own_columns:
-            raise InputError(
-                f"{name} would be a column twice: as a field, and as a result. Rename one."
+class Trainings(NamedTuple):
+    """At each point, a run of each algorithm with each seed."""
+
+    algos: Sequence[str]
+    seeds: Sequence[int]
+    steps: int
+
+    def check(self, out: Path | None) -> None:
+        if isinstance(self.algos, str) or not (isinstance(self.seeds, Sequence) and self.seeds):
+            raise InputError('Give algos and seeds as lists, such as ["ppo"] and [0, 1, 2].')
+        for algo in self.algos:
+            if algo not in runs.ALGORITHMS:
+                raise unknown("algorithm", algo, runs.ALGORITHMS)
+        for seed in self.seeds:
+            check_count("Each of the seeds", seed, MAX_SEED, least=0)
+        check_count("steps", self.steps, 10**12, least=0)
+        if self.algos and out is None:
+            raise InputError("A sweep that trains needs a folder for its runs. Give out.")
+
+    def rows(self, task: Task, root: Any, title: str) -> Rows:
+        rows: Rows = {algo: [] for algo in self.algos}
+        for algo, seed in itertools.product(rows, dict.fromkeys(self.seeds)):
+            name, options = (
+                str(run_folder(root, title, algo, seed)),
+                {"seed": seed, "steps": self.steps},
             )
-        plan.swept = chosen
-        plans[", ".join(f"{name}={text}" for name, text in chosen.items())] = plan
-    return plans
+            rows[algo].append(ToTrain(name, algo, task, options=options))
+        return rows
+
+
+def run_sweep(
+    base: Task,
+    request: Request,
+    grid: Grid,
+    trainings: Trainings,
+    running: Running,
+    overwrite: bool,
+    resume: bool,
+    backend: Backend | None = None,
+) -> Result:
+    request, out = request.on(base), running.out
+    check_count("The number of points", math.prod(map(len, grid.values())), _MOST_POINTS)
+    trainings.check(out)
+    if overwrite and resume:
+        raise InputError("overwrite starts anew, and resume goes on. Choose one.")
+    if resume and out is None:
+        raise InputError("resume needs the sweep's folder. Give out.")
+
+    def plan_at(title: str, swept: dict[str, str]) -> Plan:
+        task = base.changed(**{name: grid[name][text] for name, text in swept.items()})
+        plan = Plan(task, request, trainings.rows(task, out, title))
+        plan.swept = swept
+        return plan
+
+    has_cells = out is not None and bool(cells_in(out))
+    if has_cells and not (overwrite or resume):
+        raise InputError(
+            f"A sweep already exists in {out}. Choose another --out. Or pass --resume to go on, or "
+            "--overwrite to play everything anew."
+        )
+    with reserved(out, overwrite or has_cells, FILES):
+        for texts in itertools.product(*grid.values()):
+            swept = dict(zip(grid, texts, strict=True))
+            title = ", ".join(f"{name}={text}" for name, text in swept.items())
+            running.add(title, partial(plan_at, title, swept))
+        running.play(KeptCells(out, running.cells, resume) if out else None, backend)
+        return running.report()
 
 
 def _text_of(value: Any) -> str:
@@ -72,9 +130,13 @@ def sweep(
     reference: str | None = "auto",
     metrics: OwnMetrics | None = None,
     columns: Sequence[str] | None = None,
+    algos: Sequence[str] = (),
+    seeds: Sequence[int] = (0, 1, 2),
+    steps: int = runs.DEFAULT_STEPS,
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: bool = True,
     **fields: Any,
 ) -> Result:
@@ -91,9 +153,15 @@ def sweep(
         reference: As for ``compare``.
         metrics: As for ``compare``. Each gets its figures too.
         columns: As for ``compare``. In ``table.tex`` each is a block of rows.
+        algos: Algorithms of ``agents.train``, each of which is trained at every point, and gets a
+            row. The runs are kept in ``out``.
+        seeds: The training seeds of each.
+        steps: The length of each run.
         workers: The threads that our searches use.
         out: A folder for the report, the data and each ``METRIC_against_FIELD.pdf``.
-        overwrite: Whether to replace results that are already there.
+        overwrite: Whether to play everything anew, in a folder that already holds results.
+        resume: Whether to keep what an earlier call has finished in ``out``. It is refused if that
+            would be stale. In a new folder it starts the sweep.
         progress: Whether to say on stderr how far it has come.
         **fields: Fields of ``Scenario``, or of the ``Problem``, that all points share.
 
@@ -101,14 +169,9 @@ def sweep(
         The tables. In ``to_pandas`` they are one, with a column for each field of the grid.
     """
     base, written = task_of(env_id, fields, "sweep"), _written(grid)
-    given = None if policies is None else rows_of(policies, base)
-    options = (seeds_for(base, seed, episodes), against, reference, metrics, columns)
-
-    def plan_for(task: Task) -> Plan:
-        return Plan(task, given or rows_of(None, task), *options)
-
-    with reserved(out, overwrite, FILES):
-        plans = plans_over(base, written, plan_for)
-        values = {name: [*by_text.values()] for name, by_text in written.items()}
-        call = call_text("sweep", base, given, next(iter(plans.values())), grid=values)
-        return reported(plans, in_this_process(plans, workers, progress), call, out)
+    request = Request(policies, episodes, seed, against, reference, metrics, columns)
+    trainings = Trainings(algos, seeds, steps)
+    more = {"grid": {name: [*by_text.values()] for name, by_text in written.items()}}
+    call = call_text("sweep", base, request, **more, **trainings._asdict() if algos else {})
+    running = Running(call, out, workers, progress)
+    return run_sweep(base, request, written, trainings, running, overwrite, resume)

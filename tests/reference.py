@@ -17,7 +17,9 @@ from noma_gym.config import PRESETS, Task
 from noma_gym.envs import simulator_of
 from noma_gym.kinds import allocates
 from noma_gym.wrappers import Compact
-from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.episodes import Player, play
+from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.rows import resolve
 
 ROOT = Path(__file__).parents[1]
 CLUSTERS = json.loads((ROOT / "tests/data/clusters.json").read_text())
@@ -104,6 +106,22 @@ def read(content, name="file.csv", field="rx_power_file", **fields):
         path.write_text(content) if isinstance(content, str) else content(path)
         survey = noma_gym.Scenario(**{field: path}, **fields).survey
     return survey, " ".join(str(warning.message) for warning in caught)
+
+
+def loaded(task, policy, workers=1):
+    return Player(resolve(policy, task), workers)
+
+
+def make_policy(name, env):
+    if name in baselines.NAMES:
+        return baselines.make(name, env)
+    spec = env.unwrapped.spec
+    fields = {name: x for name, x in spec.kwargs.items() if hasattr(noma_gym.Scenario, name)}
+    return resolve(name, Task(spec.id, fields)).load(env)(env)
+
+
+def usual_policies(task):
+    return scoring_of(task).usual()
 
 
 def compared(env_id, policies, episodes=3, **options):

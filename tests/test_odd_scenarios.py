@@ -4,14 +4,13 @@ import gymnasium as gym
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from reference import LIVE
+from reference import LIVE, make_policy
 
 import baselines
 from agents.storage import runs
 from noma_gym import InputError
 from noma_gym.config import PRESETS
 from noma_gym.kinds import is_frozen
-from noma_lab.evaluation.policies import make_policy
 
 IDLE, LIGHT, OVERLOADED = 0.0, (0.0, 2e6), (5e7, 5e8)
 EVOLUTION = "evolution@tries=50"

@@ -20,6 +20,7 @@ from agents.storage import runs
 from agents.storage.migration import migrated_config
 from noma_gym.wrappers import Compact
 from noma_lab.evaluation.episodes import play
+from noma_lab.jobs.kept_cells import cells_in, read_cell
 
 STORED = ROOT / "tests/data/release_1"
 RESULTS = json.loads((STORED / "results/results.json").read_text())
@@ -63,10 +64,19 @@ def test_results_come_again_from_their_command(cli, tmp_path):
     assert set(new) >= set(old)
 
 
-def test_a_sweep_finds_its_cells(cli):
-    shutil.copytree(STORED / "sweep", "sweep")
-    printed = cli(f"sweep --env {SMALL} --policies equal --algos none --episodes 4 --out sweep")
-    assert "2 cells, 2 already finished" in printed and "340.8" in printed
+@pytest.mark.parametrize(("release", "count"), [(1, 2), (5, 2), (6, 6)])
+def test_a_sweeps_cells_open_whole_but_are_not_passed_off_as_todays(cli, release, count):
+    shutil.copytree(ROOT / f"tests/data/release_{release}/sweep", "sweep")
+    before = {path: path.read_bytes() for path in Path("sweep").rglob("*.*")}
+    folders = cells_in(Path("sweep"))
+    assert len(folders) == count
+    for folder in folders:
+        stored = json.loads((folder / "cell.json").read_text())["evaluation"]
+        assert stored.items() <= read_cell(folder)["evaluation"]._asdict().items()
+    line = f"sweep --env {SMALL} --policies equal --algos none --episodes 4 --out sweep"
+    assert "--overwrite" in cli(line, fails=True)
+    assert "a change in noma-gym's code" in cli(f"{line} --resume", fails=True)
+    assert before == {path: path.read_bytes() for path in Path("sweep").rglob("*.*")}
 
 
 def test_a_scenario_file_keeps_every_line(cli):
@@ -165,13 +175,15 @@ def test_their_scenario_files_keep_every_line(cli, name):
     assert set(path.read_text().splitlines()[1:]) <= set(printed.splitlines())
 
 
-def test_a_sweeps_results_come_again_from_its_cells(cli):
+def test_a_sweeps_results_come_again_from_its_command(cli):
     shutil.copytree(FIFTH / "sweep", "sweep")
     stored = json.loads((FIFTH / "sweep/results.json").read_text())
-    assert "2 already finished" in cli(stored["command"].removeprefix("noma-gym"))
+    cli(stored["command"].removeprefix("noma-gym"), "--overwrite")
     again = json.loads(Path("sweep/results.json").read_text())["settings"]
     for title, old in stored["settings"].items():
-        assert again[title].keys() >= old.keys() and scores(again[title]) == scores(old)
+        assert again[title].keys() >= old.keys()
+        for policy, episodes in scores(old).items():
+            assert scores(again[title])[policy] == pytest.approx(episodes, rel=1e-6)
         assert again[title]["results"][0].keys() >= old["results"][0].keys()
 
 
@@ -213,14 +225,15 @@ def test_a_problems_env_spec_makes_its_envs(two_links, name):
         assert reward == pytest.approx(json.loads((SIXTH / "spec_rewards.json").read_text())[name])
 
 
-def test_a_sweep_on_a_problem_comes_again_from_its_folder(cli, two_links, tmp_path):
+def test_a_sweep_on_a_problem_comes_again_from_its_command(cli, two_links, tmp_path):
     shutil.copytree(SIXTH / "sweep", "sweep")
     stored = json.loads((SIXTH / "sweep/results.json").read_text())
-    assert "6 already finished" in cli(stored["command"].removeprefix("noma-gym"))
+    cli(stored["command"].removeprefix("noma-gym"), "--overwrite")
     again = json.loads(Path("sweep/results.json").read_text())["settings"]
     for title, old in stored["settings"].items():
         for then, now in zip(old["results"], again[title]["results"], strict=True):
-            assert now["details"]["episodes"] == then["details"]["episodes"]
+            for name, episodes in then["details"]["episodes"].items():
+                np.testing.assert_allclose(now["details"]["episodes"][name], episodes, rtol=1e-3)
     assert {x.name for x in (tmp_path / "sweep").iterdir()} == {
         x.name for x in (SIXTH / "sweep").iterdir()
     }

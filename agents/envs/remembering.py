@@ -1,11 +1,10 @@
 """The envs that a run trains on. With ``memory``, their reports are replaced by forecasts."""
 
-from typing import Any
-
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.envs.native import NomaVecEnv
+from agents.run_settings import RunSettings
 from baselines.memory import Memory
 from noma_gym.arrays import Array
 from noma_gym.config import Task
@@ -30,7 +29,7 @@ class _RememberingVecEnv(NomaVecEnv):
         return fresh, reward, done, infos
 
 
-def training_envs(task: Task, n_envs: int, settings: dict[str, Any]) -> NomaVecEnv:
-    if reports := settings.get("memory"):
+def training_envs(task: Task, n_envs: int, settings: RunSettings) -> NomaVecEnv:
+    if reports := settings.memory:
         return _RememberingVecEnv(task, n_envs, reports)
     return NomaVecEnv(task.env_id, n_envs, **task.fields)

@@ -11,6 +11,7 @@ from agents.learners.queue_critic import QueueCritic
 from agents.learners.score import score_of
 from agents.learners.settings import ENV_BATCHES, Setting
 from agents.networks import Slots
+from agents.run_settings import RunSettings
 from noma_gym.checks import MAX_SMOOTHING_DB, number
 from noma_gym.config import Scenario
 from noma_gym.core import LN2, REWARD_SCALE_BPS, radio_of
@@ -44,7 +45,7 @@ def _cliffs(slots: Slots, scenario: Scenario, width: float) -> Tensor:
     return (dropped * slots.gaps.demand).sum((1, 2)) * (worth / REWARD_SCALE_BPS)
 
 
-def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
+def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple[Tensor, int]]:
     policy, simulator, critic = model.policy, simulator_of(env), None
     if getattr(policy, "has_queue_critic", False):
         critic = QueueCritic(policy.queue_head, simulator, model.gamma)
@@ -54,10 +55,10 @@ def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tu
             action, slots = policy.decide(torch.as_tensor(seen))
         else:
             action, slots = policy._predict(torch.as_tensor(seen), deterministic=True), None
-        action = action + settings["noise"] * torch.randn_like(action)
+        action = action + settings.noise * torch.randn_like(action)
         bit_worth, loss = (None, 0.0) if critic is None else critic.judge(slots.hidden, action)
-        score = score_of(action, simulator, bit_worth, settings.get("smoothing_db", 0.0))
-        if (width := settings.get("cliff_width")) and slots and slots.gaps:
+        score = score_of(action, simulator, bit_worth, settings.smoothing_db or 0.0)
+        if (width := settings.cliff_width) and slots and slots.gaps:
             left = model._current_progress_remaining  # the steps sharpen as the run goes on
             score = score - _cliffs(slots, env.scenario, width * (1 + 2 * left) / 3)
         yield loss - score.mean(), env.num_envs

@@ -13,8 +13,8 @@ from torch import Tensor
 
 from agents.envs import NomaVecEnv
 from agents.learners.settings import ENV_BATCHES, Setting
+from agents.run_settings import RunSettings
 from noma_gym.checks import number, whole
-from noma_gym.config import Scenario
 from noma_gym.envs import simulator_of
 
 SETTINGS = {
@@ -29,20 +29,21 @@ SETTINGS = {
 _DAMPING = 0.3
 
 
-def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tuple[Tensor, int]]:
-    policy, simulator, pairs = model.policy, simulator_of(env), settings["pairs"]
+def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple[Tensor, int]]:
+    assert settings.pairs and settings.last_noise  # every recipe of grpo has them
+    policy, simulator, pairs = model.policy, simulator_of(env), settings.pairs
     space = simulator.action_space
     low, high = (torch.as_tensor(bound).float().flatten() for bound in (space.low, space.high))
     spread = ((high - low) / 2).clamp(min=1e-30)  # of each entry's noise
-    if is_ours := isinstance(simulator.scenario, Scenario):
-        spread[: 2 * env.scenario.n_slots] = settings.get("split_noise", 1.0)
+    slots = simulator.slots(simulator.scenario)
+    spread[: 2 * slots] = settings.split_noise or 1.0
     seen: Any = env.reset()
     while True:
         mean = policy._predict(torch.as_tensor(seen), deterministic=True).flatten(1)
 
         # Mirrored pairs of actions, under noise that narrows as the run goes on.
         left = model._current_progress_remaining
-        noise = left * settings["noise"] + (1 - left) * settings["last_noise"]
+        noise = left * settings.noise + (1 - left) * settings.last_noise
         half = torch.randn(len(mean), pairs, mean.shape[1])
         direction = torch.cat([half, -half], 1)  # (states, group, entries)
         actions = mean.detach()[:, None] + noise * spread * direction
@@ -55,7 +56,7 @@ def losses(model: Any, env: NomaVecEnv, settings: dict[str, Any]) -> Iterator[tu
         # as an entry's noise shrinks, so each entry's term is scaled back by its spread.
         log_probability = -(((actions - mean[:, None]) / noise).square() / spread).sum(2) / 2
         loss = -(advantage.float() * log_probability).mean()
-        if not is_ours:  # beyond a bound all tries would be clipped alike, and teach nothing
+        if not slots:  # beyond a bound all tries would be clipped alike, and teach nothing
             loss = loss + ((mean - mean.clamp(low, high)).square() / spread).sum(1).mean()
         yield loss, reward.numel()
 

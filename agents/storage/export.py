@@ -16,8 +16,9 @@ from agents.storage import runs
 from agents.storage.loading import load
 from agents.storage.onnx_files import load_onnx, record_of
 from agents.storage.spaces import ThroughCompact
+from agents.trainable import training_of
 from noma_gym.checks import InputError, require
-from noma_gym.config import ProblemScenario, Scenario, Task, seeds_for_validation
+from noma_gym.config import Scenario, Task, seeds_for_validation
 from noma_gym.files import replacing
 
 _TOLERANCE, _CHECKED_NETWORKS = 1e-3, 8
@@ -87,13 +88,13 @@ def export(run: str, task: Task, path: Path) -> float:
 
     Returns the largest difference between their actions.
     """
-    if isinstance(task.scenario(), ProblemScenario):
+    if not training_of(task.scenario()).exports:
         raise InputError("export does not serve an id that is a Problem. Use the run's model.zip.")
     require("onnxscript", "Exporting", "onnx")
     env, scenario = task.make_vec(_CHECKED_NETWORKS), task.scenario()
     player = load(run, env)
     config = runs.read_config(folder := runs.folder_of(run, task.env_id, scenario.shield))
-    if config.settings.get("memory"):
+    if config.settings.memory:
         raise InputError(
             f"{run} has a memory, and an exported graph has no state. Play it through agents.load, "
             "or export a run without one."

@@ -3,11 +3,11 @@
 import warnings
 from typing import Any
 
-from agents.storage.ranges import warn_if_outside
+from agents.ranges import outside
 from agents.trainable import TRAINING, training_of
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.kinds import kind_of, own_spaces
+from noma_gym.kinds import has_shield, kind_of, own_spaces
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
 _TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
@@ -22,8 +22,8 @@ def trained_with(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
 
 def spaces_as_text(scenario: Any, policy: str) -> str:
     """All that a problem's weights depend on. Our own network serves any size."""
-    if policy == "cluster" and (name := training_of(scenario).policy_class):
-        return f"the spaces of {name.removesuffix('Policy')} with access={scenario.problem.access}"
+    if policy == "cluster" and (name := training_of(scenario).policy_class(scenario)):
+        return f"the spaces of {name.removesuffix('Policy')} with access={scenario.access}"
     seen, acts = own_spaces(scenario)
     return f"{seen.shape[0]} observed numbers and actions in {acts}"
 
@@ -60,9 +60,35 @@ def check_weights(model: str, record: dict[str, Any], scenario: Scenario) -> Non
         )
 
 
+def _lacks_its_shield(record: dict[str, Any], scenario: Scenario) -> bool:
+    return record.get("trained_with", {}).get("shield") and not has_shield(scenario)
+
+
+def _ranges_left(record: dict[str, Any], scenario: Scenario) -> dict[str, str]:
+    if not record.get("ranges"):
+        return {}
+    return outside(record["ranges"], training_of(scenario).ranges(scenario), scenario)
+
+
+def caveats_of(record: dict[str, Any], scenario: Scenario) -> list[str]:
+    """What ``check_fit`` warns of, for a caption. Each follows the model's name."""
+    caveats = []
+    if _lacks_its_shield(record, scenario):
+        caveats.append("was trained with the shield, and plays without it.")
+    if left := _ranges_left(record, scenario):
+        caveats.append(f"plays outside its training ranges: it was trained on {'; '.join(left)}.")
+    return caveats
+
+
 def check_fit(model: str, record: dict[str, Any], scenario: Scenario, run: str = "its run") -> None:
     """Refuse an env that the model cannot play, and warn of one that it was not trained for."""
     check_weights(model, record, scenario)
-    if record.get("trained_with", {}).get("shield") and not scenario.shield:
+    if _lacks_its_shield(record, scenario):
         warnings.warn(f"{model} was trained with the shield: set shield=True.", stacklevel=3)
-    warn_if_outside(model, record.get("ranges", {}), scenario, run)
+    if left := _ranges_left(record, scenario):
+        ranges = "; ".join(f"{trained} (here {here})" for trained, here in left.items())
+        warnings.warn(
+            f"{model} was trained on {ranges}, so it may do badly. To train it further, run "
+            f"noma-gym train --from {run} with this env's --env and --set.",
+            stacklevel=3,
+        )

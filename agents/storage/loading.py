@@ -3,11 +3,9 @@
 import inspect
 import os
 import warnings
-import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import ConstantSchedule
@@ -23,9 +21,9 @@ from agents.storage.spaces import ThroughCompact, spaces_through
 from agents.trainable import training_of
 from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario, plain_fields
+from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
-from noma_gym.kinds import allocates
+from noma_gym.kinds import allocates, has_shield
 from noma_gym.wrappers import Compact
 from noma_gym.wrappers.compact_codec import CompactCodec
 
@@ -41,13 +39,14 @@ def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
 def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     """The class of our policy for this kind of problem, or else SB3's MLP; and what it is told."""
     training = training_of(scenario)
-    kind = getattr(policies, training.policy_class) if training.policy_class else ActorCriticPolicy
-    return kind, {name: plain_fields(scenario)[name] for name in training.told_fields}
+    if (name := training.policy_class(scenario)) is None:
+        return ActorCriticPolicy, {}
+    return getattr(policies, name), {x: getattr(scenario, x) for x in training.told_fields}
 
 
 def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     """The class of the run's policy, and its keywords when it plays ``scenario``."""
-    options = config.settings["network"] | ({"n_critics": 1} if config.algo == "ddpg" else {})
+    options = config.settings.network | ({"n_critics": 1} if config.algo == "ddpg" else {})
     if config.policy in ("mlp", "compact"):
         return MODELS[config.algo].policy_aliases["MlpPolicy"], options
     if not allocates(scenario):
@@ -62,7 +61,6 @@ def built(kind: Any, both_spaces: tuple[Any, Any], options: dict[str, Any], weig
     schedule = [ConstantSchedule(0)] if [*takes][2:3] != ["net_arch"] else []
     with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random state alone
         policy = kind(*both_spaces, *schedule, **options)
-    policy.is_from_a_file = True  # whose reader has checked how it was trained
     policy.load_state_dict(weights)
     policy.set_training_mode(False)
     return policy
@@ -75,12 +73,8 @@ def with_its_memory(policy: Any, record: dict[str, Any], scenario: Scenario) -> 
     return policy
 
 
-def read_weights(path: Path) -> dict[str, torch.Tensor]:
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return {name: torch.from_numpy(arrays[name]) for name in arrays.files}
-    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
+def read_weights(folder: Path) -> dict[str, torch.Tensor]:
+    return {name: torch.from_numpy(x) for name, x in runs.read_weights(folder).items()}
 
 
 def load(run: str | os.PathLike[str], env: Any) -> Any:
@@ -100,7 +94,7 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
             ``state`` to the next call.
     """
     scenario = scenario_of(env)
-    folder = runs.folder_of(run, id_of(env), scenario.shield)
+    folder = runs.folder_of(run, id_of(env), has_shield(scenario))
     config = runs.read_config(folder)
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
@@ -110,16 +104,17 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     if not through_compact:
         check_unwrapped_spaces(env, str(run))
     kind, options = policy_of(config, scenario)
-    if config.policy in ("mlp", "compact") and config.settings["model"].get("use_sde"):
+    if config.policy in ("mlp", "compact") and config.settings.model.get("use_sde"):
         options["use_sde"] = True  # in training, the algorithm passes this on
     try:
-        policy = built(
-            kind, spaces_through(codec, scenario), options, read_weights(folder / runs.WEIGHTS)
-        )
+        policy = built(kind, spaces_through(codec, scenario), options, read_weights(folder))
     except RuntimeError as error:
         raise InputError(
             f"The weights of {run} do not fit their config.json. Restore both."
         ) from error
     if codec is not None and not through_compact:
-        return ThroughCompact(policy, codec)
-    return with_its_memory(policy, config.record(), scenario)
+        policy = ThroughCompact(policy, codec)
+    else:
+        policy = with_its_memory(policy, config.record(), scenario)
+    policy._training_record = config.record()  # for the caption of a table
+    return policy

@@ -6,9 +6,9 @@ A field that is newer than a model gets its default, which keeps the model's epi
 from collections.abc import Collection
 from typing import Any
 
+from agents.ranges import Ranges, over_sizes, ranges_of
 from agents.storage.fit import trained_with
 from agents.storage.provenance import trained_on
-from agents.storage.ranges import Ranges, over_sizes, ranges_of
 from noma_gym.config import FILE_FIELDS, Task
 from noma_gym.problems import ProblemSimulator
 

@@ -105,17 +105,15 @@ def _read_record(path: Path, note: str) -> dict[str, Any]:
     return migrated_record(record)
 
 
-def _check_graph(path: Path, made_for: dict[str, Any], scenario: Scenario, compact: bool) -> None:
-    """Unlike its run, a graph has one size and one radio."""
+def _differences(made_for: dict[str, Any], scenario: Scenario, names: tuple[str, ...]) -> str:
+    changed = (name for name in names if made_for.get(name) != getattr(scenario, name, None))
+    return ", ".join(f"{name}={made_for.get(name)}" for name in changed)
 
-    def differences(names: tuple[str, ...]) -> str:
-        changed = (n for n in names if made_for.get(n) != getattr(scenario, n))
-        return ", ".join(f"{name}={made_for.get(name)}" for name in changed)
 
-    if not compact and (wanted := differences(_LAYOUT)):
-        raise InputError(f"{path} was exported for {wanted}. Export it again, for this env.")
-    if wanted := differences(_BUILT_IN):
-        warnings.warn(f"{path} was exported for {wanted}, and still plays for that.", stacklevel=2)
+def export_caveats(record: dict[str, Any], scenario: Scenario) -> list[str]:
+    """Unlike its run, a graph has one radio. Each sentence follows the file's name."""
+    wanted = record and _differences(record["scenario"], scenario, _BUILT_IN)
+    return [f"was exported for {wanted}, and still plays for that."] if wanted else []
 
 
 def load_onnx(path: Path, scenario: Scenario) -> Any:
@@ -125,7 +123,11 @@ def load_onnx(path: Path, scenario: Scenario) -> Any:
     seen, acts = spaces_through(codec, scenario)
     if policy.record:
         check_fit(str(path), policy.record, scenario)
-        _check_graph(path, policy.record["scenario"], scenario, compact=codec is not None)
+        wanted = _differences(policy.record["scenario"], scenario, _LAYOUT)
+        if wanted and codec is None:
+            raise InputError(f"{path} was exported for {wanted}. Export it again, for this env.")
+    for caveat in export_caveats(policy.record, scenario):
+        warnings.warn(f"{path} {caveat}", stacklevel=2)
     if isinstance(policy.length, int) and policy.length != seen.shape[0]:
         raise InputError(
             f"{path} reads observations of length {policy.length}, and this env's have "

@@ -4,7 +4,7 @@ import warnings
 from typing import Any, TypeAlias
 
 from noma_gym.arrays import Array
-from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, make_scenario
+from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, file_digests, make_scenario
 
 # One entry for each file: its ``sha256``, and the fields that it was ``read_with``.
 TrainedOn: TypeAlias = list[dict[str, Any]]
@@ -22,7 +22,7 @@ def trained_on(fields: dict[str, Any], file_sha256: dict[str, str]) -> TrainedOn
 
 def of_file(record: TrainedOn, scenario: Scenario) -> TrainedOn:
     """The entries that concern the file which holds the scenario's points."""
-    digests = [scenario.survey.sha256.get(name) for name in _POINT_FILES]
+    digests = [file_digests(scenario).get(name) for name in _POINT_FILES]
     return [entry for entry in record if entry["sha256"] in digests]
 
 

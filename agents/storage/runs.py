@@ -11,14 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
+from agents.ranges import Ranges
+from agents.run_settings import RunSettings
 from agents.storage.fit import trained_with
 from agents.storage.migration import migrated_config, migrated_record
 from agents.storage.provenance import TrainedOn, trained_on
-from agents.storage.ranges import Ranges
 from noma_gym import __version__
+from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import DEFAULT_ID, Task
+from noma_gym.config import DEFAULT_ID, FUNCTION_FIELDS, Task
 from noma_gym.files import check_version, read_bytes, read_json, write_json
 from noma_gym.problems import ProblemSimulator
 
@@ -33,6 +36,9 @@ ZIP_RECORD = "noma-gym.json"  # inside both
 KEPT_RESCORED = "kept_rescored"
 SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo", "pretrained-memory")
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
+# The file keeps these attributes of a config among its settings, under these keys.
+_AMONG_SETTINGS = {"from": "started_from", "given_in_python": "given_in_python"}
+_AMONG_SETTINGS |= {"spaces": "spaces", "fields": "fields_given"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +52,16 @@ class RunConfig:
     steps: int
     seed: int
     warm_start: str | None
-    settings: dict[str, Any]
+    settings: RunSettings
     command: str
     versions: dict[str, str]
     trained_on: TrainedOn | None  # with the runs that it started from; None if unknown
     ranges: Ranges
+    started_from: str | None = None
+    given_in_python: list[str] = dataclasses.field(default_factory=list)  # fields
+    # Of a Problem, whose class gives the other fields.
+    spaces: str | None = None
+    fields_given: list[str] = dataclasses.field(default_factory=list)
 
     @property
     def is_of_a_problem(self) -> bool:
@@ -58,15 +69,14 @@ class RunConfig:
 
     @property
     def task(self) -> Task:
-        if self.is_of_a_problem:  # whose class gives the rest
-            return Task(self.env, {name: self.scenario[name] for name in self.settings["fields"]})
+        if self.is_of_a_problem:
+            return Task(self.env, {name: self.scenario[name] for name in self.fields_given})
         is_known = ":" in self.env or self.env in gym.registry  # a user's id may be gone
         return Task(self.env if is_known else DEFAULT_ID, self.scenario)
 
     def loadable_fields(self) -> dict[str, Any]:
         """Its task's, without those that were given in Python, and must be given again."""
-        in_python = self.settings.get("given_in_python", ())
-        return {name: x for name, x in self.task.fields.items() if name not in in_python}
+        return {n: x for n, x in self.task.fields.items() if n not in self.given_in_python}
 
     @property
     def known_training(self) -> TrainedOn:
@@ -76,7 +86,7 @@ class RunConfig:
     def record(self) -> dict[str, Any]:
         """What a model that leaves the folder, as a zip or in ONNX, says of its training."""
         if self.is_of_a_problem:
-            depends_on = {"spaces": self.settings["spaces"]}
+            depends_on = {"spaces": self.spaces}
         else:
             depends_on = trained_with(self.kind, self.scenario)
         return {
@@ -86,11 +96,11 @@ class RunConfig:
             "trained_with": depends_on,
             "trained_on": self.trained_on,
             "ranges": self.ranges,
-        } | ({"memory": self.settings["memory"]} if self.settings.get("memory") else {})
+        } | ({"memory": self.settings.memory} if self.settings.memory else {})
 
     def kept(self, curve: list[dict[str, float]]) -> dict[str, float]:
         """The point whose weights the run keeps. Validation says little of other radios."""
-        if self.settings.get("mix_radios"):
+        if self.settings.mix_radios:
             return curve[-1]
         best = curve[0]
         for point in curve[1:]:
@@ -110,6 +120,21 @@ class RunConfig:
             if point["reward"] > first:
                 return False
         return True
+
+    def progress_note(self, curve: list[dict[str, float]]) -> str:
+        """How far it came, if it stopped before its end; otherwise empty."""
+        done = curve[-1]["steps"] if curve else 0
+        return f"{done:,} of {self.steps:,} steps" if done < self.steps else ""
+
+    def experiment(self) -> str | None:
+        """All that it was trained with but its seed. None if a function's name is all that it
+        keeps of that, which says nothing of a lambda or of a script's own.
+        """
+        functions = (str(self.scenario.get(name)) for name in FUNCTION_FIELDS)
+        if self.given_in_python or any(name.startswith("__main__:") for name in functions):
+            return None
+        recipe = dataclasses.replace(self, seed=0, command="", versions={})
+        return json.dumps(dataclasses.asdict(recipe), sort_keys=True)
 
     def note_on(self, curve: list[dict[str, float]]) -> dict[str, bool]:
         """What the ``record`` of the kept weights adds."""
@@ -138,19 +163,30 @@ def versions() -> dict[str, str]:
 
 
 def write_config(folder: Path, config: RunConfig) -> None:
-    write_json(folder / CONFIG, RUN_FORMAT, dataclasses.asdict(config))
+    stored = vars(config) | {"settings": config.settings.stored()}
+    for key, name in _AMONG_SETTINGS.items():
+        if value := stored.pop(name):
+            stored["settings"][key] = value
+    write_json(folder / CONFIG, RUN_FORMAT, stored)
+
+
+def _config_of(stored: dict[str, Any]) -> RunConfig:
+    settings = dict(stored["settings"])
+    others = {name: settings.pop(key) for key, name in _AMONG_SETTINGS.items() if key in settings}
+    others["settings"] = RunSettings(**settings)
+    return RunConfig(**stored | others)
 
 
 def read_config(folder: Path) -> RunConfig:
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder} is not a run: it has no {CONFIG}. Give train's --out folder.")
     try:
-        config = RunConfig(**migrated_config(read_json(folder / CONFIG, RUN_FORMAT), SHIPPED))
+        config = _config_of(migrated_config(read_json(folder / CONFIG, RUN_FORMAT), SHIPPED))
         if config.algo not in ALGORITHMS or config.policy not in POLICIES:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
         if not isinstance(config.kind, str):
             raise TypeError(f"no kind {config.kind!r}")
-    except (TypeError, KeyError) as error:
+    except (TypeError, KeyError, ValueError) as error:
         raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
     return config
 
@@ -164,6 +200,15 @@ def read_zip_record(path: Path) -> dict[str, Any]:
         return {}
     check_version(path, record.get("format_version"), RUN_FORMAT)
     return migrated_record(record)
+
+
+def read_weights(folder: Path) -> dict[str, Array]:
+    path = folder / WEIGHTS
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return {name: arrays[name] for name in arrays.files}
+    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is missing or damaged. Restore it from a copy.") from error
 
 
 def read_curve(folder: Path) -> list[dict[str, float]]:
@@ -186,13 +231,6 @@ def pretrained_folder(env_id: str | None, shield: bool, name: str = "pretrained"
             f"shield={shield}. {fix}, or train your own."
         )
     return folder
-
-
-def progress_note(folder: Path) -> str:
-    """Says so if a run stopped before its end; otherwise empty."""
-    planned, curve = read_config(folder).steps, read_curve(folder)
-    done = curve[-1]["steps"] if curve else 0
-    return f" (unfinished: {done:,} of {planned:,} steps)" if done < planned else ""
 
 
 def folder_of(run: str | os.PathLike[str], env_id: str | None, shield: bool) -> Path:

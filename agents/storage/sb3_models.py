@@ -7,6 +7,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -16,12 +18,15 @@ from agents.storage.fit import OWN_METHOD, check_fit
 from agents.storage.loading import built, with_its_memory
 from agents.storage.runs import read_zip_record
 from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
+from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import ProblemScenario, Scenario
+from noma_gym.config import Scenario
+from noma_gym.core import random_actions
 from noma_gym.envs import layers_of
-from noma_gym.kinds import allocates, kind_of, own_spaces
+from noma_gym.kinds import allocates, kind_of, make_simulator, own_spaces
 
 _ANY_SIZE = (ClusterPolicy, RunPolicy, ClusterSacPolicy, ClusterTd3Policy)
+_SAMPLED_ENVS, _SAMPLED_STEPS = 32, 64
 
 
 def _read(path: Path) -> tuple[dict[str, Any], Any]:
@@ -38,36 +43,48 @@ def _read(path: Path) -> tuple[dict[str, Any], Any]:
         ) from error
 
 
-def _was_normalised(data: dict[str, Any], wrapper: Any, scenario: Scenario) -> bool:
+def _is_standardised(last: Array, original: Array, scenario: Scenario) -> bool:
+    """Whether each of the ``last`` observations is its ``original`` on a standard scale.
+
+    Without VecNormalize, an off-policy model keeps the observation before as its original. So this
+    asks whether the pair is closer on that scale than any two that follow each other in the env.
+    """
+    simulator, rng = make_simulator(scenario, _SAMPLED_ENVS), np.random.default_rng(0)
+    seen = [simulator.reset(range(_SAMPLED_ENVS))]
+    while len(seen) <= _SAMPLED_STEPS:
+        following = simulator.step(random_actions(simulator.action_space, rng, _SAMPLED_ENVS))[0]
+        seen.append(simulator.reset() if any(simulator.flags()) else following)
+    steps = np.array(seen, float)
+    mean, deviation = steps.mean(axis=(0, 1)), steps.std(axis=(0, 1)) + 1e-4
+
+    def distance(now: Array, before: Array) -> Array:
+        return np.square(now - (before - mean) / deviation).sum(axis=-1)
+
+    return bool(distance(last, original).mean() < distance(steps[1:], steps[:-1]).min() / 2)
+
+
+def _was_normalised(saved: dict[str, Any], wrapper: Any, scenario: Scenario) -> bool:
     """Whether a model's last observations show the mark of VecNormalize."""
-    if data.get("_last_original_obs") is None:
+    last, original = saved.get("_last_obs"), saved.get("_last_original_obs")
+    if original is None:
         return False
-    # It was given a new env, or any observation is possible. Only VecNormalize gives PPO the other.
-    if data["_last_obs"] is None or isinstance(scenario, ProblemScenario):
-        return "buffer_size" not in data
-    return not could_be_seen(data["_last_obs"], data["observation_space"], wrapper, scenario)
+    if last is not None and kind_of(scenario).offers("could_show"):
+        return not could_be_seen(last, saved["observation_space"], wrapper, scenario)
+    if "buffer_size" not in saved:  # only VecNormalize gives an on-policy model an original
+        return True
+    return last is not None and _is_standardised(last, original, scenario)
 
 
-def _warn_of_lost_statistics(name: str) -> None:
-    warnings.warn(
-        f"{name} was trained under VecNormalize, whose statistics it does not hold, so these "
-        "scores are wrong if it scaled observations. Give it a wrap method that applies them. "
-        f"{OWN_METHOD}",
-        stacklevel=3,
-    )
-
-
-def _warn_of_a_lost_mask(name: str, model: Any, scenario: Scenario) -> None:
+def _check_keeps_its_mask(name: str, model: Any, scenario: Scenario) -> None:
     """A model that takes masks cannot have been trained without one."""
     if "action_masks" not in inspect.signature(model.predict).parameters:
         return
     layers = list(layers_of(getattr(model, "env", None)))[:-1]
     is_a_wrappers = any("action_masks" in vars(type(x)) for x in layers)
     if is_a_wrappers or not kind_of(scenario).offers("action_masks"):
-        warnings.warn(
-            f"{name} was trained with an action mask that it does not hold, so these scores are "
-            f"wrong. Give it a wrap method that adds the mask. {OWN_METHOD}",
-            stacklevel=3,
+        raise InputError(
+            f"{name} was trained with an action mask that it does not hold, so its scores would be "
+            f"wrong. Give an object with its predict, and a wrap that adds the mask. {OWN_METHOD}"
         )
 
 
@@ -87,27 +104,37 @@ def _resized(policy: Any, scenario: Scenario) -> Any:
         return built(type(policy), wanted, options, policy.state_dict())
 
 
-def ready_model(name: str, model: Any, scenario: Scenario, owner: Any = None) -> Wrapped:
-    """An SB3 model or policy in memory, with the wrapper of ours that its spaces show.
+def _wrapped(name: str, model: Any, saved: dict[str, Any], scenario: Scenario) -> Wrapped:
+    """A model or a policy, with the wrapper of ours that its spaces show.
 
-    ``owner`` is the model itself, or the one that holds the policy, if it is known.
+    ``saved`` are the attributes of the model, as in its zip.
     """
     policy = getattr(model, "policy", model)
     resized = _resized(policy, scenario)
     wrapper = wrapper_for(name, resized.observation_space, resized.action_space, scenario)
-    statistics = None if owner is None else owner.get_vec_normalize_env()
-    if owner is None and not (type(policy) in _ANY_SIZE or hasattr(policy, "is_from_a_file")):
-        warnings.warn(
-            f"{name} is a policy without its model, so these scores are wrong if it was trained "
-            "under VecNormalize. Give the model.",
-            stacklevel=2,
+    statistics = saved.get("_vec_normalize_env")
+    if not statistics and _was_normalised(saved, wrapper, scenario):
+        raise InputError(
+            f"{name} was trained under VecNormalize, whose statistics it does not hold, so its "
+            "scores would be wrong. Give an object with its predict, and a wrap that applies them. "
+            f"If only rewards were scaled, wrap returns the env as it is. {OWN_METHOD}"
         )
-    elif owner and not statistics and _was_normalised(vars(owner), wrapper, scenario):
-        _warn_of_lost_statistics(name)
-    _warn_of_a_lost_mask(name, owner or model, scenario)
+    _check_keeps_its_mask(name, model, scenario)
     normalise = statistics.normalize_obs if statistics else None
-    ready = Wrapped(model if resized is policy else resized, wrapper, normalise)
-    ready.made_from = owner or model
+    return Wrapped(model if resized is policy else resized, wrapper, normalise)
+
+
+def ready_model(name: str, model: Any, scenario: Scenario) -> Wrapped:
+    """An SB3 model in memory, or a policy that is known to read the env's own observations."""
+    record = getattr(model, "_training_record", {})
+    if not (isinstance(model, BaseAlgorithm) or record or type(model) in _ANY_SIZE):
+        raise InputError(
+            f"{name} is an SB3 policy without its model, which alone knows whether it was trained "
+            "under VecNormalize. Give the model, or an object with its predict and a wrap. "
+            f"{OWN_METHOD}"
+        )
+    ready = _wrapped(name, model, vars(model), scenario)
+    ready.made_from, ready._training_record = model, record
     return ready
 
 
@@ -120,9 +147,7 @@ def load_model(path: Path, scenario: Scenario) -> Wrapped:
     if issubclass(kind, ActorCriticPolicy):
         options["use_sde"] = data["use_sde"]
     policy = built(kind, (data["observation_space"], data["action_space"]), options, weights)
-    ready = ready_model(str(path), policy, scenario)
+    ready = _wrapped(str(path), policy, data, scenario)
     ready.made_from = SimpleNamespace(**data | {"policy": policy})
     ready.predict = with_its_memory(ready.model, record, scenario).predict
-    if _was_normalised(data, ready.wrapper, scenario):
-        _warn_of_lost_statistics(str(path))
     return ready

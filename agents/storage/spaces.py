@@ -77,6 +77,7 @@ class Wrapped:
     """A model that keeps no memory on itself, with what it was trained through."""
 
     made_from: Any  # the user's model, or the contents of its zip
+    _training_record: dict[str, Any] = {}
 
     def __init__(self, model: Any, wrapper: Any, normalise: Callable[[Any], Any] | None) -> None:
         self.model, self.predict = model, model.predict

@@ -1,11 +1,11 @@
 """Estimates a learner's memory, so that a run which cannot fit is refused before it starts."""
 
 import math
-from typing import Any
 
+from agents.run_settings import RunSettings
 from noma_gym.checks import check_memory
 from noma_gym.config import Scenario
-from noma_gym.kinds import allocates, own_spaces
+from noma_gym.kinds import allocates, kind_of, own_spaces
 
 _SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
 _BUFFER_BYTES = 2**31  # and a shorter replay buffer
@@ -16,7 +16,7 @@ _FOR_AN_MLP_INPUT = 5000  # its first layer's weights, with their targets, gradi
 
 
 def envs_that_fit(wanted: int, scenario: Scenario) -> int:
-    slots = scenario.n_slots if isinstance(scenario, Scenario) else 1
+    slots = kind_of(scenario).slots(scenario)
     while wanted > 4 and wanted * slots > _SLOTS_PER_BATCH:
         wanted //= 2
     return wanted
@@ -32,9 +32,9 @@ def _pass_floats(policy: str, scenario: Scenario, batch: int, step_floats: int) 
     return batch * scenario.n_slots * (_FOR_A_SLOT + _FOR_A_LINK * links)
 
 
-def fit_in_memory(settings: dict[str, Any], scenario: Scenario, policy: str) -> None:
+def fit_in_memory(settings: RunSettings, scenario: Scenario, policy: str) -> None:
     """Shorten a replay buffer that would be too large, or refuse what cannot fit."""
-    model, envs, (seen, acts) = settings["model"], settings["n_envs"], own_spaces(scenario)
+    model, envs, (seen, acts) = settings.model, settings.n_envs, own_spaces(scenario)
     step_floats = math.prod(seen.shape) + math.prod(acts.shape or ())
     step_floats = _COMPACT_STEP if policy == "compact" else step_floats
     stored_steps = envs * model.get("n_steps", 5)

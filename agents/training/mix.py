@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.storage.ranges import LOAD, MIXED_USERS, Ranges, load_bps, mixed_loads_bps, ranges_of
+from agents.ranges import LOAD, MIXED_USERS, Ranges, load_bps, mixed_loads_bps, ranges_of
 from noma_gym.config import FILE_FIELDS, Scenario, Task
 from noma_gym.kinds import is_frozen
 from noma_gym.world import hotspots, links, streets

@@ -1,37 +1,32 @@
 """Checks what a new run is asked to be, and writes it down as a config."""
 
+import dataclasses
 import shlex
 import warnings
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 import baselines
 from agents.learners import OWN_LEARNERS
+from agents.ranges import over_sizes
+from agents.run_settings import RunSettings
 from agents.storage import runs
 from agents.storage.fit import check_weights, spaces_as_text
 from agents.storage.provenance import of_file, points_seen, trained_on
-from agents.storage.ranges import over_sizes, ranges_in
 from agents.storage.runs import RunConfig
-from agents.trainable import CONTINUOUS, training_of
+from agents.trainable import training_of
 from agents.training.memory import envs_that_fit, fit_in_memory
 from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
-from agents.training.resuming import given_in_python
 from noma_gym.checks import InputError, check_count, unknown
-from noma_gym.config import MAX_SEED, ProblemScenario, Scenario, Task
+from noma_gym.config import MAX_SEED, Scenario, Task, file_digests
 from noma_gym.hetnet.observation import split_entries
-from noma_gym.kinds import allocates, kind_of, own_spaces
+from noma_gym.kinds import allocates, has_shield, kind_of
 
 _FURTHER_RATE = 0.2  # of the usual learning rate, so that further training keeps what was learnt
 _ON_POLICY = ("ppo", "a2c", *OWN_LEARNERS)  # which share one kind of policy, and keep no old steps
 _NEEDS = {"grpo": "rewards_of", "gradient": "score_and_gradient"}  # of the env's kind
-_BY_SPACE = {
-    spaces.Box: (*CONTINUOUS, "grpo"),
-    spaces.Discrete: ("ppo", "a2c", "dqn"),
-    spaces.MultiDiscrete: ("ppo", "a2c"),
-}
 _LEAST_EPISODES = 4  # that each env of a run should play
 _MIX_BATCHES = 8  # about how many times ``n_envs`` a mix steps in one round of its turns
 
@@ -53,21 +48,17 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
         raise unknown("algorithm", algo, runs.ALGORITHMS)
     if policy not in (None, *runs.POLICIES):
         raise unknown("policy", policy, runs.POLICIES)
-    by_algo = training_of(scenario).policies
-    if algo in by_algo and algo in _NEEDS:
+    by_algo = training_of(scenario).policies(scenario)
+    if algo in _NEEDS:
         kind_of(scenario).check_offers(_NEEDS[algo])
-    if isinstance(scenario, ProblemScenario):
-        acts = own_spaces(scenario)[1]
-        suited = next(algos for kind, algos in _BY_SPACE.items() if isinstance(acts, kind))
-        by_algo = {name: by_algo[name] for name in suited}
     if algo not in by_algo:
         raise InputError(f"{algo} does not suit this env's actions: use {', '.join(by_algo)}.")
-    allowed = [name for name in by_algo[algo] if name != "local" or scenario.shared]
+    allowed = by_algo[algo]
     if allocates(scenario) and split_entries(scenario):
         if "mlp" not in allowed or policy not in (None, "mlp"):
             raise InputError("Only the mlp policy can serve power_split='agent', and not with dqn.")
         return "mlp"
-    if policy == "local" and not scenario.shared:
+    if policy == "local" and allocates(scenario) and not scenario.shared:
         raise InputError("The local policy sets levels, so it needs spectrum='shared'.")
     if policy not in (None, *allowed):
         raise InputError(
@@ -79,7 +70,7 @@ def _chosen_policy(algo: str, policy: str | None, scenario: Scenario) -> str:
 def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
     """The config of the run to start from, whose algorithm and policy fill in the ``flags``."""
     scenario = task.scenario()
-    source = runs.read_config(runs.folder_of(start_from, task.env_id, scenario.shield))
+    source = runs.read_config(runs.folder_of(start_from, task.env_id, has_shield(scenario)))
     check_weights(start_from, source.record(), scenario)
     flags["algo"], flags["policy"] = flags["algo"] or source.algo, flags["policy"] or source.policy
     same_weights = flags["algo"] == source.algo or {flags["algo"], source.algo} <= {*_ON_POLICY}
@@ -107,25 +98,42 @@ def _check_mix(algo: str, policy: str, scenario: Scenario) -> None:
         raise InputError("--mix draws up to 1,000 users, not a file's. Leave out one of the two.")
 
 
-def _fit_to_length(settings: dict[str, Any], hyper: dict[str, Any], algo: str, steps: int) -> None:
+def _fit_to_length(settings: RunSettings, hyper: dict[str, Any], algo: str, steps: int) -> None:
     """Give a short run fewer envs at once, so that it has time for several episodes of each."""
-    model, length = settings["model"], settings["episode_steps"]
-    per_step = 2 * settings["pairs"] if algo == "grpo" else 1
+    model, length = settings.model, settings.episode_steps
+    if not steps or length == 1:
+        return
+    per_step = 2 * settings.pairs if settings.pairs else 1
     a_minibatch = model.get("batch_size", 64) // model.get("n_steps", 2048) if algo == "ppo" else 0
 
-    def episodes_each() -> float:
-        batches = _MIX_BATCHES if settings.get("mix") else settings.get("env_batches", 1)
-        return steps / (batches * settings["n_envs"] * length * per_step)
+    def is_too_short() -> bool:
+        batches = _MIX_BATCHES if settings.mix else settings.env_batches or 1
+        return steps / (batches * settings.n_envs * length * per_step) < _LEAST_EPISODES
 
-    for name, least in (("env_batches", 1), ("n_envs", max(FEWEST_ENVS, a_minibatch))):
-        if name not in hyper and steps and length > 1:
-            while settings.get(name, 0) >= 2 * least and episodes_each() < _LEAST_EPISODES:
-                settings[name] //= 2
+    if settings.env_batches and "env_batches" not in hyper:
+        while settings.env_batches >= 2 and is_too_short():
+            settings.env_batches //= 2
+    if "n_envs" not in hyper:
+        while settings.n_envs >= 2 * max(FEWEST_ENVS, a_minibatch) and is_too_short():
+            settings.n_envs //= 2
+
+
+def _to_train_further(source: RunConfig, algo: str, recipe: dict[str, Any]) -> dict[str, Any]:
+    """How the ``recipe`` changes for a run that starts from another's weights."""
+    earlier = source.settings
+    changes = {"learning_rate": _FURTHER_RATE * recipe["learning_rate"]}
+    changes["network"] = earlier.network.get("name", recipe.get("network"))
+    if earlier.memory is not None:
+        changes["memory"] = earlier.memory
+    if earlier.optimizer is None and algo == source.algo:
+        # A network that learnt with Adam goes on with it, and with the noise of its margin.
+        changes |= {"optimizer": "adam", "noise": earlier.noise}
+    return changes
 
 
 def _settings(
     task: Task, source: RunConfig | None, mix: bool, hyper: dict[str, Any], flags: dict[str, Any]
-) -> dict[str, Any]:
+) -> RunSettings:
     algo, policy, scenario = flags["algo"], flags["policy"], task.scenario()
     recipe = recipe_for(algo, policy, scenario)
     recipe["n_envs"] = envs_that_fit(recipe["n_envs"], scenario)
@@ -137,20 +145,15 @@ def _settings(
     elif "mix_radios" in hyper:
         raise InputError("mix_radios says what --mix varies. Pass that too.")
     if source is not None:
-        recipe["learning_rate"] *= _FURTHER_RATE
-        recipe["network"] = source.settings["network"].get("name", recipe.get("network"))
-        recipe |= {"memory": source.settings["memory"]} if "memory" in source.settings else {}
-        if "optimizer" not in source.settings and algo == source.algo:
-            # A network that learnt with Adam goes on with it, and with the noise of its margin.
-            recipe |= {"optimizer": "adam", "noise": source.settings["noise"]}
+        recipe |= _to_train_further(source, algo, recipe)
     settings = settings_for(algo, policy, scenario, recipe, hyper)
     if mix:
-        settings["mix"] = True
+        settings.mix = True
     _fit_to_length(settings, hyper, algo, flags["steps"])
     if source is not None:
-        if fixed := hyper.keys() & {"network", *settings["network"]}:
+        if fixed := hyper.keys() & {"network", *settings.network}:
             raise InputError(f"--from keeps its run's network. Leave out {', '.join(fixed)}.")
-        settings["network"] = source.settings["network"]
+        settings.network = source.settings.network
     fit_in_memory(settings, scenario, policy)
     return settings
 
@@ -172,24 +175,26 @@ def new_config(
         if policy == "compact" or not has_logits or split_entries(scenario):
             raise InputError("A warm start imitates the env's own logits. Leave it out here.")
         baselines.make(flags["warm_start"], task.make())
-    settings, files = _settings(task, source, mix, hyper, flags), scenario.survey.sha256
-    if functions := given_in_python(task):
-        settings["given_in_python"] = functions
-    if isinstance(scenario, ProblemScenario):
-        settings |= {"spaces": spaces_as_text(scenario, policy), "fields": [*task.fields]}
-    ranges = ranges_in(scenario)
+    settings, files = _settings(task, source, mix, hyper, flags), file_digests(scenario)
+    kind, ranges = kind_of(scenario).name, training_of(scenario).ranges(scenario)
     if mix:
-        ranges = over_radios(fields) if settings["mix_radios"] else over_sizes(fields, files)
+        ranges = over_radios(fields) if settings.mix_radios else over_sizes(fields, files)
     own, earlier = trained_on(fields, files), source.trained_on if source else []
-    return RunConfig(
+    config = RunConfig(
         env=task.env_id,
-        kind=kind_of(scenario).name,
+        kind=kind,
         scenario=fields,
         file_sha256=files,
-        settings=settings | ({"from": start_from} if source else {}),
+        settings=settings,
         command=_command(task, hyper, **flags, **{"from": start_from}) + (" --mix" if mix else ""),
         versions=runs.versions(),
         trained_on=None if earlier is None else own + [x for x in earlier if x not in own],
         ranges=ranges,
+        started_from=start_from,
+        given_in_python=task.given_in_python(),
         **flags,
     )
+    if not config.is_of_a_problem:
+        return config
+    spaces = spaces_as_text(scenario, policy)
+    return dataclasses.replace(config, spaces=spaces, fields_given=[*task.fields])

@@ -7,6 +7,7 @@ from typing import Any
 
 from agents.learners import MODEL_SETTINGS, OWN_LEARNERS, OWN_SETTINGS, Plan, Setting
 from agents.networks import NETWORK_SETTINGS, NETWORKS
+from agents.run_settings import RunSettings
 from agents.trainable import training_of
 from agents.training.mix import suits_links
 from baselines.memory import MEMORY, has_late_fades
@@ -14,7 +15,7 @@ from baselines.tuned import is_congested
 from noma_gym.checks import MAX_BATCH, InputError, choice, flag, number, unknown, whole
 from noma_gym.config import Scenario, read_toml
 from noma_gym.core import reward_remembers
-from noma_gym.kinds import allocates, is_frozen, own_spaces
+from noma_gym.kinds import allocates, has_shield, is_frozen, own_spaces
 
 RECIPES = read_toml(str(Path(__file__).with_name("recipes.toml")))
 _NEIGHBOURS = 4  # that a station of the local policy sends messages to
@@ -50,7 +51,7 @@ def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str
 def _flat(tables: list[Mapping[str, Any]], scenario: Scenario) -> dict[str, Any]:
     flat = {name: value for table in tables for name, value in table.items()}
     congested = allocates(scenario) and is_congested(scenario)
-    for case, holds in (("shield", scenario.shield), ("congested", congested)):
+    for case, holds in (("shield", has_shield(scenario)), ("congested", congested)):
         if isinstance(flat.get(case), dict):
             changes = flat.pop(case)
             flat |= changes if holds else {}
@@ -63,10 +64,10 @@ def recipe_for(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     if policy == "local":
         recipe |= {"network": "shared_band", "neighbours": _NEIGHBOURS}
     # An MLP reads the feedback, and a user's reward or channel may have a memory.
-    has_a_past = policy == "mlp" or reward_remembers(scenario) or scenario.channel_process
-    if has_a_past or not allocates(scenario):
+    plays_whole_episodes = policy == "mlp" or not allocates(scenario)
+    if plays_whole_episodes or reward_remembers(scenario) or scenario.channel_process:
         recipe["episode_steps"] = scenario.episode_steps
-    if reward_remembers(scenario) and recipe.get("gamma") == 0:
+    if recipe.get("gamma") == 0 and reward_remembers(scenario):
         recipe["gamma"] = RECIPES["queues"]["untuned"]["gamma"]
     usual = 1 if is_frozen(scenario) else scenario.episode_steps
     recipe["episode_steps"] = min(recipe.get("episode_steps", usual), scenario.episode_steps)
@@ -125,7 +126,9 @@ def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
 def settings_of(algo: str, plan: Plan) -> dict[str, dict[str, Setting]]:
     """All that a run may set, by the part of its config that keeps it."""
     own = _OF_THE_TRAINER | OWN_SETTINGS.get(algo, {})
-    if plan.scenario.shared and has_late_fades(plan.scenario) and plan.policy != "compact":
+    scenario = plan.scenario
+    has_forecasts = allocates(scenario) and scenario.shared and has_late_fades(scenario)
+    if has_forecasts and plan.policy != "compact":
         own["memory"] = Setting(MEMORY)
     if algo == "a2c" and plan.chosen.get("use_rms_prop", True):  # which SB3 puts in Adam's place
         muon = plan.chosen.get("optimizer") == "muon"
@@ -141,7 +144,7 @@ def settings_of(algo: str, plan: Plan) -> dict[str, dict[str, Setting]]:
 
 def settings_for(
     algo: str, policy: str, scenario: Scenario, recipe: dict[str, Any], hyper: dict[str, Any]
-) -> dict[str, Any]:
+) -> RunSettings:
     """The recipe with the user's changes, sorted into what a run records and trains with."""
     plan = Plan(scenario, policy, recipe | hyper)
     stated = settings_of(algo, plan)
@@ -163,4 +166,4 @@ def settings_for(
         parts["network"]["name"] = name
     if algo in OWN_LEARNERS:  # the PPO model that holds their policy is never asked to collect
         parts["model"] |= {"n_steps": 2, "batch_size": 2}
-    return {"noise": 0.0} | parts.pop("own") | parts
+    return RunSettings(**parts["own"], model=parts["model"], network=parts["network"])

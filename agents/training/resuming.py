@@ -7,7 +7,7 @@ from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
 from agents.training.recipes import changes_in
 from noma_gym.checks import InputError, as_callable
-from noma_gym.config import FUNCTION_FIELDS, ProblemScenario, Task, check_modules, is_plain, spec_of
+from noma_gym.config import FUNCTION_FIELDS, Task, check_modules, file_digests, spec_of
 
 
 def _loads(name: str) -> Any:
@@ -17,18 +17,10 @@ def _loads(name: str) -> Any:
         return None
 
 
-def given_in_python(task: Task) -> list[str]:
-    """The fields that their stored value would not bring back: a lambda, an instance, an array."""
-    if isinstance(task.scenario(), ProblemScenario):
-        return [name for name, given in task.fields.items() if not is_plain(given)]
-    names = task.resolved()
-    return [n for n, given in task.fields.items() if callable(given) and _loads(names[n]) != given]
-
-
 def check_same_choices(config: RunConfig, start_from: str | None, mix: bool, **flags: Any) -> None:
-    if start_from not in (None, config.settings.get("from")):
+    if start_from not in (None, config.started_from):
         raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
-    if mix and not config.settings.get("mix"):
+    if mix and not config.settings.mix:
         raise InputError("The run has no mix. To add one, start a new run with --from.")
     if flags["env"] and flags["env"].rpartition(":")[2] == config.env.rpartition(":")[2]:
         if ":" in flags["env"]:  # with a module that a run started from Python does not name
@@ -45,7 +37,7 @@ def task_again(config: RunConfig, fields: dict[str, Any]) -> Task:
     """The run's task, with the ``fields`` that are given again."""
     if not fields.keys() & config.file_sha256.keys() and (problems := config.file_problems()):
         raise InputError(f"{problems[0]} Restore it, or give its new path with --set.")
-    in_python = config.settings.get("given_in_python", ())
+    in_python = config.given_in_python
     stored_only = {name: x for name, x in config.loadable_fields().items() if name not in fields}
     check_modules("The run", config.task.env_id, stored_only)
     for name in (x for x in config.scenario if x in (*FUNCTION_FIELDS, *in_python)):
@@ -63,14 +55,15 @@ def task_again(config: RunConfig, fields: dict[str, Any]) -> Task:
 
 def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) -> None:
     """The run's files may have moved, and its functions may be in another module."""
-    resolved, network = task.resolved(), config.settings["network"]
-    kept = config.settings | config.settings["model"] | network | {"network": network.get("name")}
+    resolved, network = task.resolved(), config.settings.network
+    kept = config.settings.stored() | config.settings.model | network
+    kept["network"] = network.get("name")
     for name, value in changes_in(hyper, config.algo, config.policy, task.scenario()).items():
         if kept.get(name) != value:
             raise InputError(f"A run keeps its settings. To change {name}, start one with --from.")
     if config.is_of_a_problem:  # whose code may have changed
         check_weights("the run", config.record(), task.scenario())
-    digests = task.scenario().survey.sha256
+    digests = file_digests(task.scenario())
     for name, then in config.scenario.items():
         now = resolved.get(name)
         if name in config.file_sha256:

@@ -19,6 +19,7 @@ from agents.training.resuming import check_same_choices, check_same_problem, tas
 from agents.training.trainer import Trainer
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import DEFAULT_ID, Task, files_note, read_toml
+from noma_gym.kinds import has_shield
 
 
 def train(
@@ -86,9 +87,9 @@ def _start(folder: Path, config: runs.RunConfig, task: Task, progress: bool) -> 
     if progress and (note := files_note(task.scenario())):
         print(note, file=sys.stderr)
     trainer = Trainer(config, task)
-    if (source := config.settings.get("from")) is not None:
-        origin = runs.folder_of(source, task.env_id, task.scenario().shield)
-        trainer.model.policy.load_state_dict(read_weights(origin / runs.WEIGHTS))
+    if (source := config.started_from) is not None:
+        origin = runs.folder_of(source, task.env_id, has_shield(task.scenario()))
+        trainer.model.policy.load_state_dict(read_weights(origin))
     if config.warm_start is not None:
         trainer.reseed(0)
         imitate(trainer.model, trainer.env, config.warm_start)

@@ -19,7 +19,7 @@ from agents.envs import CompactVecEnv, training_envs
 from agents.learners import MODELS, OWN_LEARNERS, Muon
 from agents.storage import checkpoints
 from agents.storage.loading import codec_of, policy_of, read_weights, with_its_memory
-from agents.storage.runs import KEPT_RESCORED, WEIGHTS, RunConfig, write_config
+from agents.storage.runs import KEPT_RESCORED, RunConfig, write_config
 from agents.storage.spaces import ThroughCompact
 from agents.threads import one_thread
 from agents.training.memory import envs_that_fit
@@ -46,20 +46,20 @@ def validation_of(task: Task, frozen_steps: int = 1) -> tuple[Task, range]:
 
 
 def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
-    settings, options = config.settings, dict(config.settings["model"])
+    settings, options = config.settings, dict(config.settings.model)
     kind, keywords = policy_of(config, scenario)
-    if settings.get("optimizer") == "muon":
+    if settings.optimizer == "muon":
         keywords["optimizer_class"] = Muon
     if config.algo in ("td3", "ddpg"):
         zeros = np.zeros(env.action_space.shape or ())
-        options["action_noise"] = NormalActionNoise(zeros, zeros + settings["noise"])
+        options["action_noise"] = NormalActionNoise(zeros, zeros + settings.noise)
     rollout = env.num_envs * options.get("n_steps", 5)
     if config.algo == "a2c" and options.get("normalize_advantage") and rollout == 1:
         raise InputError(
             "a2c cannot normalise the advantage of one step. Raise n_envs or n_steps, or set "
             "normalize_advantage=false."
         )
-    options |= {"learning_rate": settings["learning_rate"], "seed": config.seed, "device": "cpu"}
+    options |= {"learning_rate": settings.learning_rate, "seed": config.seed, "device": "cpu"}
     try:
         return MODELS[config.algo](kind, env, policy_kwargs=keywords, **options)
     except (AssertionError, ValueError) as error:
@@ -85,11 +85,11 @@ def _blaming_divergence(model: Any) -> Iterator[None]:
 class Trainer:
     def __init__(self, config: RunConfig, task: Task) -> None:
         self.config, settings, scenario = config, config.settings, task.scenario()
-        length = settings["episode_steps"]
+        length = settings.episode_steps
         self.short = (
             task if length == scenario.episode_steps else task.changed(episode_steps=length)
         )
-        self.env = training_envs(self.short, settings["n_envs"], settings)
+        self.env = training_envs(self.short, settings.n_envs, settings)
         judged, self.seeds = validation_of(task, length)
         self.validation = judged.make_vec(len(self.seeds))
         env, codec = for_sb3(self.env, config), codec_of(config, scenario)
@@ -110,7 +110,7 @@ class Trainer:
 
     def resume(self, folder: Path) -> None:
         """The user's code may have changed, so the kept weights are scored again."""
-        self.model.policy.load_state_dict(read_weights(folder / WEIGHTS))
+        self.model.policy.load_state_dict(read_weights(folder))
         rescored = self._validation_reward()
         self.curve = checkpoints.restore(folder, self.model)
         if rescored != self.config.kept(self.curve)["reward"]:
@@ -137,7 +137,7 @@ class Trainer:
         # Late in training a policy sits on the edge of feasibility, and big steps knock it off.
         decay = 0.01 + 0.99 * (1 + math.cos(math.pi * min(done, config.steps) / config.steps)) / 2
         is_stock = config.is_of_a_problem and config.algo not in OWN_LEARNERS
-        rate = config.settings["learning_rate"]
+        rate = config.settings.learning_rate
         model.lr_schedule = ConstantSchedule(rate if is_stock else rate * decay)
         if config.algo in OWN_LEARNERS:  # SB3's own algorithms read the schedule
             update_learning_rate(model.policy.optimizer, model.lr_schedule(1))
@@ -152,9 +152,9 @@ class Trainer:
         """
         config, model, start = self.config, self.model, self.model.num_timesteps
         began, usual = time.process_time(), int(np.clip(config.steps // self.stages, *_STAGE_STEPS))
-        usual = config.settings.get("validate_every", usual)
+        usual = config.settings.validate_every or usual
         self.reseed(start + 1)
-        takes_turns = config.algo in OWN_LEARNERS or config.settings.get("mix")
+        takes_turns = config.algo in OWN_LEARNERS or config.settings.mix
         turns = Turns(config, model, self.env, self.short) if takes_turns else None
         whole = False
         while not (whole or (start and model.num_timesteps >= config.steps)):
@@ -191,7 +191,7 @@ class Trainer:
                 write_config(folder, self.config)
         except KeyboardInterrupt:
             hint = f"To go on: noma-gym train --resume --out {shlex.quote(str(folder))}"
-            if "given_in_python" in self.config.settings:
+            if self.config.given_in_python:
                 hint = "To go on, call agents.train again, with resume=True."
             raise KeyboardInterrupt(hint) from None
         finally:

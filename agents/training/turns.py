@@ -21,7 +21,7 @@ from noma_gym.kinds import equal_split_is_fair
 
 def for_sb3(env: NomaVecEnv, config: RunConfig) -> VecEnv:
     is_fair = equal_split_is_fair(scenario_of(env))
-    return AboveEqual(env) if is_fair and config.settings.get("subtract_equal", True) else env
+    return AboveEqual(env) if is_fair and config.settings.subtract_equal is not False else env
 
 
 @contextlib.contextmanager
@@ -68,7 +68,7 @@ class _Batch:
 
     def update(self) -> None:
         config, model = self._config, self._model
-        if config.settings.get("mix"):
+        if config.settings.mix:
             self.tell_the_network()
         if config.algo in OWN_LEARNERS:
             loss, steps = next(self._losses)
@@ -95,14 +95,14 @@ class Turns:
         first_seed = first_training_seed(config.seed, model.num_timesteps + 1)
         self._rng, self._next_seed = np.random.default_rng(first_seed), first_seed + own.num_envs
         self._own, self._turn = _Batch(config, model, own), 0
-        if config.settings.get("mix_radios"):
+        if config.settings.mix_radios:
             radios = [self._on_a_new_radio() for _ in range(6)]
             self._order = [*radios[:3], self._own, *radios[3:], self._own]
-        elif config.settings.get("mix"):
+        elif config.settings.mix:
             sizes = [self._on(*size) for size in other_sizes(task, own.num_envs, first_seed)]
             self._order = [batch for size in sizes for batch in (size, self._own)]
         else:
-            more = config.settings.get("env_batches", 1) - 1
+            more = (config.settings.env_batches or 1) - 1
             self._order = [self._own, *(self._on(task, own.num_envs) for _ in range(more))]
         self._first_batches = list(self._order)
 
@@ -116,7 +116,7 @@ class Turns:
 
     def _on_a_new_radio(self) -> _Batch:
         ranges, n_envs = self._config.ranges, self._own.env.num_envs
-        with_links = self._config.settings.get("mix_links", False)
+        with_links = bool(self._config.settings.mix_links)
         return self._on(*other_radio(self._task, ranges, n_envs, self._rng, with_links))
 
     @property
@@ -128,9 +128,9 @@ class Turns:
         settings, end = self._config.settings, self._model.num_timesteps + steps
         while self._model.num_timesteps < end:
             batch = self._order[self._turn]
-            if settings.get("mix_radios") and batch is not self._own and batch.saw_an_episode:
+            if settings.mix_radios and batch is not self._own and batch.saw_an_episode:
                 batch = self._order[self._turn] = self._on_a_new_radio()
             batch.update()
             self._turn = (self._turn + 1) % len(self._order)
-        if settings.get("mix"):
+        if settings.mix:
             self._own.tell_the_network()

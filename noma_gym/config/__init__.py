@@ -6,6 +6,7 @@ scenario file), and the disjoint ranges of training, validation and test seeds.
 
 from noma_gym.config.named_modules import check_modules
 from noma_gym.config.other_units import warn_of_other_units
+from noma_gym.config.plain import is_plain, plain_value, short_name
 from noma_gym.config.presets import (
     OUR_IDS,
     PRESETS,
@@ -17,12 +18,7 @@ from noma_gym.config.presets import (
     register_envs,
     spec_of,
 )
-from noma_gym.config.problem_scenario import (
-    PROBLEM,
-    ProblemScenario,
-    check_problem_fields,
-    problem_fields,
-)
+from noma_gym.config.problems import PROBLEM, check_problem_fields, problem_fields
 from noma_gym.config.scenario import (
     FILE_FIELDS,
     FUNCTION_FIELDS,
@@ -44,15 +40,14 @@ from noma_gym.config.task import (
     Task,
     add_task_arguments,
     fields_from,
+    file_digests,
     files_note,
-    is_plain,
     parse_field,
     parse_value,
     plain_fields,
-    plain_value,
     read_toml,
-    short_name,
     split_assignment,
+    split_settings,
     task_from,
     words_of,
 )

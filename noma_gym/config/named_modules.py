@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from noma_gym.checks import InputError, imported
 from noma_gym.config.presets import preset
-from noma_gym.config.problem_scenario import PROBLEM
+from noma_gym.config.problems import PROBLEM
 from noma_gym.config.scenario import FUNCTION_FIELDS
 
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from noma_gym.checks import InputError, imported, unknown
-from noma_gym.config.problem_scenario import PROBLEM
+from noma_gym.config.problems import PROBLEM
 
 _LIVE = {
     "spectrum": "shared",

@@ -31,7 +31,7 @@ from noma_gym.checks import (
 )
 from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.other_words import check_not_another_word
-from noma_gym.config.problem_scenario import PROBLEM, ProblemScenario
+from noma_gym.config.problems import PROBLEM, make_problem
 from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
@@ -411,6 +411,6 @@ def check_field_names(given: Iterable[str]) -> None:
 def make_scenario(**keywords: Any) -> Any:
     """Like ``Scenario(**keywords)``, but a misspelt field gets a suggestion. Or a ``Problem``'s."""
     if PROBLEM in keywords:
-        return ProblemScenario.of(as_callable(keywords.pop(PROBLEM)), keywords)
+        return make_problem(as_callable(keywords.pop(PROBLEM)), keywords)
     check_field_names(keywords)
     return Scenario(**keywords)

@@ -1,10 +1,10 @@
 """An env id with changed fields: what ``--env``, ``--config`` and ``--set`` describe."""
 
 import argparse
+import contextlib
 import dataclasses
 import functools
 import json
-import numbers
 import os
 import re
 import sys
@@ -13,13 +13,13 @@ from collections.abc import Collection
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from noma_gym.checks import InputError, imported
+from noma_gym.checks import InputError, as_callable, imported
 from noma_gym.config.named_modules import check_modules
+from noma_gym.config.plain import comes_back, is_plain, plain_value
 from noma_gym.config.presets import OUR_IDS, preset, spec_of
-from noma_gym.config.problem_scenario import ProblemScenario, problem_fields
+from noma_gym.config.problems import PROBLEM, default_of, problem_fields
 from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
 from noma_gym.files import check_version, decode, read_bytes
 
@@ -30,21 +30,32 @@ else:
 
 SCENARIO_FORMAT = 1
 DEFAULT_ID = "NomaHetNet-v0"
+_IN_PYTHON = "given_in_python"  # the key of the fields that a file could not hold
 _BACKSLASHES = "In double quotes a backslash is an escape: use forward slashes, or single quotes."
 
 
 @dataclasses.dataclass(frozen=True)
 class Task:
+    """It builds its scenario once, and all its envs play that, even if a file changes meanwhile."""
+
     env_id: str = DEFAULT_ID
     fields: dict[str, Any] = dataclasses.field(default_factory=dict)
     is_checked: bool = False  # whether its idle fields are known, so that its envs do not warn
 
     def changed(self, **fields: Any) -> "Task":
-        return dataclasses.replace(self, fields=self.fields | fields)
+        return dataclasses.replace(self, fields=self.fields | fields) if fields else self
+
+    @functools.cached_property
+    def _scenario(self) -> Any:
+        return make_scenario(**preset(self.env_id) | self.fields)
 
     def scenario(self) -> Scenario:
-        """For a user's ``Problem``, a ``ProblemScenario`` stands in its place."""
-        return make_scenario(**preset(self.env_id) | self.fields)
+        """A ``Scenario``, or the instance of the id's ``Problem``."""
+        return self._scenario
+
+    def has_points(self) -> bool:
+        """Whether its users are drawn from the points of a file."""
+        return bool(file_digests(self._scenario)) and self._scenario.survey.n_points is not None
 
     def on_points(self, points: str) -> "Task":
         """The task on a file's ``"train"`` or ``"test"`` points.
@@ -52,7 +63,7 @@ class Task:
         It is unchanged if it names its points already, or has too few to hold any back.
         """
         scenario = self.scenario()
-        if scenario.survey.n_points is None or scenario.points is not None:
+        if not self.has_points() or scenario.points is not None:
             return self
         enough = (
             min(len(scenario.survey.rows(part)) for part in ("train", "test")) >= scenario.n_users
@@ -62,39 +73,57 @@ class Task:
     def _spec(self) -> EnvSpec:
         """With a user's own time limit as a field, and with our vector env."""
         ours, name = spec_of(DEFAULT_ID), spec_of(self.env_id).id
-        stated = {"_is_checked": True} if self.is_checked else {}
-        return dataclasses.replace(ours, id=name, kwargs=preset(self.env_id) | stated)
+        return dataclasses.replace(ours, id=name, kwargs=preset(self.env_id))
 
     def make(self, render_mode: str | None = None) -> Any:
-        return gym.make(self._spec(), render_mode=render_mode, **self.fields)
+        return gym.make(self._spec(), render_mode=render_mode, _task=self, **self.fields)
 
     def make_vec(self, num_envs: int, threads: int = 1) -> Any:
-        return gym.make_vec(self._spec(), num_envs, threads=threads, **self.fields)
+        return gym.make_vec(self._spec(), num_envs, threads=threads, _task=self, **self.fields)
 
     def resolved(self) -> dict[str, Any]:
         return plain_fields(self.scenario())
 
+    def given_in_python(self) -> list[str]:
+        """The fields that their stored value would not bring back, such as a lambda."""
+        if PROBLEM not in preset(self.env_id):
+            return [name for name, x in self.fields.items() if callable(x) and not _is_named(x)]
+        fields = problem_fields(self._scenario)
+        return [n for n, x in self.fields.items() if not comes_back(x, default_of(fields[n]))]
+
     def to_toml(self, varied: Collection[str] = ()) -> str:
         """A scenario file, without the fields that are ``varied`` in a sweep."""
         scenario, env_id, usual = self.scenario(), self.env_id, preset(self.env_id)
-        holder = scenario.problem if isinstance(scenario, ProblemScenario) else scenario
-        module = type(holder).__module__
+        module = type(scenario).__module__
         if ":" not in env_id and not module.startswith(("noma_gym.", "__main__")):
             env_id = f"{module}:{env_id}"  # the module of a user's Problem
         lines = [f"format_version = {SCENARIO_FORMAT}", f"env = {json.dumps(env_id)}"]
         if ":" not in env_id and env_id not in OUR_IDS:
             lines.append("# Give --import MODULE too, with the module that registers this id.")
         not_set = []  # TOML has no null
+        in_python = [name for name in self.given_in_python() if name not in varied]
         for name, value in plain_fields(scenario).items():
             if name in varied:
                 lines.append(f"# {name} varies in the sweep")
             elif value is None:
                 lines.append(f"# {name} is not set")
-                if usual.get(name, getattr(type(holder), name, None)) is not None:
+                if usual.get(name, getattr(type(scenario), name, None)) is not None:
                     not_set.append(name)
-            elif holder is scenario or name in self.fields or is_plain(getattr(holder, name)):
+            elif name in in_python:
+                lines.append(f"# {name} was {json.dumps(value)}")
+            elif name in self.fields or is_plain(getattr(scenario, name)):  # or the id gives it
                 lines.append(f"{name} = {_as_toml(value)}")
-        return "\n".join(lines + ([f"not_set = {_as_toml(not_set)}"] if not_set else [])) + "\n"
+        for key, names in {"not_set": not_set, _IN_PYTHON: in_python}.items():
+            if names:
+                lines.append(f"{key} = {_as_toml(names)}")
+        return "\n".join(lines) + "\n"
+
+
+def _is_named(function: Any) -> bool:
+    """Whether importing its stored name gives that very function."""
+    with contextlib.suppress(InputError):
+        return as_callable(plain_value(function)) == function
+    return False
 
 
 def _as_toml(value: Any) -> str:
@@ -103,47 +132,21 @@ def _as_toml(value: Any) -> str:
     return repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
-def is_plain(value: Any) -> bool:
-    """Whether its stored value would bring it back."""
-    if isinstance(value, list | tuple):
-        return all(map(is_plain, value))
-    return isinstance(value, str | numbers.Real | None)
-
-
-def plain_value(value: Any) -> Any:
-    """As JSON and TOML can hold it. A function becomes its name, and any other object text."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain_value(x) for x in value]
-    if isinstance(value, functools.partial):
-        given = [repr(plain_value(x)) for x in value.args]
-        given += [f"{name}={plain_value(x)!r}" for name, x in value.keywords.items()]
-        return f"{plain_value(value.func)}({', '.join(given)})"
-    if callable(value):
-        return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
-    return value if isinstance(value, str | int | float | None) else str(value)
-
-
-def short_name(thing: Any) -> str:
-    """Of a function, a class or an object, with a ``partial``'s arguments."""
-    if isinstance(thing, functools.partial):
-        return short_name(thing.func) + plain_value(thing).removeprefix(plain_value(thing.func))
-    return getattr(thing, "__name__", type(thing).__name__)
+def file_digests(scenario: Any) -> dict[str, str]:
+    """The SHA-256 of each file that it reads, by field. A ``Problem`` reads none of ours."""
+    return scenario.survey.sha256 if isinstance(scenario, Scenario) else {}
 
 
 def plain_fields(scenario: Scenario) -> dict[str, Any]:
     """Every field as plain data, with files by absolute path."""
-    if isinstance(scenario, ProblemScenario):
-        return {
-            n: plain_value(getattr(scenario.problem, n)) for n in problem_fields(scenario.problem)
-        }
-    plain = {x.name: plain_value(getattr(scenario, x.name)) for x in dataclasses.fields(scenario)}
-    return plain | {name: os.path.abspath(plain[name]) for name in FILE_FIELDS if plain[name]}
+    plain = {name: plain_value(getattr(scenario, name)) for name in problem_fields(scenario)}
+    return plain | {name: os.path.abspath(plain[name]) for name in file_digests(scenario)}
 
 
 def files_note(scenario: Scenario) -> str:
     """One line on what the files hold, and which of their points are used; empty without files."""
+    if not file_digests(scenario):
+        return ""
     return f"{scenario.survey.summary()} {_points_note(scenario)}".strip()
 
 
@@ -206,6 +209,16 @@ def split_assignment(text: str) -> tuple[str, str]:
     return name.strip(), value
 
 
+def split_settings(name: str) -> tuple[str, dict[str, Any]]:
+    """A policy as in ``optimal@steps=60``, and its settings. A file's own name may hold an @."""
+    settings: dict[str, Any] = {}
+    while re.search("@[^@]*=[^@]*$", name) and not os.path.exists(name):
+        name, _, last = name.rpartition("@")
+        key, text = split_assignment(last)
+        settings = {key: parse_value(text)} | settings
+    return name, settings
+
+
 def parse_field(name: str, text: str) -> Any:
     value = parse_value(text)
     return text if name in FILE_FIELDS and value is not None else value
@@ -258,6 +271,13 @@ def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, An
     in_file = fields.pop("env", None)
     for name, text in map(split_assignment, arguments.set):
         fields[name] = parse_field(name, text)
+    in_python = fields.pop(_IN_PYTHON, [])
+    for name in in_python if isinstance(in_python, list) else [in_python]:
+        if str(name) not in fields:
+            raise InputError(
+                f"{arguments.config} cannot repeat its experiment: {name} was given in Python, and "
+                f"TOML cannot hold it. Repeat it from Python, or choose a value: --set {name}=..."
+            )
     env_id = arguments.env or in_file
     return None if env_id is None else str(env_id).removeprefix("noma_gym:"), fields
 

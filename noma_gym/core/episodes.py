@@ -17,7 +17,7 @@ from noma_gym.config import Scenario
 from noma_gym.core.actions import checked_action, checked_choice, choices_in
 from noma_gym.core.outcome import Outcome, users_as_text
 from noma_gym.core.own_rewards import OwnRewards
-from noma_gym.world import REPLAY_OPTIONS, World, checked_replay
+from noma_gym.world import REPLAY_OPTIONS, World, checked_replay, parts_of
 
 TOTALS = ("score_bps", "sum_rate_bps", "unmet_bps", "served_share", "fairness")
 # For each optional part of the contract: what a user asked for, and what to do without it.
@@ -115,6 +115,20 @@ class Episodes(ABC):
         """As messages call it."""
         return f"the {cls.name} id"
 
+    @classmethod
+    def is_frozen(cls, scenario: Scenario) -> bool:
+        """Whether every step of an episode poses the same problem."""
+        return cls.repeats_itself and not parts_of(scenario)
+
+    @staticmethod
+    def has_shield(scenario: Scenario) -> bool:
+        return scenario.shield
+
+    @staticmethod
+    def slots(scenario: Scenario) -> int:
+        """The most clusters that a network can have."""
+        return scenario.n_slots
+
     def text(self, b: int) -> str:
         return self.as_text(self.outcome(b), self.steps, self.scenario)
 
@@ -125,6 +139,8 @@ class Episodes(ABC):
     def _prepare(self) -> None:
         self.observation_space, self.action_space = self.spaces(self.scenario)
         self.world = World(self.scenario, self.batch, self.workers)
+        if self.scenario.reward_function is not None:
+            self._own_rewards = OwnRewards(self.scenario, self.batch)
 
     def _next_keys(self) -> None:
         next_episode(self._seed_keys, self._episodes, self.world.keys)
@@ -156,6 +172,8 @@ class Episodes(ABC):
 
     # What every kind inherits.
 
+    _own_rewards: OwnRewards | None = None
+
     def __init__(self, scenario: Scenario, batch: int = 1, threads: int = 1) -> None:
         check_count("The number of envs", batch, MAX_BATCH)
         check_count("threads", threads, MAX_THREADS)
@@ -169,9 +187,6 @@ class Episodes(ABC):
         self._seed_keys, self._episodes = np.zeros(batch, np.uint64), np.zeros(batch, np.int64)
         self._unseeded = set(range(batch))
         self._cut_short = False
-        self._own_rewards = (
-            None if scenario.reward_function is None else OwnRewards(scenario, batch)
-        )
 
     @classmethod
     def offers(cls, part: str) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from typing import Any
 
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario
+from noma_gym.config import Scenario, problem_fields
 from noma_gym.kinds import kind_of
 
 _SWITCHES = {"dynamics", "fading", "cluster_size", "clustering"}  # which turn other fields on
@@ -42,7 +42,7 @@ def _remedy_for(name: str, scenario: Scenario) -> str:
 def warn_of_idle_fields(scenario: Scenario, given: Collection[str]) -> None:
     """One warning for all the fields that the same change would make work."""
     idle, by_remedy = {*given} - kind_of(scenario).fields_read(scenario), dict[str, list[str]]()
-    for name in (field.name for field in dataclasses.fields(scenario) if field.name in idle):
+    for name in (x for x in problem_fields(scenario) if x in idle):
         if getattr(scenario, name) is not None:
             by_remedy.setdefault(_remedy_for(name, scenario), []).append(name)
     for remedy, (name, *others) in by_remedy.items():
@@ -60,9 +60,10 @@ def asked_for(scenario: Scenario, fields: dict[str, Any], chosen: Collection[str
     Whoever sets all the switches, as a scenario file does, has said which parts of the model act.
     A field that then only repeats its default asks for nothing.
     """
+    chosen = [name for name in chosen if name in problem_fields(scenario)]
     # episode_steps is idle only where a kind puts its own in its place.
     if fields.keys() >= _SWITCHES:
-        changed = (name for name in chosen if getattr(scenario, name) != getattr(Scenario, name))
+        changed = (n for n in chosen if getattr(scenario, n) != getattr(Scenario, n, None))
         return [name for name in changed if name != "episode_steps"]
     is_replaced = fields.get("episode_steps") != scenario.episode_steps
     return [name for name in chosen if name != "episode_steps" or is_replaced]

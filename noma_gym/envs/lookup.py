@@ -1,6 +1,5 @@
 """Finds what stands behind a wrapped, vector or SB3 env."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario
+from noma_gym.config import Scenario, is_plain, problem_fields
 from noma_gym.hetnet.simulation import Simulator
 from noma_gym.kinds import own_spaces
 
@@ -20,17 +19,15 @@ NOT_ASSIGNABLE = (
 
 
 def _differ(shown: Any, played: Scenario) -> bool:
-    """Functions are left out, since their copies from another process need not be equal."""
-    plain = (f.name for f in dataclasses.fields(played) if not callable(getattr(played, f.name)))
-    return isinstance(shown, Scenario) and any(
-        getattr(shown, n) != getattr(played, n) for n in plain
+    """Only plain fields count, since copies of others from another process need not be equal."""
+    plain = (name for name in problem_fields(played) if is_plain(getattr(played, name)))
+    return type(shown) is type(played) and any(
+        repr(getattr(shown, name)) != repr(getattr(played, name)) for name in plain
     )
 
 
 def scenario_of(env: Any) -> Scenario:
     """The scenario behind any wrapped, vector or SB3 env of this package."""
-    if isinstance(env, Scenario):
-        return env
     inner = getattr(env, "unwrapped", env)
     if hasattr(type(inner), "change_scenario"):
         return inner._played_scenario
@@ -93,7 +90,7 @@ def same_space(first: Any, second: Any) -> bool:
 
 def check_unwrapped_spaces(env: Any, user: str) -> None:
     """Refuse an env whose wrappers change what an observation or an action means."""
-    if isinstance(env, Scenario) or hasattr(env, "possible_agents"):
+    if hasattr(env, "possible_agents"):
         return
     (seen, acts), (own_seen, own_acts) = spaces_of(env), own_spaces(scenario_of(env))
     # ClipAction only widens the space, and the env clips as it does.

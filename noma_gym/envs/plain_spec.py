@@ -48,5 +48,6 @@ class WithPlainSpec:
         if spec is not None:
             keeps_arrays = PROBLEM in spec.kwargs
             kwargs = {name: _plain(name, x, keeps_arrays) for name, x in spec.kwargs.items()}
+            kwargs.pop("_task", None)
             spec = dataclasses.replace(spec, kwargs=kwargs)
         self._spec = spec

@@ -9,7 +9,7 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, check_count
-from noma_gym.config import ProblemScenario, Scenario, make_scenario
+from noma_gym.config import Scenario, make_scenario
 from noma_gym.core import Outcome
 from noma_gym.envs.idle_fields import asked_for, warn_of_idle_fields
 from noma_gym.envs.lookup import NOT_ASSIGNABLE
@@ -28,10 +28,11 @@ class Simulated:
     def _simulate(
         self, fields: dict[str, Any], chosen: Collection[str], batch: int = 1, threads: int = 1
     ) -> None:
-        is_checked = fields.pop("_is_checked", False)  # as a ``Task`` may state
-        self._simulator: Simulator = make_simulator(make_scenario(**fields), batch, threads)
-        if not is_checked and isinstance(self.scenario, Scenario):
-            warn_of_idle_fields(self.scenario, asked_for(self.scenario, fields, chosen))
+        task = fields.pop("_task", None)  # which has built its scenario already
+        scenario = make_scenario(**fields) if task is None else copy.copy(task.scenario())
+        self._simulator: Simulator = make_simulator(scenario, batch, threads)
+        if task is None or not task.is_checked:
+            warn_of_idle_fields(scenario, asked_for(scenario, fields, chosen))
         self._fields, self._threads = fields, threads
         self._next_simulator: Simulator | None = None
         self._ended: Outcome | None = None  # of a last step, after which the envs were reset
@@ -39,8 +40,7 @@ class Simulated:
     @property
     def scenario(self) -> Any:
         """The env's fields: a ``Scenario``, or the instance of its ``Problem``."""
-        played = self._simulator.scenario
-        return played.problem if isinstance(played, ProblemScenario) else played
+        return self._simulator.scenario
 
     @scenario.setter
     def scenario(self, _: Scenario) -> None:

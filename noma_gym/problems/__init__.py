@@ -5,7 +5,7 @@ They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``. On
 """
 
 from noma_gym.problems.checked import PLAY, CheckedProblem, same
-from noma_gym.problems.problem import Problem, State, advances, register
+from noma_gym.problems.problem import Problem, State, advances, labels_of, register
 from noma_gym.problems.simulator import ProblemSimulator
 from noma_gym.problems.single_cell import SingleCell
 from noma_gym.problems.stream import Stream

@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import gymnasium as gym
 
@@ -14,7 +14,8 @@ from noma_gym.config import OUR_IDS, PROBLEM, check_problem_fields, problem_fiel
 State: TypeAlias = dict[str, Any]
 # Of make, make_vec, compare, sweep and train, which would take a field of the same name for theirs.
 _KEYWORDS = "render_mode max_episode_steps num_envs threads env_id seed episodes against".split()
-_KEYWORDS += "columns overwrite env not_set".split()  # the last two are keys of a scenario file
+_KEYWORDS += "columns overwrite resume algos seeds".split()
+_KEYWORDS += "env not_set given_in_python".split()  # of a scenario file
 _KEYWORDS += "policies reference metrics workers out grid algo policy steps mix progress".split()
 
 
@@ -28,10 +29,14 @@ class Problem(ABC):
         vectorized: Whether ``play`` also takes actions with a leading axis, and then returns a
             reward for each. That speeds up the search and ``grpo``.
         episode_steps: An episode's length. Make it a field to change it.
+        labels: The words for its results and fields in tables and on axes, with any unit, such as
+            ``{"energy_mj": "Energy (mJ)"}``.
     """
 
     vectorized = False
     episode_steps = 1
+    labels: ClassVar[dict[str, str]] = {}
+    _of_the_score: ClassVar[tuple[str, ...]] = ()  # fields that a row of a table may not set
 
     @abstractmethod
     def action_space(self) -> gym.Space:
@@ -77,6 +82,20 @@ class Problem(ABC):
     def _replay_of(self, given: State) -> State:
         """The keys of a drawn state to replace, when ``reset`` is ``given`` these."""
         return given
+
+    def _parameters(self, fields: dict[str, Any], _baseline: str) -> dict[str, Any]:
+        """For a paper's table: those of its ``fields`` that act when a policy plays."""
+        return fields
+
+
+def labels_of(problem: Problem) -> dict[str, str]:
+    labels = {} if "labels" in problem_fields(problem) else problem.labels
+    if not isinstance(labels, dict) or not all(
+        isinstance(x, str) for x in (*labels, *labels.values())
+    ):
+        example = '{"energy_mj": "Energy (mJ)"}'
+        raise InputError(f"{type(problem).__name__}.labels must be a dict such as {example}.")
+    return labels
 
 
 def advances(problem: Problem) -> bool:

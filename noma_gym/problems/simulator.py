@@ -8,10 +8,10 @@ import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import ProblemScenario
+from noma_gym.config import problem_fields
 from noma_gym.core import Episodes, Transition
 from noma_gym.problems.checked import PLAY, CheckedProblem, frozen
-from noma_gym.problems.problem import State, advances, has_a_picture
+from noma_gym.problems.problem import Problem, State, advances, has_a_picture
 from noma_gym.problems.trials import try_out
 
 _OF_OTHERS = ("episode", "final_obs", "final_info", "terminal_observation")  # keys of info
@@ -33,15 +33,27 @@ class ProblemSimulator(Episodes):
 
     @staticmethod
     def is_posed_by(scenario: Any) -> bool:
-        return isinstance(scenario, ProblemScenario)
+        return isinstance(scenario, Problem)
 
     @staticmethod
-    def fields_read(_scenario: Any) -> set[str]:
-        return {"problem"}
+    def fields_read(scenario: Any) -> set[str]:
+        return {*problem_fields(scenario)}
+
+    @classmethod
+    def is_frozen(cls, scenario: Any) -> bool:
+        return not advances(scenario)
+
+    @staticmethod
+    def has_shield(_scenario: Any) -> bool:
+        return False
+
+    @staticmethod
+    def slots(_scenario: Any) -> int:
+        return 0
 
     @staticmethod
     def spaces(scenario: Any) -> tuple[Any, Any]:
-        calls = CheckedProblem(scenario.problem)
+        calls = CheckedProblem(scenario)
         return calls.observation_space, calls.action_space
 
     @staticmethod
@@ -49,7 +61,8 @@ class ProblemSimulator(Episodes):
         return 1000
 
     def _prepare(self) -> None:
-        self.calls = calls = CheckedProblem(problem := vars(self.scenario)["problem"])
+        problem: Any = self.scenario
+        self.calls = calls = CheckedProblem(problem)
         self.observation_space, self.action_space = calls.observation_space, calls.action_space
         self._advances, self._is_scored, self.states = advances(problem), False, list[State]()
         if self._advances and problem.episode_steps == 1 and "episode_steps" not in vars(problem):

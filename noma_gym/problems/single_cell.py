@@ -10,6 +10,9 @@ from noma_gym.config import warn_of_other_units
 from noma_gym.problems.problem import Problem
 
 _TINY = 1e-30
+# Each of these fields is a constant of the rules that have this word in their name.
+_OF_A_RULE = {"fixed_share": "fpa", "ftpa_exponent": "ftpa"}
+_OF_A_RULE |= dict.fromkeys(("fractional_exponent", "fractional_snr_db"), "fractional")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,6 +59,7 @@ class SingleCell(Problem):
     episode_steps: int = 1
 
     vectorized = True
+    _of_the_score = ("unmet_penalty", "bandwidth_hz", "power_dbm")
     limits: ClassVar[dict[str, tuple[Any, ...]]] = {  # a field's least and most, or its choices
         "n_users": (1, 32),
         "area_m": (1.0, 1e5),
@@ -84,6 +88,14 @@ class SingleCell(Problem):
     def _replay_of(self, given: dict[str, Any]) -> dict[str, Any]:
         """A drawn fade belongs to the drawn channel. One that is given is at its mean power."""
         return ({"fade": np.ones(self.n_users)} if "channel" in given else {}) | given
+
+    def _parameters(self, fields: dict[str, Any], baseline: str) -> dict[str, Any]:
+        idle = {name for name, word in _OF_A_RULE.items() if word not in baseline}
+        if self.access in ("oma", "sdma"):
+            idle.add("sic_error")
+        if type(self).__module__.startswith("noma_gym."):
+            fields = fields | {"block_fading": True}  # which is no field here
+        return {name: value for name, value in fields.items() if name not in idle}
 
     def draw_users(self, rng: Any, *links: int) -> dict[str, Any]:
         """A state whose ``channel`` has the shape (users, *links), the strongest user first."""

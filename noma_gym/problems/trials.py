@@ -58,9 +58,9 @@ def _check_is_vectorized(calls: CheckedProblem, state: State, actions: Array, ke
         raise calls.fault("play", _NOT_VECTORIZED)
 
 
-def meet_the_same_states(*scenarios: Any) -> bool:
+def meet_the_same_states(*problems: Any) -> bool:
     """Whether two problems draw alike, and advance alike from the same state and result."""
-    one, other = (CheckedProblem(scenario.problem) for scenario in scenarios)
+    one, other = map(CheckedProblem, problems)
     rng = np.random.default_rng(0)
     for key in _COMPARED:
         if not same(state := one.draw(key), other.draw(key)):

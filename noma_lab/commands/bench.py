@@ -26,7 +26,7 @@ from noma_gym.kinds import check_allocates
 from noma_gym.problems import Problem, register
 from noma_gym.wrappers import ByStation, ByUser
 from noma_lab.evaluation.episodes import Player, play
-from noma_lab.evaluation.policies import make_policy
+from noma_lab.evaluation.rows import resolve
 from noma_lab.reports.saving import add_output_arguments, output_folder
 from noma_lab.reports.terminal import fitted
 
@@ -74,7 +74,10 @@ def _turns(env: Any) -> Work:
 
 def _decisions(task: Task, count: int = 40, name: str = "optimal") -> Work:
     env = task.make()
-    policy, networks = make_policy(name, env), [env.reset(seed=s)[0] for s in range(count)]
+    policy, networks = (
+        resolve(name, task).load(env)(env),
+        [env.reset(seed=s)[0] for s in range(count)],
+    )
     return lambda: len([policy.predict(seen) for seen in networks])
 
 
@@ -244,7 +247,7 @@ def _measures(task: Task, rounds: int) -> Measures:
     by_user = _time_ratio(_episodes(ByUser(inner)), _episodes(bare), rounds)
     yield "64 envs of Rush, time a step through ByUser ÷ bare", by_user
     rush = Task("NomaHetNet-Rush-v0", {"episode_steps": 2})
-    one, two = (_searches(Player(rush, "max_weight", workers)) for workers in (1, 2))
+    one, two = (_searches(Player(resolve("max_weight", rush), workers)) for workers in (1, 2))
     yield "playing max_weight on Rush, two workers ÷ one", _time_ratio(one, two, rounds)
     for name in ("Reuse", "Live"):
         base = Task(f"NomaHetNet-{name}-v0", {"episode_steps": 10})

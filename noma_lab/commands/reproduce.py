@@ -16,6 +16,7 @@ from noma_lab.jobs.backends import Failed
 from noma_lab.paper import cluster_studies, network_studies
 from noma_lab.paper.points import Experiment, Point, call
 from noma_lab.reports.saving import add_output_arguments, output_folder, write_csv
+from noma_lab.reports.table import frame_of
 
 CSV_FORMAT = 1
 _DROPS, _QUICK_DROPS = 100, 3
@@ -40,7 +41,7 @@ def _save(folder: Path, experiment: Experiment, points: list[Point]) -> None:
         | {"mean": p.samples.mean(), "ci95": half_width_of_mean(p.samples), "drops": len(p.samples)}
         for p in points
     ]
-    write_csv(folder / f"{experiment.name}.csv", CSV_FORMAT, rows)
+    write_csv(folder / f"{experiment.name}.csv", CSV_FORMAT, frame_of(rows))
     figure = draw(experiment, points)
     for kind in ("png", "pdf"):
         save(figure, folder / f"{experiment.name}.{kind}")

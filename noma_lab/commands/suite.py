@@ -6,7 +6,7 @@ from pathlib import Path
 from agents.storage.folders import given_or_new
 from noma_gym.checks import InputError
 from noma_lab.commands.compare import add_workers_argument, listed
-from noma_lab.evaluation import policies
+from noma_lab.evaluation.rows import HELP
 from noma_lab.reports.saving import add_output_arguments
 from noma_lab.reports.terminal import paragraph
 from noma_lab.suite.playing import suite_of
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "policy",
         nargs="+",
         metavar="POLICY",
-        help=f"{policies.HELP}. TASK=POLICY is for one task: {', '.join(TASKS)}",
+        help=f"{HELP}. TASK=POLICY is for one task: {', '.join(TASKS)}",
     )
     add_workers_argument(parser)
     add_output_arguments(parser)

@@ -9,7 +9,7 @@ from noma_gym.config import (
     Scenario,
     add_task_arguments,
     seeds_for_validation,
-    split_assignment,
+    split_settings,
     task_from,
 )
 from noma_gym.kinds import check_allocates, is_frozen
@@ -51,10 +51,10 @@ def _shown(value: float) -> str:
 
 def _grid_for(policy: str, scenario: Scenario) -> tuple[str, dict[str, Any]]:
     """The baseline's name, and the values to try for each option that is open and matters."""
-    name, *fixed = policy.split("@")
+    name, fixed = split_settings(policy)
     if name not in _GRIDS:
         raise unknown("baseline to tune:", name, _GRIDS)
-    closed = {split_assignment(option)[0] for option in fixed}
+    closed = {*fixed}
     if name == "max_weight" and not scenario.moving:  # the channel is known
         closed |= {"fade_margin_db", "sample_fades"}
     if not scenario.shared:  # cells have no band of their own

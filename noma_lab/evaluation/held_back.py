@@ -2,30 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.storage import runs
 from agents.storage.provenance import READING_FIELDS, TrainedOn, of_file, points_seen
 from noma_gym.checks import InputError
 from noma_gym.config import Task, files_note
-from noma_lab.evaluation import policies
 from noma_lab.evaluation.policies import Policy
-
-
-def _training_of(policy: Policy) -> tuple[TrainedOn, bool]:
-    """What a policy is known to have trained on, and whether that is all."""
-    policy = policies.bare(policy)
-    path = Path(str(policy))
-    if policies.is_run(policy):
-        config = runs.read_config(path)
-        return config.known_training, config.trained_on is not None
-    if policies.is_model(policy):
-        record = policies.record_in(path)
-        return record.get("trained_on") or [], record.get("trained_on") is not None
-    return [], policies.is_ours(policy)
 
 
 def _leaked(entries: TrainedOn, task: Task) -> int:
@@ -35,7 +19,7 @@ def _leaked(entries: TrainedOn, task: Task) -> int:
     return len(np.intersect1d(seen, scenario.survey.rows(scenario.points)))
 
 
-def _refusal(name: Policy, entry: dict[str, Any], task: Task) -> InputError:
+def _refusal(name: str, entry: dict[str, Any], task: Task) -> InputError:
     then, now, scenario = entry["read_with"], task.resolved(), task.scenario()
     if scenario.points is None and not _leaked([entry], task.changed(points="test")):
         fix = f"Set n_users to {len(scenario.survey.rows('test')):,} or less"
@@ -48,41 +32,42 @@ def _refusal(name: Policy, entry: dict[str, Any], task: Task) -> InputError:
     )
 
 
-def on_unseen_points(task: Task, names: Sequence[Policy], trains: bool = False) -> Task:
+def on_unseen_points(task: Task, policies: Sequence[Policy]) -> Task:
     """The task on its file's test points, if a model has held those back or is going to."""
-    scenario = task.scenario()
-    if scenario.survey.n_points is None:
+    if not task.has_points():
         return task
-    on_this_file = {name: of_file(_training_of(name)[0], scenario) for name in names}
+    scenario = task.scenario()
+    on_this_file = {policy: of_file(policy.trained_on, scenario) for policy in policies}
     careful = [
-        (name, entry)
-        for name in names
-        for entry in on_this_file[name]
+        (policy, entry)
+        for policy in policies
+        for entry in on_this_file[policy]
         if entry["read_with"].get("points") == "train"
     ]
-    task = task.on_points("test") if trains or careful else task
-    if scenario.points in (None, "test"):
-        for name, entry in careful:
-            if _leaked([entry], task):
-                raise _refusal(name, entry, task)
-    for name in names if task.scenario().points == "test" else ():
-        if _leaked(on_this_file[name], task):
+    if careful or any(policy.trains for policy in policies):
+        task = task.on_points("test")
+    for policy, entry in careful:
+        if scenario.points in (None, "test") and _leaked([entry], task):
+            raise _refusal(policy.name, entry, task)
+    for policy in policies:
+        if task.scenario().points == "test" and _leaked(on_this_file[policy], task):
             warnings.warn(
-                f"{name} was trained on these test points, so its score flatters it.", stacklevel=1
+                f"{policy.name} was trained on these test points, so its score flatters it.",
+                stacklevel=1,
             )
     return task
 
 
-def points_caption(task: Task, names: Sequence[Policy]) -> str:
+def points_caption(task: Task, policies: Sequence[Policy]) -> str:
     """What the files hold, which points are played, and which models may have seen those."""
     scenario, sentences = task.scenario(), []
-    for name in names if scenario.survey.n_points is not None else ():
-        record, is_whole = _training_of(name)
-        if leaked := _leaked(of_file(record, scenario), task):
+    for policy in policies if task.has_points() else ():
+        name, on_this_file = policy.name, of_file(policy.trained_on, scenario)
+        if leaked := _leaked(on_this_file, task):
             sentences.append(f"{name} was trained on {leaked:,} of these points.")
-        elif not is_whole:
+        elif not policy.training_is_known:
             sentences.append(f"Whether {name} was trained on these points is unknown.")
-        elif record != of_file(record, scenario):
+        elif policy.trained_on != on_this_file:
             sentences.append(
                 f"{name} was trained on another file: whether that has these places is unknown."
             )

@@ -1,7 +1,6 @@
 """Says which model a policy played: its class, settings, seed and steps, and its weights' hash."""
 
 import hashlib
-import math
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +11,6 @@ import numpy as np
 
 from agents.storage import runs
 from noma_gym.config import is_plain, plain_value
-from noma_lab.evaluation.sb3_objects import is_sb3
 
 # Of an SB3 model's attributes, its plain ones are settings, but for these.
 _NO_SETTINGS = {"seed", "num_timesteps", "start_time", "verbose", "tensorboard_log", "env"}
@@ -20,12 +18,19 @@ _ALSO_SETTINGS = {"policy_class", "policy_kwargs", "action_noise", "train_freq"}
 _SCHEDULES = {"learning_rate", "clip_range", "clip_range_vf"}
 
 
+def is_sb3(thing: Any, *, or_policy: bool = False) -> bool:
+    """Whether it is an SB3 model. That library is not imported for this."""
+    base = sys.modules.get("stable_baselines3.common.base_class")
+    if base is None:
+        return False
+    kinds = (base.BaseAlgorithm, base.BasePolicy) if or_policy else base.BaseAlgorithm
+    return issubclass(type(thing), kinds)
+
+
 def _as_json(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(name): _as_json(x) for name, x in value.items()}
-    if isinstance(plain := plain_value(value), list):
-        return [_as_json(x) for x in plain]
-    return str(plain) if isinstance(plain, float) and not math.isfinite(plain) else plain
+    return plain_value(value)
 
 
 def _record(kind: Any, settings: Any, seed: Any, steps: Any, weights: Any) -> dict[str, Any]:
@@ -44,13 +49,11 @@ def _weights_in(part: Any, prefix: str = "") -> dict[str, Any]:
     return {prefix: part} if type(part) is np.ndarray and part.dtype.kind in "fc" else {}
 
 
-def of_a_run(folder: Path) -> dict[str, Any]:
+def of_a_run(folder: Path, config: runs.RunConfig, curve: list[dict[str, float]]) -> dict[str, Any]:
     """Its steps are those of the weights that it kept."""
-    config, curve = runs.read_config(folder), runs.read_curve(folder)
-    settings = {"policy": config.policy, "command": config.command, **config.settings}
+    settings = {"policy": config.policy, "command": config.command, **config.settings.stored()}
     steps = config.kept(curve)["steps"] if curve else config.steps
-    with np.load(folder / runs.WEIGHTS, allow_pickle=False) as weights:
-        return _record(config.algo, settings, config.seed, steps, weights)
+    return _record(config.algo, settings, config.seed, steps, runs.read_weights(folder))
 
 
 def of_an_onnx_file(path: Path, record: dict[str, Any]) -> dict[str, Any]:

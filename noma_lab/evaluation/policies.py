@@ -1,173 +1,174 @@
-"""Turns a policy, as the command line names it or as Python hands it over, into a player."""
+"""What a policy can be. ``resolve`` decides which, and nothing after it reads the policy's name."""
 
 import dataclasses
-import functools
-import os
-import re
-from pathlib import Path, PureWindowsPath
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import agents
 import baselines
 from agents.storage import runs
-from agents.storage.onnx_files import OnnxPolicy, load_onnx
-from noma_gym.checks import InputError, require, unknown
-from noma_gym.config import (
-    ProblemScenario,
-    Scenario,
-    parse_value,
-    plain_fields,
-    short_name,
-    split_assignment,
-)
-from noma_gym.envs import scenario_of
+from agents.storage.onnx_files import OnnxPolicy, export_caveats, load_onnx
+from agents.storage.provenance import TrainedOn
+from noma_gym.checks import as_callable, require
+from noma_gym.config import Task, file_digests
+from noma_gym.files import read_bytes
+from noma_gym.kinds import has_shield
+from noma_lab.evaluation import models
+from noma_lab.evaluation.own_policies import FromFactory, maker_of_object
 
-HELP = (
-    "a baseline (with options or fields: optimal@cluster_size=1), pretrained, untrained, "
-    "a run folder, an .onnx file, an SB3 .zip (which is unpickled, so trust it first), "
-    "or module:factory"
-)
-_MODEL_FILES = (".zip", ".onnx")
-_FACTORY = re.compile(r"[^:]*:[^\W\d][\w.<>]*")  # module:name, but not C:\runs\first
-_LAST_OPTION = re.compile("@[^@]*=[^@]*$")
-_LEARNED = (*runs.SHIPPED, "untrained")
-# The usual opponents: each is the env's search, under these fields.
-OPPONENTS: dict[str, dict[str, Any]] = {
-    "oma": {"cluster_size": 1, "power_split": "closed_form"},
-    "fpa": {"power_split": "fixed", "access": "noma"},
-    "ftpa": {"power_split": "ftpa", "access": "noma"},
-}
+# From the env that is going to be played, to an object with ``predict`` and a clean memory.
+Maker: TypeAlias = Callable[[Any], Any]
+_NOT_OF_VALIDATION = dict.fromkeys(("episode_steps", "points"))
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class InMemory:
-    """A model, an object with ``predict``, or a factory of such."""
+@dataclasses.dataclass(eq=False)
+class Policy:
+    name: str  # as it was given
+    source: Any  # a baseline's name, a path, or the user's object
+    task: Task  # with its own fields
+    fields: dict[str, Any] = dataclasses.field(default_factory=dict)  # those own fields
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)  # a baseline's
 
-    name: str
-    thing: Any
+    def __post_init__(self) -> None:
+        """A subclass reads here what its files say. No weights are loaded yet."""
+        self.baseline = ""  # its name, if it is one
+        self.record: dict[str, Any] = {}  # of its training
+        self.trained_on: TrainedOn = []
+        self.training_is_known = self.is_ours  # or it may have seen more than ``trained_on``
+        self.model: dict[str, Any] | None = None  # for results.json
+        self.curve: list[dict[str, float]] = []
+        self.kept_reward: float | None = None  # on that curve, if it is of this very task
+        self.never_improved = False
+        self.unfinished = ""  # how far a run that was cut short has come
+        self.caveats: list[str] = []  # each follows its name in a caption
+        self.experiment: str | None = None  # equal for runs that differ only in their seed
 
-    def __str__(self) -> str:
-        return self.name
+    # Ours keep their memory only in ``state``, so they play many networks at once.
+    is_ours = True
+    trains = False
 
-    @property
-    def is_a_model(self) -> bool:
-        return hasattr(self.thing, "predict") and not isinstance(self.thing, type)
+    def load(self, env: Any) -> Maker:
+        raise NotImplementedError
 
+    def files(self) -> dict[str, bytes]:
+        """What another machine needs, by path relative to its ``source``."""
+        return {}
 
-Policy: TypeAlias = str | InMemory
-
-
-def as_policy(given: Any, label: str | None = None) -> Policy:
-    if isinstance(given, str | os.PathLike):
-        return os.fspath(given)
-    if not (callable(given) or hasattr(given, "predict")):
-        raise InputError(
-            f"A policy is a name, an object with predict, or a factory of such; not {given!r}."
-        )
-    return InMemory(label or short_name(given), given)
-
-
-def split_fields(policy: Policy, scenario: Scenario) -> tuple[Policy, dict[str, Any]]:
-    """A name without its own scenario fields, as in ``optimal@cluster_size=1``, and those."""
-    if not isinstance(policy, str) or (name := str(bare(policy))) == policy:
-        return policy, {}
-    options, known = policy.removeprefix(name + "@").split("@"), plain_fields(scenario)
-    own = [x for x in options if split_assignment(x)[0] in known]
-    fields = {field: parse_value(text) for field, text in map(split_assignment, own)}
-    return "@".join([name, *(x for x in options if x not in own)]), fields
-
-
-def bare(policy: Policy) -> Policy:
-    """Without its options and fields. A folder's own name may hold an @."""
-    while isinstance(policy, str) and _LAST_OPTION.search(policy) and not os.path.exists(policy):
-        policy = policy.rpartition("@")[0]
-    return policy
+    def _read_record(self, record: dict[str, Any]) -> None:
+        self.record, self.trained_on = record, record.get("trained_on") or []
+        self.training_is_known = record.get("trained_on") is not None
+        self.never_improved = "never_improved" in record
 
 
-def runs_of(given: Any, label: str | None = None) -> list[Policy]:
-    """The policies of one row: one, or a list with one for each training seed."""
-    listed = given if isinstance(given, list | tuple) else [given]
-    distinct = {x if isinstance(x, str) else id(x) for x in listed}
-    if not listed or len(distinct) < len(listed):
-        raise InputError("A list of policies is one row. List each training seed's model once.")
-    return [as_policy(one, label) for one in listed]
+class Baseline(Policy):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.baseline = self.source
+
+    def load(self, env: Any) -> Maker:
+        def make(played: Any) -> Any:
+            return baselines.make(self.source, played, **self.options)
+
+        first = make(env)
+        return make if first.reads_its_env else lambda _: first
 
 
-def _our_names() -> list[str]:
-    return [*baselines._names(), *OPPONENTS, *_LEARNED]
+class Untrained(Policy):
+    def load(self, env: Any) -> Maker:
+        loading = require("agents.storage.loading", "A learned policy", "train")
+        kind, told = loading.own_policy(self.task.scenario())
+        policy = kind(env.observation_space, env.action_space, lambda _: 0.0, **told)
+        return lambda _: policy
 
 
-def is_ours(policy: Policy) -> bool:
-    return isinstance(policy, str) and policy.partition("@")[0] in _our_names()
+class Run(Policy):
+    """A run folder, or a shipped agent."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        folder = runs.folder_of(self.source, self.task.env_id, has_shield(self.task.scenario()))
+        config, self.curve = runs.read_config(folder), runs.read_curve(folder)
+        self._read_record(config.record() | config.note_on(self.curve))
+        self.trained_on, self.seed = config.known_training, config.seed
+        self.model = models.of_a_run(folder, config, self.curve)
+        if self.curve and config.scenario | _NOT_OF_VALIDATION == self._validation_fields():
+            self.kept_reward = config.kept(self.curve)["reward"]
+        if self.source not in runs.SHIPPED:
+            self.unfinished = config.progress_note(self.curve)
+            self.experiment = None if self.unfinished else config.experiment()
 
-def is_run(policy: Policy) -> bool:
-    return isinstance(policy, str) and not is_ours(policy) and Path(policy, runs.CONFIG).is_file()
+    def _validation_fields(self) -> dict[str, Any]:
+        return self.task.resolved() | _NOT_OF_VALIDATION
 
-
-def is_model(policy: Policy, kinds: str | tuple[str, ...] = _MODEL_FILES) -> bool:
-    return isinstance(policy, str) and policy.lower().endswith(kinds) and Path(policy).is_file()
-
-
-def plays_batches(policy: Policy) -> bool:
-    """Whether ``make_policy`` is to load it. All else is a user's, and plays in its own loop."""
-    if not isinstance(policy, str) or is_model(policy, ".zip"):
-        return False
-    is_a_file = policy.lower().endswith(_MODEL_FILES)
-    return is_ours(policy) or is_run(policy) or is_a_file or not _FACTORY.fullmatch(policy)
-
-
-@functools.lru_cache(maxsize=64)
-def _record_in(path: Path, _written_ns: int) -> dict[str, Any]:
-    return OnnxPolicy(path).record if path.suffix.lower() == ".onnx" else runs.read_zip_record(path)
-
-
-def record_in(path: Path) -> dict[str, Any]:
-    """What a model's file says of its training; nothing if we did not write it."""
-    return _record_in(path.absolute(), path.stat().st_mtime_ns)
-
-
-def never_improved(policy: Policy) -> bool:
-    """Whether it is a run, or a run's model, that training made no better."""
-    path = Path(str(run := bare(policy)))
-    if is_model(run):
-        return "never_improved" in record_in(path)
-    return is_run(run) and runs.read_config(path).never_improved(runs.read_curve(path))
-
-
-def label_of(policy: Policy) -> str:
-    run = bare(policy)
-    return str(policy) + (runs.progress_note(Path(str(run))) if is_run(run) else "")
-
-
-def label_of_runs(group: list[Policy]) -> str:
-    return label_of(group[0]) + (f" (+{len(group) - 1} seeds)" if group[1:] else "")
-
-
-def _untrained(env: Any) -> Any:
-    from agents.storage.loading import own_policy
-
-    kind, told = own_policy(scenario_of(env))
-    return kind(env.observation_space, env.action_space, lambda _: 0.0, **told)
-
-
-def make_policy(name: str, env: Any) -> Any:
-    """One that ``plays_batches``. One that reads its env needs the very env that it plays."""
-    base, *options = name.split("@")
-    own = [*baselines._classes_for(scenario_of(env)), *baselines._rows_for(scenario_of(env))]
-    if base in own and is_run(base):
-        raise InputError(f"{base} names both a rule and a run. Rename one, or write ./{base}.")
-    if base in (*baselines._names(), *own):
-        values = {key: parse_value(text) for key, text in map(split_assignment, options)}
-        return baselines.make(base, env, **values)
-    if name in _LEARNED or Path(name).is_dir():
+    def load(self, env: Any) -> Maker:
         require("torch", "A learned policy", "train")
-        return _untrained(env) if name == "untrained" else agents.load(name, env)
-    if is_model(name, ".onnx"):
-        return load_onnx(Path(name), scenario_of(env))
-    if name.lower().endswith(_MODEL_FILES):
-        raise InputError(f"{name} does not exist. Give the file that model.save or export wrote.")
-    if len(PureWindowsPath(name).parts) > 1:  # by either kind of slash
-        raise InputError(f"{name} is not a folder. Give the --out of a training run.")
-    is_a_problem = isinstance(scenario_of(env), ProblemScenario)
-    raise unknown("policy or run folder", name, own if is_a_problem else _our_names())
+        policy = agents.load(self.source, env)
+        return lambda _: policy
+
+    def files(self) -> dict[str, bytes]:
+        needed = () if self.source in runs.SHIPPED else (runs.CONFIG, runs.WEIGHTS)
+        return {name: Path(self.source, name).read_bytes() for name in needed}
+
+
+class OnnxFile(Policy):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._read_record(OnnxPolicy(Path(self.source)).record)
+        self.model = models.of_an_onnx_file(Path(self.source), self.record)
+        self.caveats = export_caveats(self.record, self.task.scenario())
+
+    def load(self, _env: Any) -> Maker:
+        policy = load_onnx(Path(self.source), self.task.scenario())
+        return lambda _: policy
+
+    def files(self) -> dict[str, bytes]:
+        return {"": Path(self.source).read_bytes()}
+
+
+class Sb3Zip(Policy):
+    is_ours = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._read_record(runs.read_zip_record(Path(self.source)))
+        folder = Path(self.source).parent
+        if self.record and (folder / runs.CONFIG).is_file():
+            self.unfinished = runs.read_config(folder).progress_note(runs.read_curve(folder))
+
+    def load(self, _env: Any) -> Maker:
+        sb3_models = require("agents.storage.sb3_models", "An SB3 model", "train")
+        policy = sb3_models.load_model(Path(self.source), self.task.scenario())
+        return lambda _: policy
+
+    def files(self) -> dict[str, bytes]:
+        return {"": Path(self.source).read_bytes()}
+
+
+class Factory(Policy):
+    """A class or a function that takes an env, or its ``module:name``."""
+
+    is_ours = False
+
+    def load(self, _env: Any) -> Maker:
+        return FromFactory(self.name, as_callable(self.source), self.task)
+
+
+class InMemory(Policy):
+    """An SB3 model, or any other object with ``predict``."""
+
+    is_ours = False
+
+    def load(self, _env: Any) -> Maker:
+        return maker_of_object(self.name, self.source, self.task)
+
+
+class ToTrain(Policy):
+    """A sweep's algorithm. Its ``options`` are the seed and the steps, and it becomes a ``Run``."""
+
+    trains = True
+
+    def files(self) -> dict[str, bytes]:
+        """The task's, by field."""
+        fields = self.task.resolved()
+        return {name: read_bytes(fields[name]) for name in file_digests(self.task.scenario())}

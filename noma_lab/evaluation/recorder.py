@@ -1,4 +1,4 @@
-"""The wrapper under all of a user's. It takes the scores, so that none above can change them."""
+"""Stands between the env and whatever plays it, and takes the scores."""
 
 import time
 from typing import Any
@@ -9,8 +9,7 @@ import numpy as np
 from agents.storage.fit import OWN_METHOD
 from noma_gym.checks import InputError
 from noma_gym.envs import simulator_of
-from noma_lab.evaluation.scoring import scoring_of
-from noma_lab.evaluation.tally import OwnMetrics
+from noma_lab.evaluation.tally import Tally
 
 
 def unfair(what: str) -> InputError:
@@ -20,48 +19,64 @@ def unfair(what: str) -> InputError:
     )
 
 
-class Recorder(gym.Wrapper):
-    """One scored episode. Whatever seed it is reset with, it plays its own."""
+class Recorder:
+    """One episode of each of an env's networks. However it is reset, it plays its ``seed``."""
 
-    def __init__(self, env: gym.Env, seed: int, own_metrics: OwnMetrics) -> None:
-        super().__init__(env)
-        self._seed, self._simulator = seed, simulator_of(env)
-        scenario = self._simulator.scenario
-        self._simulator.begin_scoring()
-        self.tally = scoring_of(scenario).tally(scenario, own_metrics)
+    def __init__(self, env: Any, seed: Any, tally: Tally) -> None:
+        self.env, self._seed, self.tally = env, seed, tally
+        self._simulator = simulator_of(env)
         self.steps, self.is_over = 0, False
-        self._place: Any = None
-        self.frame: Any = None
         self.action: Any = None  # the last
+        self.frame: Any = None
         self.deciding_s, self._since = 0.0, 0.0  # all the time from an observation to its action
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:  # noqa: ARG002
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:  # noqa: ARG002
+        first = self.env.reset(seed=self._seed)
+        self._since = time.perf_counter()
+        return first
+
+    def step(self, action: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        self.deciding_s += time.perf_counter() - self._since
+        seen, reward, terminated, truncated, info = self.env.step(action)
+        numbers = {name: np.atleast_1d(info[name]) for name in self._simulator.metric_names}
+        self.tally.add(np.atleast_1d(reward), numbers, self._simulator.outcome(slice(None)))
+        self.action, self.steps = action, self.steps + 1
+        self.is_over = bool(np.all(terminated | truncated))
+        if self.env.render_mode:  # now, since a vector env above would soon reset
+            self.frame = self.env.render()
+        self._since = time.perf_counter()
+        return seen, reward, terminated, truncated, info
+
+
+class GuardedRecorder(Recorder, gym.Wrapper):
+    """Under all of a user's wrappers, so that none of them can change the episode or its score."""
+
+    def __init__(self, env: gym.Env, seed: int, tally: Tally) -> None:
+        gym.Wrapper.__init__(self, env)
+        Recorder.__init__(self, env, seed, tally)
+        self._simulator.begin_scoring()
+        self._place: Any = None
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         if self.steps and not self.is_over:
             raise unfair("ended the episode early")
         if options and options.keys() & set(self._simulator.replay_options):
             raise unfair("chose the network")
-        first = self.env.reset(seed=self._seed)
+        first = super().reset(seed=seed)
         if simulator_of(self.env) is not self._simulator:
             raise unfair("changed the scenario")
-        self._place, self._since = self._simulator.place, time.perf_counter()
+        self._place = self._simulator.place
         return first
 
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if self.is_over:  # as when a wrapper repeats an action
             return self.env.step(action)
-        self.deciding_s += time.perf_counter() - self._since
         if self._simulator.place != self._place:
             raise unfair("moved the inner env directly")
         try:
-            self.action = self._simulator.checked(action, ())
+            self._simulator.checked(action, ())
         except InputError as error:
             raise InputError(f"{error} {OWN_METHOD}") from error
-        seen, reward, terminated, truncated, info = self.env.step(action)
+        transition = super().step(action)
         self._place = self._simulator.place
-        metrics = {name: np.array([value]) for name, value in info.items()}
-        self.tally.add(np.array([reward]), metrics, self._simulator.outcome(slice(None)))
-        self.steps, self.is_over = self.steps + 1, terminated or truncated
-        if self.render_mode:  # now, since a vector env above would soon reset
-            self.frame = self.render()
-        self._since = time.perf_counter()
-        return seen, reward, terminated, truncated, info
+        return transition

@@ -1,132 +1,139 @@
-"""Which policies share a row of a table, as the training seeds of one experiment."""
+"""Turns what a user names or hands over into policies, and those into the rows of a table."""
 
-import dataclasses
-import inspect
-import json
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+import functools
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any, TypeAlias
 
-import numpy as np
-
+import baselines
 from agents.storage import runs
-from noma_gym.checks import InputError
-from noma_gym.config import FUNCTION_FIELDS, Scenario, Task, problem_fields
-from noma_gym.envs import layers_of
-from noma_gym.problems import Problem
-from noma_lab.evaluation import policies as naming
-from noma_lab.evaluation.policies import InMemory, Policy, as_policy, runs_of
-from noma_lab.evaluation.sb3_objects import is_sb3
-from noma_lab.evaluation.scoring import scoring_of
+from noma_gym.checks import InputError, unknown
+from noma_gym.config import Task, problem_fields, short_name, split_settings
+from noma_gym.kinds import kind_of
+from noma_lab.evaluation import policies
+from noma_lab.evaluation.kinds import scoring_of
+from noma_lab.evaluation.policies import Policy
+from noma_lab.evaluation.scoring import OPPONENTS
 
-_NOT_LEARNT_WITH = {"policy", "env", "seed", "verbose", "tensorboard_log", "device"}
-_ALSO_LEARNT_WITH = {"policy_class", "observation_space", "action_space", "n_envs"}
-_ALSO_LEARNT_WITH |= {"num_timesteps", "_total_timesteps"}
-# The settings of those of SB3's layers that we know. Its Monitors change nothing.
-_OF_SB3 = {
-    "VecNormalize": ("norm_obs", "norm_reward", "clip_obs", "clip_reward", "gamma", "epsilon"),
-    **dict.fromkeys(("DummyVecEnv", "VecFrameStack", "Monitor", "VecMonitor"), ()),
-}
-
-
-class _Unknown(Exception):
-    """Something about a training cannot be seen."""
+HELP = (
+    "a baseline (with options or fields: optimal@cluster_size=1), pretrained, untrained, "
+    "a run folder, an .onnx file, an SB3 .zip (which is unpickled, so trust it first), "
+    "or module:factory"
+)
+Rows: TypeAlias = dict[str, list[Policy]]  # by label, with a policy for each training seed
+_MODEL_FILES = {".zip": policies.Sb3Zip, ".onnx": policies.OnnxFile}
+_FACTORY = re.compile(r"[^:]*:[^\W\d][\w.<>]*")  # module:name, but not C:\runs\first
 
 
-def _spelt(value: Any) -> Any:
-    """Plain data that is equal only for equal values. Two functions may share a name."""
-    if isinstance(value, Scenario):
-        return [_spelt(getattr(value, x)) for x in problem_fields(value)], value.survey.sha256
-    if isinstance(value, Problem):
-        return [_spelt(getattr(value, x)) for x in problem_fields(value)], id(type(value))
-    if isinstance(value, Mapping):
-        return [(name, _spelt(x)) for name, x in sorted(value.items(), key=lambda x: str(x[0]))]
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
-        return [_spelt(x) for x in value]
-    return id(value) if callable(value) and not hasattr(value, "reset") else repr(value)
+def _class_of(source: str, task: Task) -> type[Policy]:
+    path, scenario = Path(source), task.scenario()
+    own = [*baselines._classes_for(scenario) | scoring_of(task).rows()]
+    if source in {*own} - {*baselines.NAMES, *OPPONENTS} and (path / runs.CONFIG).is_file():
+        raise InputError(f"{source} names both a rule and a run. Rename one, or write ./{source}.")
+    if source in OPPONENTS and source not in own:
+        raise kind_of(scenario).offers_no(f"{source}. Choose from {', '.join(own)}.")
+    if source in (*own, *baselines.NAMES):
+        return policies.Baseline
+    if source == "untrained":
+        return policies.Untrained
+    if source in runs.SHIPPED or path.is_dir():
+        return policies.Run
+    if path.suffix.lower() in _MODEL_FILES:
+        if not path.is_file():
+            raise InputError(
+                f"{path} does not exist. Give the file that model.save or export wrote."
+            )
+        return _MODEL_FILES[path.suffix.lower()]
+    if _FACTORY.fullmatch(source):
+        return policies.Factory
+    if len(PureWindowsPath(source).parts) > 1:  # by either kind of slash
+        raise InputError(f"{source} is not a folder. Give the --out of a training run.")
+    raise unknown("policy or run folder", source, [*own, *runs.SHIPPED, "untrained"])
 
 
-def _layers(env: Any) -> list[Any]:
-    """Each layer of a model's training envs, with its settings."""
-    found: list[Any] = []
-    for layer in layers_of(env):
-        own, kind = vars(layer), type(layer)
-        found.append(id(kind))
-        if hasattr(kind, "change_scenario"):
-            found.append(_spelt(layer.scenario))
-        elif kind.__module__.startswith("stable_baselines3.") and kind.__name__ in _OF_SB3:
-            found += [_spelt(own[name]) for name in _OF_SB3[kind.__name__]]
-            found += [_layers(other) for other in own.get("envs", ())[1:]]
-        elif kind.__module__.startswith(("gymnasium.", "noma_gym.")) and "_saved_kwargs" in own:
-            found.append(_spelt(own["_saved_kwargs"]))
-        else:  # a user's wrapper, or envs in other processes
-            raise _Unknown
-    return found
+def _named(name: str, task: Task) -> Policy:
+    scoring, known = scoring_of(task), problem_fields(task.scenario())
+    source, typed = split_settings(name)
+    settings, rows = typed, scoring.rows()
+    if source in rows and source not in baselines._classes_for(task.scenario()):
+        source, usual = split_settings(rows[source])
+        settings = usual | typed
+    fields = scoring.freed(source, {key: x for key, x in settings.items() if key in known})
+    options = {key: x for key, x in settings.items() if key not in known}
+    if fields:  # which may decide what rules a Problem has
+        task = scoring.task_of_row(name, fields, typed)
+    kind = _class_of(source, task)
+    if options and kind is not policies.Baseline:
+        raise unknown(f"field of {source}:", next(iter(options)), known)
+    return kind(name, source, task, fields, options)
 
 
-def _training_of_model(model: Any) -> str:
-    # A model that was loaded, or given another env, has lost the envs that it learnt on.
-    if model.get_env() is None or (model.num_timesteps and model._last_obs is None):
-        raise _Unknown
-    names = inspect.signature(type(model)).parameters.keys() - _NOT_LEARNT_WITH | _ALSO_LEARNT_WITH
-    settings = {name: getattr(model, name, None) for name in names}
-    for name in {"learning_rate", "clip_range", "clip_range_vf"} & names:
-        if callable(schedule := settings[name]):
-            settings[name] = [schedule(left) for left in np.linspace(0, 1, 21)]
-    return repr([id(type(model)), _spelt(settings), _layers(model.get_env())])
-
-
-def _training_of_run(folder: Path, fields: list[str]) -> tuple[str, int]:
-    config = runs.read_config(folder)
-    # A run keeps only a function's name, which says nothing of a lambda or of a script's own.
-    in_a_script = any(str(config.scenario.get(x)).startswith("__main__:") for x in FUNCTION_FIELDS)
-    if runs.progress_note(folder) or in_a_script or "given_in_python" in config.settings:
-        raise _Unknown
-    recipe = dataclasses.replace(config, seed=0, command="", versions={})
-    return json.dumps([dataclasses.asdict(recipe), fields], sort_keys=True), config.seed
-
-
-def _recipe_and_seed(policy: Policy) -> tuple[str, Any] | None:
-    """All else that a finished run or an SB3 model was trained with, if that can be shown."""
-    run = naming.bare(policy)
-    try:
-        if isinstance(policy, InMemory) and is_sb3(policy.thing):
-            return _training_of_model(policy.thing), policy.thing.seed
-        fields = sorted(str(policy).removeprefix(str(run)).split("@"))
-        return _training_of_run(Path(str(run)), fields) if naming.is_run(run) else None
-    except _Unknown:
-        return None
-
-
-def usual_policies(task: Task) -> list[str]:
-    return scoring_of(scenario := task.scenario()).usual(scenario)
-
-
-def _grouped(listed: list[Policy]) -> dict[str, list[Policy]]:
-    """Runs or SB3 models that differ only in their seed share a row. All else stands alone."""
-    groups: dict[Any, list[Policy]] = {}
-    seen = set()
-    for policy in dict.fromkeys(listed):
-        trained = _recipe_and_seed(policy)
-        is_a_copy = trained is not None and trained[1] is not None and trained in seen
-        groups.setdefault(policy if trained is None or is_a_copy else trained[0], []).append(policy)
-        seen.add(trained)
-    labels = [naming.label_of_runs(group) for group in groups.values()]
-    numbered = (
-        f"{label} ({labels[: place + 1].count(label)})" if labels.count(label) > 1 else label
-        for place, label in enumerate(labels)
+def resolve(given: Any, task: Task, label: str | None = None) -> Policy:
+    """An object goes by its ``label``, or else by its own name."""
+    if isinstance(given, str | os.PathLike):
+        return _named(os.fspath(given), task)
+    if hasattr(given, "predict") and not isinstance(given, type):
+        return policies.InMemory(label or short_name(given), given, task)
+    if callable(given):
+        return policies.Factory(label or short_name(given), given, task)
+    raise InputError(
+        f"A policy is a name, an object with predict, or a factory of such; not {given!r}."
     )
-    return dict(zip(numbered, groups.values(), strict=True))
 
 
-def rows_of(policies: Any, task: Task) -> dict[str, list[Policy]]:
-    """Each row's label, and its policies."""
-    if isinstance(policies, Mapping):
-        rows = {str(label): runs_of(given, str(label)) for label, given in policies.items()}
-    elif isinstance(policies, list | tuple):
-        rows = _grouped([as_policy(given) for given in policies])
+def resolver(task: Task) -> Callable[..., Policy]:
+    """``resolve`` on a task. A name that comes twice is one policy, and so is played once."""
+    named = functools.cache(functools.partial(_named, task=task))
+
+    def once(given: Any, label: str | None = None) -> Policy:
+        is_a_name = isinstance(given, str | os.PathLike)
+        return named(os.fspath(given)) if is_a_name else resolve(given, task, label)
+
+    return once
+
+
+def seeds_of(given: Any) -> list[Any]:
+    """What is given for one row: a policy, or a list with one for each training seed."""
+    listed = [*given] if isinstance(given, list | tuple) else [given]
+    distinct = {x if isinstance(x, str | os.PathLike) else id(x) for x in listed}
+    if not listed or len(distinct) < len(listed):
+        raise InputError("A list of policies is one row. List each training seed's model once.")
+    return listed
+
+
+def label_of(group: list[Policy]) -> str:
+    label = group[0].name
+    if group[0].unfinished:
+        label += f" (unfinished: {group[0].unfinished})"
+    return f"{label} (+{len(group) - 1} seeds)" if group[1:] else label
+
+
+def _grouped(listed: list[Policy]) -> Rows:
+    """Runs that differ only in their seed share a row. All else stands alone."""
+    groups: dict[Any, list[Policy]] = {}
+    for policy in dict.fromkeys(listed):
+        key = (policy.experiment, repr(sorted(policy.fields.items())))
+        is_a_copy = any(other.model == policy.model for other in groups.get(key, ()))
+        groups.setdefault(key if policy.experiment and not is_a_copy else policy, []).append(policy)
+    total, so_far = Counter(map(label_of, groups.values())), Counter[str]()
+    rows = {}
+    for group in groups.values():
+        label = label_of(group)
+        so_far[label] += 1
+        rows[f"{label} ({so_far[label]})" if total[label] > 1 else label] = group
+    return rows
+
+
+def rows_of(given: Any, resolve_once: Callable[..., Policy]) -> Rows:
+    if isinstance(given, Mapping):
+        by_label = {str(label): seeds_of(row) for label, row in given.items()}
+        rows = {x: [resolve_once(one, x) for one in row] for x, row in by_label.items()}
     else:
-        rows = _grouped([*usual_policies(task)] if policies is None else [as_policy(policies)])
+        listed = given if isinstance(given, list | tuple) else [given]
+        rows = _grouped([resolve_once(one) for one in listed])
     if not rows:
         raise InputError("There is no policy to play. Name at least one, such as equal.")
     return rows

@@ -1,1 +1,1 @@
-"""Runs a sweep's cells in local processes or on Ray."""
+"""Plays each policy at each point as a cell: in this process, in others, or on Ray."""

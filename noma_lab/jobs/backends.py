@@ -6,13 +6,14 @@ import multiprocessing
 import os
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from noma_gym.checks import InputError, require
+from noma_gym.checks import MAX_THREADS, InputError, check_count, require
 
 _RETRIES = 3
 _KEEPS_DYING = "its worker keeps dying. Check the memory"
@@ -25,6 +26,27 @@ class Failed(NamedTuple):
 def default_workers() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 8)
+
+
+def checked_workers(workers: int | None) -> int:
+    workers = default_workers() if workers is None else workers
+    check_count("workers", workers, MAX_THREADS)
+    return workers
+
+
+def reason_of(error: BaseException) -> str:
+    if isinstance(error, InputError | ChildProcessError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+
+
+def _or_failed(function: Callable[[Any], Any], job: Any) -> Any:
+    """An exception travels as text, since a user's own need not pickle."""
+    try:
+        return function(job)
+    except (Exception, SystemExit) as error:
+        return Failed(reason_of(error).removesuffix("."))
 
 
 def _follow_parent() -> None:
@@ -46,12 +68,9 @@ def _in_one_pool(
     others, context = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(min(workers, len(waiting)), context, _follow_parent)
     try:
-        futures = {pool.submit(function, job): index for index, job in waiting.items()}
+        futures = {pool.submit(_or_failed, function, job): index for index, job in waiting.items()}
         for future in as_completed(futures):
-            try:
-                result = future.result()
-            except (InputError, MemoryError) as error:
-                result = Failed(str(error).removesuffix(".") or "it ran out of memory")
+            result = future.result()
             del waiting[futures[future]]
             yield futures[future], result
     except BrokenProcessPool:
@@ -101,16 +120,12 @@ def run_on_ray(
     try:
         for module in modules:
             ray.cloudpickle.register_pickle_by_value(module)
-        remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(function)
-        waiting = {remote.remote(job): index for index, job in enumerate(jobs)}
+        remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(_or_failed)
+        waiting = {remote.remote(function, job): index for index, job in enumerate(jobs)}
         while waiting:
             (done,), _ = ray.wait(list(waiting))
             try:
                 result = ray.get(done)
-            except ray.exceptions.RayTaskError as error:
-                if not isinstance(error.cause, InputError):
-                    raise error.cause from RuntimeError(error.traceback_str)
-                result = Failed(str(error.cause).removesuffix("."))
             except ray.exceptions.RayError as error:
                 result = Failed(f"{_KEEPS_DYING} ({type(error).__name__})")
             yield waiting.pop(done), result

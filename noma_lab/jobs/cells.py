@@ -1,11 +1,11 @@
-"""One cell of a sweep. Its input and its result travel as values, so no disk is shared."""
+"""One policy at one point. To another process it travels as a value, so no disk is shared."""
 
+import copy
 import dataclasses
-import hashlib
 import inspect
-import json
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -14,101 +14,121 @@ import gymnasium as gym
 
 import agents
 from agents.storage import runs
-from noma_gym.checks import as_callable
-from noma_gym.config import FILE_FIELDS, PROBLEM, Task, register
-from noma_gym.files import read_json, replacing, write_json
+from noma_gym.config import preset, register
+from noma_gym.files import replacing
 from noma_gym.problems import Problem
 from noma_lab.evaluation.episodes import Evaluation, Player
-from noma_lab.evaluation.policies import bare
+from noma_lab.evaluation.policies import Policy, Run
+from noma_lab.evaluation.tally import OwnMetrics
+from noma_lab.jobs import fingerprints
 
-CELL_FORMAT = 1
-_RESULT = "cell.json"
+_CODE_OF_THIS_WORKER: dict[str, str] = {}  # as each module was when it was first seen
 
 
 class Cell(NamedTuple):
-    task: Task
-    policy: str  # a policy to play, or an algorithm to train first
-    training: dict[str, int] | None  # its seed and steps
+    title: str  # of its point
+    policy: Policy
+    place: int  # among its point's policies of the same name
     seeds: range
-    files: dict[str, bytes]  # the scenario's files, by field
-    run_files: dict[str, bytes]  # the policy's, if it is a run folder or a model
-    registered: dict[str, Any]  # the fields of an id that the user registered, which workers lack
+    metrics: OwnMetrics
 
-    def modules(self) -> list[ModuleType]:
-        """Those of the user's that define the task's ``Problem``."""
-        classes = inspect.getmro(as_callable(self.registered.get(PROBLEM, object)))  # type: ignore[arg-type]
-        names = {x.__module__ for x in classes if issubclass(x, Problem)}
-        return [sys.modules[name] for name in sorted(names) if not name.startswith("noma_gym.")]
+    @property
+    def name(self) -> str:
+        return f"{self.policy.name} at {self.title}" if self.title else self.policy.name
 
-    def recipe(self) -> dict[str, Any]:
-        """Everything that the result depends on."""
-        files, plain = self.files | self.run_files, self.task.resolved()
-        fields = {name: plain.get(name) for name in self.registered} | self.task.fields
-        if PROBLEM in self.registered:  # so that an edit to its code is played anew
-            fields = plain
-            files |= {x.__name__: Path(str(x.__file__)).read_bytes() for x in self.modules()}
+    def recipe(self, model: dict[str, Any] | None) -> dict[str, str]:
+        """A digest of each thing, other than code, that its result depends on."""
+        policy, task = self.policy, self.policy.task
         return {
-            "env": self.task.env_id,
-            "fields": {k: v for k, v in fields.items() if k not in FILE_FIELDS},
-            "sha256": {name: hashlib.sha256(raw).hexdigest() for name, raw in files.items()},
-            "policy": self.policy,
-            "training": self.training,
-            "seeds": [self.seeds.start, self.seeds.stop],
+            "the fields or the files": fingerprints.of_fields(task),
+            "the seeds": str(self.seeds),
+            "the model or its settings": fingerprints.of_text(
+                [policy.baseline, policy.options, model]
+            ),
+            "the first episodes": fingerprints.of_first_episodes(task, self.seeds, self.metrics),
         }
 
-    def folder(self, root: Path) -> Path:
-        digest = hashlib.sha256(json.dumps(self.recipe(), sort_keys=True).encode()).hexdigest()
-        kind = f"{self.policy}-seed{self.training['seed']}" if self.training else "played"
-        return root / "cells" / f"{kind}-{digest[:12]}"
+
+class Finished(NamedTuple):
+    evaluation: Evaluation
+    recipe: dict[str, str]
+    code: dict[str, str]  # of another process, if it was played there
+    run: dict[str, bytes]  # the files of the run that it trained
 
 
-def _unpack(files: dict[str, bytes], folder: Path) -> None:
+def unpack(files: dict[str, bytes], path: Path) -> None:
     for name, raw in files.items():
-        with replacing(folder / name) as draft:
+        with replacing(path / name) as draft:
             draft.write_bytes(raw)
 
 
-def compute(cell: Cell) -> tuple[Evaluation, dict[str, bytes]]:
-    """Runs on a worker. Returns the evaluation, and the files of the run that it trained."""
-    if (name := cell.task.env_id.rpartition(":")[2]) not in gym.registry:
-        register(name, cell.registered)
+def _train(policy: Policy, data: dict[str, bytes], scratch: Path, progress: bool) -> Path:
+    """``data`` are the task's files, by field."""
+    task, run = policy.task, scratch / "run"
+    unpack(data, scratch)
+    fields: Any = task.fields | {name: str(scratch / name) for name in data}
+    if task.has_points() and fields.get("points") == "test":
+        fields["points"] = "train"
+    agents.train(
+        run, task.env_id, algo=policy.source, progress=progress, **policy.options, **fields
+    )
+    # The run should name the caller's files, and not these copies.
+    config, paths = runs.read_config(run), {name: task.resolved()[name] for name in data}
+    command, scenario = config.command, config.scenario | paths
+    for name, path in paths.items():
+        command = command.replace(fields[name], path)
+    runs.write_config(run, dataclasses.replace(config, scenario=scenario, command=command))
+    return run
+
+
+def train_and_play(cell: Cell, data: dict[str, bytes], progress: bool = False) -> Finished:
+    recipe = cell.recipe(None)
     with tempfile.TemporaryDirectory() as scratch:
-        run, policy = Path(scratch, "run"), cell.policy
-        _unpack(cell.files, Path(scratch))
-        _unpack(cell.run_files, run)
-        task = cell.task.changed(**{name: str(Path(scratch, name)) for name in cell.files})
-        if cell.training:
-            options: dict[str, Any] = cell.training | task.fields
-            if options.get("points") == "test":
-                options["points"] = "train"
-            agents.train(run, task.env_id, algo=policy, progress=False, **options)
-        if run.exists():
-            policy = str(next(run.glob("model.*")) if len(cell.run_files) == 1 else run)
-            policy += cell.policy.removeprefix(str(bare(cell.policy)))  # its own fields
-        evaluation = Player(task, policy).evaluate(cell.seeds)
-        if not cell.training:
-            return evaluation, {}
-        # The run should name the caller's files, not this worker's copies.
-        config, paths = runs.read_config(run), {name: cell.task.fields[name] for name in cell.files}
-        command, scenario = config.command, config.scenario | paths
-        for name, path in paths.items():
-            command = command.replace(task.fields[name], path)
-        runs.write_config(run, dataclasses.replace(config, scenario=scenario, command=command))
+        run = _train(cell.policy, data, Path(scratch), progress)
+        player = Player(Run(cell.policy.name, str(run), cell.policy.task), 1, cell.metrics)
         made = (path for path in run.rglob("*") if path.is_file())
-        return evaluation, {path.relative_to(run).as_posix(): path.read_bytes() for path in made}
+        files = {path.relative_to(run).as_posix(): path.read_bytes() for path in made}
+        return Finished(player.evaluate(cell.seeds), recipe, {}, files)
 
 
-def store(root: Path, cell: Cell, evaluation: Evaluation, files: dict[str, bytes]) -> None:
-    """The result is written last, so its presence marks a finished cell."""
-    _unpack(files, cell.folder(root))
-    content = {"recipe": cell.recipe(), "evaluation": evaluation._asdict()}
-    write_json(cell.folder(root) / _RESULT, CELL_FORMAT, content)
+class Job(NamedTuple):
+    """A cell, with all that a worker lacks."""
+
+    cell: Cell
+    registered: dict[str, Any]  # the fields of its id
+    files: dict[str, bytes]  # the policy's, or for training the task's
+
+    @classmethod
+    def of(cls, cell: Cell) -> "Job":
+        return cls(cell, preset(cell.policy.task.env_id), cell.policy.files())
+
+    def modules(self) -> list[ModuleType]:
+        """Those of the user's that define the task's ``Problem``."""
+        classes = inspect.getmro(type(self.cell.policy.task.scenario()))
+        names = {x.__module__ for x in classes if issubclass(x, Problem)}
+        return [sys.modules[name] for name in sorted(names) if not name.startswith("noma_gym.")]
 
 
-def is_finished(root: Path, cell: Cell) -> bool:
-    return (cell.folder(root) / _RESULT).is_file()
+def compute(job: Job) -> Finished:
+    """Runs on a worker."""
+    cell, policy = job.cell, copy.copy(job.cell.policy)
+    if (name := policy.task.env_id.rpartition(":")[2]) not in gym.registry:
+        register(name, job.registered)
+    with tempfile.TemporaryDirectory() as scratch:
+        if policy.trains:
+            _note_the_code()
+            return train_and_play(cell, job.files)._replace(code=_note_the_code())
+        if job.files:
+            policy.source = str(Path(scratch, Path(policy.source).name))
+            unpack(job.files, Path(policy.source))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the sweep has loaded it too, and has given them
+            player = Player(policy, 1, cell.metrics)
+            recipe = cell.recipe(player.model)
+        _note_the_code()
+        return Finished(player.evaluate(cell.seeds), recipe, _note_the_code(), {})
 
 
-def stored_evaluation(root: Path, cell: Cell) -> Evaluation:
-    stored = read_json(cell.folder(root) / _RESULT, CELL_FORMAT)["evaluation"]
-    return Evaluation(**dict.fromkeys(Evaluation._fields) | stored)  # earlier releases kept less
+def _note_the_code() -> dict[str, str]:
+    _CODE_OF_THIS_WORKER.update(fingerprints.of_code(known=_CODE_OF_THIS_WORKER))
+    return _CODE_OF_THIS_WORKER

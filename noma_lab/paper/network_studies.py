@@ -32,7 +32,7 @@ def _size_name(size: int) -> str:
 def _measure(
     task: Task, policy: str, seeds: range, panel: str, series: str, x: float
 ) -> list[Point]:
-    metrics, _ = play(task.changed(episode_steps=1, shield=policy == "optimal"), policy, seeds)
+    metrics, *_ = play(task.changed(episode_steps=1, shield=policy == "optimal"), policy, seeds)
     return [
         Point("sum rate (Mbit/s)", panel, series, x, metrics["sum_rate_bps"] / 1e6),
         Point("users served (%)", panel, series, x, metrics["served_share"] * 100),

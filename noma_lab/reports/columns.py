@@ -1,30 +1,78 @@
-"""The columns of a comparison's tables, and which of them a table shows."""
+"""The columns of a table, how their numbers are written, and which of them are shown."""
 
 import math
-from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-from noma_gym.checks import InputError, unknown
-from noma_lab.evaluation.tally import SINR_COUNTS
+import numpy as np
+
+from noma_lab.reports.table import Table
+
+_MOST_DIGITS = 7  # of a value, however narrow its interval
+
+
+class Written(NamedTuple):
+    """A cell's numbers. Without an interval, all but the mean are empty."""
+
+    mean: str
+    low: str = ""
+    high: str = ""
+    reach: str = ""  # the wider side; empty if that would lead past zero, or past 100%
+    exponent: int = 0  # of ten, by which all are to be multiplied
 
 
 class Column(NamedTuple):
     key: str
     title: str
-    unit: str
-    factor: float
-    digits: int
+    unit: str = ""
+    factor: float = 1
+    digits: int | None = None  # after the point, where no interval sets them; or four in all
     interval: bool = False  # whether the terminal and the page show it
 
-    def text(self, value: float | None) -> str:
-        if value is None:
-            return "n/a"
-        return f"{round(value * self.factor, self.digits) + 0.0:.{self.digits}f}"
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    def values(self, row: Any) -> Any:
+        """The mean and its ends, each NaN if it is unknown."""
+        ends = [row.get(self.key + end) for end in ("", "_low", "_high")]
+        return self.factor * np.array(ends, float)
+
+    def written(self, row: Any, with_interval: bool = True) -> Written:
+        """An interval gets two digits of its own, and its value ends at the same place."""
+        mean, low, high = self.values(row)
+        reach = max(mean - low, high - mean) if with_interval else 0.0
+        if math.isnan(mean):
+            return Written("n/a")
+        if not reach > 1e-9 * abs(mean):
+            reach = 0.0
+        if not reach and self.digits is not None:
+            return Written(_rounded(mean, self.digits))
+        size = math.floor(math.log10(max(abs(mean), reach) or 1))
+        last = (
+            max(math.floor(math.log10(reach)) - 1, size - _MOST_DIGITS + 1) if reach else size - 3
+        )
+        exponent = 0 if -4 < size < 6 else size
+        numbers = [_rounded(x / 10.0**exponent, exponent - last) for x in (mean, low, high, reach)]
+        if not reach:
+            return Written(numbers[0], exponent=exponent)
+        for bound in (0, 100) if self.unit.startswith("%") else (0,):
+            if mean - reach < bound <= low or high <= bound < mean + reach:
+                numbers[3] = ""
+        return Written(numbers[0], numbers[1], numbers[2], numbers[3], exponent)
+
+    def in_brackets(self, row: Any) -> str:
+        found = self.written(row, self.interval)
+        mean, low, high = (x + f"e{found.exponent}" * bool(found.exponent) for x in found[:3])
+        return f"{mean} [{low}, {high}]" if found.low else mean
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{round(value, max(digits, 0)) + 0.0:.{max(digits, 0)}f}"
 
 
 _COLUMNS = (
-    Column("reward", "Own reward", "a step", 1, 4, interval=True),
-    Column("reward_gain", "Its gain", "a step", 1, 4, interval=True),
+    Column("reward", "Reward", "a step", interval=True),
+    Column("reward_gain", "Gain", "a step", interval=True),
     Column("score_bps", "Score", "Mbit/s", 1e-6, 1),
     Column("score_iqm_bps", "IQM", "Mbit/s", 1e-6, 1),
     Column("share_of_optimal", "Of optimal", "%", 100, 2),
@@ -45,107 +93,72 @@ _COLUMNS = (
     Column("fairness", "Fairness", "Jain", 1, 3),
     Column("decision_s", "Decision", "ms", 1e3, 2),
 )
+COLUMNS = {column.key: column for column in _COLUMNS}
 # The keys of a result's rows, which a problem's numbers, and a user's metrics, may not take.
-NOT_A_PROBLEMS = {"policy", "runs", "rank", "details", "setting", "format_version", SINR_COUNTS}
+NOT_A_PROBLEMS = {"policy", "runs", "rank", "details", "setting", "format_version", "notes"}
 NOT_A_PROBLEMS |= {"never_improved", "reward_gain", "share_of_optimal", "headroom_closed"}
 NOT_A_PROBLEMS |= {"probability_of_improvement", "decision_s"}
-TAKEN = NOT_A_PROBLEMS | {column.key for column in _COLUMNS}
+TAKEN = NOT_A_PROBLEMS | COLUMNS.keys()
 TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
 _FIRST_IN_ONE_CELL = ("reward", "sum_rate_bps", "outage")
 _IN_A_PAPER = {"reward", "score_bps", "sum_rate_bps", "outage", "dropped_share"}
 _MOST_IN_A_PAPER = 4
 
 
-def cell(row: dict[str, Any], column: Column) -> str:
-    mean, low, high = (column.text(row.get(column.key + end)) for end in ("", "_low", "_high"))
-    return f"{mean} [{low}, {high}]" if column.interval and low != high else mean
+def own_metrics(table: Table) -> list[str]:
+    """A user's metrics, and the numbers of their ``Problem``. Those may have a usual name."""
+    points = table.points.values()
+    return [*dict.fromkeys(name for point in points for name in point.header["own_metrics"])]
 
 
-def ranked(result: dict[str, Any]) -> list[dict[str, Any]]:
-    """Its rows. With a reward of the user's they go by that, and otherwise as they were given."""
-    return sorted(result["results"], key=lambda row: row.get("rank", 0))
-
-
-def has_no_score(result: dict[str, Any]) -> bool:
-    """Whether it is of a problem whose reward is not a score in bit/s."""
-    return bool(result.get("problem")) and "has_score" not in result["problem"]
-
-
-def has_own_reward(result: dict[str, Any]) -> bool:
-    if "problem" in result:
-        return has_no_score(result)
-    return bool(result["scenario"]["reward_function"])
-
-
-def leading(result: dict[str, Any]) -> tuple[str, ...]:
+def leading(table: Table) -> tuple[str, ...]:
     """The columns that come before the rest. Papers on one cell go by sum rate and outage."""
-    is_one_cell = result["scenario"].get("n_small_cells") == 0
-    return _FIRST_IN_ONE_CELL if is_one_cell or result.get("problem", {}).get("has_score") else ()
+    return _FIRST_IN_ONE_CELL if table.first.is_one_cell and table.first.has_score else ()
 
 
-def checked_columns(given: Any, own: Collection[str]) -> list[str]:
-    """The names are those of ``results.csv``. ``own`` are a user's metrics and numbers."""
-    if given is None:
-        return []
-    known, names = [*own, *(x.key for x in _COLUMNS)], [given] if isinstance(given, str) else given
-    if not isinstance(names, Sequence) or not names:
-        raise InputError('Give columns as a list of names, such as ["sum_rate_bps", "outage"].')
-    for name in (x for x in names if x not in known):
-        raise unknown("column", name, known)
-    return [*dict.fromkeys(names)]
-
-
-def every_column(result: dict[str, Any]) -> list[Column]:
-    """All that say something of this result."""
-    rows, hidden = result["results"], set() if has_own_reward(result) else {"reward"}
-    if "dropped_share" in rows[0] and "problem" not in result:  # a backlog need not clear at once
-        hidden |= {"unmet_bps", "all_met"}
-    if result["optimum"] is None:
-        hidden |= {"share_of_optimal", "headroom_closed"}
-    if "outage" in rows[0]:
-        hidden.add("served_share")  # which is the rest
-    hidden -= {*result["own_metrics"]}
-    shown, known = {key for row in rows for key in row} - hidden, _by_key(result)
-    return [known[key] for key in dict.fromkeys([*leading(result), *known]) if key in shown]
-
-
-def chosen_columns(result: dict[str, Any]) -> list[Column]:
-    """Those that the user asked for, if any."""
-    return [_by_key(result)[key] for key in result.get("columns", ())]
-
-
-def printed_columns(result: dict[str, Any]) -> list[Column]:
-    """For a paper: the user's choice, or else the few that most papers print."""
-    few = (x for x in every_column(result) if x.key in {*_IN_A_PAPER, *result["own_metrics"]})
-    return chosen_columns(result) or [*few][:_MOST_IN_A_PAPER]
-
-
-def _by_key(result: dict[str, Any]) -> dict[str, Column]:
-    rows, own = result["results"], result["own_metrics"]
-    usual = [x for x in _COLUMNS if x.key not in own]  # a problem's number may have a usual name
-    if "problem" in result:
-        usual = [_to_scale(column, rows) for column in usual]
-    elif all(abs(row["score_bps"]) < 2e7 for row in rows):  # as on sub-bands
-        usual = [x._replace(digits=2) if x.key.startswith("score") else x for x in usual]
-    if not result["optimum_is_best"]:
-        usual = [x._replace(title=x.title.replace("optimal", "reference")) for x in usual]
-    return {x.key: x for x in (*usual, *(_own_column(name, rows) for name in own))}
-
-
-def _to_scale(column: Column, rows: list[dict[str, Any]]) -> Column:
-    """A problem's rewards and rates may be of any size."""
-    if column.key.startswith("reward"):
-        title = "Reward" if column.key == "reward" else "Gain"
-        return column._replace(title=title, digits=_own_column("reward", rows).digits)
-    largest = "bits_per_joule" if "/J" in column.unit else "sum_rate_bps"
-    sizes = [row.get(largest, 0) for row in rows]
-    if column.unit.startswith("Mbit") and max(sizes) < 1e6:
-        prefix, factor = ("k", 1e-3) if max(sizes) >= 1e3 else ("", 1)
+def _to_scale(column: Column, table: Table) -> Column:
+    """Rates may be of any size."""
+    measure = "bits_per_joule" if "/J" in column.unit else "sum_rate_bps"
+    if not (column.unit.startswith("Mbit") and table.has(measure)):
+        return column
+    largest = table.rows[measure].max()
+    if largest < 1e6:
+        prefix, factor = ("k", 1e-3) if largest >= 1e3 else ("", 1)
         return column._replace(unit=prefix + column.unit[1:], factor=factor, digits=3)
-    return column
+    return column._replace(digits=2) if largest < 2e7 and column.digits == 1 else column
 
 
-def _own_column(name: str, rows: list[dict[str, Any]]) -> Column:
-    """With four digits of its largest value."""
-    largest = max(abs(row.get(name, 0)) for row in rows) or 1.0
-    return Column(name, name, "", 1, max(3 - math.floor(math.log10(largest)), 0), interval=True)
+def columns_by_key(table: Table) -> dict[str, Column]:
+    point, own = table.first, own_metrics(table)
+    columns = {key: _to_scale(column, table) for key, column in COLUMNS.items() if key not in own}
+    titles = {"reward": "Own reward", "reward_gain": "Its gain"} if point.has_score else {}
+    if not point.header["optimum_is_best"]:
+        titles["share_of_optimal"] = "Of reference"
+    columns |= {key: columns[key]._replace(title=title) for key, title in titles.items()}
+    # A user's label states its own unit, so its values are shown as they are.
+    for key in (*own, *(point.labels.keys() & columns.keys())):
+        columns[key] = Column(key, point.labels.get(key, key), interval=True)
+    return columns
+
+
+def every_column(table: Table) -> list[Column]:
+    """All that say something of these rows."""
+    own, known = own_metrics(table), columns_by_key(table)
+    hidden = set() if table.has("reward_gain") else {"reward"}
+    if table.has("dropped_share") and "dropped_share" not in own:  # a backlog need not clear
+        hidden |= {"unmet_bps", "all_met"}
+    if table.has("outage"):
+        hidden.add("served_share")  # which is the rest
+    keys = dict.fromkeys([*leading(table), *known])
+    return [known[key] for key in keys if table.has(key) and (key in own or key not in hidden)]
+
+
+def chosen_columns(table: Table) -> list[Column]:
+    """Those that the user asked for, if any."""
+    return [columns_by_key(table)[key] for key in table.first.header.get("columns", ())]
+
+
+def printed_columns(table: Table) -> list[Column]:
+    """For a paper: the user's choice, or else the few that most papers print."""
+    few = [x for x in every_column(table) if x.key in {*_IN_A_PAPER, *own_metrics(table)}]
+    return chosen_columns(table) or few[:_MOST_IN_A_PAPER]

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from noma_gym.config import FILE_FIELDS
+from noma_lab.reports.table import Point, Table
 
 # In the order of a table of parameters. Fields that only say how to read a file are left out.
 WORDS = {
@@ -76,8 +77,8 @@ WORDS = {
     "delay_penalty": "Penalty on a waiting bit",
     "drop_penalty": "Penalty on a dropped bit",
 }
-FACTORS = {"demand_bps": 1e-6, "bandwidth_hz": 1e-6, "carrier_hz": 1e-9, "buffer_bits": 1e-3}
-FACTORS |= {"evm": 100, "step_s": 1e3}
+_FACTORS = {"demand_bps": 1e-6, "bandwidth_hz": 1e-6, "carrier_hz": 1e-9, "buffer_bits": 1e-3}
+_FACTORS |= {"evm": 100, "step_s": 1e3}
 _UNITS = {"dbm_per_hz": "dBm/Hz", "bps_per_hz": "bit/s/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz"}
 _UNITS |= {"bps": "bit/s", "mps": "m/s", "m": "m", "s": "s", "w": "W", "bits": "bit"}
 _VALUES = {"agent": "chosen by the policy", "mobile": "moving users", "traffic": "queues"}
@@ -90,8 +91,11 @@ def _in_words(name: str) -> str:
     return _ACRONYM.sub(lambda x: x[0].upper(), name.replace("_", " "))
 
 
-def label_of(field: str, scenario: dict[str, Any]) -> str:
+def label_of(field: str, point: Point) -> str:
     """With its unit. A field of a user's ``Problem`` may end in that."""
+    scenario = point.scenario
+    if field in point.labels:
+        return point.labels[field]
     if field == "demand_bps" and scenario.get("dynamics") in ("traffic", "live"):
         return "Mean arrival rate (Mbit/s)"
     if field in WORDS and scenario.get("n_small_cells") == 0:
@@ -101,32 +105,50 @@ def label_of(field: str, scenario: dict[str, Any]) -> str:
     return WORDS.get(field) or words + (f" ({_UNITS[end]})" if end else "")
 
 
+def factor_of(field: str, point: Point) -> float:
+    """To the unit of its label. A user's label states the field's own."""
+    return 1 if field in point.labels else _FACTORS.get(field, 1)
+
+
+def power_of_ten(exponent: int) -> str:
+    return "×10" + str(exponent).translate(_POWERS)
+
+
 def order_of(value: Any) -> list[float]:
     """Sorts numbers and pairs. Anything else comes after them, as it was given."""
     numbers = value if isinstance(value, list) else [value]
     return numbers if all(type(x) in (int, float) for x in numbers) else [math.inf]
 
 
-def value_text(field: str, value: Any, name: str = "") -> str:
+def value_text(field: str, value: Any, point: Point, name: str = "") -> str:
     """A stored value, in the unit of its field's label. A function may have a shorter ``name``."""
     if isinstance(value, bool | None):
         return {True: "yes", False: "no", None: "none"}[value]
     if isinstance(value, list):
-        parts = [value_text(field, x) for x in value]
+        parts = [value_text(field, x, point) for x in value]
         is_a_range = field in ("demand_bps", "speed_mps") and len(parts) == 2
         return " to ".join(dict.fromkeys(parts)) if is_a_range else ", ".join(parts)
     if isinstance(value, str):
         if field in FILE_FIELDS:
             return name or re.split(r"[/\\]", value)[-1]
         return _VALUES.get(value, _in_words(value)) if value.isidentifier() else name or value
-    digits, _, power = f"{value * FACTORS.get(field, 1):.12g}".replace("-", "−").partition("e")
-    exponent = str(int(power.replace("−", "-") or 0)).translate(_POWERS)
-    return f"{digits}×10{exponent}".removeprefix("1×") if power else digits
+    digits, _, power = f"{value * factor_of(field, point):.12g}".partition("e")
+    text = (digits + power_of_ten(int(power))).removeprefix("1×") if power else digits
+    return text.replace("-", "−").replace("inf", "∞")
 
 
-def other_fields(point: dict[str, Any], field: str) -> str:
-    """Where a point of a sweep stands on the fields other than this one."""
-    scenario, others = point["scenario"], (x for x in point["swept"].items() if x[0] != field)
-    return "; ".join(
-        f"{label_of(n, scenario)} = {value_text(n, scenario[n], x)}" for n, x in others
-    )
+def swept_text(field: str, point: Point) -> str:
+    return value_text(field, point.scenario[field], point, point.swept[field])
+
+
+def titles_by_others(table: Table, field: str) -> dict[str, list[str]]:
+    """A sweep's points in the order of a field, for each setting of the other fields."""
+    groups: dict[str, list[str]] = {}
+    for title, point in table.points.items():
+        others = (
+            f"{label_of(x, point)} = {swept_text(x, point)}" for x in point.swept if x != field
+        )
+        groups.setdefault("; ".join(others), []).append(title)
+    for titles in groups.values():
+        titles.sort(key=lambda title: order_of(table.points[title].scenario[field]))
+    return groups

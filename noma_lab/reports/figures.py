@@ -1,46 +1,93 @@
-"""A comparison's figures. Needs the ``plot`` extra."""
+"""The figures of one comparison, and which figures a table has. Needs the ``plot`` extra."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from noma_lab.reports import plotting
-from noma_lab.reports.columns import has_no_score
+from noma_gym.checks import InputError, unknown
+from noma_lab.reports import plotting, sweep_figure
+from noma_lab.reports.columns import Column, columns_by_key, own_metrics
 from noma_lab.reports.plotting import add_legend, line_style, log_scale, new_axes, new_figure
+from noma_lab.reports.plotting import rendered as rendered
+from noma_lab.reports.plotting import save as save
+from noma_lab.reports.table import Table
 
-Rows = list[dict[str, Any]]
+Draw: TypeAlias = Callable[[], Figure]
 _USUAL = ("learning_curves", "rate_cdf", "sinr_cdf", "quality_against_time")
+_ALONG_FIELDS = "score_bps sum_rate_bps rate_p5_bps outage fairness spectral_efficiency".split()
+_ALONG_FIELDS += ["bits_per_joule"]
+_IN_A_FIGURE = {
+    "rate_p5_bps": {"title": "5th-percentile rate"},
+    "outage": {"title": "Outage probability", "unit": "", "factor": 1},
+    "fairness": {"title": "Jain's fairness index", "unit": ""},
+}
 
 
-def _details(rows: Rows, key: str) -> list[tuple[int, str, Any]]:
+def _column(table: Table, key: str) -> Column:
+    column = columns_by_key(table).get(key, Column(key, key))
+    if column.unit == "a step":
+        return column._replace(title=f"{column.title} a step", unit="")
+    changes: Any = _IN_A_FIGURE.get(key, {}) if column.unit else {}
+    return column._replace(**changes)
+
+
+def _details(table: Table, key: str) -> list[tuple[int, str, Any]]:
     """Of the rows that have it, each with its place, which gives its colour in every figure."""
-    return [(i, row["policy"], x) for i, row in enumerate(rows) if (x := row["details"].get(key))]
+    rows = enumerate(zip(table.rows["policy"], table.rows["details"], strict=True))
+    return [(i, label, details[key]) for i, (label, details) in rows if details[key]]
 
 
-def _learning_curves(rows: Rows) -> Figure:
-    axes, lines = new_axes(figure := new_figure(), "Training steps", "Validation reward"), {}
-    for i, label, curves in _details(rows, "curves"):
-        for curve in curves:
-            points = ([p["steps"] for p in curve], [p["reward"] for p in curve])
-            (lines[label],) = axes.plot(*points, **line_style(i, has_markers=len(curve) < 8))
+def _validation_less_test(table: Table) -> float | None:
+    """How much more the runs earn on their validation networks than on the table's.
+
+    A level line is moved by that, so its distance from a run is their paired one in the table.
+    """
+    differences = [
+        kept - np.mean(rewards)
+        for details in table.rows["details"]
+        for kept, rewards in zip(
+            details["kept_rewards"], details["episodes"]["reward"], strict=True
+        )
+        if kept is not None
+    ]
+    return float(np.mean(differences)) if differences else None
+
+
+def _learning_curves(table: Table) -> Figure:
+    """A row's mean over its seeds, in a band from the least of them to the most."""
+    label = table.first.labels.get("reward", "Validation reward")
+    axes, lines = new_axes(figure := new_figure(), "Training steps", label), {}
+    shift = _validation_less_test(table)
+    for i, row in enumerate(table.rows.to_dict("records")):
+        curves = [[[p["steps"], p["reward"]] for p in x] for x in row["details"]["curves"]]
+        if curves:
+            steps = np.unique(np.concatenate(curves)[:, 0])
+            steps = steps[steps <= min(curve[-1][0] for curve in curves)]
+            rewards = np.array([np.interp(steps, *np.transpose(curve)) for curve in curves])
+            style = line_style(i, has_markers=len(steps) < 8)
+            (lines[row["policy"]],) = axes.plot(steps, rewards.mean(axis=0), **style)
+            band: Any = {"color": style["color"], "alpha": 0.2, "linewidth": 0}
+            axes.fill_between(steps, rewards.min(axis=0), rewards.max(axis=0), **band)
+        elif shift is not None:
+            lines[row["policy"]] = axes.axhline(row["reward"] + shift, **line_style(i))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return add_legend(figure, lines)
 
 
-def _sinr_cdf(rows: Rows) -> Figure:
+def _sinr_cdf(table: Table) -> Figure:
     axes, lines = new_axes(figure := new_figure(), "SINR of served users (dB)", "CDF"), {}
-    for i, label, db in _details(rows, "sinr_quantiles_db"):
+    for i, label, db in _details(table, "sinr_quantiles_db"):
         (lines[label],) = axes.plot(db, np.linspace(0, 1, len(db)), **line_style(i))
     return add_legend(figure, lines)
 
 
-def _rate_cdf(rows: Rows) -> Figure:
+def _rate_cdf(table: Table) -> Figure:
     axes, lines = new_axes(figure := new_figure(), "A user's mean rate (Mbit/s)", "CDF"), {}
-    found = _details(rows, "rate_quantiles_bps")
+    found = _details(table, "rate_quantiles_bps")
     every = np.array([rates for *_, rates in found]) / 1e6
     least = max(np.median(every) / 30, 1e-8 * every.max()) or 1e-6  # zero has no place here
     for (i, label, _), rates in zip(found, np.maximum(every, least), strict=True):
@@ -49,10 +96,10 @@ def _rate_cdf(rows: Rows) -> Figure:
     return add_legend(figure, lines)
 
 
-def _by_policy(name: str, rows: Rows) -> Figure:
-    axes = new_axes(figure := new_figure(), f"{name}, with its 95% interval", "")
+def _by_policy(table: Table, column: Column) -> Figure:
+    axes, rows = new_axes(figure := new_figure(), column.label, ""), table.rows.to_dict("records")
     for i, row in enumerate(rows):
-        mean, *ends = plotting.with_interval(row, name)
+        mean, *ends = column.values(row)
         axes.plot(ends, [i, i], "|-", color=plotting.colour(i), linewidth=1)
         axes.plot(mean, i, **line_style(i, has_markers=True))
     labels = [plotting.wrapped(row["policy"], 22) for row in rows]
@@ -62,12 +109,11 @@ def _by_policy(name: str, rows: Rows) -> Figure:
     return figure
 
 
-def _quality_against_time(rows: Rows, by_reward: bool) -> Figure:
-    key, unit = ("reward", 1) if by_reward else ("score_bps", 1e6)
-    label = "Reward a step" if by_reward else "Score (Mbit/s)"
-    axes, lines = new_axes(figure := new_figure(), "Time for a decision (ms)", label), {}
-    for i, row in enumerate(rows):
-        ms, (mean, *ends) = row["decision_s"] * 1e3, plotting.with_interval(row, key) / unit
+def _quality_against_time(table: Table) -> Figure:
+    column = _column(table, "score_bps" if table.first.has_score else "reward")
+    axes, lines = new_axes(figure := new_figure(), "Time for a decision (ms)", column.label), {}
+    for i, row in enumerate(table.rows.to_dict("records")):
+        ms, (mean, *ends) = row["decision_s"] * 1e3, column.values(row)
         axes.plot([ms, ms], ends, color=plotting.colour(i), linewidth=1)
         style: Any = line_style(i, has_markers=True) | {"linestyle": "none"}
         (lines[row["policy"]],) = axes.plot(ms, mean, **style)
@@ -75,18 +121,59 @@ def _quality_against_time(rows: Rows, by_reward: bool) -> Figure:
     return add_legend(figure, lines)
 
 
-def figures(result: dict[str, Any]) -> dict[str, Callable[[], Figure]]:
-    """What draws each, by the name of its file."""
-    rows, found = result["results"], dict[str, Callable[[], Figure]]()
-    if any(curve for row in rows for curve in row["details"]["curves"]):
-        found["learning_curves"] = partial(_learning_curves, rows)
-    if _details(rows, "rate_quantiles_bps"):
-        found["rate_cdf"] = partial(_rate_cdf, rows)
-    if _details(rows, "sinr_quantiles_db"):
-        found["sinr_cdf"] = partial(_sinr_cdf, rows)
-    found["quality_against_time"] = partial(_quality_against_time, rows, has_no_score(result))
-    if "problem" in result and not result.get("swept"):  # a sweep draws them along its fields
-        names = [*(["reward"] if has_no_score(result) else []), *result["own_metrics"]]
-        for stem, name in plotting.stems_of(names, _USUAL).items():
-            found[stem] = partial(_by_policy, name, rows)
+def _of_a_point(table: Table) -> dict[str, Draw]:
+    drawn = {
+        "learning_curves": (_learning_curves, "curves"),
+        "rate_cdf": (_rate_cdf, "rate_quantiles_bps"),
+        "sinr_cdf": (_sinr_cdf, "sinr_quantiles_db"),
+        "quality_against_time": (_quality_against_time, "sources"),
+    }
+    return {
+        name: partial(draw, table) for name, (draw, key) in drawn.items() if _details(table, key)
+    }
+
+
+def _metrics(table: Table, usual: list[str]) -> dict[str, Column]:
+    """By the names of their files. A reward of the user's stands for the score."""
+    own = own_metrics(table)
+    keys = {x.removesuffix("_bps"): x for x in usual if table.has(f"{x}_low") and x not in own}
+    if not table.first.has_score:
+        keys["reward"] = "reward"
+    elif (
+        "score" in keys and "reward_gain" in table.rows and table.rows["reward_gain"].notna().all()
+    ):
+        keys["score"] = "reward"
+    keys |= plotting.stems_of(own, [*keys, *_USUAL])
+    return {stem: _column(table, key) for stem, key in keys.items()}
+
+
+def saved_figures(table: Table) -> dict[str, tuple[str | None, Draw]]:
+    """By the name of its file: the title of its point, if it has one, and what draws it."""
+    found: dict[str, tuple[str | None, Draw]] = {}
+    for field in table.first.swept:
+        if sweep_figure.is_worth_drawing(table, field):
+            for stem, column in _metrics(table, _ALONG_FIELDS).items():
+                draw = partial(sweep_figure.along, table, field, column)
+                found[f"{stem}_against_{field}"] = None, draw
+    for number, title in enumerate(table.points, 1):
+        end = f"-{number}" if len(table.points) > 1 else ""
+        found |= {name + end: (title, draw) for name, draw in _of_a_point(table.at(title)).items()}
+    if "problem" in table.first.header and not table.first.swept:
+        found |= {x: ("", partial(_by_policy, table, y)) for x, y in _metrics(table, []).items()}
     return found
+
+
+def figure(table: Table, metric: str, against: str | None) -> Figure:
+    """``Result.figure``."""
+    numbers = [x for x in table.rows.select_dtypes("number") if table.has(x)]
+    if against is not None and against not in table.first.swept:
+        raise InputError(f"{against} is not swept. Leave it out, or give a field of the grid.")
+    if metric in numbers and table.first.swept:
+        return sweep_figure.along(table, against or table.widest_field(), _column(table, metric))
+    if metric in numbers:
+        return _by_policy(table, _column(table, metric))
+    saved = saved_figures(table)
+    if metric not in saved:
+        plain = [x for x in numbers if not x.endswith(("_low", "_high"))]
+        raise unknown("metric or figure", metric, [*plain, *saved])
+    return saved[metric][1]()

@@ -4,7 +4,6 @@ import contextlib
 import json
 import sys
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +11,27 @@ from agents.storage.runs import versions
 from noma_gym.checks import require
 from noma_gym.config import Task
 from noma_gym.files import write_json, write_text
-from noma_lab.evaluation.side_by_side import RESULTS_FORMAT
 from noma_lab.reports import latex, page
 from noma_lab.reports.parameters import parameters
 from noma_lab.reports.saving import write_csv
+from noma_lab.reports.table import Table
 from noma_lab.reports.terminal import paragraph
 
+RESULTS_FORMAT = 1
 FILES = ("results.json", "results.csv", "report.html", "table.tex")  # which need --overwrite
-
-
-def lacks(missing: list[str]) -> str:
-    return f"The sweep did not finish, and lacks {'; '.join(missing)}." if missing else ""
-
-
-def flat(result: dict[str, Any]) -> list[dict[str, Any]]:
-    """Its rows, with a column for each of a sweep's fields."""
-    swept = {name: result["scenario"][name] for name in result.get("swept", ())}
-    for name, value in swept.items():
-        if isinstance(value, list):  # a pair that fixes one value is that number
-            swept[name] = value[0] if len({*map(str, value)}) == 1 else json.dumps(value)
-    return [{k: v for k, v in row.items() if k != "details"} | swept for row in result["results"]]
 
 
 def _written_before(folder: Path) -> set[str]:
     """Our files, as ``results.json`` lists them."""
-    present = {path.name for path in folder.glob("*") if path.is_file()}
+    names = {*FILES}
     with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
-        return present & {*json.loads((folder / "results.json").read_bytes())["written"]}
-    return set()
+        names |= {*json.loads((folder / "results.json").read_bytes())["written"]}
+    return names & {path.name for path in folder.glob("*") if path.is_file()}
+
+
+def remove_report(folder: Path) -> None:
+    for name in _written_before(folder):
+        (folder / name).unlink()
 
 
 def _free_name(folder: Path, name: str, ours: set[str]) -> str:
@@ -52,58 +44,46 @@ def _free_name(folder: Path, name: str, ours: set[str]) -> str:
     return free
 
 
-def _figures(points: list[dict[str, Any]]) -> list[dict[str, Callable[[], Any]]]:
-    """What draws each file: for the whole sweep, and then for each point."""
-    from noma_lab.reports import figures, sweep_figure
-
-    groups = [sweep_figure.figures(points) if points[1:] else {}]
-    for number, point in enumerate(points, 1):
-        end = f"-{number}" if points[1:] else ""
-        groups.append({name + end: draw for name, draw in figures.figures(point).items()})
-    return groups
+def _as_json(table: Table) -> dict[str, Any]:
+    points = {}
+    for title, point in table.points.items():
+        rows = table.at(title).rows.drop(columns="setting").to_dict("records")
+        points[title] = point.header | {"notes": [*point.notes], "results": rows}
+    is_a_sweep = "swept" in table.first.header
+    return {"settings": points, "missing": table.missing} if is_a_sweep else points[""]
 
 
-def _scenario_file(task: Task, points: list[dict[str, Any]]) -> str:
-    first = points[0]["scenario"]  # a field may follow a swept one, as an episode's length does
-    following = (name for x in points for name in first if x["scenario"][name] != first[name])
-    return task.to_toml(varied={*points[0].get("swept", ()), *following})
+def _scenario_file(task: Task, table: Table) -> str:
+    first = table.first.scenario  # a field may follow a swept one, as an episode's length does
+    following = (n for x in table.points.values() for n in first if x.scenario[n] != first[n])
+    return task.to_toml(varied={*table.first.swept, *following})
 
 
-def save(
-    folder: Path,
-    command: str,
-    tasks: list[Task],
-    results: dict[str, dict[str, Any]],
-    missing: list[str],
-) -> None:
-    """``results`` maps each point's title to it, and ``missing`` are the titles without one."""
-    points, note, before = [*results.values()], lacks(missing), _written_before(folder)
+def save(folder: Path, command: str, table: Table, task: Task) -> None:
+    """The data come first, and whatever fails after that leaves no older file beside them."""
+    notes, before = table.lacks(), _written_before(folder)
     try:
-        drawing = require("noma_lab.reports.plotting", "Drawing the figures", "plot")
-        groups = _figures(points)
+        drawing = require("noma_lab.reports.figures", "Drawing the figures", "plot")
+        figures = drawing.saved_figures(table)
     except ModuleNotFoundError as absent:
         print(absent, file=sys.stderr)
-        note, groups = f"{note} {absent}".strip(), [{}] * (len(points) + 1)
-    wanted = ["parameters.tex", "scenario.toml", *(f"{x}.pdf" for group in groups for x in group)]
+        notes, figures = [*notes, str(absent)], {}
+    wanted = ["parameters.tex", "scenario.toml", *(f"{name}.pdf" for name in figures)]
     names = {name: _free_name(folder, name, before) for name in wanted}
 
     header = {"command": command, "versions": versions(), "written": [*FILES, *names.values()]}
-    stored = {"settings": results, "missing": missing} if "swept" in points[0] else points[0]
-    write_json(folder / "results.json", RESULTS_FORMAT, header | stored)
-    for name in before - {*FILES}:
+    write_json(folder / "results.json", RESULTS_FORMAT, header | _as_json(table))
+    for name in before - {"results.json"}:
         (folder / name).unlink()
-    rows = [({"setting": x} if x else {}) | row for x in results for row in flat(results[x])]
-    write_csv(folder / "results.csv", RESULTS_FORMAT, rows)
-    write_text(folder / "table.tex", latex.results_table(points, lacks(missing)))
-    acting = parameters(zip(tasks, points, strict=True))
-    write_text(folder / names["parameters.tex"], latex.parameters_table(acting))
-    write_text(folder / names["scenario.toml"], _scenario_file(tasks[0], points))
-    images = [""] * len(groups)
-    for i, group in enumerate(groups):
-        for name, draw in group.items():
-            drawing.save(figure := draw(), folder / names[f"{name}.pdf"])
-            images[i] += page.image(name, drawing.rendered(figure, "svg"))
-    write_text(folder / "report.html", page.report(command, results, images, acting, note))
+    write_csv(folder / "results.csv", RESULTS_FORMAT, table.flat())
+    write_text(folder / "table.tex", latex.results_table(table))
+    write_text(folder / names["parameters.tex"], latex.parameters_table(parameters(table)))
+    write_text(folder / names["scenario.toml"], _scenario_file(task, table))
+    images = dict.fromkeys([None, *table.points], "")
+    for name, (title, draw) in figures.items():
+        drawing.save(figure := draw(), folder / names[f"{name}.pdf"])
+        images[title] += page.image(name, drawing.rendered(figure, "svg"))
+    write_text(folder / "report.html", page.report(command, table, images, " ".join(notes)))
 
 
 def saved_note(folder: Path) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from noma_lab.reports.caption import sentences
-from noma_lab.reports.columns import Column, printed_columns, ranked
-from noma_lab.reports.field_names import label_of, order_of, other_fields, value_text
+from noma_lab.reports.columns import Column, printed_columns
+from noma_lab.reports.field_names import label_of, power_of_ten, swept_text, titles_by_others
 from noma_lab.reports.latex_text import breakable, escaped, width_pt
+from noma_lab.reports.table import Table
 
 _COLUMN_PT, _GAP_PT = 250, 7
 _LEAST_LABEL_PT, _TITLE_PT, _MOST_CELL_PT = 60, 45, 110  # longer texts than these wrap
@@ -50,7 +50,7 @@ def _tabulars(head: Rows, blocks: dict[str, Rows], side: str = "r") -> Iterator[
         yield r"\bottomrule\end{tabular}\par\smallskip"
 
 
-def _table(name: str, caption: str, tabulars: Iterator[str], note: str = "") -> str:
+def _table(name: str, caption: str, tabulars: Iterable[str], note: str = "") -> str:
     lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}"]
     lines += [rf"\caption{{{breakable(caption)}}}\label{{tab:{name}}}"]
     lines += [rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{_GAP_PT / 2}pt}}", *tabulars]
@@ -59,66 +59,57 @@ def _table(name: str, caption: str, tabulars: Iterator[str], note: str = "") -> 
     return "\n".join([*lines, r"\end{table}", ""])
 
 
-def _mean(row: dict[str, Any], column: Column) -> str:
-    return column.text(row.get(column.key)).replace("-", "−")
+def _cell(row: dict[str, Any], column: Column) -> str:
+    mean, low, high, reach, exponent = column.written(row)
+    text = f"{mean}±{reach}" if reach else f"{mean} [{low}, {high}]" if low else mean
+    if exponent:
+        text = (f"({text})" if low else text) + power_of_ten(exponent)
+    return text.replace("-", "−")
 
 
-def _reach(rows: Iterable[dict[str, Any]], column: Column) -> str:
-    """The furthest that an interval of these rows reaches from its mean."""
-    ends = [(row, row.get(column.key + end)) for row in rows for end in ("_low", "_high")]
-    reach = max((abs(end - row[column.key]) for row, end in ends if end is not None), default=0)
-    return f"±{column.text(reach)}" if reach else ""
-
-
-def _of_a_comparison(result: dict[str, Any], columns: list[Column]) -> tuple[Rows, dict[str, Rows]]:
+def _of_a_comparison(table: Table, columns: list[Column]) -> list[str]:
     head = [["Policy", *(x.title for x in columns)]]
     if any(x.unit for x in columns):
         head.append(["", *(x.unit and f"({x.unit})" for x in columns)])
-    rows = [
-        [row["policy"], *(_mean(row, x) + _reach([row], x) for x in columns)]
-        for row in ranked(result)
-    ]
-    return head, {"": rows}
+    rows = [[row["policy"], *(_cell(row, x) for x in columns)] for row in table.ranked()]
+    return [*_tabulars(head, {"": rows})]
 
 
-def _of_a_sweep(
-    points: list[dict[str, Any]], field: str, columns: list[Column]
-) -> tuple[Rows, dict[str, Rows]]:
-    """The ``field`` goes across. A block is one column's, at one setting of the other fields."""
-    values = {point["swept"][field]: point["scenario"][field] for point in points}
-    across = sorted(values, key=lambda text: order_of(values[text]))
-    settings: dict[str, dict[str, dict[str, Any]]] = {}  # each row, by setting, policy and value
-    for point in points:
-        by_policy = settings.setdefault(other_fields(point, field), {})
-        for row in point["results"]:
-            by_policy.setdefault(row["policy"], {})[point["swept"][field]] = row
-    blocks = {
-        f"{x.title}{x.unit and f' ({x.unit})'}{setting and '; '}{setting}": [
-            [policy, *(_mean(rows.get(text, {}), x) for text in across), _reach(rows.values(), x)]
-            for policy, rows in by_policy.items()
-        ]
-        for x in columns
-        for setting, by_policy in settings.items()
-    }
-    texts = (value_text(field, values[text], text) for text in across)
-    return [[label_of(field, points[0]["scenario"]), *texts, "95%"]], blocks
+def _of_a_sweep(table: Table, columns: list[Column]) -> list[str]:
+    """A block is one column's, at one setting of the other fields.
+
+    The field goes across, or else down if fewer tabulars then hold all the cells.
+    """
+    field, policies = table.widest_field(), table.rows["policy"].unique()
+    rows = table.rows.set_index(["policy", "setting"]).to_dict("index")
+    groups = titles_by_others(table, field)
+    text_of = {x: swept_text(field, table.points[x]) for titles in groups.values() for x in titles}
+    values = [*dict.fromkeys(text_of.values())]
+    across, down = {}, {}
+    for column in columns:
+        for others, titles in groups.items():
+            at = {text_of[title]: title for title in titles}
+            cells = [
+                [_cell(rows.get((x, at.get(y)), {}), column) for y in values] for x in policies
+            ]
+            heading = f"{column.label}; {others}" if others else column.label
+            across[heading] = [[x, *line] for x, line in zip(policies, cells, strict=True)]
+            down[heading] = [[*line] for line in zip(values, *cells, strict=True)]
+    corner = label_of(field, table.first)
+    layouts = [*_tabulars([[corner, *values]], across)], [*_tabulars([[corner, *policies]], down)]
+    return min(layouts, key=lambda lines: sum(x.startswith(r"\begin") for x in lines))
 
 
-def results_table(points: list[dict[str, Any]], lacks: str) -> str:
-    """Of a comparison, or of all the points of a sweep. ``lacks`` tells of missing points."""
-    first, swept = points[0], points[0].get("swept")
-    pooled = {"results": [row for point in points for row in point["results"]]}
-    own = {"own_metrics": [*dict.fromkeys(name for x in points for name in x["own_metrics"])]}
-    columns = printed_columns(first | pooled | own)
-    if swept:
-        field = max(swept, key=lambda name: len({point["swept"][name] for point in points}))
-        table, reach = _of_a_sweep(points, field, columns), "a row's widest 95% interval"
-    else:
-        table, reach = _of_a_comparison(first, columns), "the 95% interval"
-    shown, of_intervals = [x.key for x in columns], f"± is the wider side of {reach}"
-    notes = dict.fromkeys(x for point in points for x in sentences(point, shown, of_intervals))
-    caption = f"Mean results over {first['episodes']:,} test networks"
-    return _table("results", caption, _tabulars(*table), " ".join([lacks, *notes]).strip())
+def results_table(table: Table) -> str:
+    columns = printed_columns(table)
+    tabulars = (_of_a_sweep if table.first.swept else _of_a_comparison)(table, columns)
+    of_intervals = "± is the wider side of the 95% interval"
+    if any(" [" in _cell(row, x) for row in table.ranked() for x in columns):
+        of_intervals = "Brackets are 95% intervals, and ± is the wider side of one"
+    caption = f"Mean results over {table.first.header['episodes']:,} test networks"
+    return _table(
+        "results", caption, tabulars, table.caption([x.key for x in columns], of_intervals)
+    )
 
 
 def parameters_table(rows: Rows) -> str:

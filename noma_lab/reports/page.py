@@ -2,10 +2,12 @@
 
 import base64
 import html
-from typing import Any
 
 from agents.storage.runs import versions
-from noma_lab.reports import tables
+from noma_lab.reports import screen
+from noma_lab.reports.columns import every_column
+from noma_lab.reports.parameters import parameters
+from noma_lab.reports.table import Table
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -44,19 +46,13 @@ def document(title: str, body: str, command: str) -> str:
     )
 
 
-def report(
-    command: str,
-    results: dict[str, dict[str, Any]],
-    images: list[str],
-    parameters: list[list[str]],
-    note: str,
-) -> str:
-    """``images`` are those of the whole sweep, and then those of each result."""
-    overall, *of_each = (f'<div class="figures">{x}</div>\n' for x in images)
-    body = (f'<p class="note">{html.escape(note)}</p>' if note else "") + overall
-    for (title, result), figures in zip(results.items(), of_each, strict=True):
-        table = tables.as_html(result, is_whole=True)
-        body += f"<h2>{html.escape(title or result['env'])}</h2>\n{table}\n{figures}"
-    table = tables.html_table([["Parameter", "Value"], ["", ""], *parameters])
-    body += f'<h2>Simulation parameters</h2>\n<div class="parameters">{table}</div>\n'
+def report(command: str, table: Table, images: dict[str | None, str], note: str) -> str:
+    """``images`` go by the title of their point. Those of the whole sweep have None."""
+    figures = {title: f'<div class="figures">{x}</div>\n' for title, x in images.items()}
+    body = (f'<p class="note">{html.escape(note)}</p>' if note else "") + figures[None]
+    for title, point in table.points.items():
+        rows = screen.html_of_a_point(table.at(title), every_column(table.at(title)))
+        body += f"<h2>{html.escape(title or point.header['env'])}</h2>\n{rows}\n{figures[title]}"
+    rows = screen.html_table([["Parameter", "Value"], ["", ""], *parameters(table)])
+    body += f'<h2>Simulation parameters</h2>\n<div class="parameters">{rows}</div>\n'
     return document("noma-gym report", body, command)

@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noma_gym.arrays import Array
 from noma_gym.files import replacing
 
 POINTS = 8
@@ -24,9 +22,11 @@ _LEGEND_POINTS, _LONGEST_LINE, _MOST_CHARACTERS = 7, 48, 144
 _MARKERS = "osD^vP*X"
 
 
-def with_interval(row: dict[str, Any], key: str) -> Array:
-    """The mean and its ends, each NaN if it is unknown."""
-    return np.array([row.get(key + end) for end in ("", "_low", "_high")], float)
+class _PaperFigure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With TrueType fonts, since IEEE refuses Matplotlib's usual Type 3."""
+        with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
 
 def colour(index: int) -> Any:
@@ -42,7 +42,7 @@ def line_style(index: int, has_markers: bool = False) -> dict[str, Any]:
 
 def new_figure(across: int = 1, down: int = 1) -> Figure:
     width, height = _PANEL_INCHES
-    return Figure(figsize=(width * across, height * down), layout="constrained")
+    return _PaperFigure(figsize=(width * across, height * down), layout="constrained")
 
 
 def new_axes(figure: Figure, xlabel: str, ylabel: str, place: Any = (1, 1, 1)) -> Axes:

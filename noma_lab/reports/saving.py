@@ -2,8 +2,6 @@
 
 import argparse
 import contextlib
-import csv
-import io
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -55,11 +53,6 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def write_csv(path: Path, version: int, rows: list[dict[str, Any]]) -> None:
-    buffer = io.StringIO()
-    columns = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
-    writer = csv.DictWriter(buffer, columns, lineterminator="\n")
-    writer.writerow({name: _as_text(name) for name in columns})
-    for row in rows:
-        writer.writerow({k: _as_text(v) for k, v in row.items()} | {"format_version": version})
-    write_text(path, buffer.getvalue())
+def write_csv(path: Path, version: int, frame: Any) -> None:
+    safe = frame.map(_as_text).rename(columns=_as_text).assign(format_version=version)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))

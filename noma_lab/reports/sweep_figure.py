@@ -1,9 +1,7 @@
 """A sweep's figures: each metric against each field, for one column of a paper. Needs ``plot``."""
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,42 +10,13 @@ from matplotlib.ticker import NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from noma_lab.reports import plotting
-from noma_lab.reports.columns import has_no_score, has_own_reward
-from noma_lab.reports.field_names import FACTORS, label_of, order_of, other_fields, value_text
-from noma_lab.reports.plotting import line_style, log_scale, stems_of, with_interval
+from noma_lab.reports.columns import Column, own_metrics
+from noma_lab.reports.field_names import factor_of, label_of, order_of, swept_text, titles_by_others
+from noma_lab.reports.plotting import line_style, log_scale
+from noma_lab.reports.table import Point, Table
 
 _ACROSS, _MOST_PANELS = 3, 24
 _LOG_FROM = 30  # the ratio of the largest value to the least
-
-
-class _Metric(NamedTuple):
-    key: str
-    label: str
-    factor: float = 1.0
-
-
-_METRICS = {
-    "score": _Metric("score_bps", "Score (Mbit/s)", 1e-6),
-    "sum_rate": _Metric("sum_rate_bps", "Sum rate (Mbit/s)", 1e-6),
-    "rate_p5": _Metric("rate_p5_bps", "5th-percentile rate (Mbit/s)", 1e-6),
-    "outage": _Metric("outage", "Outage probability"),
-    "fairness": _Metric("fairness", "Jain's fairness index"),
-    "spectral_efficiency": _Metric("spectral_efficiency", "Spectral efficiency (bit/s/Hz)"),
-    "bits_per_joule": _Metric("bits_per_joule", "Energy efficiency (Mbit/J)", 1e-6),
-}
-
-
-def _metrics_of(points: list[dict[str, Any]]) -> dict[str, _Metric]:
-    """By the names of their files. With a reward of the user's, that stands for the score."""
-    own = [*dict.fromkeys(name for point in points for name in point["own_metrics"])]
-    rows = [row for point in points for row in point["results"]]
-    metrics = {stem: x for stem, x in _METRICS.items() if x.key not in own}
-    if any(map(has_no_score, points)):
-        metrics["reward"] = _Metric("reward", "Reward a step")
-    elif all(map(has_own_reward, points)):
-        metrics["score"] = _Metric("reward", "Own reward a step")
-    metrics = {stem: x for stem, x in metrics.items() if any(f"{x.key}_low" in row for row in rows)}
-    return metrics | {stem: _Metric(name, name) for stem, name in stems_of(own, metrics).items()}
 
 
 def _spans_decades(values: Any) -> bool:
@@ -59,22 +28,20 @@ def _spans_decades(values: Any) -> bool:
     return on_log >= on_linear
 
 
-def _in_turn(axes: Axes, field: str, points: list[dict[str, Any]]) -> Any:
-    """Words and pairs are spaced evenly. Numbers among them come first, in their order."""
-    keys = [order_of(point["scenario"][field]) for point in points]
-    places = np.argsort(sorted(range(len(points)), key=keys.__getitem__))
-    texts = [value_text(field, x["scenario"][field], x["swept"][field]) for x in points]
-    labels = [plotting.wrapped(text, max(44 // len(texts), 6)) for text in texts]
-    axes.set_xticks(places, labels, parse_math=False)
-    return places
+def _in_turn(axes: Axes, field: str, points: list[Point]) -> Any:
+    """Words and pairs are spaced evenly."""
+    width = max(44 // len(points), 6)
+    labels = [plotting.wrapped(swept_text(field, point), width) for point in points]
+    axes.set_xticks(range(len(points)), labels, parse_math=False)
+    return np.arange(len(points))
 
 
-def _place(axes: Axes, field: str, points: list[dict[str, Any]]) -> Any:
+def _place(axes: Axes, field: str, points: list[Point]) -> Any:
     """Sets up the x axis, and returns where each point stands on it."""
-    values = [{*order_of(point["scenario"][field])} for point in points]  # a pair may be one number
-    if any(len(x) != 1 or math.inf in x for x in values):
+    values = [{*order_of(point.scenario[field])} for point in points]  # a pair may be one number
+    if any(len(x) != 1 or not math.isfinite(min(x)) for x in values):
         return _in_turn(axes, field, points)
-    x = np.array([min(value) for value in values], float) * FACTORS.get(field, 1)
+    x = np.array([min(value) for value in values], float) * factor_of(field, points[0])
     axes.update_datalim(np.c_[x, x], updatey=False)
     if field.lower().endswith(("_db", "_dbm", "_dbi", "_dbm_per_hz")) or not _spans_decades(x):
         if np.diff(np.sort(x)).min(initial=np.inf) >= np.ptp(x) / 9:  # so their labels have room
@@ -87,23 +54,22 @@ def _place(axes: Axes, field: str, points: list[dict[str, Any]]) -> Any:
     return x
 
 
-def _is_a_rare_event(metric: _Metric, means: Any) -> bool:
+def _is_a_rare_event(table: Table, key: str) -> bool:
     """Outage is, and so is a user's own number from 0 to 1 that spans a decade or more."""
-    seen, is_own = means[means > 0], metric.label == metric.key
-    if is_own and seen.size and not (means < 0).any():
-        return 10 * seen.min() <= seen.max() <= 1
-    return metric is _METRICS["outage"]
+    means = table.rows[key]
+    if key in own_metrics(table):
+        return means.min() >= 0 and 10 * means[means > 0].min() <= means.max() <= 1
+    return key == "outage"
 
 
 def _lines(
-    axes: Axes, field: str, metric: _Metric, points: list[dict[str, Any]], policies: list[str]
+    axes: Axes, table: Table, field: str, column: Column, policies: list[str]
 ) -> dict[str, Any]:
-    x = _place(axes, field, points)
-    tables = [{row["policy"]: row for row in points[j]["results"]} for j in np.argsort(x)]
-    x, lines = np.sort(x), {}
-    found = [[with_interval(t.get(policy, {}), metric.key) for t in tables] for policy in policies]
-    means, lows, highs = metric.factor * np.moveaxis(np.array(found), -1, 0)  # by policy and point
-    if is_log := _is_a_rare_event(metric, means):  # zero has no place on a log axis
+    x, lines = _place(axes, field, [*table.points.values()]), {}
+    rows = table.rows.set_index(["policy", "setting"]).to_dict("index")
+    found = [[column.values(rows.get((p, title), {})) for title in table.points] for p in policies]
+    means, lows, highs = np.moveaxis(np.array(found), -1, 0)  # by policy and point
+    if is_log := _is_a_rare_event(table, column.key):  # zero has no place on a log axis
         means, lows, highs = (np.where(means > 0, y, np.nan) for y in (means, lows, highs))
     inches = axes.figure.dpi_scale_trans
     for i, policy in enumerate(policies):
@@ -119,30 +85,19 @@ def _lines(
     return lines
 
 
-def _figure(field: str, metric: _Metric, panels: dict[str, list[dict[str, Any]]]) -> Figure:
+def is_worth_drawing(table: Table, field: str) -> bool:
+    return len(titles_by_others(table, field)) < min(len(table.points), _MOST_PANELS + 1)
+
+
+def along(table: Table, field: str, column: Column) -> Figure:
+    """A metric against a field, with a panel for each setting of the other fields."""
+    panels = titles_by_others(table, field)
     across, down = min(len(panels), _ACROSS), math.ceil(len(panels) / _ACROSS)
     figure, lines = plotting.new_figure(across, down), dict[str, Any]()
-    # A policy has one style in all panels, even if some lack it.
-    rows = [row for points in panels.values() for point in points for row in point["results"]]
-    policies = [*dict.fromkeys(row["policy"] for row in rows)]
-    for number, (title, points) in enumerate(panels.items(), 1):
-        xlabel = label_of(field, points[-1]["scenario"])
-        axes = plotting.new_axes(figure, xlabel, metric.label, (down, across, number))
-        axes.set_title(plotting.wrapped(title), fontsize=plotting.POINTS, parse_math=False)
-        lines |= _lines(axes, field, metric, points, policies)
+    policies = [*table.rows["policy"].unique()]  # each has one style in all panels
+    for number, (others, titles) in enumerate(panels.items(), 1):
+        xlabel = label_of(field, table.points[titles[-1]])
+        axes = plotting.new_axes(figure, xlabel, column.label, (down, across, number))
+        axes.set_title(plotting.wrapped(others), fontsize=plotting.POINTS, parse_math=False)
+        lines |= _lines(axes, table.at(*titles), field, column, policies)
     return plotting.add_legend(figure, lines)
-
-
-def figures(points: list[dict[str, Any]]) -> dict[str, Callable[[], Figure]]:
-    """What draws each metric against each field that has several values, with a panel for each
-    setting of the other fields. A point is a comparison, with its ``swept`` fields as text.
-    """
-    found = dict[str, Callable[[], Figure]]()
-    for field in points[0]["swept"]:
-        panels: dict[str, list[dict[str, Any]]] = {}
-        for point in points:
-            panels.setdefault(other_fields(point, field), []).append(point)
-        if len(panels) < len(points) and len(panels) <= _MOST_PANELS:
-            for name, metric in _metrics_of(points).items():
-                found[f"{name}_against_{field}"] = partial(_figure, field, metric, panels)
-    return found

@@ -10,7 +10,6 @@ from typing import Any
 from agents.storage.runs import versions
 from noma_gym.checks import InputError, exit_code_of
 from noma_gym.files import write_json
-from noma_lab.evaluation.progress import Progress
 from noma_lab.jobs.backends import default_workers
 from noma_lab.suite.stored import ANCHORS_FORMAT, opponents_of
 from noma_lab.suite.tasks import TASKS, VERSION, SuiteTask
@@ -18,7 +17,7 @@ from noma_lab.suite.tasks import TASKS, VERSION, SuiteTask
 
 def _played(task: SuiteTask, policy: str) -> dict[str, Any]:
     players = task.players(policy, default_workers())
-    scores = task.scores(players, Progress(f"{policy} on {task.title}"))
+    scores = task.scores(players, f"{policy} on {task.title}")
     return {"policy": policy, "score_bps": scores.astype(int).tolist()}
 
 

@@ -10,24 +10,17 @@ import gymnasium as gym
 import numpy as np
 
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import Scenario
-from noma_lab.evaluation.episodes import Player, checked_workers
-from noma_lab.evaluation.policies import (
-    OPPONENTS,
-    Policy,
-    label_of_runs,
-    never_improved,
-    runs_of,
-    split_fields,
-)
-from noma_lab.evaluation.progress import Progress, silently
+from noma_lab.evaluation.rows import label_of, seeds_of
+from noma_lab.jobs.backends import checked_workers, reason_of
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
+from noma_lab.reports.table import frame_of
 from noma_lab.suite import report
 from noma_lab.suite.scoring import Points, points_of, total_of
 from noma_lab.suite.stored import opponents_of, stored_anchors
-from noma_lab.suite.tasks import TASKS, VERSION
+from noma_lab.suite.tasks import TASKS, VERSION, SuiteTask
 
+_FROZEN = "the suite's tasks are frozen. Use compare."
 _STOPPED = InputError("The suite was interrupted.")
 
 
@@ -35,34 +28,29 @@ class _Entrant:
     """What plays one task: a policy, or the runs that differ only in their training seed."""
 
     def __init__(self, given: Any) -> None:
-        label = None
+        self._label = None
         if isinstance(given, Mapping):
             if len(given) != 1:
                 raise InputError(
                     f"The suite scores one policy, not {len(given)}. Call it once for each, or "
                     "give a task its own, as in suite(policy, rush=other)."
                 )
-            ((label, given),) = given.items()
-        self.runs: list[Policy] = runs_of(given, label)
-        for policy in self.runs:
-            if str(policy).rpartition(":")[2] in gym.registry:
-                raise InputError(
-                    f"{policy} is an id, and the suite's tasks are frozen. Use compare."
-                )
-            is_an_opponent = isinstance(policy, str) and policy.partition("@")[0] in OPPONENTS
-            if is_an_opponent or split_fields(policy, Scenario())[1]:
-                raise InputError(
-                    f"{policy} has scenario fields of its own, and the suite's tasks are frozen. "
-                    "Use compare."
-                )
-        self.label = label_of_runs(self.runs) if label is None else str(label)
-        if stuck := sum(map(never_improved, self.runs)):
-            some = f"{stuck} of {len(self.runs)} runs " if len(self.runs) > 1 else ""
+            ((self._label, given),) = given.items()
+        self.given = seeds_of(given)
+        for policy in self.given:
+            if isinstance(policy, str) and policy.rpartition(":")[2] in gym.registry:
+                raise InputError(f"{policy} is an id, and {_FROZEN}")
+
+    def load(self, task: SuiteTask, workers: int) -> None:
+        self.players = [task.players(policy, workers, self._label) for policy in self.given]
+        policies = [first.policy for first, *_ in self.players]
+        for policy in policies:
+            if policy.fields:
+                raise InputError(f"{policy.name} has scenario fields of its own, and {_FROZEN}")
+        self.label = label_of(policies) if self._label is None else str(self._label)
+        if stuck := sum(policy.never_improved for policy in policies):
+            some = f"{stuck} of {len(policies)} runs " if len(policies) > 1 else ""
             self.label += f" ({some}never improved)"
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _with_interval(points: Points | None) -> dict[str, Any]:
@@ -70,32 +58,25 @@ def _with_interval(points: Points | None) -> dict[str, Any]:
     return dict(zip(("score", "score_low", "score_high"), found, strict=True))
 
 
-def _line_up(
-    entrants: dict[str, _Entrant], own: set[str], workers: int
-) -> tuple[dict[str, list[list[Player]]], dict[str, Exception]]:
-    """Each task's players by run and setting, or why it has none. It fails before any long work."""
-    players, failures = {}, {}
+def _load(entrants: dict[str, _Entrant], own: set[str], workers: int) -> dict[str, Exception]:
+    """Returns why some tasks have no players. It fails before any long work."""
+    failures = {}
     for name, entrant in entrants.items():
         try:
-            players[name] = [TASKS[name].players(policy, workers) for policy in entrant.runs]
+            entrant.load(TASKS[name], workers)
         except Exception as error:  # a user's code may raise anything
             if name in own and isinstance(error, InputError):
-                raise InputError(f"{entrant.label} cannot play {name}. {error}") from error
+                raise InputError(f"The policy for {name} cannot play it. {error}") from error
             failures[name] = error
     general = [name for name in entrants if name not in own]
-    if general and not players.keys() & set(general):
+    if general and failures.keys() >= {*general}:
         raise failures[general[0]]
-    return players, failures
+    return failures
 
 
-def _row(name: str, label: str, runs: list[list[Player]], progress: bool) -> tuple[Points, Any]:
-    task, anchors = TASKS[name], stored_anchors()[name]
-    scores = np.array(
-        [
-            task.scores(run, Progress(f"{label} on {task.title}") if progress else silently)
-            for run in runs
-        ]
-    )
+def _row(name: str, entrant: _Entrant, progress: bool) -> tuple[Points, Any]:
+    task, anchors, label, runs = TASKS[name], stored_anchors()[name], entrant.label, entrant.players
+    scores = np.array([task.scores(run, f"{label} on {task.title}" * progress) for run in runs])
     points = points_of(scores, anchors, np.random.default_rng(list(TASKS).index(name)))
     times = [player.decision_time(task.seeds(i)) for i, player in enumerate(runs[0])]
     return points, {
@@ -103,6 +84,7 @@ def _row(name: str, label: str, runs: list[list[Player]], progress: bool) -> tup
         "runs": len(runs),
         **_with_interval(points),
         "score_bps": scores.mean(),
+        "notes": [*dict.fromkeys(x for run in runs for player in run for x in player.caveats())],
         "decision_s": np.median(times),
         "opponents": {
             role: {"policy": policy, "score_bps": getattr(anchors, role).mean()}
@@ -129,29 +111,30 @@ def suite_of(
     entrants = {name: _Entrant(policy) for name, policy in given.items() if policy is not None}
     if not entrants:
         raise InputError("POLICY is empty. Name one, such as pretrained.")
-    if len({len(entrant.runs) for entrant in entrants.values()} - {1}) > 1:
+    if len({len(entrant.given) for entrant in entrants.values()} - {1}) > 1:
         raise InputError("The tasks' lists differ in length. Give each the same training seeds.")
     with reserved(out, overwrite, report.FILES):
-        players, failures = _line_up(entrants, set(own), checked_workers(workers))
+        failures = _load(entrants, set(own), checked_workers(workers))
+        playing = [name for name in entrants if name not in failures]
         earned, rows, stop = {}, {}, None
-        for name, runs in players.items():
+        for name in playing:
             try:
-                earned[name], rows[name] = _row(name, entrants[name].label, runs, progress)
+                earned[name], rows[name] = _row(name, entrants[name], progress)
             except KeyboardInterrupt as interrupt:
                 stop = interrupt
-                failures |= dict.fromkeys(players.keys() - rows.keys() - failures.keys(), _STOPPED)
+                failures |= dict.fromkeys({*playing} - rows.keys() - failures.keys(), _STOPPED)
                 break
             except Exception as error:
                 failures[name] = error
         if not earned:
             raise stop or next(iter(failures.values()))
         for name in TASKS.keys() - rows.keys():
-            why = _reason(failures[name]) if name in failures else "No policy was given for it."
+            why = reason_of(failures[name]) if name in failures else "No policy was given for it."
             rows[name] = {"policy": None, "left_out": why} | _with_interval(None)
         total = _with_interval(total_of([*earned.values()]) if len(earned) == len(TASKS) else None)
         result = {"suite_version": VERSION, **total, "tasks": {name: rows[name] for name in TASKS}}
         table = Result._of(
-            partial(report.as_text, result), report.as_html(result), report.flat(result)
+            partial(report.as_text, result), report.as_html(result), frame_of(report.flat(result))
         )
         with printed_on_failure(table):
             if out is not None:

@@ -6,9 +6,9 @@ from typing import Any
 
 from agents.storage.runs import versions
 from noma_gym.files import write_json, write_text
-from noma_lab.reports.columns import Column, cell
+from noma_lab.reports.columns import Column
 from noma_lab.reports.page import document
-from noma_lab.reports.tables import html_table
+from noma_lab.reports.screen import html_table
 from noma_lab.reports.terminal import fitted, paragraph
 from noma_lab.suite.tasks import TASKS
 
@@ -35,14 +35,16 @@ def _cells(result: dict[str, Any]) -> list[list[str]]:
             continue
         rates = [f"{x['score_bps'] / 1e6:.1f}" for x in (row, *row["opponents"].values())]
         time = f"{row['decision_s'] * 1e3:.2f}"
-        rows.append([TASKS[name].title, row["policy"], cell(row, _POINTS), *rates, time])
-    rows.append(["Total", "", "none" if result["score"] is None else cell(result, _POINTS)])
+        rows.append([TASKS[name].title, row["policy"], _POINTS.in_brackets(row), *rates, time])
+    rows.append(["Total", "", "none" if result["score"] is None else _POINTS.in_brackets(result)])
     return _HEADER + [row + [""] * (len(_HEADER[0]) - len(row)) for row in rows]
 
 
 def _notes(result: dict[str, Any]) -> list[str]:
     rows, notes = result["tasks"], [_SCALE]
     notes += [f"{name} is left out. {x['left_out']}" for name, x in rows.items() if not x["policy"]]
+    for name, row in rows.items():
+        notes += [f"On {name}, {row['policy']} {caveat}" for caveat in row.get("notes", ())]
     if result["score"] is None:
         notes.append("A total needs all five tasks. Give the others a policy with TASK=POLICY.")
     if any((row["policy"] or "").partition("@")[0] == "clairvoyant" for row in rows.values()):

@@ -1,12 +1,15 @@
 """Turns scores in bit/s into points: 0 at equal, 50 at a task's rule, 100 at its search."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_lab.evaluation.statistics import RESAMPLES, bootstrap_reach, half_width_of_mean
+from noma_lab.evaluation.statistics import half_width, half_width_of_mean
 from noma_lab.suite.stored import Anchors
+
+RESAMPLES = 2000
 
 
 class Points(NamedTuple):
@@ -18,7 +21,10 @@ class Points(NamedTuple):
     def interval(self) -> tuple[float, float]:
         """Episodes and training seeds are independent, so their widths add in squares."""
         by_runs = half_width_of_mean(self.by_run) if len(self.by_run) > 1 else 0.0
-        below, above = np.hypot(bootstrap_reach(self.value, self.resampled, self.episodes), by_runs)
+        reach = np.abs(np.quantile(self.resampled, [0.025, 0.975]) - self.value)
+        # A bootstrap takes the sample's spread for the truth. Student's t makes up for that.
+        error = reach / NormalDist().inv_cdf(0.975) * np.sqrt(self.episodes / (self.episodes - 1))
+        below, above = np.hypot(half_width(error, self.episodes), by_runs)
         return float(self.value - below), float(self.value + above)
 
 

@@ -1,5 +1,6 @@
 """The suite's tasks, seeds and opponents. To change any of them is to make a new ``VERSION``."""
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,8 +8,7 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.config import Task, seeds_for_testing
 from noma_lab.evaluation.episodes import Player
-from noma_lab.evaluation.policies import Policy
-from noma_lab.evaluation.progress import Report, part_of
+from noma_lab.evaluation.rows import resolve
 
 VERSION = 1
 # Test seeds, apart from those that `compare` plays by default, which users meet while they work.
@@ -25,16 +25,15 @@ class SuiteTask(NamedTuple):
     def seeds(self, setting: int) -> range:
         return seeds_for_testing(_FIRST_SEED + setting * _SEEDS_APART, self.episodes)
 
-    def players(self, policy: Policy, workers: int) -> list[Player]:
-        return [Player(setting, policy, workers) for setting in self.settings]
+    def players(self, given: Any, workers: int, label: str | None = None) -> list[Player]:
+        return [Player(resolve(given, setting, label), workers) for setting in self.settings]
 
-    def scores(self, players: list[Player], report: Report) -> Array:
+    def scores(self, players: list[Player], progress: str = "") -> Array:
         """Each episode's mean score (settings, episodes), in whole bit/s as the anchors are."""
-        found = [
-            player.play(self.seeds(index), part_of(report, index, 1, len(players)))[0]["score_bps"]
-            for index, player in enumerate(players)
-        ]
-        return np.rint(found)
+        if progress:
+            print(f"Playing {progress}", file=sys.stderr, flush=True)
+        played = (player.play(self.seeds(i), progress) for i, player in enumerate(players))
+        return np.rint([each.episodes["score_bps"] for each in played])
 
 
 _PERFECT_SIC = Task("NomaHetNet-PerfectSIC-v0", {"shield": True})

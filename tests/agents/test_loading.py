@@ -117,11 +117,11 @@ def test_the_sb3_env_renders_in_every_mode_and_logs_episodes():
 
 
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
-def test_a_zip_trained_on_normalised_observations_is_flagged(cli, algorithm):
+def test_a_zip_trained_on_normalised_observations_is_refused(cli, algorithm):
     small = {"n_steps": 64} if algorithm is sb3.PPO else {"buffer_size": 100}
     algorithm("MlpPolicy", make_vec_env(SMALL), seed=0, **small).learn(8).save("plain")
     algorithm("MlpPolicy", VecNormalize(make_vec_env(SMALL)), seed=0, **small).learn(8).save("norm")
     scenario = gym.make(SMALL).unwrapped.scenario
     load_model(Path("plain.zip"), scenario)
-    with pytest.warns(UserWarning, match="VecNormalize"):
+    with pytest.raises(InputError, match="VecNormalize"):
         load_model(Path("norm.zip"), scenario)

@@ -10,17 +10,16 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import LIVE, REUSE, SMALL, score
+from reference import LIVE, REUSE, SMALL, loaded, score
 
 import agents
 from agents.networks import known_radio
 from agents.policies import RunPolicy
-from agents.storage.ranges import LOAD, load_bps
+from agents.ranges import LOAD, load_bps
 from agents.training.mix import RADIOS, other_radio
 from noma_gym import Scenario, decode_observation
 from noma_gym.config import Task
 from noma_gym.world.layouts import hotspots, streets
-from noma_lab.evaluation.episodes import Player
 
 
 def action_in(env_id, neighbours, seed, louder_db=0.0, wider=1.0):
@@ -161,9 +160,9 @@ def test_every_form_of_a_run_warns(cli):
     cli(f"train --env {SMALL} --algo a2c --policy compact --steps 0 --out run")
     cli("export run")
     for form in ("run", "run/model.zip", "policy.onnx"):
-        Player(Task(SMALL), form)
+        loaded(Task(SMALL), form)
         with pytest.warns(UserWarning, match=r"area_m 500 \(here 900\)"):
-            Player(Task(SMALL, {"area_m": 900}), form)
+            loaded(Task(SMALL, {"area_m": 900}), form)
     with warnings.catch_warnings():
         warnings.simplefilter("default")
         printed = cli(f"compare --env {SMALL} --set area_m=900 --policies run --episodes 2 --out o")

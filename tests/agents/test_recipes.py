@@ -60,7 +60,7 @@ def test_settings_come_from_flags_a_file_and_python(cli):
     agents.train("b", SMALL, steps=0, hyper=hyper, progress=False)
     agents.train("c", SMALL, steps=0, hyper="mine.toml", progress=False)
     a, b, c = (runs.read_config(Path(name)) for name in "abc")
-    assert a.settings == b.settings and c.settings["learning_rate"] == 0.5
+    assert a.settings == b.settings and c.settings.learning_rate == 0.5
     cli(f"{b.command.removeprefix('noma-gym')} --out again")
     assert runs.read_config(Path("again")).settings == b.settings
 
@@ -95,7 +95,7 @@ def test_a_wrong_setting_is_refused_and_nothing_is_written(cli, tmp_path, flags,
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "sac", "td3", "gradient", "grpo"])
 def test_no_new_run_gets_a_retired_network(env_id, algo):
     flags = {"algo": algo, "policy": None, "steps": 0, "seed": 0, "warm_start": None}
-    name = new_config(Task(env_id), None, False, {}, **flags).settings["network"]["name"]
+    name = new_config(Task(env_id), None, False, {}, **flags).settings.network["name"]
     assert name == ("queued_band" if (env_id, algo) == (LIVE, "gradient") else "shared_band")
 
 
@@ -115,7 +115,8 @@ def test_a_new_learner_plugs_in_and_learns(tmp_path, monkeypatch):
     monkeypatch.setitem(MODELS, "best_try", MODELS["ppo"])
     monkeypatch.setitem(RECIPES["untuned"], "best_try", {"n_envs": 16, "learning_rate": 3e-3})
     monkeypatch.setattr(runs, "ALGORITHMS", (*runs.ALGORITHMS, "best_try"))
-    monkeypatch.setitem(TRAINING["allocation"].policies, "best_try", ("cluster",))
+    training = TRAINING["allocation"]._replace(policies=lambda _: {"best_try": ("cluster",)})
+    monkeypatch.setitem(TRAINING, "allocation", training)
     agents.train(tmp_path / "run", SMALL, algo="best_try", steps=10_000, shield=True)
     first, *later = (point["reward"] for point in runs.read_curve(tmp_path / "run"))
     assert max(later) > first

@@ -8,7 +8,7 @@ import gymnasium as gym
 import pytest
 import stable_baselines3 as sb3
 import torch
-from reference import CLUSTERING, REUSE, ROOT, RUSH, SMALL
+from reference import CLUSTERING, REUSE, ROOT, RUSH, SMALL, loaded
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
@@ -24,7 +24,6 @@ from noma_gym import InputError
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers import Compact
-from noma_lab.evaluation.episodes import Player
 
 TRAFFIC = "NomaHetNet-Traffic-v0"
 POINT = {"steps": 0, "reward": 0.0, "seconds": 0.0}
@@ -168,7 +167,7 @@ def test_a_run_that_diverges_does_not_blame_the_action(tmp_path):
 def test_a_run_with_sde_loads(tmp_path, algo, policy):
     options = {"algo": algo, "policy": policy, "steps": 1, "progress": False}
     run = agents.train(tmp_path, SMALL, hyper={"use_sde": True}, **options, **FEW)
-    forms = (Player(Task(SMALL, FEW), str(form)).play([0]) for form in (run, run / "model.zip"))
+    forms = (loaded(Task(SMALL, FEW), str(form)).play([0]) for form in (run, run / "model.zip"))
     assert next(forms)[0]["score_bps"] == pytest.approx(next(forms)[0]["score_bps"])
 
 
@@ -219,16 +218,16 @@ def test_a_short_run_sees_whole_episodes(tmp_path, monkeypatch, env_id, options)
     monkeypatch.setattr(kind, "flags", watched)
     agents.train(tmp_path, env_id, progress=False, **{"n_users": 6} | options)
     config = runs.read_config(tmp_path)
-    batches = 7 if options.get("mix") else config.settings.get("env_batches", 1)
-    assert config.settings["episode_steps"] >= 20
-    assert sum(x + 1 >= config.settings["episode_steps"] for x in furthest.values()) >= batches
+    batches = 7 if options.get("mix") else config.settings.env_batches or 1
+    assert config.settings.episode_steps >= 20
+    assert sum(x + 1 >= config.settings.episode_steps for x in furthest.values()) >= batches
 
 
 def test_a_short_run_has_fewer_envs_so_that_it_keeps_to_its_steps():
     def settings(steps):
         flags = {"algo": "gradient", "policy": None, "steps": steps, "seed": 0, "warm_start": None}
         found = new_config(Task(RUSH), None, False, {}, **flags).settings
-        return found["env_batches"], found["n_envs"]
+        return found.env_batches, found.n_envs
 
     assert [settings(steps) for steps in (1_500_000, 20_000, 2000)] == [(8, 96), (1, 96), (1, 12)]
 
@@ -262,32 +261,32 @@ def test_a_run_its_zip_and_its_onnx_file_pass_one_check(cli):
         cli(f"export {run} --out {run}/policy.onnx")
     for form in ("", "/model.zip", "/policy.onnx"):
         with pytest.raises(InputError, match="They need shield=True"):
-            Player(Task(SMALL), "small" + form)
+            loaded(Task(SMALL), "small" + form)
         with pytest.warns(UserWarning) as caught:
-            Player(Task(SMALL), "raw" + form)
+            loaded(Task(SMALL), "raw" + form)
         assert "trained with the shield" in str(caught[0].message)
         with pytest.raises(InputError, match="They need dynamics=static"):
-            Player(Task(SMALL, {"shield": True, "dynamics": "traffic"}), "raw" + form)
+            loaded(Task(SMALL, {"shield": True, "dynamics": "traffic"}), "raw" + form)
 
 
 @pytest.mark.parametrize(
     ("algorithm", "discrete"), [(sb3.SAC, False), (sb3.DQN, True), (sb3.A2C, False)]
 )
-def test_a_compact_zip_under_vecnormalize_is_flagged(tmp_path, algorithm, discrete):
+def test_a_compact_zip_under_vecnormalize_is_refused(tmp_path, algorithm, discrete):
     def saved(name, normalise):
         env = make_vec_env(REUSE, wrapper_class=Compact, wrapper_kwargs={"discrete": discrete})
         small = {} if algorithm is sb3.A2C else {"buffer_size": 100}
         algorithm("MlpPolicy", normalise(env), seed=0, **small).learn(20).save(tmp_path / name)
         return str(tmp_path / name)
 
-    Player(Task(REUSE), saved("plain.zip", lambda env: env))
-    Player(Task(REUSE), saved("rewards.zip", lambda env: VecNormalize(env, norm_obs=False)))
-    with pytest.warns(UserWarning, match="VecNormalize"):
-        Player(Task(REUSE), saved("normalised.zip", VecNormalize))
+    loaded(Task(REUSE), saved("plain.zip", lambda env: env))
+    loaded(Task(REUSE), saved("rewards.zip", lambda env: VecNormalize(env, norm_obs=False)))
+    with pytest.raises(InputError, match="VecNormalize"):
+        loaded(Task(REUSE), saved("normalised.zip", VecNormalize))
 
 
 def test_no_shipped_agent_has_a_retired_network():
     for folder in runs.PRETRAINED.iterdir():
         config = runs.read_config(folder)
-        if (scenario := config.task.scenario()).shared and not scenario.n_subbands:
-            assert "name" in config.settings["network"], folder
+        if config.kind == "allocation" and config.task.scenario().shared:
+            assert "name" in config.settings.network, folder

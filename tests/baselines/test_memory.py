@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from reference import LIVE, REUSE, RUSH, zeros
+from reference import LIVE, REUSE, RUSH, make_policy, zeros
 from scipy.stats import rice
 
 import agents
@@ -18,7 +18,6 @@ from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.hetnet.observation import expected
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.policies import InMemory, make_policy
 
 MOBILE = "NomaHetNet-Mobile-v0"
 POLICIES = ["max_weight@memory=8@steps=30", "pretrained-memory"]
@@ -117,7 +116,7 @@ def test_it_acts_on_the_episodes_observations_alone(name):
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_batch_scores_as_single_episodes_do(name):
     task = Task(RUSH, {"episode_steps": 4})
-    alone = InMemory("mine", make_policy(name, task.make()))
+    alone = make_policy(name, task.make())
     scores = [play(task, policy, range(2))[0]["score_bps"] for policy in (name, alone)]
     assert scores[0] == pytest.approx(scores[1], rel=2e-3)
 
@@ -139,9 +138,9 @@ def test_a_run_with_memory_keeps_it_in_every_form(cli, algo):
     hyper = {"memory": 3, "width": 6, "depth": 1}
     run = agents.train("run", LIVE, algo=algo, hyper=hyper, **options)
     further = agents.train("further", LIVE, start_from=run, **options)
-    assert runs.read_config(further).settings["memory"] == 3
+    assert runs.read_config(further).settings.memory == 3
     task = Task(LIVE, few)
-    forgetful = InMemory("bare", agents.load(run, task.make()).policy)
+    forgetful = agents.load(run, task.make()).policy
     folder, zipped, bare = (
         play(task, form, [0])[0]["score_bps"] for form in ("run", "run/model.zip", forgetful)
     )

@@ -14,9 +14,9 @@ from PIL import Image
 from reference import POWDER, SMALL, zeros
 from scipy import stats
 
+import noma_lab
 from baselines.tuned import options_for
 from noma_gym.config import Task
-from noma_lab.evaluation.held_back import on_unseen_points
 from noma_lab.evaluation.statistics import summarise
 from noma_lab.jobs import backends
 
@@ -78,7 +78,7 @@ def test_intervals_are_paired_and_cover_training_seeds():
     assert found["score_iqm_bps"] == pytest.approx(stats.trim_mean(own[0], 0.25))
     assert found["probability_of_improvement"] == (own > base).mean()
     assert summarise(own + np.array([[-3], [0], [3]]), base, base + 4, base)["gain_bps_low"] < 0
-    assert summarise(own, base, base, base)["headroom_closed"] is None
+    assert np.isnan(summarise(own, base, base, base)["headroom_closed"])
 
 
 @pytest.mark.skipif(
@@ -119,7 +119,7 @@ def test_bad_input_ends_in_a_line_and_writes_nothing(cli, tmp_path, line, messag
 
 def test_without_the_extras(tmp_path):
     def run(line):
-        hide = "sys.modules.update(torch=None, stable_baselines3=None, matplotlib=None, tqdm=None)"
+        hide = "sys.modules.update(torch=None, stable_baselines3=None, matplotlib=None)"
         code = f"import sys; {hide}; from noma_lab.cli import main; exit(main({line.split()}))"
         return subprocess.run(
             [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
@@ -175,13 +175,13 @@ def test_reproduce_draws_its_experiments(cli, monkeypatch, only, count):
     assert unmet["aware"] < 1e-6 < unmet["agnostic"]
 
 
-def test_a_sweep_matches_plain_commands_and_skips_finished_cells(cli, tmp_path):
+def test_a_sweep_matches_plain_commands_and_resumes_with_its_runs(cli, tmp_path):
     np.savetxt("p.csv", np.random.default_rng(0).uniform(-80, -40, (30, 3)), delimiter=",")
     common = "--set rx_power_file=p.csv --set n_users=9"
     sweep = f"sweep {common} --policies equal --episodes 4 --out s"
     sweep += " --algos gradient --seeds 5 --steps 256 --workers 1"
-    assert "3 cells, 0 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6]")
-    assert "6 cells, 3 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6],3e7")
+    assert "[3/3]" in cli(f"{sweep} --grid demand_bps=[1e6,2e6]")
+    assert "6 cells, 3 already" in cli(f"{sweep} --grid demand_bps=[1e6,2e6],3e7 --resume")
     cli(f"train {common} --algo gradient --seed 5 --steps 256 --out run")
     cli(f"compare {common} --policies equal,run --episodes 4 --out o")
     swept = json.loads(Path("s/results.json").read_text())["settings"]["demand_bps=[1e6,2e6]"]
@@ -211,8 +211,7 @@ def test_a_killed_worker_is_replaced(tmp_path):
 @pytest.mark.parametrize(
     ("runs_each", "networks", "run_spread"), [(3, 30, 2), (2, 30, 2), (5, 30, 0.3), (1, 5, 0)]
 )
-def test_intervals_keep_their_coverage(monkeypatch, runs_each, networks, run_spread):
-    monkeypatch.setattr("noma_lab.evaluation.statistics.RESAMPLES", 60)
+def test_intervals_keep_their_coverage(runs_each, networks, run_spread):
     rng, covered = np.random.default_rng(0), []
     for _ in range(200):
         base = rng.normal(100, 20, (1, networks))
@@ -257,7 +256,7 @@ def test_runs_on_a_file_are_tested_on_places_that_they_never_saw(cli):
         f"train {common} --set points=all --algo gradient --steps 0 --out old"
     )
     with pytest.warns(UserWarning, match="old was trained on these test points"):
-        on_unseen_points(Task(fields={"rx_power_file": "p.csv"}), ["old", "run"])
+        noma_lab.compare(policies=["old", "run"], episodes=1, rx_power_file="p.csv", n_users=20)
     assert "set n_users to 100 or less" in cli(
         f"train {common} --set n_users=200 --steps 0 --out many"
     )

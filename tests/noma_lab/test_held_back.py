@@ -1,6 +1,7 @@
 """A model carries what it trained on, and a comparison never passes that off as unseen."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ import noma_gym
 from agents.storage.provenance import points_seen
 from noma_gym.config import Task
 from noma_lab.cli import main
-from noma_lab.evaluation.held_back import on_unseen_points, points_caption
+from noma_lab.evaluation import held_back
+from noma_lab.evaluation.rows import resolve
 
 FIVE = "a,b,c,d,e"
 TABLE = np.random.default_rng(0).uniform(-100, -50, (320, 6)).round(3)
@@ -26,6 +28,14 @@ def folder(tmp_path_factory):
     assert main(f"train {flags} --steps 0 --out {folder}/run".split()) == 0
     assert main(f"export {folder}/run --out {folder}/run.onnx".split()) == 0
     return folder
+
+
+def on_unseen_points(task, names):
+    return held_back.on_unseen_points(task, [resolve(name, task) for name in names])
+
+
+def points_caption(task, names):
+    return held_back.points_caption(task, [resolve(name, task) for name in names])
 
 
 def task_of(folder, **fields):
@@ -79,6 +89,7 @@ def test_an_older_run_is_known_by_its_scenario(folder, tmp_path):
     config = json.loads((folder / "run/config.json").read_text())
     del config["trained_on"]
     (tmp_path / "config.json").write_text(json.dumps(config))
+    shutil.copy(folder / "run/weights.npz", tmp_path)
     assert on_unseen_points(task_of(folder), [str(tmp_path)]).scenario().points == "test"
 
 

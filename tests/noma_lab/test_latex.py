@@ -14,7 +14,7 @@ from noma_gym import InputError, Scenario
 from noma_gym.config import problem_fields
 from noma_gym.config.scenario import FILE_FIELDS, SURVEY_FIELDS
 from noma_gym.problems import MISO, Multicarrier, Uplink
-from noma_lab.reports import folder
+from noma_lab.reports import figures
 from noma_lab.reports.field_names import WORDS
 from noma_lab.reports.latex_text import escaped
 
@@ -24,7 +24,7 @@ QUIET = {"episodes": 3, "progress": False, "reference": None}
 @pytest.fixture(autouse=True)
 def _without_figures(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(folder, "_figures", lambda points: [{}] * (len(points) + 1))
+    monkeypatch.setattr(figures, "saved_figures", lambda table: {})
 
 
 def rows_in(path):
@@ -38,8 +38,8 @@ def test_the_usual_table_has_few_columns_and_the_csvs_numbers():
     titles, _, (_, sum_rate, *_) = rows_in("o/table.tex")
     assert titles == ["Policy", "Sum rate", "Outage", "Score"]
     (row,) = csv.DictReader(Path("o/results.csv").read_text().splitlines())
-    mean, high = (float(row[f"sum_rate_bps{end}"]) / 1e6 for end in ("", "_high"))
-    assert sum_rate == rf"{mean:.1f}$\pm${high - mean:.1f}"
+    mean, low, high = (float(row[f"sum_rate_bps{end}"]) / 1e6 for end in ("", "_low", "_high"))
+    assert sum_rate == rf"{mean:.0f}$\pm${max(high - mean, mean - low):.0f}"
     assert "resizebox" not in Path("o/table.tex").read_text()
 
 
@@ -60,7 +60,7 @@ def test_a_sweep_is_one_table_with_its_field_across():
     noma_lab.sweep(ONE_CELL, ["equal", "random"], grid=grid, out="o", **options)
     text, (head, *body) = Path("o/table.tex").read_text(), rows_in("o/table.tex")
     assert text.count(r"\begin{tabular}") == 1 and head[:4] == ["Number of users", "2", "4", "10"]
-    assert [row[1:4] for row in body] == [["2.00", "4.00", "10.00"]] * 4
+    assert [row[1:4] for row in body] == [["2.000", "4.000", "10.00"]] * 4
     assert r"mine; SIC error, $\varepsilon$ = 0}" in text
 
 

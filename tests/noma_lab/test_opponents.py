@@ -1,19 +1,15 @@
 """A default table has the strongest fair opponents, tuned, and all with the same freedom."""
 
-import json
-
 import gymnasium as gym
 import numpy as np
 import pytest
-from reference import LIVE, ONE_CELL, REUSE, SMALL
+from reference import LIVE, ONE_CELL, REUSE, SMALL, loaded, usual_policies
 
 import baselines
 import noma_lab
 from noma_gym.config import OUR_IDS, Task
-from noma_lab.evaluation.episodes import Player, play
-from noma_lab.evaluation.own_fields import fields_of
-from noma_lab.evaluation.rows import usual_policies
-from noma_lab.reports.sweep_figure import figures
+from noma_lab.evaluation.episodes import play
+from noma_lab.evaluation.rows import resolve
 
 
 @pytest.mark.parametrize(
@@ -43,19 +39,18 @@ ELSEWHERE = [{"shield": True}, {"cluster_size": 1}, {"access": "hybrid"}, {"dyna
 @pytest.mark.filterwarnings("ignore:.*has no effect")
 def test_every_default_row_can_play(task):
     names = usual_policies(task)
-    assert len(names) == len({*names}) == len([Player(task, name) for name in names])
+    assert len(names) == len({*names}) == len([loaded(task, name) for name in names])
 
 
-def test_each_point_of_a_sweep_has_its_own_rows_and_each_row_one_style(tmp_path, monkeypatch):
-    monkeypatch.setattr("noma_lab.reports.folder._figures", lambda points: [{}] * 5)
+def test_each_point_of_a_sweep_has_its_own_rows_and_each_row_one_style():
     grid = {"dynamics": ["static", "mobile"], "n_users": [4, 5]}
     quick = {"episodes": 1, "episode_steps": 2, "reference": None, "progress": False}
-    rows = noma_lab.sweep(SMALL, grid=grid, out=tmp_path, **quick).to_pandas()
+    result = noma_lab.sweep(SMALL, grid=grid, **quick)
+    rows = result.to_pandas()
     assert [{*rows.loc[x, "dynamics"]} for x in ("optimal", "robust")] == [{"static"}, {"mobile"}]
-    points = json.loads((tmp_path / "results.json").read_text())["settings"].values()
     static, mobile = (
         {line.get_color() for line in axes.lines if np.isfinite(line.get_ydata()).any()}
-        for axes in figures([*points])["score_against_n_users"]().axes
+        for axes in result.figure("score_bps", against="n_users").axes
     )
     assert len(static - mobile) == len(mobile - static) == 1
 
@@ -88,4 +83,4 @@ def test_no_optimiser_is_held_to_the_worse_kind_of_shares(name, users):
 
 
 def test_an_agent_keeps_the_shares_that_it_learnt():
-    assert fields_of(Task(ONE_CELL), "pretrained") == fields_of(Task(ONE_CELL), "random") == {}
+    assert not any(resolve(name, Task(ONE_CELL)).fields for name in ("pretrained", "random"))

@@ -1,6 +1,7 @@
 """Users' models and objects are scored as they play, or the user is told that they are not."""
 
 import pickle
+import sys
 from functools import partial
 
 import gymnasium as gym
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
+import torch
 from pettingzoo.utils import parallel_to_aec
 from reference import FEW, REUSE, SMALL, by_hand, compared, score_of, zeros
 from sb3_contrib.common.wrappers import ActionMasker
@@ -22,7 +24,7 @@ from noma_gym.wrappers import Compact
 TINY = {"n_steps": 8, "batch_size": 8, "n_epochs": 1, "seed": 1000}
 
 
-def test_statistics_are_used_where_they_can_be_reached_and_else_missed_aloud(tmp_path):
+def test_statistics_are_used_where_they_can_be_reached_and_else_refused(tmp_path):
     env = VecNormalize(make_vec_env(SMALL, env_kwargs=FEW))
     model = sb3.PPO("MlpPolicy", env, **TINY).learn(8)
     model.policy.action_net.weight.data *= 100  # so that the statistics matter
@@ -35,12 +37,12 @@ def test_statistics_are_used_where_they_can_be_reached_and_else_missed_aloud(tmp
             )
 
     right = by_hand(SMALL, Normalised)
-    for given in (model, model.policy, lambda _: model):
+    for given in (model, lambda _: model):
         assert score_of(SMALL, given) == pytest.approx(right)
     loaded = sb3.PPO.load(tmp_path / "model")
-    for given in (loaded, loaded.policy, lambda _: loaded):
-        with pytest.warns(UserWarning, match="VecNormalize"):
-            assert score_of(SMALL, given) != pytest.approx(right)
+    for given in (loaded, model.policy, loaded.policy, lambda _: loaded):
+        with pytest.raises(InputError, match="VecNormalize"):
+            score_of(SMALL, given)
 
 
 def test_a_mask_that_wrap_adds_is_obeyed():
@@ -57,7 +59,7 @@ def test_a_mask_that_wrap_adds_is_obeyed():
             self.wrap, self.predict = masked, lambda *_, **__: (17, None)
 
     assert score_of(SMALL, Masked()) == pytest.approx(by_hand(SMALL, LastRule))
-    with pytest.warns(UserWarning, match="action mask"):
+    with pytest.raises(InputError, match="action mask"):
         score_of(SMALL, model)
 
 
@@ -157,10 +159,17 @@ def test_episodes_share_a_replay_buffers_records_but_not_what_they_add():
     assert len(mine.buffer) == 2000 and all(x is mine.buffer[0] for x in first_records)
 
 
-def test_only_models_that_differ_in_their_seed_alone_share_a_row():
+def test_models_share_a_row_only_under_one_label():
     env = gym.make(SMALL, **FEW)
-    models = [sb3.PPO("MlpPolicy", env, seed=s, gamma=g) for s, g in [(1, 0), (2, 0), (3, 0.5)]]
-    assert compared(SMALL, models, episodes=1)["runs"].tolist() == [2, 1]
+    models = [sb3.PPO("MlpPolicy", env, seed=seed) for seed in (1, 2)]
+    assert compared(SMALL, models, episodes=1)["runs"].to_dict() == {"PPO (1)": 1, "PPO (2)": 1}
+    assert compared(SMALL, {"PPO": models}, episodes=1)["runs"].tolist() == [2]
+
+
+def test_what_deepcopy_alone_would_refuse_is_copied():
+    mine = Counts(gym.make(SMALL, **FEW))
+    mine.last_loss, mine.log = 2 * torch.ones(1, requires_grad=True), sys.stderr
+    assert score_of(SMALL, mine) == pytest.approx(by_hand(SMALL, Counts))
 
 
 def test_a_reward_with_a_memory_on_its_class_warns():

@@ -25,6 +25,7 @@ from reference import (
     Fixed,
     by_hand,
     compared,
+    loaded,
     score_of,
     zeros,
 )
@@ -38,7 +39,6 @@ import noma_lab
 from noma_gym import InputError
 from noma_gym.config import Task
 from noma_gym.wrappers import Compact
-from noma_lab.evaluation.episodes import Player
 from noma_lab.suite import playing
 
 MOBILE, TRAFFIC = "NomaHetNet-Mobile-v0", "NomaHetNet-Traffic-v0"
@@ -92,7 +92,7 @@ class PlaysOurs:
 )
 @pytest.mark.filterwarnings("ignore:episode_steps has no effect")
 def test_every_column_is_the_same_alone_as_in_a_batch(env_id, name):
-    table = compared(env_id, [name, PlaysOurs]).drop(columns="decision_s").astype(float)
+    table = compared(env_id, [name, PlaysOurs]).drop(columns=["decision_s", "notes"]).astype(float)
     np.testing.assert_allclose(table.iloc[1], table.iloc[0], rtol=1e-6, atol=1)
 
 
@@ -292,7 +292,7 @@ def test_the_reference_can_be_chosen_or_skipped(cli):
 )
 def test_a_search_gives_the_same_numbers_on_any_number_of_cores(env_id, name):
     task = Task(env_id, {"episode_steps": 3})
-    np.testing.assert_equal(*(Player(task, name, n).play(range(7)) for n in (1, 3)))
+    np.testing.assert_equal(*(loaded(task, name, n).play(range(7)) for n in (1, 3)))
 
 
 @pytest.mark.parametrize("width", [50, 80, 120, 330])
@@ -309,15 +309,15 @@ def test_tables_fit_the_terminal_and_the_files_keep_every_column(cli, monkeypatc
 
 
 def test_a_sweep_draws_score_against_its_fields(cli):
-    from noma_lab.reports.sweep_figure import figures
-
     grid = "--grid n_users=12,6 --grid demand_bps=[1e6,2e6],3e6 --grid sic_error=0"
     cli(f"sweep --env {SMALL} {grid} --algos none --policies equal,proportional --episodes 3 "
         "--reference none --workers 1 --out s")  # fmt: skip
     drawn = {path.stem for path in Path("s").glob("score_against_*.pdf")}
     assert drawn == {"score_against_n_users", "score_against_demand_bps"}
+    grid = {"n_users": [12, 6], "demand_bps": [(1e6, 2e6), 3e6], "sic_error": [0]}
+    result = noma_lab.sweep(SMALL, ["equal", "proportional"], grid=grid, episodes=3, reference=None)
+    line = result.figure("score_bps", against="n_users").axes[1].lines[1]
     points = list(json.loads(Path("s/results.json").read_text())["settings"].values())
-    line = figures(points)["score_against_n_users"]().axes[1].lines[1]
     expected = [(n, points[i]["results"][1]["score_bps"] / 1e6) for n, i in [(6, 3), (12, 1)]]
     np.testing.assert_allclose(line.get_xydata(), expected)
 

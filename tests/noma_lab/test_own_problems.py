@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from own_problems import ASSIGNMENT, BATTERY, RATE, RATES, TABLE, WATER, WaterFilling, registered
 from reference import ROOT, SMALL
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
@@ -18,8 +18,6 @@ import noma_lab
 from agents.learners import MODELS
 from agents.storage import runs
 from noma_gym import InputError
-from noma_gym.config import Task, preset
-from noma_lab.jobs.cells import Cell, is_finished
 
 
 def compared(env_id, policies=None, **options):
@@ -139,7 +137,7 @@ def test_a_sweep_draws_every_number(tmp_path):
         noma_lab.sweep(WATER, grid={"snr": [0, 1]})
 
 
-def test_workers_play_a_module_and_an_edit_to_it_is_played_anew(cli, monkeypatch):
+def test_workers_play_a_users_module(cli, monkeypatch):
     code = (ROOT / "tests/own_problems.py").read_text().partition("EVERY =")[0]
     Path("mine.py").write_text(code + "noma_gym.register('Mine-v0', WaterFilling, n_bands=2)")
     monkeypatch.syspath_prepend(".")
@@ -149,11 +147,6 @@ def test_workers_play_a_module_and_an_edit_to_it_is_played_anew(cli, monkeypatch
     found = json.loads(Path("s/results.json").read_text())["settings"]["snr_db=20"]["results"][0]
     here = compared(WATER, ["equal"], episodes=3, n_bands=2, snr_db=20).to_pandas()
     assert found["reward"] == here["reward"].item()
-    task = Task("mine:Mine-v0", {"snr_db": 20})
-    cell = Cell(task, "equal", None, range(3), {}, {}, preset("Mine-v0"))
-    assert is_finished(Path("s"), cell)
-    Path("mine.py").write_text(code.replace("log2", "log"))
-    assert not is_finished(Path("s"), cell)
     del gym.registry["Mine-v0"]
 
 
@@ -219,11 +212,6 @@ def test_sb3s_algorithms_have_sb3s_own_settings(tmp_path, env_id, algo):
     assert np.ptp(table["reward"]) < 1e-5
 
 
-def test_a_model_in_memory_and_its_seeds_share_a_row():
-    models = [PPO("MlpPolicy", gym.make(ASSIGNMENT), seed=seed) for seed in (1, 2)]
-    assert compared(ASSIGNMENT, models).to_pandas()["runs"].tolist() == [2]
-
-
 @pytest.mark.parametrize(
     ("line", "said"),
     [
@@ -250,11 +238,15 @@ def test_a_scenario_file(cli):
     assert json.loads(Path("r/results.json").read_text())["scenario"] == vars(WaterFilling(2))
 
 
-def test_a_zip_that_has_lost_its_normalisation_is_noticed(tmp_path):
-    model = PPO("MlpPolicy", VecNormalize(agents.NomaVecEnv(WATER, 2)), n_steps=32, n_epochs=1)
-    model.learn(1).save(tmp_path / "model.zip")
-    with pytest.warns(UserWarning, match="VecNormalize"):
-        compared(WATER, [tmp_path / "model.zip"], reference=None)
+@pytest.mark.parametrize(("env_id", "algo"), [(WATER, PPO), (BATTERY, PPO), (WATER, SAC)])
+def test_a_zip_that_has_lost_its_normalisation_is_refused(tmp_path, env_id, algo):
+    small = {"n_steps": 32, "n_epochs": 1} if algo is PPO else {"learning_starts": 999}
+    for name, wrap in {"plain": lambda env: env, "normalised": VecNormalize}.items():
+        model = algo("MlpPolicy", wrap(agents.NomaVecEnv(env_id, 2)), seed=0, **small)
+        model.learn(1 if algo is PPO else 900).save(tmp_path / name)
+    compared(env_id, [tmp_path / "plain.zip"], reference=None)
+    with pytest.raises(InputError, match="VecNormalize"):
+        compared(env_id, [tmp_path / "normalised.zip"], reference=None)
 
 
 def test_a_run_from_python_is_resumed_by_command(cli):

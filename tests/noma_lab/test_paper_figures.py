@@ -17,7 +17,6 @@ import baselines
 import noma_lab
 from noma_gym.checks import InputError
 from noma_lab.evaluation.statistics import pooled_quantile
-from noma_lab.reports.sweep_figure import figures
 
 ONE_CELL = "NomaHetNet-OneCell-v0"
 QUIET = {"reference": None, "progress": False}
@@ -143,8 +142,7 @@ def test_a_sweep_from_python_is_compare_at_each_point(tmp_path):
     assert [float(row["noise_dbm_per_hz"]) for row in written] == [-150, -150, -167, -167]
     pdf = (tmp_path / "a_b_against_noise_dbm_per_hz.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
-    points = list(json.loads((tmp_path / "results.json").read_text())["settings"].values())
-    (axes,) = figures(points)["outage_against_noise_dbm_per_hz"]().axes
+    (axes,) = result.figure("outage").axes
     assert (axes.get_yscale(), axes.get_xlabel()) == ("log", "Noise density (dBm/Hz)")
     assert len({line.get_marker() for line in axes.lines}) == 2
     with pytest.raises(InputError, match="exists"):

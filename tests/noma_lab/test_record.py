@@ -18,7 +18,6 @@ import noma_lab
 from agents.storage import runs
 from noma_gym.config import Task, read_toml
 from noma_lab.jobs import backends
-from noma_lab.reports import plotting
 
 QUIET = {"episodes": 2, "progress": False, "reference": None}
 
@@ -26,7 +25,7 @@ QUIET = {"episodes": 2, "progress": False, "reference": None}
 @pytest.fixture(autouse=True)
 def _with_empty_figures(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plotting, "rendered", lambda *_: b"")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 
 def stored(out):
@@ -118,7 +117,10 @@ def test_overwriting_removes_our_files_and_no_others():
     for name in theirs:
         Path("a", name).write_text("mine")
     noma_lab.compare(SMALL, ["equal"], out="a", overwrite=True, **QUIET)
-    assert {path.name for path in Path("a").iterdir()} == theirs | {*stored("a")["written"]}
+    assert {path.name for path in Path("a").iterdir()} == theirs | {
+        "cells",
+        *stored("a")["written"],
+    }
     assert "rate_cdf.pdf" in stored("a")["written"]
 
 
@@ -150,9 +152,9 @@ def test_an_interrupted_sweep_names_the_points_that_it_lacks(capsys, cli, monkey
         raise KeyboardInterrupt
 
     monkeypatch.setattr(backends, "run_locally", only_the_first)
-    monkeypatch.setattr("noma_lab.jobs.in_cells.print", lambda *_, **__: None, raising=False)
     flags = "--grid n_users=2,4,6 --policies equal --algos none --reference none --episodes 2"
-    assert sentence in cli(f"sweep --env {SMALL} {flags} --out b", fails=True)
+    assert "--resume" in cli(f"sweep --env {SMALL} {flags} --out b", fails=True)
+    assert sentence in Path("b/report.html").read_text()
 
 
 def scaled(outcome, by):

@@ -4,18 +4,17 @@ import json
 import shutil
 from functools import partial
 
-import gymnasium as gym
 import pytest
 import stable_baselines3 as sb3
 from reference import CLUSTERING, FEW, ONE_CELL, PAIRING, SMALL, SUBBANDS, compared
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
 import noma_lab
+from noma_gym import InputError
 from noma_gym.config import Task
-from noma_gym.wrappers import Compact
-from noma_lab.evaluation.rows import rows_of
+from noma_lab.evaluation.rows import resolver, rows_of
 
 TINY = {"n_steps": 8, "batch_size": 8, "n_epochs": 1}
 QUIET = {"reference": None, "progress": False}
@@ -25,54 +24,8 @@ def reward_times(factor):
     return lambda outcome: factor * outcome.rate_bps.sum()
 
 
-class Scaled(gym.RewardWrapper):
-    def __init__(self, env, factor):
-        super().__init__(env)
-        self.reward = lambda reward: factor * reward
-
-
-def one(**fields):
-    return gym.make(ONE_CELL, **fields)
-
-
 def sizes_of_rows(policies):
-    return [len(group) for group in rows_of(policies, Task(ONE_CELL)).values()]
-
-
-# Each makes the training envs of experiment 1 or 2.
-EXPERIMENTS = {
-    "reward": lambda k: one(reward_function=reward_times(k)),
-    "number of envs": lambda k: make_vec_env(ONE_CELL, k),
-    "second env": lambda k: DummyVecEnv([one, partial(one, macro_power_dbm=10 * k)]),
-    "Gymnasium's wrapper": lambda k: gym.wrappers.TransformReward(one(), lambda x: k * x),
-    "own wrapper": lambda k: Scaled(one(), k),
-    "time limit": lambda k: one(episode_steps=5, max_episode_steps=k),
-    "normalisation": lambda k: VecNormalize(make_vec_env(ONE_CELL), norm_reward=k == 1),
-}
-
-
-@pytest.mark.parametrize("name", EXPERIMENTS)
-def test_models_of_different_experiments_stand_apart(name):
-    assert sizes_of_rows([sb3.A2C("MlpPolicy", EXPERIMENTS[name](k), seed=k) for k in (1, 2)]) == [
-        1,
-        1,
-    ]
-
-
-def test_seeds_share_a_row_only_while_their_envs_show_them_alike(tmp_path):
-    reward = reward_times(1e-8)
-
-    def trained(seed):
-        envs = make_vec_env(partial(one, reward_function=reward), 2, wrapper_class=Compact)
-        schedule = {"learning_rate": lambda left: 1e-3 * left}
-        return sb3.PPO("MlpPolicy", VecNormalize(envs), seed=seed, **TINY, **schedule).learn(16)
-
-    models = [trained(1), trained(2)]
-    assert sizes_of_rows(models) == [2]
-    for number, model in enumerate(models):
-        model.save(tmp_path / f"{number}.zip")
-    for env in (None, models[0].get_env()):
-        assert sizes_of_rows([sb3.PPO.load(tmp_path / f"{k}.zip", env) for k in (0, 1)]) == [1, 1]
+    return [len(group) for group in rows_of(policies, resolver(Task(SMALL))).values()]
 
 
 def test_runs_on_two_lambdas_stand_apart(tmp_path):
@@ -117,9 +70,7 @@ def test_the_caption_says_when_a_row_beats_the_reference(tmp_path):
     ],
 )
 @pytest.mark.filterwarnings("ignore:episode_steps has no effect")
-def test_lost_statistics_are_missed_aloud_on_every_kind_of_id(
-    env_id, fields, is_on_policy, tmp_path
-):
+def test_lost_statistics_are_refused_on_every_kind_of_id(env_id, fields, is_on_policy, tmp_path):
     algo, options = sb3.TD3 if env_id == SUBBANDS else sb3.DQN, {"buffer_size": 32}
     if is_on_policy:
         algo, options = sb3.PPO, TINY
@@ -127,5 +78,5 @@ def test_lost_statistics_are_missed_aloud_on_every_kind_of_id(
         env = wrap(make_vec_env(env_id, env_kwargs=FEW | fields, seed=0))
         algo("MlpPolicy", env, seed=0, **options).learn(24).save(tmp_path / name)
     compared(env_id, [tmp_path / "plain.zip"], episodes=1, **fields)
-    with pytest.warns(UserWarning, match="VecNormalize"):
+    with pytest.raises(InputError, match="VecNormalize"):
         compared(env_id, [tmp_path / "normalised.zip"], episodes=1, **fields)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
+from reference import usual_policies
 from single_cell_answers import make
 
 import agents
@@ -17,7 +18,6 @@ from noma_gym.envs import simulator_of
 from noma_gym.problems import Uplink
 from noma_lab.cli import main
 from noma_lab.evaluation.episodes import play
-from noma_lab.evaluation.rows import usual_policies
 
 NAMES = ["Uplink", "Multicarrier", "MISO"]
 UPLINK, MULTICARRIER, ANTENNAS = (f"NomaHetNet-{name}-v0" for name in NAMES)

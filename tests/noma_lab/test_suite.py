@@ -124,7 +124,7 @@ def test_a_policy_skips_the_tasks_that_it_cannot_play(cli):
         ("rsuh=equal", "Did you mean 'rush'"),
         ("equal,wmmse", "scores one policy"),
         ("live=equal,live=wmmse", "two policies"),
-        ("equal perfect_sic=wmmse", "wmmse cannot play perfect_sic"),
+        ("equal perfect_sic=wmmse", "for perfect_sic cannot play it. wmmse"),
         (",", "POLICY is empty"),
     ],
 )

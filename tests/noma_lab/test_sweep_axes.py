@@ -3,23 +3,25 @@
 import numpy as np
 import pytest
 
-from noma_lab.reports import figures, plotting, sweep_figure
+from noma_lab.reports import figures, plotting
+from noma_lab.reports.table import Point, Table, frame_of
 
 
-def drawn(field, values, key="outage", means=None, labels=("a",), **scenario):
-    points = []
+def table_of(field, values, key="outage", means=None, labels=("a",), **scenario):
+    points, rows = {}, []
     for value, mean in zip(values, means or [0.1] * len(values), strict=True):
+        header = {"own_metrics": [] if key == "outage" else [key], "optimum_is_best": True}
+        header |= {"scenario": {field: value, **scenario}, "swept": {field: str(value)}}
+        points[str(value)] = Point(header, {}, {}, True, False, {})
         numbers = {key: mean, f"{key}_low": mean * 0.9, f"{key}_high": mean * 1.1}
-        points.append(
-            {
-                "results": [{"policy": label, **numbers} for label in labels],
-                "own_metrics": [] if key == "outage" else [key],
-                "scenario": {"reward_function": None, field: value, **scenario},
-                "swept": {field: str(value)},
-            }
-        )
-    (draw,) = sweep_figure.figures(points).values()
-    (figure := draw()).draw_without_rendering()
+        numbers["details"] = {"rate_quantiles_bps": [1e6, 2e6]}
+        rows += [{"setting": str(value), "policy": x, **numbers} for x in labels]
+    return Table(points, frame_of(rows), [])
+
+
+def drawn(field, values, key="outage", means=None, **more):
+    figure = figures.figure(table_of(field, values, key, means, **more), key, None)
+    figure.draw_without_rendering()
     return figure.axes[0]
 
 
@@ -87,7 +89,6 @@ def test_the_legend_is_small_and_a_cdf_has_the_same_size():
     figure = drawn("evm", [0, 0.1], labels=labels).figure
     box = figure.legends[0].get_window_extent()
     assert box.height < figure.bbox.height / 8 and box.width <= figure.bbox.width
-    details = {"curves": [], "rate_quantiles_bps": [1e6, 2e6]}
-    result = {"results": [{"policy": label, "details": details} for label in labels]}
-    pdfs = [plotting.rendered(x, "pdf") for x in (figure, figures.figures(result)["rate_cdf"]())]
+    cdf = figures._rate_cdf(table_of("evm", [0], labels=labels))
+    pdfs = [plotting.rendered(x, "pdf") for x in (figure, cdf)]
     assert all(b"/MediaBox [ 0 0 250.56 187.2 ]" in pdf for pdf in pdfs)

@@ -15,11 +15,13 @@ import noma_gym
 import noma_lab
 from agents.storage import runs
 from agents.trainable import TRAINING, Training
+from baselines.policy import Baseline
 from noma_gym import InputError, kinds
 from noma_gym.config import PRESETS, Task
 from noma_gym.core import TOTALS, Episodes, Tables, Transition, outcome_of
 from noma_gym.world import world_fields
-from noma_lab.evaluation.scoring import SCORING, Scoring
+from noma_lab.evaluation.kinds import SCORING
+from noma_lab.evaluation.scoring import Scoring
 
 ID = "Volume-v0"
 
@@ -57,11 +59,18 @@ class Volume(Episodes):
         return outcome_of(self._tables, self.scenario, b)
 
 
-def always(entry):
-    class Always:
-        def __init__(self, scenario):
-            pass
+class OnVolume(Scoring):
+    nothing, watched = "quiet", "loud"
 
+    def usual(self):
+        return ["quiet", "half"]
+
+    def search(self):
+        return "loud"
+
+
+def always(entry):
+    class Always(Baseline):
         def predict(self, seen, **_):
             return np.full_like(seen, entry), None
 
@@ -81,11 +90,10 @@ def unlisted(monkeypatch):
 @pytest.fixture
 def toy(unlisted, monkeypatch):
     rules = {"quiet": always(0), "half": always(0.5), "loud": always(1)}
-    monkeypatch.setitem(baselines._BY_KIND, "Volume", rules)
-    scoring = Scoring("quiet", lambda _: "loud", lambda _: ["quiet", "half"], "loud")
-    monkeypatch.setitem(SCORING, "Volume", scoring)
+    monkeypatch.setitem(baselines._BY_KIND, "Volume", baselines._OfAKind(lambda _: rules))
+    monkeypatch.setitem(SCORING, "Volume", OnVolume)
     learners = dict.fromkeys(("ppo", "grpo", "gradient"), ("mlp",))
-    training = Training(lambda _: "subbands", learners, None, fixed_fields=("macro_bias",))
+    training = Training(lambda _: "subbands", lambda _: learners, fixed_fields=("macro_bias",))
     monkeypatch.setitem(TRAINING, "Volume", training)
 
 

@@ -163,7 +163,7 @@ def test_what_does_not_apply_is_refused_by_name():
         (env.unwrapped.action_masks, "no action masks"),
         (env.render, "render_mode='ansi'"),
         (lambda: baselines.upper_bound(seen, env), "judge against its search"),
-        (lambda: baselines.make("wmmse", env), "Choose from random, optimal, greedy, equal"),
+        (lambda: baselines.make("wmmse", env), "choose from random, optimal, greedy, equal"),
         (lambda: noma_gym.decode_observation(seen, env.unwrapped.scenario), "rules get its state"),
         (lambda: agents.load("pretrained", env), "train your own"),
     ]:

@@ -15,7 +15,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import LIVE, REUSE, ROOT, RUSH, SMALL, score
+from reference import LIVE, REUSE, ROOT, RUSH, SMALL, loaded, score
 from stable_baselines3.common import env_checker
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
@@ -27,7 +27,6 @@ from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers import ByStation, Compact
 from noma_gym.wrappers.station_view import NAMES, OF_A_NEIGHBOUR
-from noma_lab.evaluation.episodes import Player
 
 FEW = {"n_users": 12, "n_small_cells": 3, "episode_steps": 3}
 
@@ -199,13 +198,13 @@ def test_a_zip_scores_everywhere_as_in_its_own_loop(cli, env_id, algorithm):
     assert "use Compact" in cli(f"compare --env {SMALL} --policies m.zip", fails=True)
 
 
-def test_a_zip_under_vecnormalize_is_flagged(tmp_path):
+def test_a_zip_under_vecnormalize_is_refused(tmp_path):
     for name, outer in {"plain": lambda env: env, "normalised": VecNormalize}.items():
         env = outer(make_vec_env(REUSE, wrapper_class=ByStation))
         sb3.SAC("MlpPolicy", env, buffer_size=50, seed=0).learn(30).save(tmp_path / name)
-    Player(Task(REUSE), str(tmp_path / "plain.zip"))
-    with pytest.warns(UserWarning, match="VecNormalize"):
-        Player(Task(REUSE), str(tmp_path / "normalised.zip"))
+    loaded(Task(REUSE), str(tmp_path / "plain.zip"))
+    with pytest.raises(InputError, match="VecNormalize"):
+        loaded(Task(REUSE), str(tmp_path / "normalised.zip"))
 
 
 def test_stock_ppo_passes_wmmse_and_carries_over_to_other_sizes():

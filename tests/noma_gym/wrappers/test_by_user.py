@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.wrappers import FrameStackObservation
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import CLUSTERING, IDS, REUSE, RUSH, SMALL
+from reference import CLUSTERING, IDS, REUSE, RUSH, SMALL, loaded
 from stable_baselines3.common import env_checker
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
@@ -25,7 +25,6 @@ from noma_gym import InputError, decode_observation
 from noma_gym.config import Task
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers import ByUser, Compact
-from noma_lab.evaluation.episodes import Player
 
 FEW = {"n_users": 14, "n_small_cells": 2, "episode_steps": 4}
 
@@ -160,12 +159,12 @@ def test_sb3_learns_through_it_and_scores_as_in_its_own_loop(tmp_path):
         assert table["score_bps"].iloc[1] != pytest.approx(own)
 
 
-def test_a_zip_under_vecnormalize_is_flagged(tmp_path):
+def test_a_zip_under_vecnormalize_is_refused(tmp_path):
     env = make_vec_env(REUSE, wrapper_class=ByUser, env_kwargs=FEW)
     env = VecNormalize(env, norm_obs_keys=["users", "links"])
     sb3.A2C("MultiInputPolicy", env, seed=0).learn(20).save(tmp_path / "model.zip")
-    with pytest.warns(UserWarning, match="VecNormalize"):
-        Player(Task(REUSE, FEW), str(tmp_path / "model.zip"))
+    with pytest.raises(InputError, match="VecNormalize"):
+        loaded(Task(REUSE, FEW), str(tmp_path / "model.zip"))
 
 
 def test_it_follows_a_changed_scenario_and_can_be_copied():

@@ -1,10 +1,9 @@
-"""The scenarios that a model was trained on, and a warning when it plays another."""
+"""The scenarios that a model was trained on, and where another lies outside them."""
 
 import dataclasses
-import warnings
 from typing import Any, TypeAlias
 
-from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, ProblemScenario, Scenario, plain_fields
+from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, plain_fields
 
 # For each field, a pair [least, most] or else its one value.
 Ranges: TypeAlias = dict[str, Any]
@@ -28,14 +27,14 @@ def ranges_of(fields: dict[str, Any], file_sha256: dict[str, str]) -> Ranges:
     return {name: [x, x] if type(x) in (int, float) else x for name, x in ranges.items()}
 
 
-def ranges_in(scenario: Scenario) -> Ranges:
-    if isinstance(scenario, ProblemScenario):
-        fields = {
-            n: str(x) if isinstance(x, list) else x for n, x in plain_fields(scenario).items()
-        }
-        fields.pop("episode_steps", None)
-        return {"the problem": type(scenario.problem).__name__} | fields
+def of_a_scenario(scenario: Scenario) -> Ranges:
     return ranges_of(plain_fields(scenario), scenario.survey.sha256)
+
+
+def of_a_problem(problem: Any) -> Ranges:
+    fields = {n: str(x) if isinstance(x, list) else x for n, x in plain_fields(problem).items()}
+    fields.pop("episode_steps", None)
+    return {"the problem": type(problem).__name__} | fields
 
 
 def mixed_loads_bps(own_load: float) -> tuple[float, float]:
@@ -65,20 +64,13 @@ def _text(name: str, value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def warn_if_outside(model: str, ranges: Ranges, scenario: Scenario, start: str) -> None:
-    """``start`` is what ``--from`` takes to train the model further."""
-    here = ranges_in(scenario)
-    if isinstance(scenario, Scenario):
-        here[LOAD] = [load_bps(plain_fields(scenario)) / scenario.bandwidth_hz] * 2
+def outside(trained: Ranges, here: Ranges, scenario: Scenario) -> dict[str, str]:
+    """In words: each range that the ``scenario`` leaves, and its value ``here``."""
+    if LOAD in trained:
+        here = here | {LOAD: [load_bps(plain_fields(scenario)) / scenario.bandwidth_hz] * 2}
     labels = {LOAD: "a load, from demand_bps, in bit/s/Hz of"}
-    outside = [
-        f"{labels.get(name, name)} {_text(name, trained)} (here {_text(name, here[name])})"
-        for name, trained in ranges.items()
-        if name in here and not _is_within(here[name], trained)
-    ]
-    if outside:
-        warnings.warn(
-            f"{model} was trained on {'; '.join(outside)}, so it may do badly. To train it "
-            f"further, run noma-gym train --from {start} with this env's --env and --set.",
-            stacklevel=4,
-        )
+    return {
+        f"{labels.get(name, name)} {_text(name, own)}": _text(name, here[name])
+        for name, own in trained.items()
+        if name in here and not _is_within(here[name], own)
+    }

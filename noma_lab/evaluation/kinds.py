@@ -1,0 +1,100 @@
+"""The scoring of a user's ``Problem``, and the table of every kind's."""
+
+from collections.abc import Collection
+from typing import Any
+
+from baselines.on_problems import rows_of, search_of
+from noma_gym.checks import InputError
+from noma_gym.config import Task, plain_fields, split_settings
+from noma_gym.kinds import is_frozen, line_for, make_simulator
+from noma_gym.problems import labels_of, meet_the_same_states
+from noma_lab.evaluation import scoring
+from noma_lab.evaluation.scoring import Notes, Scoring
+from noma_lab.evaluation.tally import ProblemTally
+
+
+class OnAProblem(Scoring):
+    nothing, watched = "random", "greedy"
+    tally, circuit_w = ProblemTally, 0.0
+
+    def usual(self) -> list[str]:
+        """A row that would only play the search again is left out."""
+        fields, names = plain_fields(self.scenario), ["random", *self.scenario.rules()]
+        for name, row in self.rows().items():
+            policy, own = split_settings(row)
+            if policy != self.search() or fields | own != fields:
+                names.append(name)
+        return [*dict.fromkeys([*names, self.search()])]
+
+    def search(self) -> str:
+        return search_of(self.scenario)
+
+    def reference(self) -> str:
+        return self.search() if is_frozen(self.scenario) else "none"
+
+    def episodes(self) -> int:
+        return scoring.EPISODES if is_frozen(self.scenario) else scoring.SLOW_EPISODES
+
+    def batch(self) -> int:
+        return scoring.BATCH
+
+    def rows(self) -> dict[str, str]:
+        return rows_of(self.scenario)
+
+    def task_of_row(self, name: str, fields: dict[str, Any], _typed: Collection[str]) -> Task:
+        task = self.task.changed(**fields)
+        if not meet_the_same_states(self.scenario, task.scenario()):
+            raise InputError(
+                f"{name} would meet other states than the other rows, since draw or advance "
+                f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."
+            )
+        for field in fields.keys() & self.scenario._of_the_score:
+            raise InputError(
+                f"{name} cannot have its own {field}, which would change the score. Set it for all "
+                "rows, or sweep it."
+            )
+        return task
+
+    def parameters(self, baseline: str) -> dict[str, Any]:
+        return self.scenario._parameters(plain_fields(self.scenario), baseline)
+
+    def describe(self, tasks: list[Task]) -> dict[str, Any]:
+        simulators = [make_simulator(task.scenario()) for task in tasks]
+        return {
+            "class": type(self.scenario).__name__,
+            "numbers": [*dict.fromkeys(name for x in simulators for name in x.metric_names)],
+            "draws_hidden": any(x.draws_hidden for x in simulators),
+            "advances": not is_frozen(self.scenario),
+        }
+
+    def labels(self) -> dict[str, str]:
+        return labels_of(self.scenario)
+
+    def has_own_reward(self) -> bool:
+        return False
+
+    def is_one_cell(self) -> bool:
+        return True  # if it has our score
+
+    def notes(self, baselines: set[str], problem: dict[str, Any]) -> Notes:
+        notes: Notes = {}
+        if problem["advances"] and "greedy" in baselines:
+            notes["greedy maximises each step's reward, and does not look ahead."] = ()
+        if problem["draws_hidden"] and {"optimal", "greedy"} & baselines:
+            notes["The search plans over its own samples of what play draws."] = ()
+        if "bits_per_joule" not in problem["numbers"]:
+            notes["Energy counts power_w alone."] = ("bits_per_joule",)
+        return notes
+
+
+SCORING: dict[str, type[Scoring]] = {
+    "allocation": scoring.OnSlots,
+    "Clustering": scoring.OnClustering,
+    "Subbands": scoring.OnSubbands,
+    "Pairing": scoring.OnPairing,
+    "Problem": OnAProblem,
+}
+
+
+def scoring_of(task: Task) -> Scoring:
+    return line_for(task.scenario(), SCORING, "scoring of policies")(task)
