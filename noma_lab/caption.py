@@ -19,7 +19,7 @@ def caveats_of_row(label: str, runs: list[Evaluation]) -> Iterator[str]:
     counts = Counter(caveat for run in runs for caveat in run.caveats)
     counts[_NEVER_IMPROVED] = sum(run.never_improved for run in runs)
     for caveat, count in (+counts).items():
-        some = f"{count} of the {len(runs)} runs of " if len(runs) > 1 else ""
+        some = f"{count} of the {len(runs)} runs of " if count < len(runs) else ""
         yield f"{some}{label} {caveat}"
 
 

@@ -74,9 +74,9 @@ def caveats_of(record: dict[str, Any], scenario: Scenario) -> list[str]:
     """What ``check_fit`` warns of, for a caption. Each follows the model's name."""
     caveats = []
     if _lacks_its_shield(record, scenario):
-        caveats.append("was trained with the shield, and plays without it.")
+        caveats.append("was trained with the shield, and played without it.")
     if left := _ranges_left(record, scenario):
-        caveats.append(f"plays outside its training ranges: it was trained on {'; '.join(left)}.")
+        caveats.append(f"played outside its training ranges, which had {'; '.join(left)}.")
     return caveats
 
 

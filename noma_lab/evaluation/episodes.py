@@ -195,7 +195,7 @@ class Player:
         if self.policy.unfinished:
             caveats.append(f"was cut short, at {self.policy.unfinished}.")
         if self._episodes > 1 and not self._actions_vary:
-            caveats.append("never changes its action.")
+            caveats.append("never changed its action.")
         return caveats
 
     def evaluate(self, seeds: Sequence[int], progress: str = "") -> Evaluation:

@@ -9,6 +9,7 @@ import tempfile
 import types
 import weakref
 from collections import deque
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,14 @@ def _is_a_tensor(thing: Any) -> bool:
     return "torch" in sys.modules and issubclass(type(thing), sys.modules["torch"].Tensor)
 
 
+def _as_a_large_array(thing: Any) -> Any:
+    if _is_a_tensor(thing) and type(thing).__name__ == "Tensor":
+        with contextlib.suppress(RuntimeError, TypeError):  # it has gradients, or is on a GPU
+            thing = thing.numpy()
+    is_large = type(thing) is np.ndarray and thing.nbytes > _LARGE_BYTES and thing.dtype != object
+    return thing if is_large else None
+
+
 class FreshCopies:
     """``copy.deepcopy``, told what to do with the parts that it would refuse, or be slow on."""
 
@@ -68,7 +77,7 @@ class FreshCopies:
         self.original = policy
         self.parts: list[Any] = []  # of the original, which each copy has anew
         self._shared: dict[int, Any] = {}
-        self._files: dict[int, Any] = {}
+        self._maps: dict[int, Any] = {}  # of files, so that a copy pays only for what it touches
         waiting, seen = [policy], set()
         while waiting:
             part = waiting.pop()
@@ -85,10 +94,11 @@ class FreshCopies:
             self._shared[id(part)] = part
             return []
         self.parts.append(part)
-        if type(part) is np.ndarray and part.nbytes > _LARGE_BYTES and part.dtype != object:
-            file = self._files[id(part)] = tempfile.TemporaryFile()  # noqa: SIM115
+        if (array := _as_a_large_array(part)) is not None:
+            file = tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, file.close)
-            part.tofile(file)
+            array.tofile(file)
+            self._maps[id(part)] = partial(np.memmap, file, array.dtype, "c", shape=array.shape)
         return held
 
     def shared_records(self) -> bytes:
@@ -108,9 +118,9 @@ class FreshCopies:
                 show(made[key], played)
             elif _is_a_buffer(part):
                 made[key] = part.copy()
-            elif key in self._files:  # a copy pays only for the pages that it touches
-                mapped = np.memmap(self._files[key], part.dtype, "c", shape=part.shape)
-                made[key] = np.asarray(mapped)
+            elif key in self._maps:
+                array = np.asarray(self._maps[key]())
+                made[key] = array if kind is np.ndarray else sys.modules["torch"].from_numpy(array)
             elif _is_a_tensor(part) and not part.is_leaf:
                 made[key] = part.detach().clone()
             elif hasattr(kind, "__getattr__") and not hasattr(kind, "__setstate__"):

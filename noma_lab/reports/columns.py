@@ -16,7 +16,8 @@ class Written(NamedTuple):
     mean: str
     low: str = ""
     high: str = ""
-    reach: str = ""  # the wider side; empty if that would lead past zero, or past 100%
+    down: str = ""  # from the mean to its ends
+    up: str = ""
     exponent: int = 0  # of ten, by which all are to be multiplied
 
 
@@ -52,13 +53,9 @@ class Column(NamedTuple):
             max(math.floor(math.log10(reach)) - 1, size - _MOST_DIGITS + 1) if reach else size - 3
         )
         exponent = 0 if -4 < size < 6 else size
-        numbers = [_rounded(x / 10.0**exponent, exponent - last) for x in (mean, low, high, reach)]
-        if not reach:
-            return Written(numbers[0], exponent=exponent)
-        for bound in (0, 100) if self.unit.startswith("%") else (0,):
-            if mean - reach < bound <= low or high <= bound < mean + reach:
-                numbers[3] = ""
-        return Written(numbers[0], numbers[1], numbers[2], numbers[3], exponent)
+        numbers = (mean, low, high, mean - low, high - mean) if reach else (mean,)
+        texts: Any = (_rounded(x / 10.0**exponent, exponent - last) for x in numbers)
+        return Written(*texts)._replace(exponent=exponent)
 
     def in_brackets(self, row: Any) -> str:
         found = self.written(row, self.interval)

@@ -5,9 +5,12 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
+from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
 from noma_lab.reports import plotting, sweep_figure
 from noma_lab.reports.columns import Column, columns_by_key, own_metrics
@@ -41,39 +44,47 @@ def _details(table: Table, key: str) -> list[tuple[int, str, Any]]:
     return [(i, label, details[key]) for i, (label, details) in rows if details[key]]
 
 
-def _validation_less_test(table: Table) -> float | None:
-    """How much more the runs earn on their validation networks than on the table's.
+def _validation_rewards(table: Table) -> Array:
+    """What each row would earn on the runs' validation networks, by regression on their rewards.
 
-    A level line is moved by that, so its distance from a run is their paired one in the table.
+    It is NaN unless a run was validated on this very task.
     """
-    differences = [
-        kept - np.mean(rewards)
-        for details in table.rows["details"]
-        for kept, rewards in zip(
-            details["kept_rewards"], details["episodes"]["reward"], strict=True
-        )
-        if kept is not None
-    ]
-    return float(np.mean(differences)) if differences else None
+    rewards = [np.array(details["episodes"]["reward"]) for details in table.rows["details"]]
+    rows, estimates = np.array([runs.mean(axis=0) for runs in rewards]), []
+    for details, runs in zip(table.rows["details"], rewards, strict=True):
+        for kept, run in zip(details["kept_rewards"], runs, strict=True):
+            if kept is not None:
+                slopes = rows @ (run - run.mean()) / (len(run) * run.var()) if np.ptp(run) else 0.0
+                estimates.append(rows.mean(axis=1) + slopes * (kept - run.mean()))
+    return np.mean(estimates, axis=0) if estimates else np.full(len(rows), np.nan)
+
+
+def _draw_curves(axes: Axes, curves: list[list[dict[str, float]]], place: int) -> Line2D:
+    """The mean over seeds, in a band from the least of them to the most."""
+    each = [np.array([[p["steps"], p["reward"]] for p in curve]).T for curve in curves]
+    steps = np.unique(np.hstack(each)[0])
+    steps = steps[steps <= min(curve[-1]["steps"] for curve in curves)]
+    rewards = np.array([np.interp(steps, *curve) for curve in each])
+    style = line_style(place, has_markers=len(steps) < 8)
+    band: Any = {"color": style["color"], "alpha": 0.2, "linewidth": 0}
+    axes.fill_between(steps, rewards.min(axis=0), rewards.max(axis=0), **band)
+    return axes.plot(steps, rewards.mean(axis=0), **style)[0]
 
 
 def _learning_curves(table: Table) -> Figure:
-    """A row's mean over its seeds, in a band from the least of them to the most."""
+    """The other rows are level lines. One far below would flatten the rest, and is only named."""
     label = table.first.labels.get("reward", "Validation reward")
-    axes, lines = new_axes(figure := new_figure(), "Training steps", label), {}
-    shift = _validation_less_test(table)
-    for i, row in enumerate(table.rows.to_dict("records")):
-        curves = [[[p["steps"], p["reward"]] for p in x] for x in row["details"]["curves"]]
-        if curves:
-            steps = np.unique(np.concatenate(curves)[:, 0])
-            steps = steps[steps <= min(curve[-1][0] for curve in curves)]
-            rewards = np.array([np.interp(steps, *np.transpose(curve)) for curve in curves])
-            style = line_style(i, has_markers=len(steps) < 8)
-            (lines[row["policy"]],) = axes.plot(steps, rewards.mean(axis=0), **style)
-            band: Any = {"color": style["color"], "alpha": 0.2, "linewidth": 0}
-            axes.fill_between(steps, rewards.min(axis=0), rewards.max(axis=0), **band)
-        elif shift is not None:
-            lines[row["policy"]] = axes.axhline(row["reward"] + shift, **line_style(i))
+    axes = new_axes(figure := new_figure(), "Training steps", label)
+    lines = {x: _draw_curves(axes, curves, i) for i, x, curves in _details(table, "curves")}
+    levels = _validation_rewards(table)
+    least, most = axes.dataLim.ymin, np.nanmax([axes.dataLim.ymax, *levels])
+    for i, (policy, level) in enumerate(zip(table.rows["policy"], levels, strict=True)):
+        if policy in lines or np.isnan(level):
+            continue
+        if level >= least - 2 * (most - least):
+            lines[policy] = axes.axhline(level, **line_style(i))
+        else:
+            lines[f"{policy} (at {level:.3g})"] = Line2D([], [], **line_style(i))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return add_legend(figure, lines)
 

@@ -79,6 +79,12 @@ class Table(NamedTuple):
         titles = "; ".join(self.missing)
         return [f"The sweep did not finish, and lacks {titles}."] if titles else []
 
+    def _only_at(self, titles: list[str]) -> str:
+        others = [title for title in self.points if title not in titles]
+        if len(others) >= len(titles):
+            return f"At {'; '.join(titles)}: "
+        return f"Except at {'; '.join(others)}: " if others else ""
+
     def caption(self, shown: Collection[str], of_intervals: str) -> str:
         """For a table with these columns. What holds only at some of its points names them."""
         titles_of: dict[str, list[str]] = {}
@@ -86,10 +92,7 @@ class Table(NamedTuple):
             for note, columns in point.notes.items():
                 if not columns or {*columns} & {*shown}:
                     titles_of.setdefault(note, []).append(title)
-        notes = [
-            note if len(titles) == len(self.points) else f"At {'; '.join(titles)}: {note}"
-            for note, titles in titles_of.items()
-        ]
+        notes = [self._only_at(titles) + note for note, titles in titles_of.items()]
         intervals = f"{of_intervals}, over networks and, where a row has several, training seeds."
         return " ".join([*self.lacks(), *notes, intervals])
 

@@ -15,7 +15,10 @@ from reference import ONE_CELL, SMALL, Fixed
 import agents
 import noma_lab
 from agents.storage import runs
+from agents.training import validation_of
 from noma_gym import InputError
+from noma_gym.config import Task
+from noma_lab.evaluation.episodes import play
 from noma_lab.reports import figures, latex
 from noma_lab.reports.columns import COLUMNS, Column
 
@@ -41,8 +44,8 @@ def row_of(key, mean, low, high):
     [
         ((2.1134, 1.98, 2.26), "2.11 [1.98, 2.26]", "2.11±0.15"),
         ((-6332.4, -7100.0, -5900.0), "-6332 [-7100, -5900]", "−6332±768"),
-        ((0.0, 0.0, 0.018275), "0.000 [0.000, 0.018]", "0.000 [0.000, 0.018]"),
-        ((0.3, 0.1, 0.9), "0.30 [0.10, 0.90]", "0.30 [0.10, 0.90]"),
+        ((0.0, 0.0, 0.018275), "0.000 [0.000, 0.018]", "0.000$^{+0.018}$"),
+        ((0.3, 0.01, 0.7), "0.30 [0.01, 0.70]", "0.30$^{+0.40}_{-0.29}$"),
         ((1.2e-9, 1.1e-9, 1.35e-9), "1.20e-9 [1.10e-9, 1.35e-9]", "(1.20±0.15)×10⁻⁹"),
         ((4.0, 4.0, 4.0), "4.000", "4.000"),
         ((3e7, np.nan, np.nan), "3.000e7", "3.000×10⁷"),
@@ -50,7 +53,8 @@ def row_of(key, mean, low, high):
 )
 def test_each_cells_interval_sets_its_digits(numbers, on_screen, on_paper):
     column, row = Column("x", "x", interval=True), row_of("x", *numbers)
-    assert (column.in_brackets(row), latex._cell(row, column)) == (on_screen, on_paper)
+    cell = latex._cell(row, column)
+    assert (column.in_brackets(row), getattr(cell, "latex", cell)) == (on_screen, on_paper)
 
 
 @settings(max_examples=200)
@@ -60,7 +64,7 @@ def test_a_probabilitys_printed_interval_never_goes_below_zero(numbers):
     text = latex._cell(row_of("outage", mean, low, high), COLUMNS["outage"])
     if found := re.search(r"([\d.]+)±([\d.]+)", text):
         assert float(found[1]) >= float(found[2])
-    assert "−" not in text
+    assert not text.startswith(("−", "-"))
 
 
 def test_only_true_and_false_get_a_probabilitys_interval():
@@ -80,7 +84,7 @@ def test_every_cell_of_a_sweep_has_its_interval_in_one_tabular(no_figures, value
     text = Path("o/table.tex").read_text()
     head, *body = (line.split(" & ") for line in text.splitlines() if " & " in line)
     assert text.count(r"\begin{tabular}") == 1 and head[1] == first
-    assert sum(r"$\pm$" in cell for line in body for cell in line) == 2 * values
+    assert sum(r"$\pm$" in cell or "^{+" in cell for line in body for cell in line) == 2 * values
 
 
 def test_labels_name_results_and_fields_everywhere():
@@ -120,14 +124,16 @@ def test_a_figure_can_be_changed_and_saved_with_fonts_that_ieee_takes():
 def test_curves_are_a_mean_in_a_band_and_other_rows_are_level_lines():
     options = {"algo": "grpo", "steps": 4096, "progress": False}
     seeds = [agents.train(f"run{seed}", WATER, seed=seed, **options) for seed in range(3)]
-    result = noma_lab.compare(WATER, {"Ours": seeds, "Equal": "equal"}, **QUIET | {"episodes": 99})
+    result = noma_lab.compare(WATER, {"Ours": seeds, "Equal": "equal"}, **QUIET | {"episodes": 50})
     (axes,) = result.figure("learning_curves").axes
     (curve, level), (band,) = axes.lines, axes.collections
     rewards = np.array([[point["reward"] for point in runs.read_curve(run)] for run in seeds])
     np.testing.assert_allclose(curve.get_ydata(), rewards.mean(axis=0))
     assert {*band.get_paths()[0].vertices[:, 1]} == {*rewards.min(axis=0), *rewards.max(axis=0)}
-    lead = rewards.max(axis=1).mean() - level.get_ydata()[0]
-    assert lead == pytest.approx(-result.to_pandas().reward_gain["Equal"])
+    task, networks = validation_of(Task(WATER))
+    truth = play(task, "equal", networks).episodes["reward"].mean()
+    assert level.get_ydata()[0] == pytest.approx(truth, rel=0.01)
+    assert result.to_pandas().reward["Equal"] != pytest.approx(truth, rel=0.02)
     elsewhere = noma_lab.compare(WATER, {"Ours": seeds, "Equal": "equal"}, snr_db=0, **QUIET)
     assert len(elsewhere.figure("learning_curves").axes[0].lines) == 1
 
@@ -143,16 +149,23 @@ def test_every_doubt_about_a_row_is_in_every_file(no_figures):
     doubts = [
         "Cut was cut short, at 0 of 512 steps.",
         "Zip was cut short",
-        "Still never changes its action.",
-        "Loaded plays outside its training ranges",
-        "Cut plays outside its training ranges",
+        "Still never changed its action.",
+        "Loaded played outside its training ranges",
+        "Cut played outside its training ranges",
     ]
     saved = [Path("o", x).read_text() for x in ("table.tex", "report.html", "results.csv")]
     for text in (str(result), result._repr_html_(), Path("o/results.json").read_text(), *saved):
         assert all(doubt in text for doubt in doubts) and "Equal never" not in text
-    assert r"At area\_m=900: Cut plays outside" in saved[0]
+    assert r"At area\_m=900: Cut played outside" in saved[0]
     assert result.to_pandas().notes["Loaded"].iloc[0] == ""
 
 
 def test_the_suite_keeps_such_a_doubt_too():
-    assert "Fixed never changes its action" in str(noma_lab.suite(reuse=Fixed(0.3), progress=False))
+    assert "Fixed never changed its action" in str(noma_lab.suite(reuse=Fixed(0.3), progress=False))
+
+
+def test_a_table_that_fits_no_column_spans_both(no_figures):
+    rows = {f"Policy {seed}": f"random@seed={seed}" for seed in range(7)}
+    noma_lab.sweep(WATER, rows, grid={"snr_db": range(7)}, out="o", **QUIET)
+    text = Path("o/table.tex").read_text()
+    assert text.count(r"\begin{tabular}") == text.count(r"\begin{table*}") == 1

@@ -39,7 +39,7 @@ def test_the_usual_table_has_few_columns_and_the_csvs_numbers():
     assert titles == ["Policy", "Sum rate", "Outage", "Score"]
     (row,) = csv.DictReader(Path("o/results.csv").read_text().splitlines())
     mean, low, high = (float(row[f"sum_rate_bps{end}"]) / 1e6 for end in ("", "_low", "_high"))
-    assert sum_rate == rf"{mean:.0f}$\pm${max(high - mean, mean - low):.0f}"
+    assert sum_rate == rf"{mean:.0f}$^{{+{high - mean:.0f}}}_{{-{mean - low:.0f}}}$"
     assert "resizebox" not in Path("o/table.tex").read_text()
 
 

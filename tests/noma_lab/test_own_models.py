@@ -242,3 +242,15 @@ def test_out_is_checked_before_anything_plays(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="file/out"):
         compared(SMALL, [partial(Fails, error=ValueError)], out=tmp_path / "file/out")
+
+
+@pytest.mark.parametrize("zeros_of", [np.zeros, torch.zeros])
+def test_a_large_buffer_is_each_episodes_own(zeros_of):
+    class Writes(Counts):
+        def count(self):
+            self.buffer[-1] += 1
+            self.action[0] = 0.1 * float(self.buffer[-1])
+
+    mine = Writes(gym.make(SMALL, **FEW))
+    mine.buffer = zeros_of(10**6)
+    assert score_of(SMALL, mine) == pytest.approx(by_hand(SMALL, Counts)) and not mine.buffer.any()
