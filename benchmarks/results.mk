@@ -144,7 +144,7 @@ noma-results: $(call on,OneCell)
 		$(foreach name,OneCell OneCell-agent,$(call stock,$(name),$$run,$(FAR),--episodes 1000);) done
 	$(call stock,OneCell,SAC 50000,$(FAR),--episodes 1000)
 subband-results: $(call on,Subbands Pairing)
-	$(BIN)/noma-gym sweep $(Subbands) --grid sic_error=0,1e-3,1e-2,1e-1 --algos none --episodes 20 \
+	$(BIN)/noma-gym sweep $(Subbands) --grid sic_error=0,1e-3,1e-2,1e-1 --overwrite --episodes 20 \
 		--policies equal@cluster_size=1,equal,oma,optimal --out results/subbands-sic-error
 	$(COMPARE) $(Subbands) --set n_users=40 --set n_small_cells=3 --set n_subbands=16 --episodes 20 \
 		--policies equal,optimal,pretrained --out results/subbands-other-size

@@ -43,7 +43,8 @@ class Running:
             print(text, file=sys.stderr, flush=True)
 
     def _fail(self, name: str, error: Exception) -> None:
-        self._say(f"{name} failed: {backends.reason_of(error)}")
+        reason = backends.reason_of(error).removeprefix(f"{name}: ")
+        self._say(f"{name} failed: {reason}")
         self._errors.append(error)
 
     def _prepared(self, name: str, make: Callable[..., Any], *arguments: Any) -> Any:

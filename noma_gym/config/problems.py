@@ -17,9 +17,7 @@ def problem_fields(problem: Any) -> dict[str, dataclasses.Field[Any]]:
 
 
 def default_of(field: dataclasses.Field[Any]) -> Any:
-    if field.default_factory is dataclasses.MISSING:
-        return field.default
-    return field.default_factory()
+    return field.default_factory() if callable(field.default_factory) else field.default
 
 
 def check_problem_fields(problem_class: type, given: Iterable[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,8 +16,6 @@ from noma_gym.checks import InputError, unknown
 from noma_lab.reports import plotting, sweep_figure
 from noma_lab.reports.columns import Column, columns_by_key, own_metrics
 from noma_lab.reports.plotting import add_legend, line_style, log_scale, new_axes, new_figure
-from noma_lab.reports.plotting import rendered as rendered
-from noma_lab.reports.plotting import save as save
 from noma_lab.reports.table import Table
 
 Draw: TypeAlias = Callable[[], Figure]
@@ -172,6 +171,12 @@ def saved_figures(table: Table) -> dict[str, tuple[str | None, Draw]]:
     if "problem" in table.first.header and not table.first.swept:
         found |= {x: ("", partial(_by_policy, table, y)) for x, y in _metrics(table, []).items()}
     return found
+
+
+def save(draw: Draw, path: Path) -> bytes:
+    """Returns it as SVG too, for the page."""
+    plotting.save(drawn := draw(), path)
+    return plotting.rendered(drawn, "svg")
 
 
 def figure(table: Table, metric: str, against: str | None) -> Figure:

@@ -81,8 +81,7 @@ def save(folder: Path, command: str, table: Table, task: Task) -> None:
     write_text(folder / names["scenario.toml"], _scenario_file(task, table))
     images = dict.fromkeys([None, *table.points], "")
     for name, (title, draw) in figures.items():
-        drawing.save(figure := draw(), folder / names[f"{name}.pdf"])
-        images[title] += page.image(name, drawing.rendered(figure, "svg"))
+        images[title] += page.image(name, drawing.save(draw, folder / names[f"{name}.pdf"]))
     write_text(folder / "report.html", page.report(command, table, images, " ".join(notes)))
 
 
