@@ -34,7 +34,7 @@ class FromTheState(Baseline):
 
 def _rule(name: str, function: Callable[[State], Any]) -> type[FromTheState]:
     class Rule(FromTheState):
-        one_shot = False
+        one_shot, is_users_code = False, True
 
         def decide(self, state: State) -> Array:
             return self._calls.action_of(name, function, state)

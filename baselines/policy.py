@@ -23,6 +23,7 @@ class Baseline:
 
     one_shot = True  # it ignores the slave's feedback, so a static network gets one action
     reads_its_env = False  # if so, it is made with the simulator of the very env that it plays
+    is_users_code = False
     threads = 1  # that share a batch; only a search's kernels run long enough to gain
     memory: Memory | None = None  # if it plans on forecasts
 

@@ -81,7 +81,8 @@ class Plan:
         self.base = _base_of_gains(request.against, self.rows)
         self.seeds = seeds_for_testing(request.seed, request.on(task).episodes)
 
-        if not isinstance(top := request.reference, str | None):
+        top = request.reference
+        if not isinstance(top, str | None):
             raise InputError("reference is a name. Put a model among the policies, by its label.")
         self.reference = scoring.reference() if top == "auto" else top or "none"
         self.ends: list[list[Policy]] = []  # the policies at 0% and at 100% of the headroom

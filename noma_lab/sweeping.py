@@ -50,11 +50,9 @@ class Trainings(NamedTuple):
     def rows(self, task: Task, root: Any, title: str) -> Rows:
         rows: Rows = {algo: [] for algo in self.algos}
         for algo, seed in itertools.product(rows, dict.fromkeys(self.seeds)):
-            name, options = (
-                str(run_folder(root, title, algo, seed)),
-                {"seed": seed, "steps": self.steps},
-            )
-            rows[algo].append(ToTrain(name, algo, task, options=options))
+            folder = run_folder(root, title, algo, seed)
+            options = {"seed": seed, "steps": self.steps}
+            rows[algo].append(ToTrain(str(folder), algo, task, options=options))
         return rows
 
 

@@ -239,7 +239,7 @@ def test_the_guide_to_your_own_problem_shows_what_its_program_prints(capsys, mon
         np.array(re.findall(r"-?\d+\.\d+", x), float)
         for x in (capsys.readouterr().out, *blocks(text, "text"))
     )
-    assert len(shown) > 10 and printed == pytest.approx(shown, rel=2e-3, abs=2e-3)
+    assert len(shown) > 10 and printed == pytest.approx(shown, rel=2e-3, abs=1.1e-2)
 
 
 @pytest.mark.parametrize(

@@ -25,8 +25,8 @@ def plain_value(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [plain_value(x) for x in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(plain_value, value), key=repr)
+    if isinstance(value, set | frozenset) and any(isinstance(x, str) for x in value):
+        return f"{{{', '.join(sorted(map(repr, value)))}}}"  # or its order would vary by process
     if isinstance(value, enum.Enum) and isinstance(value, str | int | float):
         return value.value
     if isinstance(value, functools.partial):
@@ -56,13 +56,13 @@ def like_its_default(name: str, value: Any, default: Any) -> Any:
         raise InputError(f"{name} must be one of {', '.join(type(default).__members__)}.")
     if isinstance(value, list) and isinstance(default, np.ndarray):
         return np.array(value)
-    if isinstance(value, list) and type(default) in (tuple, set, frozenset):
-        with contextlib.suppress(TypeError):  # a set cannot hold lists
-            return type(default)(value)
-    if isinstance(value, str) and type(default) in (dict, set):
+    if isinstance(value, list) and isinstance(default, tuple):
+        return tuple(value)
+    if isinstance(value, str) and type(default) in (dict, set, frozenset):
         with contextlib.suppress(ValueError, SyntaxError, TypeError):
-            if type(found := ast.literal_eval(value)) is type(default):
-                return found
+            found = ast.literal_eval(value.removeprefix("frozenset"))
+            if isinstance(found, dict if type(default) is dict else set):
+                return type(default)(found)
     is_a_collection = isinstance(default, dict | set | frozenset | np.ndarray)
     if isinstance(value, str) and (is_a_collection or isinstance(default, numbers.Number)):
         raise InputError(f"{name} must be like its default, {default!r}, and not {value!r}.")

@@ -86,6 +86,7 @@ class Player:
         self._wrapped(first := self._make(self._env), self._env, 0)  # so that a fault shows now
         self.model = policy.model if policy.is_ours else models.of_an_object(first)
         self._record = policy.record or getattr(first, "_training_record", {})
+        self.is_users_code = not policy.is_ours or getattr(first, "is_users_code", False)
         self._episodes = 0
         self._first_action: Array | None = None
         self._actions_vary = bool(policy.baseline)  # a rule may well be constant

@@ -38,13 +38,11 @@ class Cell(NamedTuple):
 
     def recipe(self, model: dict[str, Any] | None) -> dict[str, str]:
         """A digest of each thing, other than code, that its result depends on."""
-        policy, task = self.policy, self.policy.task
+        task, plays = self.policy.task, [self.policy.baseline, self.policy.options, model]
         return {
             "the fields or the files": fingerprints.of_fields(task),
             "the seeds": str(self.seeds),
-            "the model or its settings": fingerprints.of_text(
-                [policy.baseline, policy.options, model]
-            ),
+            "the model or its settings": fingerprints.of_text(plays),
             "the first episodes": fingerprints.of_first_episodes(task, self.seeds, self.metrics),
         }
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import baselines
 from noma_gym.checks import InputError
 from noma_gym.files import read_json, write_json
 from noma_lab.evaluation.episodes import Evaluation, Player
@@ -38,7 +37,7 @@ def _changed(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
 
 def _plays_otherwise(player: Player, seeds: range, stored: Evaluation) -> bool:
     """A notebook's code has no file, but an edit to it shows in what it earns."""
-    if player.policy.is_ours and player.policy.baseline in ("", *baselines.NAMES):
+    if not player.is_users_code:
         return False
     first = seeds[: fingerprints.FIRST_EPISODES]
     rewards = player.play(first).episodes["reward"]
@@ -92,7 +91,11 @@ class KeptCells:
             found[cell.policy] = kept["evaluation"]
             for name in _changed(kept["recipe"], cell.recipe(player.model if player else None)):
                 raise self._refusal(f"{name} of {cell.name}")
-            if player and _plays_otherwise(player, cell.seeds, kept["evaluation"]):
+            if (
+                player
+                and player.is_users_code
+                and _plays_otherwise(player, cell.seeds, kept["evaluation"])
+            ):
                 raise self._refusal(f"the actions of {cell.name}")
         self._check_code([*stored.values()])  # playing may have imported more
         return found
@@ -109,8 +112,7 @@ class KeptCells:
                 shutil.rmtree(folder)
             self._is_cleared = True
         unpack(finished.run, folder := self._folders[cell.policy])
-        content = {"recipe": finished.recipe, "code": self._code}
-        write_json(
-            folder / _RESULT, CELL_FORMAT, content | {"evaluation": finished.evaluation._asdict()}
-        )
+        content: dict[str, Any] = {"recipe": finished.recipe, "code": self._code}
+        content["evaluation"] = finished.evaluation._asdict()
+        write_json(folder / _RESULT, CELL_FORMAT, content)
         return finished

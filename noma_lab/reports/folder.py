@@ -48,6 +48,9 @@ def _as_json(table: Table) -> dict[str, Any]:
     points = {}
     for title, point in table.points.items():
         rows = table.at(title).rows.drop(columns="setting").to_dict("records")
+        for row in rows:
+            if not row["never_improved"]:
+                del row["never_improved"]
         points[title] = point.header | {"notes": [*point.notes], "results": rows}
     is_a_sweep = "swept" in table.first.header
     return {"settings": points, "missing": table.missing} if is_a_sweep else points[""]

@@ -26,7 +26,7 @@ class Result:
 
     @classmethod
     def _of_table(cls, table: Table) -> "Result":
-        frame = table.flat().drop(columns="setting", errors="ignore")
+        frame = table.flat().drop(columns=["setting", "notes"], errors="ignore")
         result = cls._of(partial(screen.as_text, table), screen.as_html(table), frame)
         result._table = table
         return result
@@ -38,7 +38,7 @@ class Result:
         return self._html
 
     def to_pandas(self) -> Any:
-        """Every column, in the files' units.
+        """Every number, in the files' units.
 
         Returns:
             A ``DataFrame`` with a row for each policy, or for each task of the suite and its

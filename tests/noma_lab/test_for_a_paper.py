@@ -157,7 +157,7 @@ def test_every_doubt_about_a_row_is_in_every_file(no_figures):
     for text in (str(result), result._repr_html_(), Path("o/results.json").read_text(), *saved):
         assert all(doubt in text for doubt in doubts) and "Equal never" not in text
     assert r"At area\_m=900: Cut played outside" in saved[0]
-    assert result.to_pandas().notes["Loaded"].iloc[0] == ""
+    assert r"At area\_m=500: Loaded" not in saved[0]
 
 
 def test_the_suite_keeps_such_a_doubt_too():

@@ -71,10 +71,10 @@ REPLAY = "compare --config a/scenario.toml --policies equal --episodes 3 --refer
         {"level": Level.HIGH},
         {"prices": {1: 0.5, "b": (1, 2)}},
         {"bands": frozenset({3, 5})},
+        {"bands": frozenset({3, "a", "b"})},
         {"weights": np.array([0.5, 3.0])},
         {"cap": np.inf},
     ],
-    ids=str,
 )
 def test_the_scenario_file_brings_a_field_back(cli, fields):
     usual = noma_lab.compare(ODD, ["equal"], **QUIET).to_pandas().reward.item()
@@ -111,8 +111,8 @@ def test_the_text_that_an_earlier_release_stored_is_read_truly_or_refused():
     then = {"mode": "Mode.ON", "level": 2, "prices": "{1: 0.5}"}
     found = Task(ODD, then).scenario()
     assert (found.mode, found.prices) == (Mode.ON, {1: 0.5}) and found.level is Level.HIGH
-    with pytest.raises(InputError, match="bands must be like its default"):
-        Task(ODD, {"bands": "frozenset({3})"}).scenario()
+    with pytest.raises(InputError, match="prices must be like its default"):
+        Task(ODD, {"prices": "{1: array([1., 1.])}"}).scenario()
 
 
 def test_infinity_is_stored_as_valid_json_and_drawn():

@@ -92,7 +92,7 @@ class PlaysOurs:
 )
 @pytest.mark.filterwarnings("ignore:episode_steps has no effect")
 def test_every_column_is_the_same_alone_as_in_a_batch(env_id, name):
-    table = compared(env_id, [name, PlaysOurs]).drop(columns=["decision_s", "notes"]).astype(float)
+    table = compared(env_id, [name, PlaysOurs]).drop(columns="decision_s").astype(float)
     np.testing.assert_allclose(table.iloc[1], table.iloc[0], rtol=1e-6, atol=1)
 
 

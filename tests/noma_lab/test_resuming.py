@@ -251,3 +251,13 @@ def test_a_failed_overwrite_leaves_no_old_report_beside_new_data(call, monkeypat
         run("equal", overwrite=True)
     assert Path("s/results.json").exists()
     assert not [path for path, raw in files().items() if b"strongest" in raw]
+
+
+def test_resume_is_refused_after_an_edit_to_a_rule_in_a_notebook():
+    def with_rule(first):
+        return registered(rules=lambda self: {"equal": lambda state: np.array([first, 1, 1, 1])})
+
+    swept(["equal"], with_rule(1.0))
+    swept(["equal"], with_rule(1.0), resume=True)
+    with pytest.raises(InputError, match="the actions of equal"):
+        swept(["equal"], with_rule(0.0), resume=True)
