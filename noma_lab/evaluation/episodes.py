@@ -2,6 +2,7 @@
 
 import itertools
 import statistics
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -35,6 +36,10 @@ _BATCH_BYTES = 2**26
 _TIMED_DECISIONS, _TIMING_S = 15, 2.0  # it stops at whichever comes first
 _MOST_TURNS = 200_000  # that wrappers may take for one step of the env
 _BAR = "{desc}: {percentage:3.0f}% [{elapsed}<{remaining}]"
+
+
+class _Bar(tqdm):
+    _lock = threading.RLock()  # tqdm's own is a semaphore, which a worker that is stopped leaks
 
 
 class Evaluation(NamedTuple):
@@ -158,7 +163,7 @@ class Player:
         seed: Any
         parts, length = [], self._scoring.scenario.episode_steps
         options: dict[str, Any] = {"delay": 5, "mininterval": 5, "bar_format": _BAR}
-        with tqdm(desc=progress, total=len(seeds) * length, disable=not progress, **options) as bar:
+        with _Bar(desc=progress, total=len(seeds) * length, disable=not progress, **options) as bar:
             for first in range(0, len(seeds), size):
                 batch = seeds[first : first + size]
                 if self.policy.is_ours:

@@ -91,11 +91,7 @@ class KeptCells:
             found[cell.policy] = kept["evaluation"]
             for name in _changed(kept["recipe"], cell.recipe(player.model if player else None)):
                 raise self._refusal(f"{name} of {cell.name}")
-            if (
-                player
-                and player.is_users_code
-                and _plays_otherwise(player, cell.seeds, kept["evaluation"])
-            ):
+            if player and _plays_otherwise(player, cell.seeds, kept["evaluation"]):
                 raise self._refusal(f"the actions of {cell.name}")
         self._check_code([*stored.values()])  # playing may have imported more
         return found
