@@ -7,7 +7,7 @@ Usage: python examples/energy_harvesting.py [TRAINING STEPS] [TEST EPISODES]
 training seeds. Each gain is over water_filling, with its 95% interval.
 
     greedy, which spends everything             0.622   -0.543 [-0.553, -0.534]
-    fixed_fraction of the battery               0.943   -0.223 [-0.227, -0.218]
+    fixed_fraction of the battery               0.943   -0.223 [-0.228, -0.218]
     by_fade, a fraction that follows the fade   1.077   -0.088 [-0.092, -0.084]
     stock PPO, 200,000 steps                    1.123   -0.042 [-0.057, -0.028]
     SAC, retuned, a million steps               1.141   -0.024 [-0.042, -0.006]
