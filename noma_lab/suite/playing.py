@@ -11,7 +11,7 @@ import numpy as np
 
 from noma_gym.checks import InputError, unknown
 from noma_lab.evaluation.rows import label_of, seeds_of
-from noma_lab.jobs.backends import checked_workers, reason_of
+from noma_lab.jobs.backends import checked_workers
 from noma_lab.reports.result import Result, printed_on_failure
 from noma_lab.reports.saving import reserved
 from noma_lab.reports.table import frame_of
@@ -51,6 +51,11 @@ class _Entrant:
         if stuck := sum(policy.never_improved for policy in policies):
             some = f"{stuck} of {len(policies)} runs " if len(policies) > 1 else ""
             self.label += f" ({some}never improved)"
+
+
+def _reason(error: Exception) -> str:
+    """Without the path that ``backends.reason_of`` adds: a suite's files are made to be shared."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _with_interval(points: Points | None) -> dict[str, Any]:
@@ -129,7 +134,7 @@ def suite_of(
         if not earned:
             raise stop or next(iter(failures.values()))
         for name in TASKS.keys() - rows.keys():
-            why = reason_of(failures[name]) if name in failures else "No policy was given for it."
+            why = _reason(failures[name]) if name in failures else "No policy was given for it."
             rows[name] = {"policy": None, "left_out": why} | _with_interval(None)
         total = _with_interval(total_of([*earned.values()]) if len(earned) == len(TASKS) else None)
         result = {"suite_version": VERSION, **total, "tasks": {name: rows[name] for name in TASKS}}

@@ -116,6 +116,12 @@ def test_a_policy_skips_the_tasks_that_it_cannot_play(cli):
     assert "needs queues" in tasks["reuse"]["left_out"] and result()["score"] is None
 
 
+def test_a_result_to_share_does_not_say_where_a_failing_policy_is_kept(cli):
+    Path("fails_on_reuse.py").write_text("def make(env):\n    raise KeyError('gain')\n")
+    cli("suite perfect_sic=proportional reuse=fails_on_reuse:make --out o")
+    assert result()["tasks"]["reuse"]["left_out"] == "KeyError: 'gain'"
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
