@@ -80,8 +80,10 @@ class SideBySide:
 
     def _table(self, group: list[Policy], metric: str) -> Array:
         """(runs, episodes). Rows of the same runs share one, so that those stay paired."""
-        table = np.array([self._played[policy].episodes[metric] for policy in group])
-        return self._tables.setdefault((metric, *group), table)
+        key = (metric, *group)
+        if key not in self._tables:
+            self._tables[key] = np.array([self._played[x].episodes[metric] for x in group])
+        return self._tables[key]
 
     def _scores(self, group: list[Policy]) -> dict[str, Any]:
         base = self.groups[self._base]

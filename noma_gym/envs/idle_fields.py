@@ -60,7 +60,8 @@ def asked_for(scenario: Scenario, fields: dict[str, Any], chosen: Collection[str
     Whoever sets all the switches, as a scenario file does, has said which parts of the model act.
     A field that then only repeats its default asks for nothing.
     """
-    chosen = [name for name in chosen if name in problem_fields(scenario)]
+    known = problem_fields(scenario)
+    chosen = [name for name in chosen if name in known]
     # episode_steps is idle only where a kind puts its own in its place.
     if fields.keys() >= _SWITCHES:
         changed = (n for n in chosen if getattr(scenario, n) != getattr(Scenario, n, None))

@@ -31,7 +31,7 @@ class Policy:
     options: dict[str, Any] = dataclasses.field(default_factory=dict)  # a baseline's
 
     def __post_init__(self) -> None:
-        """A subclass reads here what its files say. No weights are loaded yet."""
+        """A subclass reads here what its files say. ``load`` makes what plays."""
         self.baseline = ""  # its name, if it is one
         self.record: dict[str, Any] = {}  # of its training
         self.trained_on: TrainedOn = []
@@ -90,16 +90,14 @@ class Run(Policy):
         folder = runs.folder_of(self.source, self.task.env_id, has_shield(self.task.scenario()))
         config, self.curve = runs.read_config(folder), runs.read_curve(folder)
         self._read_record(config.record() | config.note_on(self.curve))
-        self.trained_on, self.seed = config.known_training, config.seed
+        self.trained_on = config.known_training
         self.model = models.of_a_run(folder, config, self.curve)
-        if self.curve and config.scenario | _NOT_OF_VALIDATION == self._validation_fields():
+        played = self.task.resolved() | _NOT_OF_VALIDATION
+        if self.curve and config.scenario | _NOT_OF_VALIDATION == played:
             self.kept_reward = config.kept(self.curve)["reward"]
         if self.source not in runs.SHIPPED:
             self.unfinished = config.progress_note(self.curve)
             self.experiment = None if self.unfinished else config.experiment()
-
-    def _validation_fields(self) -> dict[str, Any]:
-        return self.task.resolved() | _NOT_OF_VALIDATION
 
     def load(self, env: Any) -> Maker:
         require("torch", "A learned policy", "train")

@@ -64,6 +64,8 @@ class Tally:
 
     def __init__(self, scenario: Scenario, episodes: int, own_metrics: OwnMetrics) -> None:
         self._scenario, self._episodes, self._own_metrics = scenario, episodes, own_metrics
+        kind = kind_of(scenario)
+        self._sent_w = kind.sent_w if kind.offers("sent_w") else None
         self._start()
 
     def _start(self) -> None:
@@ -83,11 +85,11 @@ class Tally:
 
     def _of_a_step(self, info: Numbers, outcome: Any) -> tuple[Numbers, Array]:
         """The step's numbers, and each user's rate. ``sent_w`` is only for the energy."""
-        scenario, kind, step = self._scenario, kind_of(self._scenario), dict(info)
+        scenario, step = self._scenario, dict(info)
         if not scenario.queued:  # a backlog is not meant to clear at once
             step["starved_share"] = _starved_share(outcome.rate_bps, outcome.demand_bps)
-        if kind.offers("sent_w"):
-            step["sent_w"] = kind.sent_w(outcome, scenario)
+        if self._sent_w:
+            step["sent_w"] = self._sent_w(outcome, scenario)
         return step, outcome.delivered_bits / scenario.step_s
 
     def _add_own(self, outcome: Any) -> None:
