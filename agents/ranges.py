@@ -3,7 +3,14 @@
 import dataclasses
 from typing import Any, TypeAlias
 
-from noma_gym.config import FILE_FIELDS, SURVEY_FIELDS, Scenario, plain_fields
+from noma_gym.config import (
+    FILE_FIELDS,
+    OF_STORED_STATES,
+    SURVEY_FIELDS,
+    Scenario,
+    plain_fields,
+    stored_states_of,
+)
 
 # For each field, a pair [least, most] or else its one value.
 Ranges: TypeAlias = dict[str, Any]
@@ -33,7 +40,8 @@ def of_a_scenario(scenario: Scenario) -> Ranges:
 
 def of_a_problem(problem: Any) -> Ranges:
     fields = {n: str(x) if isinstance(x, list) else x for n, x in plain_fields(problem).items()}
-    fields.pop("episode_steps", None)
+    for name in ("episode_steps", *(OF_STORED_STATES if stored_states_of(problem) else ())):
+        fields.pop(name, None)
     return {"the problem": type(problem).__name__} | fields
 
 

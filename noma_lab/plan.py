@@ -5,8 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from noma_gym.checks import InputError, unknown
-from noma_gym.config import Scenario, Task, problem_fields, seeds_for_testing
-from noma_lab.evaluation.held_back import on_unseen_points
+from noma_gym.config import (
+    Scenario,
+    Task,
+    problem_fields,
+    rows_played,
+    seeds_for_testing,
+    stored_states_of,
+)
+from noma_lab.evaluation.held_back import check_unseen
 from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.rows import Rows, resolver, rows_of
@@ -27,9 +34,18 @@ class Request(NamedTuple):
 
     def on(self, task: Task) -> "Request":
         """With the task's usual number of episodes, unless it has its own."""
-        if self.episodes is None:
+        if self.episodes is None and not stored_states_of(task.scenario()):
             return self._replace(episodes=scoring_of(task).episodes())
         return self
+
+    def seeds(self, task: Task) -> range:
+        """No stored draw is played twice, which would narrow the intervals."""
+        if not stored_states_of(task.scenario()):
+            return seeds_for_testing(self.seed, self.on(task).episodes)
+        draws = len(rows_played(task.scenario()))
+        return seeds_for_testing(self.seed, draws if self.episodes is None else self.episodes)[
+            :draws
+        ]
 
 
 def _base_of_gains(against: str | None, rows: Rows) -> str:
@@ -72,6 +88,7 @@ class Plan:
     swept: dict[str, str] | None = None  # in a sweep, the point's values as they were written
 
     def __init__(self, task: Task, request: Request, to_train: Rows | None = None) -> None:
+        task = task.on_points("test")
         scoring, resolve = scoring_of(task), resolver(task)
         policies = scoring.usual() if request.policies is None else request.policies
         self.rows = rows_of(policies, resolve)
@@ -79,7 +96,7 @@ class Plan:
             raise InputError(f"{label} labels both a policy and an algorithm. Rename the policy.")
         self.rows |= to_train or {}
         self.base = _base_of_gains(request.against, self.rows)
-        self.seeds = seeds_for_testing(request.seed, request.on(task).episodes)
+        self.seeds = request.seeds(task)
 
         top = request.reference
         if not isinstance(top, str | None):
@@ -90,11 +107,8 @@ class Plan:
             best = self.rows.get(self.reference) if top != "auto" else None
             self.ends = [[resolve(scoring.nothing)], best or [resolve(self.reference)]]
 
-        self.task = on_unseen_points(task, self.everyone())
-        if self.task is not task:
-            for policy in self.everyone():
-                policy.task = policy.task.changed(points="test") if policy.fields else self.task
-        self.scoring, self.metrics = scoring_of(self.task), _checked_metrics(request.metrics)
+        check_unseen(task, self.everyone())
+        self.task, self.scoring, self.metrics = task, scoring, _checked_metrics(request.metrics)
         self.problem = scoring.describe([self.task, *(x.task for x in self.everyone() if x.fields)])
         known = [*self._checked_numbers(), *self.metrics, *COLUMNS]
         self.columns = _checked_columns(request.columns, known)

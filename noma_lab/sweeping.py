@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.storage import runs
 from noma_gym.checks import InputError, check_count, unknown
-from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, short_name
+from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, short_name, with_files
 from noma_lab.comparing import call_text, task_of
 from noma_lab.evaluation.policies import ToTrain
 from noma_lab.evaluation.rows import Rows
@@ -76,6 +76,7 @@ def run_sweep(
 
     def plan_at(title: str, swept: dict[str, str]) -> Plan:
         task = base.changed(**{name: grid[name][text] for name, text in swept.items()})
+        task = task.on_points("test")
         plan = Plan(task, request, trainings.rows(task, out, title))
         plan.swept = swept
         return plan
@@ -108,6 +109,7 @@ def _written(grid: Any) -> Grid:
     for name, values in grid.items():
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := [*values]):
             raise InputError(f"The grid's {name} must be a list of one or more values.")
+        values = [with_files({name: value})[name] for value in values]
         plain = [x.tolist() if isinstance(x, np.ndarray | np.generic) else x for x in values]
         written[name] = {_text_of(value): value for value in plain}
         if len(written[name]) < len(plain):

@@ -43,7 +43,7 @@ def cli(capsys, tmp_path, monkeypatch):
         assert (code != 0) == fails, err
         if fails:
             said = [line for line in err.splitlines() if not line.startswith("Compiling")]
-            assert len(said) <= 2 or said[-1].startswith(("No setting", "    reads")), err
+            assert len(said) <= 2 or said[1].startswith(("Its columns are:", "It holds:")), err
         return err if fails else out + err
 
     return run

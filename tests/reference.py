@@ -98,6 +98,10 @@ def score(env_id, policy, episodes=32, **fields):
     return play(task, str(policy), range(episodes))[0]["score_bps"].mean()
 
 
+def case(number):
+    return next((ROOT / "tests/data/cases").glob(f"{number:02}_*"))
+
+
 def read(content, name="file.csv", field="rx_power_file", **fields):
     """The survey, and its warnings as one text."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:

@@ -22,6 +22,8 @@ def migrated_config(stored: dict[str, Any], shipped: Collection[str]) -> dict[st
     defaults = Task().resolved()
     fields, settings = defaults | stored["scenario"], stored["settings"]
     files, past = stored["file_sha256"], stored.get("trained_on")
+    if files.keys() & {"rx_power_file", "users_file"} and fields["points"] is None:
+        fields["points"] = "all"  # a run that holds points back says so
     if past is None and ("from" not in settings or settings["from"] in shipped):
         past = trained_on(fields, files)  # since it has no other past
     usual_ranges = over_sizes if settings.get("mix") else ranges_of

@@ -20,9 +20,9 @@ from agents.storage.migration import migrated_config, migrated_record
 from agents.storage.provenance import TrainedOn, trained_on
 from noma_gym import __version__
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError
-from noma_gym.config import DEFAULT_ID, FUNCTION_FIELDS, Task
-from noma_gym.files import check_version, read_bytes, read_json, write_json
+from noma_gym.checks import MAX_MEMORY_BYTES, InputError
+from noma_gym.config import DEFAULT_ID, FUNCTION_FIELDS, Task, save_data
+from noma_gym.files import InMemory, check_version, read_bytes, read_json, write_json
 from noma_gym.problems import ProblemSimulator
 
 RUN_FORMAT = 1
@@ -70,7 +70,7 @@ class RunConfig:
     @property
     def task(self) -> Task:
         if self.is_of_a_problem:
-            return Task(self.env, {name: self.scenario[name] for name in self.fields_given})
+            return Task(self.env, {name: self.scenario.get(name) for name in self.fields_given})
         is_known = ":" in self.env or self.env in gym.registry  # a user's id may be gone
         return Task(self.env if is_known else DEFAULT_ID, self.scenario)
 
@@ -145,7 +145,7 @@ class RunConfig:
         problems = []
         for name, digest in self.file_sha256.items():
             path = self.scenario[name]
-            if not Path(path).is_file():
+            if not (isinstance(path, InMemory) or Path(path).is_file()):
                 problems.append(f"The run was trained on {path}, which has moved or is gone.")
             elif hashlib.sha256(read_bytes(path)).hexdigest() != digest:
                 problems.append(f"The run was trained on {path}, which has changed since.")
@@ -167,6 +167,7 @@ def write_config(folder: Path, config: RunConfig) -> None:
     for key, name in _AMONG_SETTINGS.items():
         if value := stored.pop(name):
             stored["settings"][key] = value
+    save_data(config.scenario, folder)
     write_json(folder / CONFIG, RUN_FORMAT, stored)
 
 
@@ -186,6 +187,11 @@ def read_config(folder: Path) -> RunConfig:
             raise TypeError(f"no algorithm {config.algo!r} with policy {config.policy!r}")
         if not isinstance(config.kind, str):
             raise TypeError(f"no kind {config.kind!r}")
+        for field in config.file_sha256:
+            name = config.scenario[field]  # a bare one is of data that the run has stored
+            if name == Path(name).name and (folder / name).is_file():
+                raw = read_bytes(str(folder / name), MAX_MEMORY_BYTES)
+                config.scenario[field] = InMemory.of(name, raw)
     except (TypeError, KeyError, ValueError) as error:
         raise InputError(f"{folder / CONFIG} is damaged ({error}). Restore it.") from error
     return config

@@ -20,7 +20,7 @@ from agents.training.memory import envs_that_fit, fit_in_memory
 from agents.training.mix import FEWEST_ENVS, over_radios, suits_links
 from agents.training.recipes import changes_in, recipe_for, settings_for
 from noma_gym.checks import InputError, check_count, unknown
-from noma_gym.config import MAX_SEED, Scenario, Task, file_digests
+from noma_gym.config import MAX_SEED, Scenario, Task, data_of, file_digests
 from noma_gym.hetnet.observation import split_entries
 from noma_gym.kinds import allocates, has_shield, kind_of
 
@@ -80,7 +80,8 @@ def _inherit(start_from: str, task: Task, flags: dict[str, Any]) -> RunConfig:
             "leave out --algo, --policy and --warm-start."
         )
     for entry in of_file(source.known_training, scenario):
-        if np.intersect1d(points_seen(entry, scenario), scenario.survey.rows("test")).size:
+        seen = points_seen(entry, scenario)
+        if seen is not None and np.intersect1d(seen, data_of(scenario).rows("test")).size:
             warnings.warn(
                 f"{start_from} has seen this file's test points, so scores there will flatter.",
                 stacklevel=1,

@@ -7,7 +7,15 @@ from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
 from agents.training.recipes import changes_in
 from noma_gym.checks import InputError, as_callable
-from noma_gym.config import FUNCTION_FIELDS, Task, check_modules, file_digests, spec_of
+from noma_gym.config import (
+    FUNCTION_FIELDS,
+    SURVEY_FIELDS,
+    Scenario,
+    Task,
+    check_modules,
+    file_digests,
+    spec_of,
+)
 
 
 def _loads(name: str) -> Any:
@@ -50,7 +58,24 @@ def task_again(config: RunConfig, fields: dict[str, Any]) -> Task:
                 f"The run's {name}, {stored}, was defined in Python. Give it again: "
                 f"agents.train(folder, resume=True, {name}=...)."
             )
-    return config.task.changed(**fields)
+    task = config.task.changed(**fields)
+    # An older run read an RSRP as it stands, and goes on with the powers that it has learnt on.
+    return task.changed(power_unit="dbm") if reads_rsrp(task) else task
+
+
+def reads_rsrp(task: Task) -> bool:
+    """Whether its powers are read as RSRP because of their header alone."""
+    scenario = task.scenario()
+    is_open = isinstance(scenario, Scenario) and scenario.power_unit is None
+    return is_open and scenario.survey.unit == "rsrp"
+
+
+def _must_state_its_reading(config: RunConfig, task: Task) -> bool:
+    """Whether its file was read by a guess, which is now refused or made otherwise."""
+    try:
+        return reads_rsrp(config.task.changed(rx_power_file=task.scenario().rx_power_file))
+    except InputError:
+        return True
 
 
 def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) -> None:
@@ -73,7 +98,9 @@ def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) 
                     "start a new run."
                 )
         elif now != then and not (name in FUNCTION_FIELDS and _bare(now) == _bare(then)):
-            raise InputError(f"The run has {name}={then}. To change that, start a new run.")
+            was_open = then is None and name in SURVEY_FIELDS and "rx_power_file" in digests
+            if not (was_open and _must_state_its_reading(config, task)):
+                raise InputError(f"The run has {name}={then}. To change that, start a new run.")
 
 
 def _bare(function: str | None) -> str:

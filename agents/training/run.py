@@ -15,7 +15,7 @@ from agents.storage.folders import has_files, locked
 from agents.storage.loading import read_weights
 from agents.threads import one_thread
 from agents.training.new_run import new_config
-from agents.training.resuming import check_same_choices, check_same_problem, task_again
+from agents.training.resuming import check_same_choices, check_same_problem, reads_rsrp, task_again
 from agents.training.trainer import Trainer
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import DEFAULT_ID, Task, files_note, read_toml
@@ -75,6 +75,8 @@ def train(
             raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
         else:
             task = Task(env_id or DEFAULT_ID, fields).on_points("train")
+            if reads_rsrp(task):  # so that it is not taken for a run that read it as dBm
+                task = task.changed(power_unit="rsrp")
             flags["steps"] = runs.DEFAULT_STEPS if steps is None else steps
             flags["seed"] = 0 if seed is None else seed
             config = new_config(task, source, mix, dict(changes or {}), **flags)

@@ -4,9 +4,18 @@ Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, fr
 scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
+from noma_gym.config.in_memory import DATA_FIELDS, save_data, with_files
 from noma_gym.config.named_modules import check_modules
 from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.plain import is_plain, plain_value, short_name
+from noma_gym.config.points import (
+    data_of,
+    file_digests,
+    files_note,
+    has_points,
+    points_of,
+    rows_played,
+)
 from noma_gym.config.presets import (
     OUR_IDS,
     PRESETS,
@@ -18,7 +27,7 @@ from noma_gym.config.presets import (
     register_envs,
     spec_of,
 )
-from noma_gym.config.problems import PROBLEM, check_problem_fields, problem_fields
+from noma_gym.config.problems import OF_STORED_STATES, PROBLEM, check_problem_fields, problem_fields
 from noma_gym.config.scenario import (
     FILE_FIELDS,
     FUNCTION_FIELDS,
@@ -35,13 +44,12 @@ from noma_gym.config.seed_ranges import (
     seeds_for_testing,
     seeds_for_validation,
 )
+from noma_gym.config.stored_states import StoredStates, stored_states_of
 from noma_gym.config.task import (
     DEFAULT_ID,
     Task,
     add_task_arguments,
     fields_from,
-    file_digests,
-    files_note,
     parse_field,
     parse_value,
     plain_fields,

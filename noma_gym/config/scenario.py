@@ -25,14 +25,14 @@ from noma_gym.checks import (
     number,
     numbers_or_texts,
     optional,
-    path,
     unknown,
     whole,
 )
+from noma_gym.config.in_memory import as_file
 from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.other_words import check_not_another_word
 from noma_gym.config.problems import PROBLEM, make_problem
-from noma_gym.files import UNITS, Stated, Survey, markers_in, read_survey
+from noma_gym.files import UNITS, HowToRead, Survey, read_survey
 
 UserFunction: TypeAlias = Callable[..., Any] | str  # a function, or "module:function"
 FILE_FIELDS = ("rx_power_file", "sites_file", "users_file")
@@ -58,6 +58,7 @@ SURVEY_FIELDS = (*FILE_FIELDS, *_HOW_TO_READ, "points")  # all that concern file
 Columns: TypeAlias = tuple[str | int, ...] | None
 Markers: TypeAlias = float | str | tuple[float | str, ...] | None
 PAIRING_FRAMES = 100
+_FEWEST_POINTS = 10  # in each part of a file that is split, unless n_users is less
 _SUBCARRIER_HZ = 15e3 / 0.9  # LTE's spacing, with its guard bands: 1,200 in 20 MHz
 
 
@@ -118,19 +119,21 @@ class Scenario:
         objective: ``"sum_rate"`` or ``"proportional_fair"``.
         unmet_penalty: What each bit/s of missed demand costs, in bit/s of score.
         reward_function: ``f(outcome)``, a reward of your own; or a class of such, with a memory.
-        rx_power_file: Measured powers, in place of the channel model.
+        rx_power_file: Measured powers, in place of the channel model: a file, a DataFrame or an
+            array.
         macro_column: Which of that file's stations is the macro.
         station_columns: Its columns of powers.
         cell_columns: Its columns of cell ids.
         point_columns: Its columns that tell one point from another, or ``"each_row"``.
         station_axis: The axis of its array that holds the stations.
         array_name: Its array or sheet.
-        power_unit: Its unit, such as ``"dbm"`` or ``"rsrp"``.
+        power_unit: Its unit, such as ``"dbm"`` or ``"rsrp"``; by default as its header says.
         subcarriers: How many share the power, for ``"rsrp"``.
         not_heard: Its number or word for a station that is not heard, or several.
-        sites_file: The stations' positions.
-        users_file: The users' positions.
-        points: Which of a file's places are used: ``"all"``, ``"train"`` or ``"test"``.
+        sites_file: The stations' positions: a file or a DataFrame.
+        users_file: The users' positions, likewise.
+        points: Which of a file's places are used: ``"train"``, ``"test"`` or ``"all"``. By
+            default they are the training points, and in ``compare`` and ``sweep`` the test points.
         dynamics: ``"static"``, ``"mobile"``, ``"traffic"``, or ``"live"`` for both.
         step_s: A step's length.
         speed_mps: A pair: each user's cruising speed.
@@ -199,7 +202,7 @@ class Scenario:
     unmet_penalty: float = checked(5.0, number(0, 1e6))
     reward_function: UserFunction | None = checked(None, optional(function))
 
-    rx_power_file: str | None = checked(None, optional(path))
+    rx_power_file: Any = checked(None, optional(as_file))
     macro_column: str | int | None = checked(None, optional(name_or_place))
     station_columns: Columns = checked(None, optional(names_or_places))
     cell_columns: Columns = checked(None, optional(names_or_places))
@@ -209,8 +212,8 @@ class Scenario:
     power_unit: str | None = checked(None, optional(_unit))
     subcarriers: int | None = checked(None, optional(whole(1, 10**7)))
     not_heard: Markers = checked(None, optional(numbers_or_texts))
-    sites_file: str | None = checked(None, optional(path))
-    users_file: str | None = checked(None, optional(path))
+    sites_file: Any = checked(None, optional(as_file))
+    users_file: Any = checked(None, optional(as_file))
     points: str | None = checked(None, optional(choice("all", "train", "test")))
 
     dynamics: str = checked("static", choice("static", "mobile", "traffic", "live"))
@@ -243,12 +246,17 @@ class Scenario:
             state[field.name] = field.metadata["check"](field.name, state[field.name])
         self._check_combinations()
         paths = {name: state[name] for name in FILE_FIELDS if state[name] is not None}
-        stated = {field.name: state[field.name] for field in dataclasses.fields(Stated)}
-        stated["subcarriers"] = self.subcarriers or self.bandwidth_hz / _SUBCARRIER_HZ
-        stated["not_heard"] = markers_in(self.not_heard)
+        how = {field.name: state[field.name] for field in dataclasses.fields(HowToRead)}
+        how["subcarriers"] = self.subcarriers or self.bandwidth_hz / _SUBCARRIER_HZ
         is_one_cell = "n_small_cells" in given and self.n_small_cells == 0
-        state["_survey"] = read_survey(paths, Stated(**stated), self.area_m, is_one_cell)
-        state.update(self._counts_from_files(given))
+        state["_survey"] = read_survey(paths, HowToRead(**how), self.area_m, is_one_cell)
+        if self.subcarriers and self.survey.unit != "rsrp":
+            raise InputError("subcarriers is only used with power_unit='rsrp': set that too.")
+        state["_points_played"] = "all"
+        if self.survey.n_points is not None:
+            state["_points_played"], state["n_users"] = self._points_and_users("n_users" in given)
+        if self.survey.is_macro is not None:
+            state["n_small_cells"] = self._small_cells_of_files("n_small_cells" in given)
         if self.agent_clusters and self.n_subbands is None:
             state["episode_steps"] = self.n_users  # it places one at each step
         elif self.agent_clusters and self.n_subbands and "episode_steps" not in given:
@@ -257,8 +265,7 @@ class Scenario:
 
     def _warn_of_doubts(self) -> None:
         warn_of_other_units(self, self.channel is None and self.rx_power_file is None)
-        powers = self.survey.powers
-        if self.shared and powers is not None and powers.nothing_interferes:
+        if self.shared and self.survey.nothing_interferes:
             warnings.warn(
                 f"{self.rx_power_file}: each point hears only one station, so nothing interferes "
                 "on the shared band. Use a log with neighbour cells, or dedicated bands.",
@@ -287,9 +294,6 @@ class Scenario:
             ),
             "points chooses among a file's points: give rx_power_file or users_file too.": (
                 self.points in ("train", "test") and not (table or self.users_file)
-            ),
-            "subcarriers is only used with power_unit='rsrp': set that too.": (
-                self.subcarriers and self.power_unit != "rsrp"
             ),
             "matching_weights is only used with clustering='matching': set that too.": (
                 self.matching_weights and self.clustering != "matching"
@@ -331,32 +335,49 @@ class Scenario:
             if found:
                 raise InputError(message)
 
-    def _counts_from_files(self, given: set[str]) -> dict[str, int]:
-        counts, is_macro = {}, self.survey.is_macro
-        if self.survey.n_points is not None:
-            file, rows = self.rx_power_file or self.users_file, len(self.survey.rows(self.points))
-            kind = f"{self.points} " if self.points in ("train", "test") else ""
-            if "n_users" not in given:
-                counts["n_users"] = rows if self.users_file else min(rows, self.n_users)
-                check_count(f"The users in {file}", counts["n_users"], MAX_USERS)
-            elif self.n_users > rows:
-                raise InputError(
-                    f"{file} has {rows} {kind}points, too few for n_users={self.n_users}. "
-                    f"Set n_users to {rows} or less."
-                )
-        if is_macro is not None:
-            found = counts["n_small_cells"] = int((~is_macro).sum())
-            if "n_small_cells" in given and found != self.n_small_cells:
-                raise InputError(
-                    f"{self.rx_power_file or self.sites_file} has {found} small cells, but "
-                    f"n_small_cells is {self.n_small_cells}. Set n_small_cells={found}."
-                )
-        return counts
+    def _points_and_users(self, is_given: bool) -> tuple[str, int]:
+        """Unless ``n_users`` is given, it fits both the training points and the test points."""
+        survey, file = self.survey, self.rx_power_file or self.users_file
+        total = len(survey.rows("all"))
+        fewest = total if self.points == "all" else survey.fewest_points()
+        can_split = fewest >= _FEWEST_POINTS
+        if is_given:  # to place a user on every point is to ask for one fixed network
+            can_split = self.n_users <= fewest or (can_split and self.n_users != total)
+        played = self.points or ("train" if can_split else "all")
+        users = self.n_users
+        if not is_given:
+            most = total if played == "all" else max(fewest, 1)
+            users = most if self.users_file else min(most, users)
+            check_count(f"The users in {file}", users, MAX_USERS)
+        rows = len(survey.rows(played))
+        if users > rows and played == "all":
+            raise InputError(f"{file} has {rows} points. Set n_users to {rows} or less.")
+        if users > rows:
+            raise InputError(
+                f"{file} has {rows} {played} points, too few for n_users={users}. Set n_users to "
+                f"{fewest} or less. Or set points='all', to train and test on the same points."
+            )
+        return played, users
+
+    def _small_cells_of_files(self, is_given: bool) -> int:
+        assert self.survey.is_macro is not None
+        found = int((~self.survey.is_macro).sum())
+        if is_given and found != self.n_small_cells:
+            raise InputError(
+                f"{self.rx_power_file or self.sites_file} has {found} small cells, but "
+                f"n_small_cells is {self.n_small_cells}. Set n_small_cells={found}."
+            )
+        return found
 
     @property
     def survey(self) -> Survey:
         """What the scenario's files hold."""
         return vars(self)["_survey"]
+
+    @property
+    def points_played(self) -> str:
+        """``points``, or its default: ``"train"``, or ``"all"`` if there are too few to split."""
+        return vars(self)["_points_played"]
 
     @property
     def agent_clusters(self) -> bool:

@@ -16,12 +16,15 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from noma_gym.checks import InputError, as_callable, imported
+from noma_gym.config.in_memory import DATA_FIELDS, with_files
 from noma_gym.config.named_modules import check_modules
 from noma_gym.config.plain import comes_back, is_plain, plain_value
+from noma_gym.config.points import file_digests, has_points, points_of
 from noma_gym.config.presets import OUR_IDS, preset, spec_of
 from noma_gym.config.problems import PROBLEM, default_of, problem_fields
-from noma_gym.config.scenario import FILE_FIELDS, Scenario, make_scenario
-from noma_gym.files import check_version, decode, read_bytes
+from noma_gym.config.scenario import SURVEY_FIELDS, Scenario, make_scenario
+from noma_gym.config.stored_states import stored_states_of
+from noma_gym.files import InMemory, check_version, decode, read_bytes
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -31,6 +34,7 @@ else:
 SCENARIO_FORMAT = 1
 DEFAULT_ID = "NomaHetNet-v0"
 _IN_PYTHON = "given_in_python"  # the key of the fields that a file could not hold
+_DEFAULT_POINTS = "# so train and tune use training points, and compare and sweep test points"
 _BACKSLASHES = "In double quotes a backslash is an escape: use forward slashes, or single quotes."
 
 
@@ -41,6 +45,9 @@ class Task:
     env_id: str = DEFAULT_ID
     fields: dict[str, Any] = dataclasses.field(default_factory=dict)
     is_checked: bool = False  # whether its idle fields are known, so that its envs do not warn
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fields", with_files(self.fields))
 
     def changed(self, **fields: Any) -> "Task":
         return dataclasses.replace(self, fields=self.fields | fields) if fields else self
@@ -53,22 +60,10 @@ class Task:
         """A ``Scenario``, or the instance of the id's ``Problem``."""
         return self._scenario
 
-    def has_points(self) -> bool:
-        """Whether its users are drawn from the points of a file."""
-        return bool(file_digests(self._scenario)) and self._scenario.survey.n_points is not None
-
     def on_points(self, points: str) -> "Task":
-        """The task on a file's ``"train"`` or ``"test"`` points.
-
-        It is unchanged if it names its points already, or has too few to hold any back.
-        """
-        scenario = self.scenario()
-        if not self.has_points() or scenario.points is not None:
-            return self
-        enough = (
-            min(len(scenario.survey.rows(part)) for part in ("train", "test")) >= scenario.n_users
-        )
-        return self.changed(points=points) if enough else self
+        """On the ``"train"`` or ``"test"`` points, unless it names its own, or has too few."""
+        is_open = has_points(self._scenario) and points_of(self._scenario) == (None, "train")
+        return self.changed(points=points) if is_open else self
 
     def _spec(self) -> EnvSpec:
         """With a user's own time limit as a field, and with our vector env."""
@@ -89,7 +84,8 @@ class Task:
         if PROBLEM not in preset(self.env_id):
             return [name for name, x in self.fields.items() if callable(x) and not _is_named(x)]
         fields = problem_fields(self._scenario)
-        return [n for n, x in self.fields.items() if not comes_back(x, default_of(fields[n]))]
+        own = {name: value for name, value in self.fields.items() if name in fields}
+        return [name for name, x in own.items() if not comes_back(x, default_of(fields[name]))]
 
     def to_toml(self, varied: Collection[str] = ()) -> str:
         """A scenario file, without the fields that are ``varied`` in a sweep."""
@@ -107,11 +103,15 @@ class Task:
                 lines.append(f"# {name} varies in the sweep")
             elif value is None:
                 lines.append(f"# {name} is not set")
+                if name == "points" and isinstance(scenario, Scenario):
+                    lines.append(_DEFAULT_POINTS)
                 if usual.get(name, getattr(type(scenario), name, None)) is not None:
                     not_set.append(name)
             elif name in in_python:
                 lines.append(f"# {name} was {json.dumps(value)}")
-            elif name in self.fields or is_plain(getattr(scenario, name)):  # or the id gives it
+            elif name in self.fields or is_plain(
+                getattr(scenario, name, value)
+            ):  # or the id gives it
                 lines.append(f"{name} = {_as_toml(value)}")
         for key, names in {"not_set": not_set, _IN_PYTHON: in_python}.items():
             if names:
@@ -132,36 +132,13 @@ def _as_toml(value: Any) -> str:
     return repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
-def file_digests(scenario: Any) -> dict[str, str]:
-    """The SHA-256 of each file that it reads, by field. A ``Problem`` reads none of ours."""
-    return scenario.survey.sha256 if isinstance(scenario, Scenario) else {}
-
-
-def plain_fields(scenario: Scenario) -> dict[str, Any]:
+def plain_fields(scenario: Any) -> dict[str, Any]:
     """Every field as plain data, with files by absolute path."""
     plain = {name: plain_value(getattr(scenario, name)) for name in problem_fields(scenario)}
-    return plain | {name: os.path.abspath(plain[name]) for name in file_digests(scenario)}
-
-
-def files_note(scenario: Scenario) -> str:
-    """One line on what the files hold, and which of their points are used; empty without files."""
-    if not file_digests(scenario):
-        return ""
-    return f"{scenario.survey.summary()} {_points_note(scenario)}".strip()
-
-
-def _points_note(scenario: Scenario) -> str:
-    if (total := scenario.survey.n_points) is None:
-        return ""
-    if scenario.points in ("train", "test"):
-        kind = "for training" if scenario.points == "train" else "held back from training"
-        used = len(scenario.survey.rows(scenario.points))
-        return f"Points: {used:,} of {total:,}, in the places {kind}."
-    spare = len(scenario.survey.rows("test"))
-    note = f"Points: all {total:,}, with none held back from training."
-    if 0 < spare < scenario.n_users:
-        note += f" To hold places back, set n_users to {spare:,} or less."
-    return note
+    if stored := stored_states_of(scenario):
+        plain |= {"stored_states": stored.path, "points": stored.points}
+    on_disk = [name for name in file_digests(scenario) if not isinstance(plain[name], InMemory)]
+    return plain | {name: os.path.abspath(plain[name]) for name in on_disk}
 
 
 def read_toml(path: str) -> dict[str, Any]:
@@ -173,7 +150,7 @@ def read_toml(path: str) -> dict[str, Any]:
         fix = _BACKSLASHES if re.search(r'"[^"\n]*\\', text) else "Write name = value."
         raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
     check_version(path, entries.pop("format_version", SCENARIO_FORMAT), SCENARIO_FORMAT)
-    for name in FILE_FIELDS:
+    for name in DATA_FIELDS:
         if isinstance(entries.get(name), str):
             if re.search(r"[\x00-\x1f]", entries[name]):
                 raise InputError(f"{path}: {name} reads as {entries[name]!r}. {_BACKSLASHES}")
@@ -221,7 +198,7 @@ def split_settings(name: str) -> tuple[str, dict[str, Any]]:
 
 def parse_field(name: str, text: str) -> Any:
     value = parse_value(text)
-    return text if name in FILE_FIELDS and value is not None else value
+    return text if name in DATA_FIELDS and value is not None else value
 
 
 def add_task_arguments(parser: argparse.ArgumentParser) -> None:
@@ -254,6 +231,16 @@ def words_of(arguments: argparse.Namespace) -> list[str]:
     return [word for words in values for word in words if isinstance(word, str)]
 
 
+def _meant_all_points(path: str, fields: dict[str, Any]) -> bool:
+    """In a scenario file of an earlier release, an ``n_users`` too large for a split meant that."""
+    lines = decode(path, read_bytes(path)).splitlines()
+    if "# points is not set" not in lines or _DEFAULT_POINTS in lines:
+        return False
+    names = fields.keys() & {*SURVEY_FIELDS, "n_users", "bandwidth_hz"}
+    scenario = Scenario(**{name: fields[name] for name in names}, points="all")
+    return "n_users" in names and scenario.survey.fewest_points() < scenario.n_users
+
+
 def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, Any]]:
     """The id, if one is given, and the fields of ``--config`` and ``--set``. It does ``--import``.
 
@@ -269,8 +256,11 @@ def fields_from(arguments: argparse.Namespace) -> tuple[str | None, dict[str, An
             stacklevel=1,
         )
     in_file = fields.pop("env", None)
+    has_a_file = fields.keys() & {"rx_power_file", "users_file"}
     for name, text in map(split_assignment, arguments.set):
         fields[name] = parse_field(name, text)
+    if has_a_file and "points" not in fields and _meant_all_points(arguments.config, fields):
+        fields["points"] = "all"
     in_python = fields.pop(_IN_PYTHON, [])
     for name in in_python if isinstance(in_python, list) else [in_python]:
         if str(name) not in fields:

@@ -1,5 +1,6 @@
 """An env's spec as plain data, since Minari and others store it as JSON."""
 
+import base64
 import dataclasses
 import enum
 import os
@@ -8,12 +9,16 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from noma_gym.config import PROBLEM
+from noma_gym.config import DATA_FIELDS, PROBLEM, plain_fields
+from noma_gym.files import InMemory
 
 _ARRAY = {"dtype", "real", "imag"}  # the keys of the dict that stands for an array
+_FILE = {"name", "base64"}  # and for data that was given in place of a file
 
 
 def _plain(name: str, value: Any, keeps_arrays: bool) -> Any:
+    if isinstance(value, InMemory):
+        return {"name": str(value), "base64": base64.b64encode(value.raw).decode()}
     if isinstance(value, np.ndarray) and keeps_arrays:
         imag = value.imag.tolist() if value.dtype.kind == "c" else None
         return {"dtype": value.dtype.str, "real": value.real.tolist(), "imag": imag}
@@ -28,6 +33,10 @@ def with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields of a plain spec, as they were given."""
     given = dict(fields)
     for name, value in fields.items():
+        if isinstance(value, dict) and value.keys() == _FILE and name in DATA_FIELDS:
+            given[name] = InMemory.of(
+                os.path.basename(value["name"]), base64.b64decode(value["base64"])
+            )
         if isinstance(value, dict) and value.keys() == _ARRAY:
             given[name] = np.array(value["real"], value["dtype"])
             if value["imag"] is not None:
@@ -37,6 +46,7 @@ def with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
 
 class WithPlainSpec:
     _spec: EnvSpec | None = None
+    scenario: Any
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -47,7 +57,11 @@ class WithPlainSpec:
         """A ``Scenario`` takes a list for an array, but a ``Problem`` must get its array back."""
         if spec is not None:
             keeps_arrays = PROBLEM in spec.kwargs
-            kwargs = {name: _plain(name, x, keeps_arrays) for name, x in spec.kwargs.items()}
+            kwargs = dict(spec.kwargs)
+            for name in kwargs.keys() & DATA_FIELDS:
+                if not isinstance(kwargs[name], str | os.PathLike | None):
+                    kwargs[name] = plain_fields(self.scenario)[name]
+            kwargs = {name: _plain(name, x, keeps_arrays) for name, x in kwargs.items()}
             kwargs.pop("_task", None)
             spec = dataclasses.replace(spec, kwargs=kwargs)
         self._spec = spec

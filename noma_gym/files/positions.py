@@ -2,210 +2,172 @@
 
 import os
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import MAX_DEMAND_BPS, InputError
-from noma_gym.files.position_headers import Meaning, in_base_unit, in_bytes, looks_like, meaning_of
-from noma_gym.files.reading import Notes, count_of, few
-from noma_gym.files.roles import CELL, POWER, TIME, is_label
-from noma_gym.files.table import NEGATIVE, Table, is_missing, make_table, read_rows
-from noma_gym.files.text import clean, read_bytes, words
+from noma_gym.files.headers import NO_POWER, OTHER, POWER, TIME, UNKNOWN
+from noma_gym.files.rows import read_table
+from noma_gym.files.table import GROUPED, Table, is_missing, is_number
+from noma_gym.files.text import clean, words
 
-_TIERS = dict.fromkeys(("macro", "mbs", "uma", "rma"), True) | dict.fromkeys(
-    ("small", "sbs", "micro", "pico", "femto", "metro", "umi"), False
-)
 _EARTH_RADIUS_M = 6_371_008.8
+_DIPOLE_DB = 2.15  # from ERP to EIRP
+_TIERS = dict.fromkeys("macro mbs uma rma".split(), True)
+_TIERS |= dict.fromkeys("small sbs micro pico femto metro umi".split(), False)
+_AXES = ("x", "y", "lon", "lat")
+_METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3}
+_DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0}
+_MILLIWATTS = {"mw": 1.0, "w": 1e3, "watt": 1e3, "watts": 1e3, "kw": 1e6}
+_BPS = {
+    prefix + unit: factor
+    for prefix, factor in {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}.items()
+    for unit in ("bps", "bs", "bits", "bit")
+}
+# Each quantity's words, the plainest first, its units, and its least and most.
+_QUANTITIES = {
+    "x": ("x easting east", _METRES, -1e8, 1e8),
+    "y": ("y northing north", _METRES, -1e8, 1e8),
+    "lon": ("lon longitude long lng", _DEGREES, -180, 360),
+    "lat": ("lat latitude", _DEGREES, -90, 90),
+    "power": ("power pwr ptx eirp erp dbm", {"": 1, "dbm": 1, "dbw": 1e3} | _MILLIWATTS, -50, 100),
+    "demand": (
+        "demand rate traffic requirement qos throughput",
+        {"": 1} | _BPS,
+        0,
+        MAX_DEMAND_BPS / 100,
+    ),
+    "tier": ("tier type class layer kind category", {}, 0, 1),
+}
+
+
+class Positions(NamedTuple):
+    table: Table
+    in_degrees: bool
+    xy: Array  # (rows, 2): metres, or longitude and latitude
+    optional: dict[str, Array]  # the tier as whether it is a macro, dBm and bit/s; NaN for a gap
+    summary: list[str]  # for ``inspect``
 
 
 def _tier(cell: str) -> bool | None:
-    """Whether a cell names a macro; None if it names no tier. No tier is a small cell."""
-    name = re.sub("(cell|site|bs)$", "", "".join(words(cell)))
-    return False if is_missing(cell) else _TIERS.get(name, _TIERS.get(clean(cell)))
+    return _TIERS.get(re.sub("(cell|site|bs)$", "", "".join(words(cell))), _TIERS.get(clean(cell)))
 
 
-@dataclass(frozen=True)
-class Positions:
-    table: Table
-    columns: dict[str, tuple[int, Meaning]]  # by quantity
-
-    @property
-    def in_degrees(self) -> bool:
-        return not {"x", "y"} <= self.columns.keys()
-
-    def _numbers(self, meaning: str, least: float, most: float, advice: str) -> Array:
-        """A column in its base unit. Only optional columns may hold NaN."""
-        (index, named), table = self.columns[meaning], self.table
-        groups = meaning in ("x", "y", "demand") or named.unit == "mw"
-        given = np.array([table.number(row, index, groups=groups) for row in table.rows])
-        if (found := in_base_unit(given, named, table.header[index])) is None:
-            problem = f"the unit {named.unit!r} is not supported. Use m or km, dBm or W, and bit/s."
-            raise table.error(None, index, problem)
-        allowed = (found >= least) & (found <= most)
-        if meaning in ("power", "demand"):
-            allowed |= np.isnan(found)
-        for i in np.flatnonzero(~allowed)[:1]:
-            cell = table.rows[i].cells[index].strip()
-            problem = f"{cell} is outside {least:g} to {most:g}. {advice}"
-            if np.isnan(found[i]):
-                problem = "the coordinate is missing. Fill it in, or remove the row."
-            raise table.error(table.rows[i], index, problem)
-        return found
-
-    def coordinates(self) -> Array:
-        """(points, 2): x and y in metres, or longitude and latitude."""
-        if self.in_degrees:
-            lat = self._numbers("lat", -90, 90, "Are latitude and longitude swapped?")
-            return np.stack([self._numbers("lon", -180, 360, "Give decimal degrees."), lat], 1)
-        xy = np.stack([self._numbers(axis, -1e8, 1e8, "Give metres.") for axis in "xy"], 1)
-        if 0 < np.ptp(xy, axis=0).max() < 1:
-            raise self.table.error(
-                None,
-                self.columns["x"][0],
-                "all points lie within a metre, so these look like degrees or kilometres. "
-                "Name the columns lat and lon, or x_km and y_km.",
-            )
-        return xy
-
-    def power_dbm(self) -> Array | None:
-        if "power" not in self.columns:
-            return None
-        return self._numbers("power", -50, 100, "Give the transmit power, with its unit.")
-
-    def demand_bps(self) -> Array | None:
-        if "demand" not in self.columns:
-            return None
-        demand = self._numbers("demand", 0, MAX_DEMAND_BPS / 100, "Give a rate in bit/s.")
-        index, named = self.columns["demand"]
-        if not named.unit and 0 < np.nan_to_num(demand).max() < 1e4:
-            raise self.table.error(
-                None,
-                index,
-                "the demands are too small to be sure of their unit. Name the column "
-                "demand_bps, demand_kbps or demand_mbps.",
-            )
-        return demand
-
-    def is_macro(self) -> Array:
-        """A site with no tier is a small cell."""
-        flags = np.zeros(len(self.table.rows), bool)
-        for i, row in enumerate(self.table.rows if "tier" in self.columns else []):
-            index = self.columns["tier"][0]
-            cell = row.cells[index]
-            if (tier := _tier(cell)) is None:
-                raise self.table.error(row, index, f"{cell!r} is no tier. Write macro or small.")
-            flags[i] = tier
-        return flags
+def _column_of(table: Table, name: str) -> int | None:
+    """Of several spellings the plainest wins, as power does over cell_power or eirp."""
+    found = []
+    for j, header in enumerate(table.headers):
+        ranks = [k for k, word in enumerate(_QUANTITIES[name][0].split()) if word in header.words]
+        is_of_anything = name == "tier" and "tier" not in header.words  # as a "type" may be
+        if ranks and not (is_of_anything and {*map(_tier, table.cells[:, j])} == {None}):
+            found.append((ranks[0], len(header.words) - len(header.says("unit")), j))
+    found.sort()
+    if found[1:] and found[0][:2] == found[1][:2]:
+        raise table.error(f"it repeats {table.title(found[0][2])}. Remove one.", found[1][2])
+    return found[0][2] if found else None
 
 
-def _find_header(notes: Notes, raw: bytes) -> Table:
-    delimiter, every_row = read_rows(notes, raw)
-    rows = list(every_row)
-    for at, row in enumerate(rows[:100]):
-        found = {meaning.quantity for meaning in map(meaning_of, row.cells) if meaning}
-        if {"x", "y"} <= found or {"lat", "lon"} <= found:
-            return make_table(notes, delimiter, row.cells, rows[at + 1 :])
-    raise InputError(
-        f"{notes.path} has no header that names the coordinates. Name two columns x and y "
-        "(metres), or lat and lon (degrees)."
-    )
+def _without_thousands(table: Table, column: int) -> None:
+    """The decimal mark is the one that some number shows, or else the separator's usual one."""
+    texts = [clean(cell) for cell in table.cells[:2000].flat]
+    sure = [
+        re.fullmatch(r"-?(\d{4,}|0)([.,])\d+|-?[\d.,' ]+([.,])(\d\d?|\d{4,})", x) for x in texts
+    ]
+    marks = {x[2] or x[3] for x in sure if x and x[0].count(x[2] or x[3]) == 1}
+    decimal = next(iter(marks)) if len(marks) == 1 else ".,"[table.separator == ";"]
+    for row, cell in enumerate(table.cells[:, column]):
+        parts = GROUPED.fullmatch(clean(cell))
+        is_unclear = re.fullmatch(r"[+-]?\d+[.,]\d{3}", clean(cell))
+        if parts and is_unclear and parts[2] != decimal and len(marks) != 1:
+            fix = "Save the file with commas between cells, and no thousands separators."
+            raise table.error(f"{cell!r} may have decimals or thousands. {fix}", column, row)
+        if parts and not (is_unclear and parts[2] == decimal):
+            table.cells[row, column] = parts[1].replace(parts[2], "") + (parts[3] or "")
 
 
-def _usable(table: Table, index: int, meaning: Meaning) -> bool:
-    """A column under a looser name must show by its unit or its values what it is."""
-    if meaning.quantity == "tier":
-        table.codes(index)  # which refuses formulas without results
-        return meaning.plain or all(_tier(cell) is not None for cell in table.cells(index))
-    return meaning.plain or bool(meaning.unit)
+def _values(table: Table, name: str, j: int) -> Array:
+    header, (_, units, least, most) = table.headers[j], _QUANTITIES[name]
+    if name == "tier":
+        for row, cell in enumerate(table.cells[:, j]):
+            if _tier(cell) is None and not is_missing(cell):
+                raise table.error(f"{cell!r} is no tier. Write macro or small.", j, row)
+        return np.array([bool(_tier(cell)) for cell in table.cells[:, j]])
+    unit, is_optional = "".join(header.says("unit")), name in ("power", "demand")
+    is_unsure = is_optional and (header.says(UNKNOWN, OTHER, NO_POWER) or "rx" in header.words)
+    if unit not in units or is_unsure or re.search(r"\b[kKMG]B(/s|ps)", table.names[j]):
+        fix = f"Name it {name}, with a unit such as {' or '.join([*units][1:4])}, or remove it."
+        raise table.error(f"its meaning or its unit is unclear. {fix}", j)
+    if name in ("x", "y", "demand") or unit == "mw":
+        _without_thousands(table, j)
+    values = table.numbers(j, fix="Correct it.")
+    if name == "power":
+        values = 10 * np.log10(np.maximum(values, 1e-30)) if unit in _MILLIWATTS else values
+        values += 10 * np.log10(units[unit]) + _DIPOLE_DB * ("erp" in header.words)
+    else:
+        values *= units[unit]
+    for row in np.flatnonzero(np.isnan(values) & (not is_optional)).tolist():
+        raise table.error("the coordinate is missing. Fill it in, or remove the row.", j, row)
+    for row in np.flatnonzero((values < least) | (values > most)).tolist():
+        fix = "Are latitude and longitude swapped?" if name == "lat" else "Check its unit."
+        raise table.error(f"{values[row]:g} is outside {least:g} to {most:g}. {fix}", j, row)
+    if name == "demand" and not unit and 0 < np.nan_to_num(values).max() < 1e4:
+        fix = "Name the column demand_bps, demand_kbps or demand_mbps."
+        raise table.error(f"the demands are too small to be sure of their unit. {fix}", j)
+    return values
 
 
-def read_positions(notes: Notes, raw: bytes, optional: tuple[str, ...]) -> Positions:
+def _check_each_row_is_a_user(table: Table) -> None:
+    ids = [
+        j for j, x in enumerate(table.headers) if x.kind == "user" or x.words[-2:] == ("ue", "id")
+    ]
+    for j in ids[:1] or table.having(TIME):
+        code, names = table.ids(j)
+        if (ids and len(names) < np.sum(code >= 0)) or (not ids and len(names) > 1):
+            fix = "Keep one row for each user, or remove this column to make each row a user."
+            raise table.error(f"the rows may be a trace, in which users come back. {fix}", j)
+
+
+def read_positions(path: str, raw: bytes, optional: tuple[str, ...]) -> Positions:
     """The coordinates, and those of the ``optional`` quantities that the file has."""
-    table, columns = _find_header(notes, raw), {}
-    meanings = enumerate(map(meaning_of, table.header))
-    named = [(j, m) for j, m in meanings if m and _usable(table, j, m)]
-    for quantity in ("x", "y", "lat", "lon", *optional):
-        # Of several spellings the plainest wins, as power does over cell_power or eirp.
-        found = sorted(
-            (not m.plain, len(words(table.header[j])) - len(words(m.unit)), j, m)
-            for j, m in named
-            if m.quantity == quantity
+    table = read_table(path, raw)
+    table.check_no_row_is_short()
+    found = {name: _column_of(table, name) for name in (*_AXES, *optional)}
+    columns = {name: j for name, j in found.items() if j is not None}
+    pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if {*pair} <= columns.keys()]
+    if not pairs:
+        raise InputError(
+            f"{path} has no header that names the coordinates. Name two columns x and y (metres), "
+            f"or lat and lon (degrees).\n{table.listing()}"
         )
-        if found[1:] and found[0][:2] == found[1][:2] and found[0][3].plain:
-            twin = clean(table.header[found[0][2]])
-            raise table.error(None, found[1][2], f"it repeats column {twin!r}. Remove one.")
-        if found:
-            columns[quantity] = found[0][2:]
-    positions = Positions(table, columns)
-    for unused in ("x", "y") if positions.in_degrees else ("lat", "lon"):
-        columns.pop(unused, None)
-    _note_columns(positions, optional, notes)
+    axes = min(pairs, key=lambda pair: len(table.headers[columns[pair[0]]].says(UNKNOWN, OTHER)))
     if "demand" in optional:
-        _doubt_repeated_users(table, notes)
-    return positions
+        _check_each_row_is_a_user(table)
+    values = {x: _values(table, x, columns[x]) for x in (*axes, *optional) if x in columns}
+    summary = [f"{name}: {table.names[columns[name]]}" for name in values]
+    xy = np.stack([values.pop(axis) for axis in axes], axis=1)
+    if "x" in axes and 0 < np.ptp(xy, axis=0).max() < 1:
+        fix = "If these are degrees or kilometres, name the columns lat and lon, or x_km and y_km."
+        raise table.error(f"all points lie within a metre. {fix}", columns["x"])
+    return Positions(table, "lat" in axes, xy, values, summary)
 
 
-def _user_ids(table: Table) -> list[int]:
-    named = enumerate(table.headers)
-    return [j for j, h in named if h.kind == "user" or (h.says("user") and h.words[-1] == "id")]
-
-
-def _doubt_repeated_users(table: Table, notes: Notes) -> None:
-    for j in _user_ids(table)[:1]:
-        if 0 < len(users := table.distinct(j)) < table.filled(j).sum():
-            notes.doubt(
-                f"{table.title(j)} names {count_of(len(users), 'user')} ({few(users)}), but each "
-                f"of the {len(table.rows):,} rows was read as a user. Keep one row for each."
-            )
-    for j in table.having(TIME)[: not _user_ids(table)]:
-        if table.varies(j):
-            notes.doubt(
-                f"{table.title(j)} changes, so the rows may be one user's trace, but each was read "
-                "as a user. If they are different users, add a column user_id."
-            )
-
-
-def listed_in(path: str, reads_as_powers: bool) -> str | None:
-    """``sites_file`` or ``users_file``, if a file seems to be such a list, and to hold no powers.
-
-    One that ``reads_as_powers`` with some flags must name a tier, a sent power, a demand, or
-    another cell on each row.
-    """
+def listed_in(path: str, raw: bytes) -> str | None:
+    """``sites_file`` or ``users_file``, if a table has coordinates, and nothing like a power."""
     try:
-        table = _find_header(Notes(path), read_bytes(path))
+        table = read_table(path, raw)
+        found = {name: _column_of(table, name) for name in _QUANTITIES}
     except InputError:
         return None
-    meanings = list(map(meaning_of, table.header))
-    for j, name in enumerate(table.header):
-        is_negative = any(NEGATIVE.match(clean(cell)) for cell in table.cells(j))
-        if (table.headers[j].role == POWER or is_negative) and not (meanings[j] or is_label(name)):
-            return None
-    given = {meaning.quantity for meaning in meanings if meaning}
-    names_cells = any(len(table.distinct(j)) == len(table.rows) for j in table.having(CELL))
-    if reads_as_powers and not (names_cells or given & {"tier", "power", "demand"}):
+    others = [j for j in range(len(table.names)) if j not in (found[x] for x in _AXES)]
+    is_negative = any(cell.startswith("-") for cell in table.cells[:200, others].flat)
+    unread = [j for j in others if j not in found.values() and is_number(table.cells[0, j])]
+    may_be_losses = any(table.headers[j].role in (POWER, UNKNOWN) for j in unread)
+    if is_negative or may_be_losses or (found["x"] is None and found["lat"] is None):
         return None
-    is_users = "demand" in given or _user_ids(table) or "user" in os.path.basename(path)
-    return "users_file" if is_users else "sites_file"
-
-
-def _note_columns(positions: Positions, optional: tuple[str, ...], notes: Notes) -> None:
-    table, used = positions.table, dict(positions.columns.values())
-    examples = {"tier": "tier, with macro or small", "power": "power_dbm", "demand": "demand_mbps"}
-    for index, name in enumerate(table.header):
-        if index in used:
-            unit = f" in {used[index].unit}" if used[index].unit else ""
-            notes.found.append(f"{used[index].quantity} from {table.title(index)}{unit}")
-            if in_bytes(name):
-                notes.doubt(f"{table.title(index)} was read as bytes. For bits, write Mb/s.")
-            continue
-        notes.ignored.append(f"{table.title(index)}: not a quantity that this file gives")
-        for quantity in (q for q in optional if looks_like(q, name)):
-            notes.doubt(
-                f"{table.title(index)} looks like a {quantity}, but was not used. To "
-                f"use it, make it the only column named {examples[quantity]}."
-            )
+    is_users = found["demand"] is not None or any(x.says("user") for x in table.headers)
+    return "users_file" if is_users or "user" in os.path.basename(path) else "sites_file"
 
 
 def metres_from(centre: Array, points: Array, in_degrees: bool) -> Array:

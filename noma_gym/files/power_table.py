@@ -1,153 +1,161 @@
 """Powers in a text table or a workbook: a log, or a column or a row for each station."""
 
+import re
+
 import numpy as np
 
-from noma_gym.checks import InputError
-from noma_gym.files.drive_log import coordinates_of, points_of, read_log
-from noma_gym.files.left_out import account_for, as_log, ids_beside
-from noma_gym.files.log_columns import Pairs, pairs_by_name, pairs_for, powers_for
-from noma_gym.files.power_arrays import doubt_array_name, doubt_orientation
-from noma_gym.files.power_columns import check_lone_station, naming, power_columns
-from noma_gym.files.power_header import counts_up, find_log, find_table
-from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, few
-from noma_gym.files.roles import CARRIERS, CELL, POINT, POWER, TIME, position_columns, unit_of
-from noma_gym.files.table import ERRORS, NEGATIVE, Row, Table
-from noma_gym.files.units import UNITS, is_marker
-from noma_gym.files.workbook import is_workbook
+from noma_gym.arrays import Array
+from noma_gym.files import drive_log
+from noma_gym.files.headers import POSITION
+from noma_gym.files.positions import metres_from
+from noma_gym.files.power_array import check_orientation
+from noma_gym.files.power_columns import (
+    NAME_THEM,
+    check_unheard,
+    named,
+    power_columns,
+    station_columns,
+)
+from noma_gym.files.readings import HowToRead, Readings
+from noma_gym.files.table import Table, grouped
+from noma_gym.files.text import clean, count_of, few, words
+
+_LINEAR = {"mw": "mw", "milliwatts": "mw", "w": "w", "watt": "w", "watts": "w", "dbw": "dbw"}
+_NOT_THE_USERS = re.compile(r"\b(site|cell|tx|bs|station|antenna|acc|gyr|mag|vel|speed|err|std)")
 
 
-def _header_unit(table: Table, powers: list[int], stated: Stated, notes: Notes) -> str | None:
-    """The unit that the columns' names give, if it is not dBm and nothing more is needed."""
-    if stated.power_unit is not None:
-        return None
-    if any(table.headers[j].says("rsrp") for j in powers):
-        notes.doubt(
-            "RSRP was read as the power over the whole band; to confirm, set power_unit=dbm. "
-            "3GPP defines it for one subcarrier.",
-            {"power_unit": "rsrp"},
-        )
-    units = [unit_of(table.header[j]) for j in powers]
-    for place, unit in zip(powers, units, strict=True):
-        cells = table.distinct(place)[:1000] if unit else []
-        negative = 2 * sum(bool(NEGATIVE.match(cell)) for cell in cells) > len(cells)
-        if unit is None or (unit in ("w", "mw") and negative and "(" not in table.header[place]):
-            continue  # "sector_w" is in dBm
-        if unit in ("loss_db", "gain_db") or len(set(units)) > 1:
-            likely = ("gain_db" if negative else "loss_db", "gain")
-            tries = [{"power_unit": x} for x in likely if len(set(units)) == 1]
-            raise table.error(None, place, f"its name suggests {UNITS[unit]}.", *tries)
-        return unit
-    return None
-
-
-def _transposed(table: Table, stated: Stated, notes: Notes) -> Table:
-    """A table with a row for each station, as one with a column for each."""
-    points = power_columns(table, stated, Notes(notes.path))
-    labels = [place for place in range(len(table.header)) if place not in points]
-    names = table.cells(labels[0]) if labels else [""] * len(table.rows)
-    rows = [Row(j + 1, table.cells(j)) for j in points]
-    return Table(table.path, table.delimiter, names, rows)
-
-
-def _check_stations(table: Table, powers: list[int], stated: Stated, notes: Notes) -> None:
-    """Each column is about to be taken for one station. What the user has said is only doubted."""
-    headers, names = table.headers, [table.header[j] for j in powers]
-    ids = [j for j in table.having(CELL) if j not in powers and headers[j].kind not in CARRIERS]
-    unnumbered = any(j in powers and not headers[j].slot[1] for j in table.having(POWER))
-    if len(powers) > 1 and any(headers[j].is_rank for j in powers):
-        problem = f"{few(list(map(table.title, powers)))} are ranks with no cell ids, not stations."
-        if stated.station_columns is None:
-            problem += " The cell behind each can change at any row."
-            raise Refusal(f"{table.path}: {problem}", *ids_beside(table, powers))
-        notes.doubt(f"{problem} Each may merge several cells.", *ids_beside(table, powers))
-    elif unnumbered and any(map(table.varies, ids)):
-        notes.doubt(
-            f"each column of powers may merge the cells of {table.title(ids[0])}.",
-            as_log(table, {powers[0]: ids[:1]}),
-        )
-    if len(powers) == 1 and stated.station_axis is None:
-        check_lone_station(table, powers[0], stated, notes)
-    if stated.station_axis is not None or stated.station_columns is not None:
-        return
-    has_points = position_columns(table.header)[0] or table.having(POINT) or table.having(TIME)
-    if powers[1:] and 0 in ids and not has_points and len(table.distinct(0)) == len(table.rows):
-        raise table.error(None, 0, "each row seems to be a station.", {"station_axis": 0})
-    if not any(names) or counts_up(names):
-        doubt_orientation(notes, len(table.rows), len(powers))
-
-
-def _columns(notes: Notes, raw: bytes, stated: Stated) -> tuple[Table, list[int], Pairs]:
-    """The table, its columns of powers, and if it is a log, their columns of ids."""
-    by_rows, told = stated.station_axis == 0, stated.station_columns or stated.cell_columns
-    log = None if by_rows else find_log(notes, raw, stated)
-    pairs = pairs_by_name(log) if log and not told else {}
-    table = log if log and (pairs or told) else find_table(notes, raw, stated)
-    table = _transposed(table, stated, notes) if by_rows else table
-    notes.give("left out", map(table.title, range(len(table.header))))
-    powers = sorted(pairs) or table.named(stated, "station_columns")
-    if not powers and stated.cell_columns:
-        powers = powers_for(table, table.named(stated, "cell_columns"))
-    if not powers:
-        powers = list(range(len(table.header))) if by_rows else power_columns(table, stated, notes)
-    if not powers or not table.rows:
-        raise InputError(f"{notes.path} has no column of powers that its name or values give away.")
-    return table, powers, pairs or ({} if by_rows else pairs_for(table, powers, stated))
-
-
-def _is_log(table: Table, powers: list[int], ids: list[int]) -> bool:
-    """Unless ids change or users come back, each column is a station and each row a point."""
-    if len(powers) > 1:
-        return any(map(table.varies, ids)) or any(table.headers[j].is_rank for j in powers)
-    users = [j for j in table.having(POINT) if table.headers[j].kind == "user"]
-    come_back = any(1 < len(table.distinct(j)) < len(table.rows) for j in users)
-    return come_back or any(map(table.varies, ids))
-
-
-def read_table(notes: Notes, raw: bytes, stated: Stated) -> Readings:
-    if stated.station_axis == 2:
-        raise InputError(f"{notes.path} is a table, so station_axis must be 0 or 1.")
-    if by_rows := stated.station_axis == 0:
-        stated.refuse_log_flags(f"With station_axis=0, {notes.path} has a row for each station")
-    if not is_workbook(raw):
-        doubt_array_name(notes, stated.array_name)
-    table, powers, pairs = _columns(notes, raw, stated)
-    ids = [j for each in pairs.values() for j in each]
-    is_log = ids and (stated.cell_columns or _is_log(table, powers, ids))
-    powers = list(pairs) if is_log else powers
-    notes.give(POWER, map(table.title, powers))
-    notes.give(CELL, map(table.title, ids))
-    markers, errors = stated.markers, ERRORS - stated.markers
-    values = np.transpose([table.numbers(place, markers) for place in powers])
-    values[is_marker(values, stated.not_heard)] = np.nan
+def _unit(table: Table, powers: list[int], is_log: bool) -> str:
+    """As the headers have it. In a log, a "level" beside an RSRP is one too."""
+    units = set()
     for j in powers:
-        if found := errors.intersection(map(str.lower, set(table.cells(j)))):
-            notes.doubt(f'{table.title(j)} holds {min(found).upper()}, read as "not heard".')
-    account_for(table, powers, pairs, notes, say=bool(is_log) and not stated.station_columns)
-    unit, measure = _header_unit(table, powers, stated, notes), table.headers[powers[0]].kind
-    if is_log:
-        return read_log(table, values, pairs, stated, notes)._replace(unit=unit, measure=measure)
-    if not pairs:
-        _check_stations(table, powers, stated, notes)
-    along, lines = "column" if by_rows else "line", [row.line for row in table.rows]
-    row, station = np.nonzero(~np.isnan(values))
-    point = np.arange(len(values))
-    if stated.point_columns is not None:
-        point = points_of(table, point, stated, notes)
-    first_row = np.unique(point, return_index=True)[1]
-    may_be_ranks = not (pairs or by_rows or stated.station_columns)
-    notes.found.insert(0, f"a table with a {'row' if by_rows else 'column'} for each station")
+        header = table.headers[j]
+        unit = _LINEAR.get(header.words[-1], "dbm") if len(header.words) > 1 else "dbm"
+        units.add("rsrp" if header.says("rsrp") else unit)
+        is_mixed = len(units) > 1 and not (is_log and units == {"rsrp", "dbm"})
+        if is_mixed or header.says("loss", "gain") or (header.says("rsrp") and unit != "dbm"):
+            fix = "Set power_unit to loss_db, gain_db, gain, w, mw, rsrp or dbm."
+            raise table.error(f"the headers leave the unit open. {fix} {NAME_THEM}", j)
+    return max(units)
+
+
+def _position_columns(table: Table, powers: list[int]) -> list[int]:
+    """Longitude and latitude, or else x and y, which may be as in ``van_x``."""
+    found: dict[str, int] = {}
+    for j, header in sorted(enumerate(table.headers), key=lambda x: x[1].role != POSITION):
+        parts = words(table.names[j])
+        axes = [header.kind] if header.role == POSITION else {"x", "y"} & {*parts}
+        if j not in powers and table.is_filled(j) and not _NOT_THE_USERS.search(" ".join(parts)):
+            found = dict.fromkeys(axes, j) | found
+    pairs = [(a, b) for a, b in (("lon", "lat"), ("x", "y")) if a in found and b in found]
+    return [found[axis] for axis in pairs[0]] if pairs else []
+
+
+def _transposed(table: Table) -> Table:
+    """A table with a row for each station, as one with a column for each."""
+    points = station_columns(table, [])
+    labels = [j for j in range(len(table.names)) if j not in points]
+    names = [x.strip() for x in table.cells[:, labels[0]]] if labels else []
+    rows = table.cells[:, points].T.tolist()
+    return Table.of(table.path, table.separator, names, rows, [j + 1 for j in points])
+
+
+def _values(table: Table, powers: list[int], is_log: bool, how: HowToRead) -> Array:
+    # A log's writer may leave out the neighbours that it does not hear.
+    slots = [header.slot for header in table.headers]
+    ends = [j for j in range(1, len(slots)) if is_log and slots[j] not in ((), slots[j - 1])]
+    table.check_no_row_is_short(may_end_at=ends)
+    blanks = {clean(marker) for marker in how.markers if isinstance(marker, str)}
+    fix = f'If it means "not heard", add it to not_heard. {NAME_THEM}'
+    return how.unmarked(np.transpose([table.numbers(j, blanks, fix) for j in powers]))
+
+
+def _check_has_no_header(table: Table, powers: list[int], loss_db: Array) -> None:
+    is_whole = (np.nan_to_num(loss_db) % 1 == 0).all(axis=1)
+    is_unlike = (np.diff(loss_db[0]) > 0).all() or not is_whole.all()
+    if len(powers) > 1 and is_whole[0] and is_unlike:
+        fix = f"If losses, set station_columns={table.spelt(powers)}. If not, add a letter to each."
+        raise table.error(f"these could be cell numbers or path losses. {fix}", row=0)
+
+
+def _check_positions(table: Table, where: list[int], xy: Array, is_long: bool) -> None:
+    is_lost = ~np.isfinite(xy)
+    if is_long and where and table.headers[where[0]].kind == "lon":
+        is_lost[:, 0] |= ~xy.any(axis=1)  # a receiver without a fix writes 0° by 0°
+    for row, axis in np.argwhere(is_lost):
+        problem = f"{table.cells[row, where[axis]]!r} is no position."
+        fix = "Correct or remove such rows. Or set point_columns, to each_row or to their ids."
+        raise table.error(f"{problem} {fix}", where[axis], row)
+
+
+def _points(table: Table, columns: list[int]) -> Array:
+    """Each row's point. Rows that agree in these columns are one."""
+    for j in columns:
+        for row in np.flatnonzero(table.ids(j)[0] < 0):
+            raise table.error("it is empty. Fill it in, or set other point_columns.", j, row)
+    return grouped(table.ids(j)[0] for j in columns) if columns else np.arange(len(table.lines))
+
+
+def _summary(table: Table, by_role: dict[str, list[int]]) -> list[str]:
+    used = [j for columns in by_role.values() for j in columns]
+    by_role["left out"] = [j for j in range(len(table.names)) if j not in used]
+    titles = {role: [table.names[j] or j for j in columns] for role, columns in by_role.items()}
+    return [f"{role}: {few(names, 40)}" for role, names in titles.items() if names]
+
+
+def table_readings(table: Table, how: HowToRead) -> Readings:
+    if how.station_axis == 0:
+        table.check_no_row_is_short()
+        table, pairs = _transposed(table), drive_log.Pairs()
+        powers = named(table, how, "station_columns") or list(range(len(table.names)))
+    else:
+        powers, pairs = power_columns(table, how)
+    value, ids = _values(table, powers, bool(pairs), how), [j for x in pairs.values() for j in x]
+    heard, losses = ~np.isnan(value), []
+
+    # Whose each power is.
+    station, names = np.indices(value.shape)[1], [table.names[j] for j in powers]
+    to_confirm = f"station_columns={table.spelt(powers)}"
+    if pairs:
+        station, names = drive_log.stations_of(table, pairs, heard, bool(how.cell_columns))
+        to_confirm = f"cell_columns={table.spelt(ids)}"
+        if how.cell_columns is None:
+            drive_log.check_ids_are_enough(table, pairs, station)
+        lost = table.lines[np.nonzero(heard & (station < 0))[0]]
+        if len(lost):
+            losses.append(f"left out {count_of(len(lost), 'power')} with no id: line {few(lost)}.")
+    elif how.station_columns is None and how.station_axis != 0:
+        check_unheard(table, powers, heard.sum(axis=0) > 0)
+        if how.station_axis is None and (not any(names) or names[:2] in (["0", "1"], ["1", "2"])):
+            check_orientation(table.path, *value.shape)
+        if how.power_unit == "loss_db" and not any(names):
+            _check_has_no_header(table, powers, value)
+
+    # Where each row is.
+    where, by = _position_columns(table, powers), named(table, how, "point_columns")
+    xy = np.reshape([table.numbers(j) for j in where], (len(where), len(value))).T
+    if how.point_columns is None:
+        _check_positions(table, where, xy, is_long=len(pairs) == 1)
+        by = drive_log.point_columns_of(table, where, station[:, 0]) if len(pairs) == 1 else []
+    point = _points(table, by)
+    xy = xy[np.unique(point, return_index=True)[1]]
+    if not np.isfinite(xy).all():
+        losses.append("some points have no position, so all are held back by what they hear.")
+    is_placed = bool(np.isfinite(xy).all() and np.ptp(xy, axis=0).any())
+    in_degrees = is_placed and table.headers[where[0]].kind == "lon"
+
+    roles = {"power": powers, "cell id": ids, "position": where, "points told apart by": by}
     return Readings(
-        point[row],
-        station,
-        values[row, station],
-        n_points=len(first_row),
-        stations=[table.header[place].strip() for place in powers],
-        locate=lambda i: f"{along} {lines[row[i]]}, {table.title(powers[station[i]])}",
-        locate_point=lambda p: f"{along} {lines[first_row[p]]}",
-        origin=Origin.of(f"{along}s", lines, point),
-        unit=unit,
-        measure=measure,
-        point_xy=None if by_rows else coordinates_of(table, first_row, notes),
-        in_degrees=position_columns(table.header)[1],
-        if_ranks=(*ids_beside(table, powers), naming(table, powers)) if may_be_ranks else (),
+        value=np.where(station < 0, np.nan, value),
+        station=station,
+        point=point,
+        stations=names,
+        along="column" if how.station_axis == 0 else "line",
+        places=table.lines,
+        titles=[table.title(j) for j in powers],
+        unit=how.power_unit or _unit(table, powers, bool(pairs)),
+        summary=_summary(table, roles),
+        point_xy=metres_from(xy[0], xy, in_degrees) if is_placed else None,
+        is_unplaced=is_placed and np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4,
+        to_confirm=to_confirm,
+        losses=losses,
     )

@@ -5,136 +5,97 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, unknown
-from noma_gym.files.advice import add_remedies, with_advice
-from noma_gym.files.doubts import doubt_fillers, doubt_ranks, doubt_repeats
-from noma_gym.files.positions import metres_from
-from noma_gym.files.power_arrays import is_array_file, read_array
-from noma_gym.files.power_table import read_table
-from noma_gym.files.reading import Notes, Origin, Readings, Refusal, Stated, count_of, few
+from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, check_count, unknown
+from noma_gym.files.arrays import is_array_file, listing_of, read_arrays
+from noma_gym.files.plausible import check_powers
+from noma_gym.files.power_array import array_readings
+from noma_gym.files.power_table import table_readings
+from noma_gym.files.readings import EACH_ROW, HowToRead, Readings
+from noma_gym.files.rows import read_table
 from noma_gym.files.text import clean
-from noma_gym.files.units import UNITS, check_plausible, to_dbm
+
+_FOR_CHANNELS = "To play complex channels as they are, give them to a Problem as stored_states."
 
 
 class Powers(NamedTuple):
     heard_dbm: Any  # a SciPy CSR array (points, stations), since a long log is mostly "not heard"
     is_macro: Array
     stations: list[str]
-    unit: str
-    point_xy: Array | None  # in metres, or in a map's cells
-    origin: Origin
-    unplaced: bool = False  # whether many points have a stand-in for a position, such as (-1, -1)
+    point_xy: Array | None
+    point_of_row: Array  # for each row of the ``readings``; -1 where it hears no station
+    repeats: int  # reports of a link that had one already
+    readings: Readings
 
-    @property
-    def nothing_interferes(self) -> bool:
-        """Whether there are several stations, but each point hears only one."""
-        points, stations = self.heard_dbm.shape
-        return bool(stations > 1 and self.heard_dbm.nnz == points)
 
-    def summary(self) -> str:
-        (points, stations), dbm = self.heard_dbm.shape, self.heard_dbm.data
-        return (
-            f"{count_of(points, 'point')} by {count_of(stations, 'station')}, "
-            f"{dbm.min():.0f} to {dbm.max():.0f} dBm, read as {UNITS[self.unit]}"
+def _macro_place(path: str, wanted: str | int, names: list[str]) -> int:
+    """A number is a place from 0, or a station's name."""
+    found = {i for i, name in enumerate(names) if clean(name) == clean(str(wanted))}
+    found |= {wanted} if isinstance(wanted, int) and wanted < len(names) else set()
+    if len(found) > 1:
+        raise InputError(
+            f"In {path}, macro_column={wanted} could be the name or the place of several stations. "
+            f"Give a name that is unique, in quotes: macro_column=\"'{names[min(found)]}'\"."
         )
+    if not found:
+        raise unknown(
+            f"macro_column in {path}:", wanted, [x or str(i) for i, x in enumerate(names)]
+        )
+    return found.pop()
 
 
-def _macro_index(notes: Notes, macro_column: str | int, names: list[str]) -> int:
-    path = notes.path
-    matches = [i for i, name in enumerate(names) if clean(name) == clean(str(macro_column))]
-    if isinstance(macro_column, int):
-        if macro_column < len(names):
-            if matches and matches != [macro_column]:
-                notes.doubt(
-                    f"macro_column={macro_column} was read as a place, which is station "
-                    f"{names[macro_column]!r}. For the station so named, set it to {matches[0]}."
-                )
-            return macro_column
-        if not matches:
-            raise InputError(
-                f"{path} has {len(names)} stations, so macro_column cannot be {macro_column}. "
-                "Count them from 0, or give the column's name."
-            )
-    if len(matches) > 1:
-        raise InputError(f"{path} has several columns named {macro_column!r}. Rename one.")
-    if not matches:
-        if not any(names):
-            raise InputError(f"{path} has no header. Give macro_column as a number, from 0.")
-        raise unknown(f"macro_column in {path}:", macro_column, [n.strip() for n in names])
-    return matches[0]
+def _in_dbm(value: Array, unit: str, sent_dbm: Array, subcarriers: float) -> Array:
+    """NaN stays NaN, a linear zero is -inf, and what cannot be in this unit is +inf."""
+    if unit in ("mw", "w", "gain"):
+        with np.errstate(divide="ignore"):
+            value = np.where(value < 0, np.inf, 10 * np.log10(np.abs(value)))
+    if unit in ("gain", "gain_db", "loss_db"):
+        gain_db = -value if unit == "loss_db" else value
+        return np.where(gain_db >= 0, np.inf, sent_dbm + gain_db)  # no path amplifies
+    if unit == "rsrp":
+        return np.where(value > MIN_RX_DBM, value + 10 * np.log10(subcarriers), np.nan)
+    return value + (30.0 if unit in ("w", "dbw") else 0.0)
 
 
-def _merged(readings: Readings, dbm: Array) -> Any:
-    """The heard powers as a sparse table. A point that reports a cell again gets the mean in dB."""
+def _powers(path: str, readings: Readings, how: HowToRead) -> Powers:
     from scipy import sparse
 
-    shape, at = (readings.n_points, len(readings.stations)), (readings.point, readings.station)
-    table, reports = (sparse.csr_array((x, at), shape) for x in (dbm, np.ones(len(dbm))))
-    table.data /= reports.data
-    return table
-
-
-def read_powers(notes: Notes, raw: bytes, stated: Stated) -> Powers:
-    powers = None
-
-    def summary_with(changed: Stated) -> str:
-        """What other flags would read, and all that they would lose."""
-        other = _read(said := Notes(notes.path), raw, changed)
-        lost = said.lost
-        if powers is not None:
-            ours, theirs = powers.heard_dbm, other.heard_dbm
-            fewer = {"point": ours.shape[0] - theirs.shape[0], "link": ours.nnz - theirs.nnz}
-            lost = [count_of(count, noun) for noun, count in fewer.items() if count > 0]
-        return other.summary() + (f"; loses {', and '.join(lost)}" if lost else "")
-
-    try:
-        powers = _read(notes, raw, stated)
-    except InputError as error:
-        raise with_advice(error, notes, summary_with, stated) from None
-    add_remedies(notes, summary_with, stated)
-    return powers
-
-
-def _read(notes: Notes, raw: bytes, stated: Stated) -> Powers:
-    path = notes.path
-    readings = (read_array if is_array_file(path, raw) else read_table)(notes, raw, stated)
-    if not 1 <= len(readings.stations) <= MAX_SMALL_CELLS:
-        problem = f"has {len(readings.stations):,} stations, and needs 1 to {MAX_SMALL_CELLS:,}."
-        raise Refusal(f"{path} {problem}", {"station_axis": 0})
+    check_count(f"The number of stations in {path}", len(readings.stations), MAX_SMALL_CELLS)
     is_macro = np.zeros(len(readings.stations), bool)
-    unit = stated.power_unit or readings.unit or "dbm"
-    if stated.macro_column is not None:
-        is_macro[_macro_index(notes, stated.macro_column, readings.stations)] = True
-    sent_dbm = np.where(is_macro, stated.macro_power_dbm, stated.small_power_dbm)[readings.station]
-    dbm = to_dbm(readings.value, unit, sent_dbm, stated.subcarriers)
-
-    if not len(heard := np.flatnonzero(dbm > MIN_RX_DBM)):
+    if how.macro_column is not None:
+        is_macro[_macro_place(path, how.macro_column, readings.stations)] = True
+    sent_dbm = np.where(is_macro, how.macro_power_dbm, how.small_power_dbm)[readings.station]
+    dbm = _in_dbm(readings.value, readings.unit, sent_dbm, how.subcarriers)
+    heard = dbm > MIN_RX_DBM
+    if not heard.any():
         raise InputError(f"{path}: every point hears no station.")
-    readings, dbm = readings.only(heard), dbm[heard]
-    check_plausible(path, readings, dbm, unit)
-    for check in (doubt_fillers, doubt_repeats, doubt_ranks):
-        check(readings, dbm, notes)
-    table = _merged(readings, dbm)
+    check_powers(path, readings, np.where(heard, dbm, np.nan), how)
 
+    # A point that reports a cell again gets the mean in dB.
+    links = readings.point[np.nonzero(heard)[0]], readings.station[heard]
+    shape = readings.point.max() + 1, len(is_macro)
+    table, reports = (sparse.csr_array((x[heard], links), shape) for x in (dbm, 1.0 * heard))
+    table.data /= reports.data
+    repeats = int(heard.sum()) - table.nnz
     hears = np.diff(table.indptr) > 0
-    if len(deaf := np.flatnonzero(~hears)):
-        places = few([readings.locate_point(p) for p in deaf[:6]])
-        notes.lost.append(f"{count_of(len(deaf), 'point')} where no station is heard")
-        notes.doubt(f"dropped {notes.lost[-1]}: {places}{' and others' if len(deaf) > 6 else ''}.")
-    xy, unplaced = readings.point_xy, False
-    if xy is not None:
-        unplaced = bool(np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4)
-        xy = (metres_from(xy[0], xy, in_degrees=True) if readings.in_degrees else xy)[hears]
-    renumbered = np.append(np.where(hears, hears.cumsum() - 1, -1), -1)
-    origin = readings.origin._replace(point=renumbered[readings.origin.point])
-    powers = Powers(table[hears], is_macro, readings.stations, unit, xy, origin, unplaced)
-    if powers.nothing_interferes:
-        notes.found.append("each point hears only one station, so nothing interferes")
-    return powers
+    point_of_row = np.where(hears, hears.cumsum() - 1, -1)[readings.point]
+    xy = None if readings.point_xy is None else readings.point_xy[hears]
+    return Powers(table[hears], is_macro, readings.stations, xy, point_of_row, repeats, readings)
 
 
-def strongest_station(powers: Powers) -> Array:
-    """For each point."""
-    above_silence = powers.heard_dbm.copy()
-    above_silence.data -= MIN_RX_DBM
-    return np.ravel(above_silence.argmax(axis=1))
+def read_powers(path: str, raw: bytes, how: HowToRead) -> Powers:
+    """A refusal ends with a list of what the file holds."""
+    is_array = is_array_file(path, raw)
+    is_read_as_a_log = how.cell_columns or how.point_columns not in (None, (EACH_ROW,))
+    if is_read_as_a_log and (is_array or how.station_axis == 0):
+        raise InputError(f"{path} is no log, so drop cell_columns and point_columns.")
+    if how.station_axis == 2 and not is_array:
+        raise InputError(f"{path} is a table, so station_axis must be 0 or 1.")
+    content: Any = read_arrays(path, raw) if is_array else read_table(path, raw, how.array_name)
+    try:
+        readings = array_readings(path, content, how) if is_array else table_readings(content, how)
+        return _powers(path, readings, how)
+    except InputError as error:
+        lines = [str(error), listing_of(content) if is_array else content.listing()]
+        if is_array and any(array.dtype.kind in "cO" for array in content.values()):
+            lines.append(_FOR_CHANNELS)
+        raise InputError("\n".join(lines)) from None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym.checks import MAX_MEMORY_BYTES, InputError
-from noma_gym.files.text import decode, read_bytes
+from noma_gym.files.text import read_bytes
 
 # Each value ends its line, and a text would end in a quote.
 _NOT_FINITE = re.compile(r"(Infinity|NaN)(?=,?\n)")
@@ -56,8 +56,8 @@ def check_version(path: object, found: object, newest: int) -> None:
 
 def read_json(path: Path, newest: int) -> dict[str, Any]:
     try:
-        content = json.loads(decode(str(path), read_bytes(str(path), MAX_MEMORY_BYTES)))
-    except json.JSONDecodeError as error:
+        content = json.loads(read_bytes(str(path), MAX_MEMORY_BYTES))
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
     version = content.pop("format_version", None) if isinstance(content, dict) else None
     check_version(path, version, newest)

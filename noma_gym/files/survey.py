@@ -1,4 +1,4 @@
-"""A scenario's files, read and placed on one map."""
+"""What a scenario's files give: stations and points on one map, some of them held back."""
 
 import hashlib
 import os
@@ -14,11 +14,12 @@ from noma_gym.checks import MAX_SMALL_CELLS, MIN_RX_DBM, InputError, check_count
 from noma_gym.files.places import PLACES, held_back
 from noma_gym.files.positions import Positions, metres_from, read_positions
 from noma_gym.files.powers import Powers, read_powers
-from noma_gym.files.reading import Notes, Stated, count_of
-from noma_gym.files.text import read_bytes
+from noma_gym.files.readings import UNITS, HowToRead
+from noma_gym.files.text import count_of, few, read_bytes
 
 _FARTHEST_M = 100e3  # from the middle of the network
 _TOO_WIDE = "That is too wide an area for one network: keep the rows of one area, or correct it."
+_OPTIONAL = {"sites_file": ("tier", "power"), "users_file": ("demand",)}
 _LATEST: dict[Any, "Survey"] = {}  # a command builds its scenario many times, but parses it once
 
 
@@ -34,13 +35,19 @@ class Survey:
     station_power_dbm: Array | None = None
     user_xy: Array | None = None
     demand_bps: Array | None = None
-    notes: tuple[Notes, ...] = ()
+    read_as: dict[str, list[str]] = field(default_factory=dict)  # lines on each file, by path
+    losses: list[str] = field(default_factory=list)  # what could not be used
 
     @property
     def n_points(self) -> int | None:
         if self.powers is not None:
             return self.powers.heard_dbm.shape[0]
         return None if self.user_xy is None else len(self.user_xy)
+
+    @property
+    def unit(self) -> str | None:
+        """That the powers were read in."""
+        return self.powers.readings.unit if self.powers else None
 
     @property
     def rx_dbm(self) -> Array | None:
@@ -54,12 +61,25 @@ class Survey:
         dense[heard.row, heard.col] = heard.data
         return dense
 
+    def strongest_station(self) -> Array:
+        """For each point."""
+        assert self.powers is not None
+        above_silence = self.powers.heard_dbm.copy()
+        above_silence.data -= MIN_RX_DBM
+        return np.ravel(above_silence.argmax(axis=1))
+
+    @property
+    def nothing_interferes(self) -> bool:
+        """Whether there are several stations, but each point hears only one."""
+        powers = self.powers
+        return bool(powers and len(powers.stations) > 1 and powers.heard_dbm.nnz == self.n_points)
+
     @cached_property
     def _is_test(self) -> Array:
         if self.powers is None or self.powers.point_xy is not None:
             xy: Any = self.user_xy if self.powers is None else self.powers.point_xy
             is_test = held_back(xy - xy.mean(axis=0))
-            is_unplaced = self.powers is not None and self.powers.unplaced
+            is_unplaced = self.powers is not None and self.powers.readings.is_unplaced
             if not is_unplaced or len(xy) < PLACES or is_test.mean() > 1 / 8:
                 return is_test
         # Without positions, points that hear the stations alike are taken to be neighbours.
@@ -74,30 +94,38 @@ class Survey:
             return np.flatnonzero(self._is_test == (points == "test"))
         return np.arange(self.n_points or 0)
 
+    def fewest_points(self) -> int:
+        """Of the training points and the test points."""
+        return min(len(self.rows("train")), len(self.rows("test")))
+
     def shared_with(self, other: "Survey", points: str | None) -> Array:
         """Our points that are among the ``points`` of another reading of the same file."""
-        if self.powers is None or other.powers is None:  # a file of users has only one reading
-            return other.rows(points) if self.powers is other.powers else self.rows("all")
-        ours, theirs = self.powers.origin, other.powers.origin
-        if ours.along != theirs.along:  # each of our points then holds a part of each of theirs
+        ours, theirs = self.powers, other.powers
+        if ours is None or theirs is None:  # a file of users has only one reading
+            return other.rows(points) if ours is theirs else self.rows("all")
+        if ours.readings.along != theirs.readings.along:  # each point then holds a part of each
             return self.rows("all")
-        places = np.flatnonzero(np.isin(theirs.point, other.rows(points)))
-        return np.setdiff1d(ours.point[places[places < len(ours.point)]], -1)
+        places = theirs.readings.places[np.isin(theirs.point_of_row, other.rows(points))]
+        return np.setdiff1d(ours.point_of_row[np.isin(ours.readings.places, places)], -1)
 
     def summary(self) -> str:
         """One line on what was read; empty without files."""
         parts = []
         if self.powers is not None:
-            parts.append(self.powers.summary())
+            (points, stations), dbm = self.powers.heard_dbm.shape, self.powers.heard_dbm.data
+            parts.append(
+                f"{count_of(points, 'point')} by {count_of(stations, 'station')}, "
+                f"{dbm.min():.0f} to {dbm.max():.0f} dBm, read as {UNITS[str(self.unit)]}"
+            )
         if self.station_xy is not None:
             parts.append(count_of(len(self.station_xy), "site"))
         if self.is_macro is not None:
             parts.append(count_of(int(self.is_macro.sum()), "macro"))
         if self.user_xy is not None:
             parts.append(count_of(len(self.user_xy), "user"))
-        if doubts := sum(len(notes.doubts) for notes in self.notes):
-            parts.append(count_of(doubts, "warning"))
-        files = " and ".join(os.path.basename(notes.path) for notes in self.notes)
+        if self.losses:
+            parts.append(count_of(len(self.losses), "warning"))
+        files = " and ".join(map(os.path.basename, self.read_as))
         return f"Read {files}: {'; '.join(parts)}." if parts else ""
 
 
@@ -109,56 +137,60 @@ def _on_one_map(files: list[Positions]) -> list[Array]:
             f"One of {first.table.path} and {files[-1].table.path} is in metres and the other in "
             "degrees. Use the same kind of coordinates in both."
         )
-    given = [file.coordinates() for file in files]
-    centre = np.quantile(given[0], 0.5, axis=0, method="lower")
-    placed = [metres_from(centre, points, first.in_degrees) for points in given]
-    for file, points, metres in zip(files, given, placed, strict=True):
+    centre = np.quantile(first.xy, 0.5, axis=0, method="lower")
+    placed = [metres_from(centre, file.xy, first.in_degrees) for file in files]
+    for file, metres in zip(files, placed, strict=True):
         distance = np.hypot(*metres.T)
-        for i in np.flatnonzero(distance > _FARTHEST_M)[:1]:
-            swapped = metres_from(centre, points[[i], ::-1], first.in_degrees)
+        for i in np.flatnonzero(distance > _FARTHEST_M):
+            swapped = metres_from(centre, file.xy[[i], ::-1], first.in_degrees)
             near = np.hypot(*swapped[0]) <= _FARTHEST_M
-            raise file.table.error(
-                file.table.rows[i],
-                None,
-                f"the point is {distance[i] / 1e3:,.0f} km from the middle of {first.table.path}. "
-                + ("Its coordinates look swapped: exchange them." if near else _TOO_WIDE),
-            )
+            fix = "Its coordinates look swapped: exchange them." if near else _TOO_WIDE
+            problem = f"it is {distance[i] / 1e3:,.0f} km from the middle of {first.table.path}."
+            raise file.table.error(f"{problem} {fix}", row=int(i))
     return placed
 
 
-def _place(survey: Survey, files: dict[str, Positions], area_m: float) -> None:
+def _of_positions(files: dict[str, Positions], area_m: float) -> Survey:
     placed = dict(zip(files, _on_one_map(list(files.values())), strict=True))
     every = np.concatenate(list(placed.values()))
     extent = np.maximum(np.ptp(every, axis=0), area_m)
     corner = (every.min(axis=0) + every.max(axis=0) - extent) / 2
-    survey.extent_m = float(extent[0]), float(extent[1])
+    survey = Survey((float(extent[0]), float(extent[1])))
+    survey.read_as = {file.table.path: file.summary for file in files.values()}
     if sites := files.get("sites_file"):
-        check_count(f"The sites in {sites.table.path}", len(sites.table.rows), MAX_SMALL_CELLS)
-        survey.station_xy, survey.is_macro = placed["sites_file"] - corner, sites.is_macro()
-        survey.station_power_dbm = sites.power_dbm()
+        check_count(f"The sites in {sites.table.path}", len(sites.xy), MAX_SMALL_CELLS)
+        survey.station_xy = placed["sites_file"] - corner
+        survey.is_macro = sites.optional.get("tier", np.zeros(len(sites.xy), bool))
+        survey.station_power_dbm = sites.optional.get("power")
     if users := files.get("users_file"):
-        survey.user_xy, survey.demand_bps = placed["users_file"] - corner, users.demand_bps()
-
-
-def _parsed(paths: dict[str, str], raws: dict[str, bytes], stated: Stated, area_m: float) -> Survey:
-    notes = {name: Notes(path) for name, path in paths.items()}
-    survey = Survey((area_m, area_m), notes=tuple(notes.values()))
-    if "rx_power_file" in paths:
-        survey.powers = read_powers(notes["rx_power_file"], raws["rx_power_file"], stated)
-        survey.is_macro = survey.powers.is_macro
-    else:
-        optional = {"sites_file": ("tier", "power"), "users_file": ("demand",)}
-        _place(survey, {x: read_positions(notes[x], raws[x], optional[x]) for x in paths}, area_m)
-    # By what they hear, points are slow to place among many stations, and seldom alike.
-    powers = survey.powers
-    is_quick = powers is None or powers.point_xy is not None or len(powers.stations) <= 100
-    if is_quick and (survey.n_points or 0) >= 2 * PLACES and not len(survey.rows("test")):
-        survey.notes[-1].doubt("its points lie in so few places that none is held back for tests.")
+        survey.user_xy = placed["users_file"] - corner
+        survey.demand_bps = users.optional.get("demand")
     return survey
 
 
-def read_survey(paths: dict[str, str], stated: Stated, area_m: float, one_cell: bool) -> Survey:
-    """What the files in ``paths``, by scenario field, hold. Each doubt about them is a warning.
+def _parsed(paths: dict[str, str], raws: dict[str, bytes], how: HowToRead, area_m: float) -> Survey:
+    if "rx_power_file" not in paths:
+        files = {name: read_positions(paths[name], raws[name], _OPTIONAL[name]) for name in paths}
+        return _of_positions(files, area_m)
+    path = paths["rx_power_file"]
+    powers = read_powers(path, raws["rx_power_file"], how)
+    readings, is_deaf = powers.readings, powers.point_of_row < 0
+    losses = [*readings.losses]
+    if is_deaf.any():
+        points = count_of(len(np.unique(readings.point[is_deaf])), "point")
+        places = f"{readings.along} {few(readings.places[is_deaf])}"
+        losses.append(f"dropped {points} where no station is heard: {places}.")
+    survey = Survey((area_m, area_m), powers=powers, is_macro=powers.is_macro)
+    survey.read_as, survey.losses = {path: [*readings.summary]}, [f"{path}: {x}" for x in losses]
+    if powers.repeats:
+        survey.read_as[path].append(
+            f"averaged in dB: {count_of(powers.repeats, 'repeated report')}"
+        )
+    return survey
+
+
+def read_survey(paths: dict[str, str], how: HowToRead, area_m: float, one_cell: bool) -> Survey:
+    """What the files in ``paths``, by scenario field, hold. It warns of what could not be used.
 
     In a scenario of ``one_cell``, a file's only station is the macro.
     """
@@ -166,15 +198,15 @@ def read_survey(paths: dict[str, str], stated: Stated, area_m: float, one_cell: 
         return Survey((area_m, area_m))
     raws = {name: read_bytes(path) for name, path in paths.items()}
     digests = {name: hashlib.sha256(raw).hexdigest() for name, raw in raws.items()}
-    key = (*paths.items(), *digests.values(), stated, area_m, one_cell)
+    key = (*paths.items(), *digests.values(), how, area_m, one_cell)
     if (survey := _LATEST.get(key)) is None:
-        survey = _parsed(paths, raws, stated, area_m)
+        survey = _parsed(paths, raws, how, area_m)
         if one_cell and np.array_equal(survey.is_macro, [False]):  # type: ignore[arg-type]
-            survey = _parsed(paths, raws, replace(stated, macro_column=0), area_m)
+            survey = _parsed(paths, raws, replace(how, macro_column=0), area_m)
             survey.is_macro = np.ones(1, bool)
         survey.sha256 = digests
         _LATEST.clear()
         _LATEST[key] = survey
-    for doubt in (doubt for notes in survey.notes for doubt in notes.doubts):
-        warnings.warn(doubt, stacklevel=1)
+    for loss in survey.losses:
+        warnings.warn(loss, stacklevel=1)
     return survey

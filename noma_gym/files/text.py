@@ -1,23 +1,35 @@
-"""Bytes to text, for files saved by any editor or spreadsheet."""
+"""A file's bytes and their text, and the wording that the readers' messages share."""
 
-import codecs
+import json
 import os
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
+from noma_gym.arrays import Array
 from noma_gym.checks import MAX_FILE_BYTES, InputError
 
-_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_PLAIN_MARKS = str.maketrans(
+    "\u2212\u2010\u2011\u2012\u2013\u2014\u2019", "------'", "\u200b\ufeff"
 )
 
 
+class InMemory(str):
+    """The name of a file that is on no disk, with the bytes that it would hold."""
+
+    raw: bytes
+
+    @classmethod
+    def of(cls, name: str, raw: bytes) -> "InMemory":
+        file = cls(name)
+        file.raw = raw
+        return file
+
+
 def read_bytes(path: str, most: int = MAX_FILE_BYTES) -> bytes:
+    if isinstance(path, InMemory):
+        return path.raw
     try:
         if not os.path.isfile(path):
             cause = "is not a regular file" if os.path.exists(path) else "does not exist"
@@ -30,29 +42,30 @@ def read_bytes(path: str, most: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(path: str, raw: bytes) -> str:
-    """Decode by byte-order mark, else as UTF-8, else as the Western Windows code page."""
-    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and raw.count(0) > len(raw) // 4:
-        encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text and not raw.startswith(b"PK\x03\x04"):
-            text = text.replace("\ufeff", "").rstrip("\x1a")
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not a text file. Save it as plain text (a table: as CSV).")
+    """UTF-8, UTF-16 or UTF-32. In another code page, only letters beyond ASCII are lost."""
+    text = raw.decode(json.detect_encoding(raw), errors="replace")
+    if "\0" in text or raw.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is not a text file. Save it as plain text (a table: as CSV).")
+    return text
 
 
 def clean(cell: str) -> str:
     """Fold case, width, dashes and spacing, and drop the marks that force a cell to be text."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\u200b", "")
-        cell = cell.replace("\u2019", "'")
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
     return " ".join(cell.split()).removeprefix("=").strip("'\" ").casefold()
 
 
 def words(name: str) -> list[str]:
     """Split a header such as ``txPower (dBm)`` into lower-case words."""
     return re.findall(r"[^\W_]+", clean(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
+
+
+def few(names: Sequence[object] | Array, most: int = 6) -> str:
+    """The first of many names, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,96 +1,56 @@
-"""``.xlsx`` sheets, as the text of their cells. Needs the ``xlsx`` extra."""
+"""An ``.xlsx`` sheet, as the text of its cells. Needs the ``xlsx`` extra."""
 
 import io
-import itertools
 import re
 import warnings
 import zipfile
 from typing import Any
 
-from noma_gym.checks import MAX_FILE_BYTES, InputError, require, unknown
-from noma_gym.files.reading import Notes, few
+from noma_gym.checks import InputError, require, unknown
+from noma_gym.files.arrays import check_unpacked_size, members_of
+from noma_gym.files.table import Row
+from noma_gym.files.text import few
 
-UNCOMPUTED = "#UNCOMPUTED"  # stands for a formula whose result the file does not hold
-_MOST_UNPACKED = 10 * MAX_FILE_BYTES
+# A cell whose formula has no stored result. Only a result that is text may be empty.
+_NO_RESULT = rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>%s</v>)?</c>'
 
 
-def members_of(raw: bytes) -> list[zipfile.ZipInfo]:
-    """What a zip archive holds; nothing if it is none."""
+def _rows(path: str, sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # some programs write them wrongly
+    rows, width = [], 0
+    for values in sheet.values:
+        rows.append(["" if value is None else str(value) for value in values])
+        width = max(width, len(values))
+        check_unpacked_size(path, 8 * width * len(rows))
+    return [(*row, *[""] * (width - len(row))) for row in rows]
+
+
+def sheet_rows(path: str, raw: bytes, name: str | None) -> list[Row]:
+    """Of the named sheet, or else of the only one that holds numbers."""
+    openpyxl = require("openpyxl", f"Reading {path}", "xlsx")
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            return archive.infolist()
-    except zipfile.BadZipFile:
-        return []
-
-
-def check_unpacked_size(path: str, size: float) -> None:
-    if size > _MOST_UNPACKED:
-        raise InputError(f"{path} unpacks to over {_MOST_UNPACKED >> 20} MiB. Use fewer points.")
-
-
-def is_workbook(raw: bytes) -> bool:
-    return raw.startswith(b"PK") and any(m.filename == "xl/workbook.xml" for m in members_of(raw))
-
-
-def _holds(raw: bytes, part: str, pattern: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        names = (name for name in archive.namelist() if name.startswith(part))
-        return any(re.search(pattern, archive.read(name)) for name in names)
-
-
-def _text(value: Any, formula: Any, is_stale: bool) -> str:
-    """A formula's result is empty only if it is text. Some programs store 0 in place of one."""
-    if formula is not None and formula.data_type == "f":
-        lacking = value.value is None and value.data_type != "str"
-        if lacking or (is_stale and value.value == 0):
-            return UNCOMPUTED
-    return "" if value.value is None else str(value.value)
-
-
-def _rows(path: str, sheet: Any, formulas: Any, is_stale: bool) -> list[list[str]]:
-    """``formulas`` is the same sheet with its formulas in place of their results, if it has any."""
-    for each in filter(None, (sheet, formulas)):
-        each.reset_dimensions()  # some programs write them wrongly
-    rows, width = [], 0
-    for cells, written in itertools.zip_longest(sheet.rows, formulas.rows if formulas else ()):
-        rows.append(
-            [_text(*pair, is_stale) for pair in itertools.zip_longest(cells, written or ())]
-        )
-        while rows[-1] and not rows[-1][-1]:
-            rows[-1].pop()
-        width = max(width, len(rows[-1]))
-        check_unpacked_size(path, 8 * width * len(rows))
-    return [row + [""] * (width - len(row)) for row in rows]
-
-
-def sheet_cells(notes: Notes, raw: bytes, name: str | None) -> list[list[str]]:
-    """The named sheet, or else the fullest."""
-    openpyxl, path = require("openpyxl", f"Reading {notes.path}", "xlsx"), notes.path
-    check_unpacked_size(path, sum(member.file_size for member in members_of(raw)))
-    try:
+            parts = [x for x in members_of(path, raw) if x.startswith("xl/worksheets/")]
+            is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+            pattern = _NO_RESULT % (b"0?" if is_stale else b"")  # some programs store 0 for none
+            formulas = [x.decode() for p in parts for x in re.findall(pattern, archive.read(p))]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it cannot keep
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            written = None
-            if _holds(raw, "xl/worksheets/", rb"<(\w+:)?f[ >/]"):
-                written = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
-            is_stale = _holds(raw, "xl/workbook.xml", rb'fullCalcOnLoad="(1|true)"')
-            sheets = {
-                sheet.title: _rows(path, sheet, written and written[sheet.title], is_stale)
-                for sheet in book.worksheets
-                if name in (None, sheet.title)
-            }
-    except InputError:
-        raise
+            sheets = {x.title: _rows(path, x) for x in book.worksheets if name in (None, x.title)}
     except Exception as error:  # the XML and zip libraries raise many kinds
         raise InputError(f"{path} is a damaged workbook ({error}). Save it again.") from error
+    if formulas:
+        raise InputError(
+            f"{path} holds a formula in {few(formulas)}, but not its result. Open it in a "
+            "spreadsheet program, and save it again."
+        )
     if not sheets:
         raise unknown(f"array_name in {path}:", name, book.sheetnames)
-    filled = {title: sum(map(bool, itertools.chain(*rows))) for title, rows in sheets.items()}
-    first = max(filled, key=filled.__getitem__)
-    if others := [title for title in sheets if filled[title] and title != first]:
-        notes.doubt(
-            f"sheet {first!r} was read, and not {few(list(map(repr, others)))}. Remove the "
-            "others, or for an rx_power_file set array_name."
+    tables = [x for x, rows in sheets.items() if re.search(r"'-?[\d.,]+'", str(rows[:200]))]
+    if len(tables) > 1:
+        raise InputError(
+            f"{path} has numbers in the sheets {few(tables)}. Choose one with array_name. For "
+            "sites or users, give pandas.read_excel(path, sheet_name=...)."
         )
-    return sheets[first]
+    return sheets[next(iter(tables or sheets))]

@@ -12,12 +12,14 @@ from gymnasium import spaces
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
+from noma_gym.config import stored_states_of
 from noma_gym.core import choices_in, random_actions
 from noma_gym.problems.problem import Problem, State
+from noma_gym.problems.stored import fitted
 from noma_gym.problems.stream import Stream
 
 Episode: TypeAlias = tuple[int, int]  # its seed's key, and its place in that seed's sequence
-DRAW, PLAY, ADVANCE = range(3)  # each has a stream of random numbers of its own
+DRAW, PLAY, ADVANCE, STORED = range(4)  # each has a stream of random numbers of its own
 _FIRST_REPEATS, _REPEAT_EVERY = 32, 251  # the calls of each method that are made twice
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 _WRITES = "writes into the state. Work on a copy, and change the state only in advance."
@@ -63,14 +65,27 @@ class CheckedProblem:
         self._low, self._high = (np.array(bound, float) for bound in bounds)
         self.shapes: dict[str, dict[str, tuple[int, ...]]] = {}  # of each method's first answer
         self._stream = Stream()
+        self._stored: State = {}
+        self.n_stored = 0  # draws that it plays
+        if stored := stored_states_of(problem):
+            self._stored = fitted(stored, problem, self.draw((0, 0)))
+            self.n_stored = len(stored.rows(stored.points_played))
         length = len(self.observe(self.draw((0, 0))))
         self.observation_space = spaces.Box(-_FLOAT32_MAX, _FLOAT32_MAX, (length,))
 
-    def draw(self, episode: Episode) -> State:
+    def draw(self, episode: Episode, stored_draw: int | None = None) -> State:
+        """With ``stored_states``, it takes that draw of theirs, or else one at random."""
+
         def call(_: State) -> State:
             return self.problem.draw(self.rng_at(episode, DRAW, 0))
 
-        return frozen(self._repeatably("draw", call, {}))
+        state = self._repeatably("draw", call, {})
+        if self.n_stored:
+            if stored_draw is None:
+                stored_draw = int(self.rng_at(episode, STORED, 0).integers(self.n_stored))
+            given = {name: x[stored_draw % self.n_stored] for name, x in self._stored.items()}
+            state |= self.problem._replay_of(given)
+        return frozen(state)
 
     def observe(self, state: State) -> Array:
         def call(given: State) -> State:

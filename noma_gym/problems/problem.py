@@ -14,7 +14,7 @@ from noma_gym.config import OUR_IDS, PROBLEM, check_problem_fields, problem_fiel
 State: TypeAlias = dict[str, Any]
 # Of make, make_vec, compare, sweep and train, which would take a field of the same name for theirs.
 _KEYWORDS = "render_mode max_episode_steps num_envs threads env_id seed episodes against".split()
-_KEYWORDS += "columns overwrite resume algos seeds".split()
+_KEYWORDS += "columns overwrite resume algos seeds stored_states".split()
 _KEYWORDS += "env not_set given_in_python".split()  # of a scenario file
 _KEYWORDS += "policies reference metrics workers out grid algo policy steps mix progress".split()
 
@@ -23,7 +23,8 @@ class Problem(ABC):
     """A system model of your own. Subclass it as a frozen dataclass, and ``register`` it.
 
     Its fields are keywords of ``gym.make``, ``compare`` and ``train``. Its methods keep nothing on
-    ``self``, and take every random number from their ``rng``.
+    ``self``, and take every random number from their ``rng``. Its id also takes ``stored_states``,
+    whose draws replace keys of the first state, and ``points``, which chooses among those.
 
     Attributes:
         vectorized: Whether ``play`` also takes actions with a leading axis, and then returns a
@@ -82,6 +83,9 @@ class Problem(ABC):
     def _replay_of(self, given: State) -> State:
         """The keys of a drawn state to replace, when ``reset`` is ``given`` these."""
         return given
+
+    def _check_stored(self, _arrays: State) -> None:  # noqa: B027
+        """Refuse ``stored_states`` of a wrong scale. They have the draws on their first axis."""
 
     def _parameters(self, fields: dict[str, Any], _baseline: str) -> dict[str, Any]:
         """For a paper's table: those of its ``fields`` that act when a policy plays."""

@@ -1,7 +1,7 @@
 """The kind that plays a ``Problem``: a batch is a plain loop over its episodes."""
 
 import types
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,7 @@ class ProblemSimulator(Episodes):
         self._advances, self._is_scored, self.states = advances(problem), False, list[State]()
         if self._advances and problem.episode_steps == 1 and "episode_steps" not in vars(problem):
             raise calls.fault("advance", "needs more steps. Add a field: episode_steps: int = 100.")
+        self._new_seeds: dict[int, int] = {}  # by env, until its first episode
         self.drawing = __name__ if has_a_picture(problem) else None
         result, self.draws_hidden = try_out(calls)
         numbers = (name for name, x in result.items() if not x.ndim and x.dtype.kind != "c")
@@ -92,12 +93,18 @@ class ProblemSimulator(Episodes):
             replay[name] = given.astype(np.result_type(given, like))[()]
         return frozen(self.calls.problem._replay_of(replay))
 
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        super().seed(seeds)
+        self._new_seeds |= {b: int(seed) for b, seed in enumerate(seeds) if seed is not None}
+
     def _next_keys(self) -> None:
         self._keys = [*zip(self._seed_keys.tolist(), self._episodes.tolist(), strict=True)]
         self._episodes += 1
 
     def _begin(self, replay: dict[str, Array]) -> Array:
-        self.states = [self.calls.draw(key) | replay for key in self._keys]
+        # Seed i begins with stored draw i, so that a run of seeds plays each draw once.
+        seeds, self._new_seeds = self._new_seeds, {}
+        self.states = [self.calls.draw(x, seeds.get(b)) | replay for b, x in enumerate(self._keys)]
         self._results: list[State] = []
         self._seen = np.array([self.calls.observe(state) for state in self.states])
         return self._seen.copy()

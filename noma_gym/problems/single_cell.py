@@ -10,6 +10,7 @@ from noma_gym.config import warn_of_other_units
 from noma_gym.problems.problem import Problem
 
 _TINY = 1e-30
+_LEAST_SNR_DB, _MOST_SNR_DB = -20.0, 150.0  # of the best link in a typical stored channel
 # Each of these fields is a constant of the rules that have this word in their name.
 _OF_A_RULE = {"fixed_share": "fpa", "ftpa_exponent": "ftpa"}
 _OF_A_RULE |= dict.fromkeys(("fractional_exponent", "fractional_snr_db"), "fractional")
@@ -88,6 +89,19 @@ class SingleCell(Problem):
     def _replay_of(self, given: dict[str, Any]) -> dict[str, Any]:
         """A drawn fade belongs to the drawn channel. One that is given is at its mean power."""
         return ({"fade": np.ones(self.n_users)} if "channel" in given else {}) | given
+
+    def _check_stored(self, arrays: dict[str, Any]) -> None:
+        channel = arrays.get("channel", np.ones(1))
+        best_snr = np.median(abs(channel.reshape(len(channel), -1)).max(axis=1)) ** 2
+        best_snr_db = 10 * np.log10(best_snr + _TINY)
+        if not _LEAST_SNR_DB < best_snr_db < _MOST_SNR_DB:
+            noise_dbm = self.noise_dbm_per_hz + 10 * np.log10(self.bandwidth_hz)
+            raise InputError(
+                f"In stored_states, the best link of a channel has an SNR of {best_snr_db:.0f} dB. "
+                "Scale the channel so that its squared magnitude is the SNR at full power. For a "
+                "path gain, multiply the channel by the root of the power over the noise power, "
+                f"which here is {10 ** ((self.power_dbm - noise_dbm) / 20):.4g}."
+            )
 
     def _parameters(self, fields: dict[str, Any], baseline: str) -> dict[str, Any]:
         idle = {name for name, word in _OF_A_RULE.items() if word not in baseline}

@@ -21,7 +21,7 @@ class World(State):
     def __init__(self, scenario: Scenario, batch: int, workers: Workers) -> None:
         super().__init__(scenario, batch, workers, len(extra_fields(scenario)))
         self.has_positions = True
-        self._points = scenario.survey.rows(scenario.points)
+        self._points = scenario.survey.rows(scenario.points_played)
         self.parts: list[Part] = []
         first_row = 0
         for part in parts_of(scenario):

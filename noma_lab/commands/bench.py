@@ -165,7 +165,7 @@ def _with_positions(rounds: int) -> Measures:
         with tempfile.TemporaryDirectory() as folder:
             xy, path = np.random.default_rng(0).uniform(0, 500, (points, 2)), Path(folder, "u.csv")
             np.savetxt(path, xy, "%.1f", ",", header="x,y", comments="")
-            from_file = _resets(Task(fields={"users_file": path, "n_users": 100}))
+            from_file = _resets(Task(fields={"users_file": path, "n_users": 100, "points": "all"}))
         times = _time_ratio(from_file, _resets(Task()), rounds)
         yield f"{_ENVS} envs, time a reset on {what} ÷ without a file", times
 

@@ -10,7 +10,7 @@ import numpy as np
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, require
 from noma_gym.config import Scenario, add_task_arguments, task_from
-from noma_gym.files import Powers, count_of, listed_in, strongest_station
+from noma_gym.files import Powers, count_of, listed_in, read_bytes
 from noma_gym.world import macro_flags, propagation_of
 from noma_lab.reports.saving import check_may_write
 from noma_lab.reports.terminal import aligned
@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace the map if it exists")
 
 
-def _stations(powers: Powers) -> str:
-    heard, best = powers.heard_dbm.tocsc(), strongest_station(powers)
+def _stations(powers: Powers, best: Array) -> str:
+    heard = powers.heard_dbm.tocsc()
     rows = [["Station", "Tier", "Heard at", "Best at", "Least dBm", "Median", "Most"]]
     for s, name in enumerate(powers.stations):
         dbm = heard.data[heard.indptr[s] : heard.indptr[s + 1]]
@@ -55,18 +55,13 @@ def _sites(scenario: Scenario, xy: Array) -> str:
 def _lines(scenario: Scenario) -> Iterator[str]:
     survey = scenario.survey
     yield survey.summary()
-    for notes in survey.notes:
-        yield f"\n{notes.path}"
-        yield from (f"  {line}" for line in notes.columns_by_role())
-        for kind, lines in {
-            "read": notes.found,
-            "ignored": notes.ignored,
-            "warning": notes.doubts,
-        }.items():
-            for line in lines:
-                yield f"  {kind}: {line.removeprefix(f'{notes.path}: ')}".replace("\n", "\n    ")
+    for path, lines in survey.read_as.items():
+        yield "\n  ".join([f"\n{path}", *lines])
+    yield from (f"  warning: {loss}" for loss in survey.losses)
+    if survey.nothing_interferes:
+        yield "  Each point hears only one station, so nothing interferes."
     if survey.powers is not None:
-        yield "\n" + _stations(survey.powers)
+        yield "\n" + _stations(survey.powers, survey.strongest_station())
     if survey.station_xy is not None:
         yield "\n" + _sites(scenario, survey.station_xy)
     if survey.demand_bps is not None and len(
@@ -75,10 +70,9 @@ def _lines(scenario: Scenario) -> Iterator[str]:
         mbps = f"{given.min() / 1e6:g} to {given.max() / 1e6:g} Mbit/s"
         yield f"\nDemands: {mbps}, for {count_of(len(given), 'user')}."
     if survey.n_points is not None:
-        yield (
-            f"\nAn episode draws {count_of(scenario.n_users, 'user')}. Test points, in places held "
-            f"back from training: {len(survey.rows('test')):,} of {survey.n_points:,}."
-        )
+        held_back = f"{len(survey.rows('test')):,} of {survey.n_points:,} points are held back"
+        split = "No point is held back" if scenario.points_played == "all" else held_back
+        yield f"\nAn episode draws {count_of(scenario.n_users, 'user')}. {split} for tests."
 
 
 def _scenario_of(arguments: argparse.Namespace) -> Scenario:
@@ -90,11 +84,9 @@ def _scenario_of(arguments: argparse.Namespace) -> Scenario:
 
     try:
         return read_as("rx_power_file")
-    except InputError as refusal:
-        if arguments.file is None:
-            raise
-        field = listed_in(arguments.file, reads_as_powers="\n--set " in str(refusal))
-        if field is None:
+    except InputError:
+        field = arguments.file and listed_in(arguments.file, read_bytes(arguments.file))
+        if not field:
             raise
     return read_as(field)
 
@@ -107,7 +99,7 @@ def run(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="noma_gym.files")  # they are printed in place
         scenario = _scenario_of(arguments)
-    if not scenario.survey.notes:
+    if not (isinstance(scenario, Scenario) and scenario.survey.read_as):
         raise InputError("There is no file to inspect. Run noma-gym inspect FILE.")
     print("\n".join(_lines(scenario)))
     if target is not None:

@@ -10,9 +10,9 @@ import baselines
 from agents.storage import runs
 from agents.storage.onnx_files import OnnxPolicy, export_caveats, load_onnx
 from agents.storage.provenance import TrainedOn
+from noma_gym import files
 from noma_gym.checks import as_callable, require
 from noma_gym.config import Task, file_digests
-from noma_gym.files import read_bytes
 from noma_gym.kinds import has_shield
 from noma_lab.evaluation import models
 from noma_lab.evaluation.own_policies import FromFactory, maker_of_object
@@ -167,6 +167,7 @@ class ToTrain(Policy):
     trains = True
 
     def files(self) -> dict[str, bytes]:
-        """The task's, by field."""
-        fields = self.task.resolved()
-        return {name: read_bytes(fields[name]) for name in file_digests(self.task.scenario())}
+        """The task's, by field. Data that is in memory travels with the task."""
+        paths = {name: self.task.resolved()[name] for name in file_digests(self.task.scenario())}
+        on_disk = {name: x for name, x in paths.items() if not isinstance(x, files.InMemory)}
+        return {name: files.read_bytes(path) for name, path in on_disk.items()}

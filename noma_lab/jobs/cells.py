@@ -14,7 +14,7 @@ import gymnasium as gym
 
 import agents
 from agents.storage import runs
-from noma_gym.config import preset, register
+from noma_gym.config import has_points, preset, register
 from noma_gym.files import replacing
 from noma_gym.problems import Problem
 from noma_lab.evaluation.episodes import Evaluation, Player
@@ -65,7 +65,7 @@ def _train(policy: Policy, data: dict[str, bytes], scratch: Path, progress: bool
     task, run = policy.task, scratch / "run"
     unpack(data, scratch)
     fields: Any = task.fields | {name: str(scratch / name) for name in data}
-    if task.has_points() and fields.get("points") == "test":
+    if has_points(task.scenario()) and fields.get("points") == "test":
         fields["points"] = "train"
     agents.train(
         run, task.env_id, algo=policy.source, progress=progress, **policy.options, **fields

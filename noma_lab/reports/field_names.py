@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from noma_gym.config import FILE_FIELDS
+from noma_gym.config import DATA_FIELDS
 from noma_lab.reports.table import Point, Table
 
 # In the order of a table of parameters. Fields that only say how to read a file are left out.
@@ -16,6 +16,7 @@ WORDS = {
     "rx_power_file": "Measured powers",
     "sites_file": "Stations' positions",
     "users_file": "Users' positions",
+    "stored_states": "Stored states",
     "points": "Points of the file",
     "bandwidth_hz": "Bandwidth (MHz)",
     "n_subbands": "Number of sub-bands",
@@ -129,7 +130,7 @@ def value_text(field: str, value: Any, point: Point, name: str = "") -> str:
         is_a_range = field in ("demand_bps", "speed_mps") and len(parts) == 2
         return " to ".join(dict.fromkeys(parts)) if is_a_range else ", ".join(parts)
     if isinstance(value, str):
-        if field in FILE_FIELDS:
+        if field in DATA_FIELDS:
             return name or re.split(r"[/\\]", value)[-1]
         return _VALUES.get(value, _in_words(value)) if value.isidentifier() else name or value
     digits, _, power = f"{value * factor_of(field, point):.12g}".partition("e")

@@ -9,7 +9,7 @@ from typing import Any
 
 from agents.storage.runs import versions
 from noma_gym.checks import require
-from noma_gym.config import Task
+from noma_gym.config import Task, save_data
 from noma_gym.files import write_json, write_text
 from noma_lab.reports import latex, page
 from noma_lab.reports.parameters import parameters
@@ -74,9 +74,11 @@ def save(folder: Path, command: str, table: Table, task: Task) -> None:
     wanted = ["parameters.tex", "scenario.toml", *(f"{name}.pdf" for name in figures)]
     names = {name: _free_name(folder, name, before) for name in wanted}
 
-    header = {"command": command, "versions": versions(), "written": [*FILES, *names.values()]}
+    data = save_data(task.resolved(), folder)  # which scenario.toml names
+    written = [*FILES, *names.values(), *data]
+    header = {"command": command, "versions": versions(), "written": written}
     write_json(folder / "results.json", RESULTS_FORMAT, header | _as_json(table))
-    for name in before - {"results.json"}:
+    for name in before - {"results.json", *data}:
         (folder / name).unlink()
     write_csv(folder / "results.csv", RESULTS_FORMAT, table.flat())
     write_text(folder / "table.tex", latex.results_table(table))

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from noma_gym.arrays import Array
 from noma_gym.checks import MIN_RX_DBM
 from noma_gym.config import Scenario
-from noma_gym.files import Powers, Survey, strongest_station
+from noma_gym.files import Powers, Survey
 from noma_lab.reports.plotting import save
 
 _MOST_DOTS, _MOST_ROWS = 60_000, 1000
@@ -19,7 +19,7 @@ _MOST_DOTS, _MOST_ROWS = 60_000, 1000
 
 def _dots(figure: Figure, survey: Survey, powers: Powers, xy: Array) -> None:
     shown = np.arange(0, len(xy), len(xy) // _MOST_DOTS + 1)
-    best = strongest_station(powers)[shown]
+    best = survey.strongest_station()[shown]
     held_back = np.isin(shown, survey.rows("test"))
     panels: dict[str, dict[str, Any]] = {
         "Strongest station": {"c": mpl.colormaps["tab20"](2 * best % 20 + best // 10 % 2)},
@@ -34,8 +34,8 @@ def _dots(figure: Figure, survey: Survey, powers: Powers, xy: Array) -> None:
             figure.colorbar(dots, shrink=0.7)
 
 
-def _table(figure: Figure, survey: Survey, powers: Powers) -> None:
-    order = np.argsort(strongest_station(powers), kind="stable")
+def _table(figure: Figure, survey: Survey) -> None:
+    order = np.argsort(survey.strongest_station(), kind="stable")
     dbm, axes = survey.rx_dbm_at(order[:: len(order) // _MOST_ROWS + 1]).T, figure.subplots()
     image = axes.imshow(np.ma.masked_equal(dbm, MIN_RX_DBM), aspect="auto", interpolation="nearest")
     axes.set(title="Received power (the file gives no positions)", ylabel="station")
@@ -66,7 +66,7 @@ def draw_survey(scenario: Scenario, path: Path) -> None:
     if survey.powers is None:
         _sites(figure, survey)
     elif survey.powers.point_xy is None:
-        _table(figure, survey, survey.powers)
+        _table(figure, survey)
     else:
         _dots(figure, survey, survey.powers, survey.powers.point_xy)
     save(figure, path)

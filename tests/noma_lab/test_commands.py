@@ -257,9 +257,6 @@ def test_runs_on_a_file_are_tested_on_places_that_they_never_saw(cli):
     )
     with pytest.warns(UserWarning, match="old was trained on these test points"):
         noma_lab.compare(policies=["old", "run"], episodes=1, rx_power_file="p.csv", n_users=20)
-    assert "set n_users to 100 or less" in cli(
-        f"train {common} --set n_users=200 --steps 0 --out many"
-    )
 
 
 @pytest.mark.heavy

@@ -12,7 +12,7 @@ from reference import LIVE, ONE_CELL, SMALL
 import noma_lab
 from noma_gym import InputError, Scenario
 from noma_gym.config import problem_fields
-from noma_gym.config.scenario import FILE_FIELDS, SURVEY_FIELDS
+from noma_gym.config.scenario import DATA_FIELDS, SURVEY_FIELDS
 from noma_gym.problems import MISO, Multicarrier, Uplink
 from noma_lab.reports import figures
 from noma_lab.reports.field_names import WORDS
@@ -105,7 +105,7 @@ def test_a_rules_constant_is_a_parameter_only_beside_that_rule():
 
 def test_every_field_has_its_words():
     fields = {name for x in (Scenario, Uplink, Multicarrier, MISO) for name in problem_fields(x)}
-    assert fields - {*SURVEY_FIELDS} | {*FILE_FIELDS, "points"} == WORDS.keys()
+    assert fields - {*SURVEY_FIELDS} | {*DATA_FIELDS, "points"} == WORDS.keys()
     assert len({*WORDS.values()}) == len(WORDS)
 
 

@@ -18,7 +18,7 @@ from scipy.io import savemat
 from agents.storage import runs
 from noma_gym.checks import InputError
 
-ADVICE = "--set '?(station_columns|cell_columns|station_axis|array_name|power_unit|not_heard)="
+SETTING = "station_columns|cell_columns|station_axis|array_name|power_unit|not_heard"
 
 
 TWO = [[-70, -85], [-95, -66]]
@@ -31,8 +31,8 @@ LOG = [[-80, -97], [-101, -76]]
         (
             "time,lat,lon,rsrp,rsrq\n09:00:01,50.001,8.001,-92,-11\n09:00:02,50.002,8.002,-104,-14",
             {},
-            [[-92], [-104]],
-            "power_unit=rsrp",
+            [[-61.2081875], [-73.2081875]],
+            "",
         ),
         (
             "lat,lon,cell_id,rss\n50.1,8.1,57,-97\n50.1,8.1,41,-80\n50.2,8.2,41,-101\n50.2,8.2,57,-76",
@@ -50,7 +50,7 @@ LOG = [[-80, -97], [-101, -76]]
             "x,y,pci,rss\n0,0,1,-79\n0,0,1,-81\n0,0,2,-97\n9,9,1,-101\n9,9,2,-76",
             {},
             LOG,
-            "averaged",
+            "",
         ),
         (
             "x,y,pci,earfcn,rss\n0,0,1,300,-80\n0,0,1,6300,-97\n9,9,1,300,-101\n9,9,1,6300,-76",
@@ -72,8 +72,13 @@ LOG = [[-80, -97], [-101, -76]]
             TWO,
             "",
         ),
-        ("site_x,site_y\n-70,-85\n-95,-66", {}, TWO, ""),
-        ("east,sector_w\n-70,-85\n-95,-66", {}, TWO, ""),
+        ("pci_3,pci_7\n-70,-85\n-95,-66", {}, TWO, ""),
+        ("# a b\n-70 -85\n-95 -66", {}, TWO, ""),
+        ('"a","b"\n"1",-70,-85\n"2",-95,-66', {}, TWO, ""),
+        ("0,-70,-85\n1,-95,-66", {}, TWO, ""),
+        ("a,b\n-70,-85\n-95,-66\nMean,-82\nMeasured in May", {}, TWO, ""),
+        ("point,101,205\nA,100,115\nB,125,96", {"power_unit": "loss_db"}, TWO, ""),
+        ("east,west\n-70,-85\n-95,-66", {}, TWO, ""),
         ("point,3,7\nA,-70,-85\nB,-95,-66", {}, TWO, ""),
         ("101,205\n-70,-85\n-95,-66", {}, TWO, ""),
         (
@@ -84,9 +89,7 @@ LOG = [[-80, -97], [-101, -76]]
         ),
         ("pci,3,7\npoint,,\nA,-70,-85\nB,-95,-66", {}, TWO, ""),
         ("note,roof,mast\n,-70,-85\n,-95,-66", {}, TWO, ""),
-        ("wetter,roof,mast\n,-70,-85\n,-95,-66", {}, TWO, ""),
         ("ap1,ap2\n-70,\n-95,", {}, [[-70, GONE], [-95, GONE]], ""),
-        ("ap1,ap2\n-70,-200\n-200,-66", {}, [[-70, -200], [-200, -66]], "not_heard=-200"),
         (
             "ap1,ap2\n-70,-200\n-200,-66\n-200,-200",
             {"not_heard": -200},
@@ -115,13 +118,16 @@ def test_a_shape_is_read(text, fields, expected, notice):
 
 def test_arrays():
     table = -60.0 - np.arange(80).reshape(40, 2)
-    assert "looks transposed" in read(lambda p: np.save(p, table.T), "t.npy")[1]
+    with pytest.raises(InputError, match="may be transposed"):
+        read(lambda p: np.save(p, table.T), "t.npy")
+    assert (read(lambda p: np.save(p, table.T), "t.npy", station_axis=0)[0].rx_dbm == table).all()
     survey, said = read(lambda p: np.save(p, [[-70, -85], [-np.inf] * 2, [-95, -66]]), "t.npy")
     assert (
-        survey.rx_dbm.tolist() == TWO and "dropped 1 point where no station is heard: row 2" in said
+        survey.rx_dbm.tolist() == TWO
+        and "dropped 1 point where no station is heard: point 1" in said
     )
     both = {"run": {"rx": table}, "xy": np.ones((40, 2)), "fc": 2e9}
-    with pytest.raises(InputError, match=r"(?s)run.rx, xy.*array_name=run.rx"):
+    with pytest.raises(InputError, match=r"(?s)array_name.*run.rx \(40, 2\).*xy"):
         read(lambda p: savemat(p, both), "t.mat")
     np.testing.assert_equal(
         read(lambda p: savemat(p, both), "t.mat", array_name="run.rx")[0].rx_dbm, table
@@ -142,11 +148,14 @@ def test_site_and_user_files_in_common_spellings():
         "X (km),Y (km),TxPower (W),eirp_dbm,type\n0,0,20,60,roof", field="sites_file"
     )
     assert sites.station_power_dbm == pytest.approx([43.01], abs=0.01)
-    assert "'eirp_dbm' looks like a power" in said and "'type' looks like a tier" in said
+    assert not sites.is_macro.any()
     users, said = read("x,y,Demand (Mb/s)\n0,0,5\n200,100,0.5", field="users_file")
     assert (list(users.demand_bps), said) == ([5e6, 5e5], "")
-    users, said = read("x,y,rate (kB/s),throughput\n0,0,5,1", field="users_file")
-    assert list(users.demand_bps) == [4e4] and "bytes" in said and "'throughput' looks like" in said
+    for spelt in ('x,y,demand_bps\n"1,200.5",0,"1,500,000"', "x;y;demand_bps\n1.200,5;0;1 500 000"):
+        assert list(read(spelt, field="users_file")[0].demand_bps) == [1.5e6]
+    for header in ("rate (kB/s)", "peak rate (Mb/s)"):
+        with pytest.raises(InputError, match=r"unclear. Name it demand"):
+            read(f"x,y,{header}\n0,0,5", field="users_file")
 
 
 @pytest.mark.parametrize(
@@ -182,7 +191,7 @@ def test_inspect_says_what_was_read_and_a_run_records_how(cli):
         "2 points by 2 stations, -101 to -80 dBm" in printed and "0 41 small 2 2 -101.0" in printed
     )
     assert (
-        "left out: 'rsrq'" in printed
+        "left out: rsrq" in printed
         and "dropped 1 point where no station is heard: line 5" in printed
     )
     assert Path("map.png").stat().st_size > 5000 and "--overwrite" in cli(
@@ -326,19 +335,14 @@ def test_a_known_table_is_read_right_or_refused_by_name(seed, shape, unit, told)
         columns = extras | columns if rng.random() < 0.5 else columns | extras
         write = partial(save_table, columns=columns, delimiter=rng.choice([",", "\t", ";"]))
     try:
-        survey, said = read(write, name, **fields)
+        survey, _ = read(write, name, **fields)
     except InputError as refusal:
-        assert re.search(f"{ADVICE}|pandas recipe", str(refusal))
+        assert re.search(SETTING, str(refusal))
         # With the unit and the marker given, only a column that nothing explains may stop it.
-        assert not told or re.search("'offset'|numbers or path losses", str(refusal))
+        unexplained = r"'offset'|'weather'|column \d|may be transposed"
+        assert not told or re.search(unexplained, str(refusal).partition("\n")[0])
         return
-    expected = np.where(heard, dbm, GONE)
-    if not told and ("looks transposed" in said or (unit == "rsrp" and not fields)):
-        assert re.search(
-            "station_axis=0|power_unit=rsrp", said
-        )  # nothing in the file can settle it
-    else:
-        np.testing.assert_allclose(survey.rx_dbm, expected, atol=1e-9)
+    np.testing.assert_allclose(survey.rx_dbm, np.where(heard, dbm, GONE), atol=1e-9)
 
 
 def workbook(rows, cached=None):
@@ -374,7 +378,7 @@ def workbook(rows, cached=None):
     ],
 )
 def test_a_formula_without_its_result_is_refused(field, rows, cached):
-    with pytest.raises(InputError, match=r"line [23].*a formula here, but not its result"):
+    with pytest.raises(InputError, match=r"a formula in [BC][23].*but not its result"):
         read(workbook(rows, cached), "t.xlsx", field)
 
 
@@ -401,11 +405,29 @@ def test_no_matrix_is_skipped_in_silence():
         sparse.csc_array([[-70.0, 0], [0, -66], [-95, -80]]),
         -np.arange(50.0, 56).reshape(3, 2),
     )
-    with pytest.raises(InputError, match=r"(?s)rx, xy.*array_name=rx"):
+    with pytest.raises(InputError, match=r"(?s)array_name.*rx.*xy"):
         read(lambda p: savemat(p, {"rx": rx, "xy": xy}), "t.mat")
     survey, _ = read(lambda p: savemat(p, {"rx": rx, "xy": xy}), "t.mat", array_name="rx")
     assert survey.rx_dbm.tolist() == [[-70, GONE], [GONE, -66], [-95, -80]]
     for other in (1j * xy, np.ones((3, 2, 2, 2))):
         for name, save in {"t.mat": savemat, "t.npz": lambda p, x: np.savez(p, **x)}.items():
-            said = read(lambda p, save=save, h=other: save(p, {"h": h, "xy": xy}), name)[1]
-            assert "'xy' was read, since 'h' is no real table" in said
+            with pytest.raises(InputError, match="Choose one with array_name"):
+                read(lambda p, save=save, h=other: save(p, {"h": h, "xy": xy}), name)
+
+
+def test_a_sheet_of_notes_needs_no_setting_and_a_second_table_does():
+    def with_sheet(*cells):
+        def write(path):
+            book = openpyxl.Workbook()
+            book.active.append(cells)
+            powers = book.create_sheet("powers")
+            for row in (["a", "b"], *TWO):
+                powers.append(row)
+            book.save(path)
+
+        return write
+
+    assert read(with_sheet("Measured in May"), "t.xlsx")[0].rx_dbm.tolist() == TWO
+    with pytest.raises(InputError, match=r"Sheet, powers. Choose one with array_name"):
+        read(with_sheet(-50, -60), "t.xlsx")
+    assert read(with_sheet(-50, -60), "t.xlsx", array_name="powers")[0].rx_dbm.tolist() == TWO
