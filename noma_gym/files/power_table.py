@@ -141,7 +141,9 @@ def table_readings(table: Table, how: HowToRead) -> Readings:
     if not np.isfinite(xy).all():
         losses.append("some points have no position, so all are held back by what they hear.")
     is_placed = bool(np.isfinite(xy).all() and np.ptp(xy, axis=0).any())
-    in_degrees = is_placed and table.headers[where[0]].kind == "lon"
+    is_unplaced = is_placed and np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4
+    if is_placed and table.headers[where[0]].kind == "lon":
+        xy = metres_from(xy[0], xy, in_degrees=True)
 
     roles = {"power": powers, "cell id": ids, "position": where, "points told apart by": by}
     return Readings(
@@ -154,8 +156,8 @@ def table_readings(table: Table, how: HowToRead) -> Readings:
         titles=[table.title(j) for j in powers],
         unit=how.power_unit or _unit(table, powers, bool(pairs)),
         summary=_summary(table, roles),
-        point_xy=metres_from(xy[0], xy, in_degrees) if is_placed else None,
-        is_unplaced=is_placed and np.mean(xy[:, 0] == xy[:, 1]) > 1 / 4,
+        point_xy=xy if is_placed else None,
+        is_unplaced=is_unplaced,
         to_confirm=to_confirm,
         losses=losses,
     )
