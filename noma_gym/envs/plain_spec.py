@@ -18,7 +18,7 @@ _FILE = {"name", "base64"}  # and for data that was given in place of a file
 
 def _plain(name: str, value: Any, keeps_arrays: bool) -> Any:
     if isinstance(value, InMemory):
-        return {"name": str(value), "base64": base64.b64encode(value.raw).decode()}
+        return {"name": str(value), "base64": value.in_base64}
     if isinstance(value, np.ndarray) and keeps_arrays:
         imag = value.imag.tolist() if value.dtype.kind == "c" else None
         return {"dtype": value.dtype.str, "real": value.real.tolist(), "imag": imag}

@@ -1,5 +1,7 @@
 """A file's bytes and their text, and the wording that the readers' messages share."""
 
+import base64
+import functools
 import json
 import os
 import re
@@ -25,6 +27,10 @@ class InMemory(str):
         file = cls(name)
         file.raw = raw
         return file
+
+    @functools.cached_property
+    def in_base64(self) -> str:
+        return base64.b64encode(self.raw).decode()
 
 
 def read_bytes(path: str, most: int = MAX_FILE_BYTES) -> bytes:

@@ -66,10 +66,9 @@ class CheckedProblem:
         self.shapes: dict[str, dict[str, tuple[int, ...]]] = {}  # of each method's first answer
         self._stream = Stream()
         self._stored: State = {}
-        self.n_stored = 0  # draws that it plays
         if stored := stored_states_of(problem):
             self._stored = fitted(stored, problem, self.draw((0, 0)))
-            self.n_stored = len(stored.rows(stored.points_played))
+            self._draws_played = stored.rows(stored.points_played)
         length = len(self.observe(self.draw((0, 0))))
         self.observation_space = spaces.Box(-_FLOAT32_MAX, _FLOAT32_MAX, (length,))
 
@@ -80,10 +79,11 @@ class CheckedProblem:
             return self.problem.draw(self.rng_at(episode, DRAW, 0))
 
         state = self._repeatably("draw", call, {})
-        if self.n_stored:
+        if self._stored:
+            count = len(self._draws_played)
             if stored_draw is None:
-                stored_draw = int(self.rng_at(episode, STORED, 0).integers(self.n_stored))
-            given = {name: x[stored_draw % self.n_stored] for name, x in self._stored.items()}
+                stored_draw = int(self.rng_at(episode, STORED, 0).integers(count))
+            given = {n: x[self._draws_played[stored_draw % count]] for n, x in self._stored.items()}
             state |= self.problem._replay_of(given)
         return frozen(state)
 

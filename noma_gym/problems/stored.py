@@ -7,6 +7,8 @@ from noma_gym.checks import InputError
 from noma_gym.config import StoredStates, problem_fields
 from noma_gym.problems.problem import Problem, State
 
+_CHECKED = 1000  # draws that show the scale
+
 
 def _sizes(problem: Problem, shape: tuple[int, ...]) -> str:
     """The fields that may set this shape, such as ``n_users=6``."""
@@ -17,8 +19,8 @@ def _sizes(problem: Problem, shape: tuple[int, ...]) -> str:
 
 
 def fitted(stored: StoredStates, problem: Problem, drawn: State) -> dict[str, Array]:
-    """The draws that are played, by key, in the shapes and types of a ``drawn`` state."""
-    fitting, rows = {}, stored.rows(stored.points_played)
+    """All draws, by key, in the shapes and types of a ``drawn`` state."""
+    fitting = {}
     for name, array in stored.arrays.items():
         if name not in drawn:
             raise InputError(
@@ -37,6 +39,7 @@ def fitted(stored: StoredStates, problem: Problem, drawn: State) -> dict[str, Ar
             raise InputError(f"stored_states has a complex {name}, but the state's is real.")
         is_whole = like.dtype.kind in "iub" and np.array_equal(array, array.astype(like.dtype))
         kind = like.dtype if is_whole else np.result_type(array, like)
-        fitting[name] = array[rows].reshape(len(rows), *like.shape).astype(kind)
-    problem._check_stored(stored.arrays)
+        fitting[name] = array.reshape(len(array), *like.shape).astype(kind, copy=False)
+    every = stored.n_points // _CHECKED + 1
+    problem._check_stored({name: array[::every] for name, array in fitting.items()})
     return fitting
