@@ -17,6 +17,7 @@ Pairs: TypeAlias = dict[int, list[int]]  # for each column of powers, its column
 _SAME_SCALE = {"rsrp", "rscp", "level"}  # "level" is whichever of them the technology has
 # What phones and modems write for an id that they do not know.
 _NO_ID = {"-1", "268435455", "2147483647", "4294967295", str(2**63 - 1), "unknown"}
+_THOUSANDS = re.compile(r"\d{1,3}([.,' ]\d{3})+")
 
 
 def _ids_of(table: Table, power: int, is_alone: bool) -> dict[str, int]:
@@ -58,9 +59,11 @@ def best_powers(table: Table, with_ids: bool) -> list[int]:
 
 
 def _cell_ids(table: Table, *columns: int) -> tuple[Array, list[str]]:
+    """As ``Table.ids``, but a spreadsheet's 1,002 is 1002, and an unknown id is a gap."""
     code, names = table.ids(*columns)
-    is_unknown = np.array([name in _NO_ID for name in names] + [True])
-    return np.where(is_unknown[code], -1, code), names
+    names = [re.sub(r"\D", "", name) if _THOUSANDS.fullmatch(name) else name for name in names]
+    place = {name: k for k, name in enumerate(names) if name not in _NO_ID}
+    return np.array([*(place.get(name, -1) for name in names), -1])[code], names
 
 
 def _natural(name: str) -> list[tuple[int, str]]:

@@ -90,6 +90,7 @@ def test_powers_pair_with_their_ids_however_they_are_numbered(header):
         ),
         (log("time,pci,rss,n1 pci,n1 rss", "1,0x0A,-80,11,-97", "2,0xb,-76,10,-101"), BOTH, ""),
         (log("time,pci,rss,n1 pci,n1 rss", "1,10,-80,11,-97", "2,1.1E+01,-76,10,-101"), BOTH, ""),
+        (log("cid;rss;n1 cid;n1 rss", "1001;-80;1.002;-97", "1002;-76;1 001;-101"), BOTH, ""),
         (log("Time,Node,CellID,Level", "1,700,1,-80", "2,800,1,-76"), SERVING, ""),
         (log("time,pci,rss", "s,,dBm", "1,4,-80", "2,9,-76"), SERVING, ""),
         (
