@@ -13,6 +13,7 @@ import numpy as np
 from agents.storage import runs
 from noma_gym.checks import InputError, check_count, unknown
 from noma_gym.config import DEFAULT_ID, MAX_SEED, Task, short_name, with_files
+from noma_gym.problems import overridden_fields
 from noma_lab.comparing import call_text, task_of
 from noma_lab.evaluation.policies import ToTrain
 from noma_lab.evaluation.rows import Rows
@@ -77,6 +78,11 @@ def run_sweep(
     def plan_at(title: str, swept: dict[str, str]) -> Plan:
         task = base.changed(**{name: grid[name][text] for name, text in swept.items()})
         task = task.on_points("test")
+        for name in grid.keys() & overridden_fields(task.scenario()):
+            raise InputError(
+                f"{name} does not change stored_states, so every point would be alike. Scale your "
+                "arrays for each value, and sweep stored_states."
+            )
         plan = Plan(task, request, trainings.rows(task, out, title))
         plan.swept = swept
         return plan

@@ -69,7 +69,7 @@ def as_file(name: str, value: Any) -> str:
 
 
 def with_files(fields: dict[str, Any]) -> dict[str, Any]:
-    given = [name for name in DATA_FIELDS if fields.get(name) is not None]
+    given = [x for x in DATA_FIELDS if not isinstance(fields.get(x), str | os.PathLike | None)]
     return fields | {name: as_file(name, fields[name]) for name in given}
 
 

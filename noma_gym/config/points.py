@@ -48,10 +48,13 @@ def files_note(scenario: Any) -> str:
     is_a_survey, total = isinstance(scenario, Scenario), data.n_points
     if played == "all" and given:
         note = f"all {total:,}, with none held back from training"
+    elif played == "all" and is_a_survey:
+        note = f"all {total:,}. They are too few to split for {scenario.n_users:,} users, so "
+        note += "training and tests share one fixed network"
     elif played == "all":
-        note = f"all {total:,}. They are too few to split, so training and tests share "
-        note += "one fixed network" if is_a_survey else "them"
+        note = f"all {total:,}. They are too few to split, so training and tests share them"
     else:
-        note = f"{len(data.rows(played)):,} of {total:,}, {'in the places ' * is_a_survey}"
-        note += "for training" if played == "train" else "held back from training"
+        purpose = "for training" if played == "train" else "held back from training"
+        where = "in the places " if is_a_survey else ""
+        note = f"{len(data.rows(played)):,} of {total:,}, {where}{purpose}"
     return f"{data.summary()} {'Points' if is_a_survey else 'Draws'}: {note}."

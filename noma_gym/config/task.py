@@ -109,10 +109,8 @@ class Task:
                     not_set.append(name)
             elif name in in_python:
                 lines.append(f"# {name} was {json.dumps(value)}")
-            elif name in self.fields or is_plain(
-                getattr(scenario, name, value)
-            ):  # or the id gives it
-                lines.append(f"{name} = {_as_toml(value)}")
+            elif name in self.fields or is_plain(getattr(scenario, name, value)):
+                lines.append(f"{name} = {_as_toml(value)}")  # any other comes from the id
         for key, names in {"not_set": not_set, _IN_PYTHON: in_python}.items():
             if names:
                 lines.append(f"{key} = {_as_toml(names)}")

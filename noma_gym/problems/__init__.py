@@ -8,6 +8,7 @@ from noma_gym.problems.checked import PLAY, CheckedProblem, same
 from noma_gym.problems.problem import Problem, State, advances, labels_of, register
 from noma_gym.problems.simulator import ProblemSimulator
 from noma_gym.problems.single_cell import SingleCell
+from noma_gym.problems.stored import overridden_fields
 from noma_gym.problems.stream import Stream
 from noma_gym.problems.trials import meet_the_same_states
 

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ClassVar, TypeAlias
 
 import gymnasium as gym
@@ -86,6 +86,10 @@ class Problem(ABC):
 
     def _check_stored(self, _arrays: State) -> None:  # noqa: B027
         """Refuse ``stored_states`` of a wrong scale. They have the draws on their first axis."""
+
+    def _overridden_by(self, _stored_keys: Collection[str]) -> set[str]:
+        """The fields that no longer shape the state, when these of its keys are stored."""
+        return set()
 
     def _parameters(self, fields: dict[str, Any], _baseline: str) -> dict[str, Any]:
         """For a paper's table: those of its ``fields`` that act when a policy plays."""

@@ -1,6 +1,7 @@
 """What the Uplink, Multicarrier and MISO problems share: the users, their fades and the score."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,11 @@ from noma_gym.problems.problem import Problem
 
 _TINY = 1e-30
 _LEAST_SNR_DB, _MOST_SNR_DB = -20.0, 150.0  # of the best link in a typical stored channel
+_DRAWN_FROM = {  # the fields behind a key of the state
+    "channel": "area_m power_dbm noise_dbm_per_hz path_loss_intercept_db path_loss_exponent "
+    "shadowing_db block_fading",
+    "demand_bps": "demand_bps",
+}
 # Each of these fields is a constant of the rules that have this word in their name.
 _OF_A_RULE = {"fixed_share": "fpa", "ftpa_exponent": "ftpa"}
 _OF_A_RULE |= dict.fromkeys(("fractional_exponent", "fractional_snr_db"), "fractional")
@@ -102,6 +108,9 @@ class SingleCell(Problem):
                 "path gain, multiply the channel by the root of the power over the noise power, "
                 f"which here is {10 ** ((self.power_dbm - noise_dbm) / 20):.4g}."
             )
+
+    def _overridden_by(self, stored_keys: Collection[str]) -> set[str]:
+        return {name for key in stored_keys for name in _DRAWN_FROM.get(key, "").split()}
 
     def _parameters(self, fields: dict[str, Any], baseline: str) -> dict[str, Any]:
         idle = {name for name, word in _OF_A_RULE.items() if word not in baseline}

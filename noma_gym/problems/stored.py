@@ -1,10 +1,12 @@
 """Fits a user's stored draws to a problem's state, and refuses those that do not fit."""
 
+from typing import Any
+
 import numpy as np
 
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
-from noma_gym.config import StoredStates, problem_fields
+from noma_gym.config import StoredStates, problem_fields, stored_states_of
 from noma_gym.problems.problem import Problem, State
 
 _CHECKED = 1000  # draws that show the scale
@@ -16,6 +18,12 @@ def _sizes(problem: Problem, shape: tuple[int, ...]) -> str:
     sizes = [name for name, value in fields.items() if type(value) is int and value in shape]
     sizes = [name for name in sizes if name.startswith("n_")] or sizes
     return " and ".join(f"{name}={fields[name]}" for name in sizes) or "its fields"
+
+
+def overridden_fields(scenario: Any) -> set[str]:
+    """Those that have no say in the states, because of ``stored_states``."""
+    stored = stored_states_of(scenario)
+    return scenario._overridden_by(stored.arrays) if stored else set()
 
 
 def fitted(stored: StoredStates, problem: Problem, drawn: State) -> dict[str, Array]:

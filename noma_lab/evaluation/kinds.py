@@ -7,7 +7,7 @@ from baselines.on_problems import rows_of, search_of
 from noma_gym.checks import InputError
 from noma_gym.config import Task, plain_fields, split_settings
 from noma_gym.kinds import is_frozen, line_for, make_simulator
-from noma_gym.problems import labels_of, meet_the_same_states
+from noma_gym.problems import labels_of, meet_the_same_states, overridden_fields
 from noma_lab.evaluation import scoring
 from noma_lab.evaluation.scoring import Notes, Scoring
 from noma_lab.evaluation.tally import ProblemTally
@@ -56,7 +56,10 @@ class OnAProblem(Scoring):
         return task
 
     def parameters(self, baseline: str) -> dict[str, Any]:
-        return self.scenario._parameters(plain_fields(self.scenario), baseline)
+        fields = self.scenario._parameters(plain_fields(self.scenario), baseline)
+        return {
+            name: x for name, x in fields.items() if name not in overridden_fields(self.scenario)
+        }
 
     def describe(self, tasks: list[Task]) -> dict[str, Any]:
         simulators = [make_simulator(task.scenario()) for task in tasks]

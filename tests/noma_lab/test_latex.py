@@ -11,8 +11,7 @@ from reference import LIVE, ONE_CELL, SMALL
 
 import noma_lab
 from noma_gym import InputError, Scenario
-from noma_gym.config import problem_fields
-from noma_gym.config.scenario import DATA_FIELDS, SURVEY_FIELDS
+from noma_gym.config import DATA_FIELDS, SURVEY_FIELDS, problem_fields
 from noma_gym.problems import MISO, Multicarrier, Uplink
 from noma_lab.reports import figures
 from noma_lab.reports.field_names import WORDS

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -137,3 +138,18 @@ def test_a_run_holds_draws_back_stores_them_and_resumes(cli):
     )
     with pytest.warns(UserWarning, match="leaky was trained on these test points"):
         noma_lab.compare(MISO, ["leaky"], **options)
+
+
+def test_fields_that_stored_channels_override_are_neither_swept_nor_reported(cli):
+    options = {"reference": None, "stored_states": {"channel": H}}
+    with pytest.raises(InputError, match="power_dbm does not change stored_states"):
+        noma_lab.sweep(MISO, ["zf"], grid={"power_dbm": [10, 30]}, **options)
+    noma_lab.compare(MISO, ["zf"], out="o", **options)
+    parameters = Path("o/parameters.tex").read_text()
+    assert "Stored states" in parameters and not re.search("hadowing|Rayleigh", parameters)
+
+    grid = {"stored_states": [{"channel": H / 10}, {"channel": H}]}
+    weak, strong = noma_lab.sweep(MISO, ["zf"], grid=grid, reference=None).to_pandas()[
+        "sum_rate_bps"
+    ]
+    assert weak < strong
