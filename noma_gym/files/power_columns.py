@@ -32,7 +32,7 @@ def _has_an_index(table: Table) -> bool:
     first = [clean(cell) for cell in table.cells[:200, 0]]
     counts = any(first == [str(i + k) for i in range(len(first))] for k in (0, 1))
     is_nameless = any(table.names) and not table.names[0]
-    has_labels = table.is_filled(0) and (is_nameless or not any(map(is_number, first)))
+    has_labels = table.is_filled[0] and (is_nameless or not any(map(is_number, first)))
     return counts or (has_labels and not any(re.match(r"[-(]\d|[\d.,]+-$", x) for x in first))
 
 
@@ -41,7 +41,7 @@ def station_columns(table: Table, told: list[int]) -> list[int]:
     found = []
     for j, header in enumerate(table.headers):
         is_a_name = header.says("number") or (header.says("station") and not header.says("id"))
-        if j in told or not (table.names[j] or table.is_filled(j)):
+        if j in told or not (table.names[j] or table.is_filled[j]):
             continue
         if header.role in (POWER, UNKNOWN) or (header.role == CELL and is_a_name):
             found += [j] if j or not _has_an_index(table) else []

@@ -44,7 +44,7 @@ def _position_columns(table: Table, powers: list[int]) -> list[int]:
     for j, header in sorted(enumerate(table.headers), key=lambda x: x[1].role != POSITION):
         parts = words(table.names[j])
         axes = [header.kind] if header.role == POSITION else {"x", "y"} & {*parts}
-        if j not in powers and table.is_filled(j) and not _NOT_THE_USERS.search(" ".join(parts)):
+        if j not in powers and table.is_filled[j] and not _NOT_THE_USERS.search(" ".join(parts)):
             found = dict.fromkeys(axes, j) | found
     pairs = [(a, b) for a, b in (("lon", "lat"), ("x", "y")) if a in found and b in found]
     return [found[axis] for axis in pairs[0]] if pairs else []

@@ -63,6 +63,7 @@ class Table:
     names: list[str]  # empty where the file has no header
     headers: list[Header]
     cells: Array  # (rows, columns) of text
+    is_filled: list[bool]  # whether each column holds anything
     lines: Array  # each row's, from 1
     lengths: Array  # how many cells each row had, before short ones were padded
     _ids: dict[Any, tuple[Array, list[str]]] = field(default_factory=dict)
@@ -84,15 +85,13 @@ class Table:
                     "every column. With decimal commas, put semicolons between the cells."
                 )
             rows[i] = (*rows[i], *[""] * len(names))[: len(names)]
-        headers = [header_of(name) for name in names]
-        return cls(path, mark, names, headers, np.array(rows, object), np.array(lines), lengths)
-
-    def is_filled(self, column: int) -> bool:
-        return not all(map(is_missing, filter(None, self.cells[:, column])))
+        headers, cells = [header_of(name) for name in names], np.array(rows, object)
+        is_filled = [not all(map(is_missing, filter(None, column))) for column in cells.T]
+        return cls(path, mark, names, headers, cells, is_filled, np.array(lines), lengths)
 
     def having(self, role: str) -> list[int]:
         """The columns of this role that are not empty."""
-        return [j for j, x in enumerate(self.headers) if x.role == role and self.is_filled(j)]
+        return [j for j, x in enumerate(self.headers) if x.role == role and self.is_filled[j]]
 
     def title(self, column: int) -> str:
         return f"column {self.names[column] or column!r}"
