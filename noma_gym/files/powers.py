@@ -12,7 +12,7 @@ from noma_gym.files.power_array import array_readings
 from noma_gym.files.power_table import table_readings
 from noma_gym.files.readings import EACH_ROW, HowToRead, Readings
 from noma_gym.files.rows import read_table
-from noma_gym.files.text import clean
+from noma_gym.files.text import clean, count_of, few
 
 _FOR_CHANNELS = "To play complex channels as they are, give them to a Problem as stored_states."
 
@@ -22,9 +22,13 @@ class Powers(NamedTuple):
     is_macro: Array
     stations: list[str]
     point_xy: Array | None
-    point_of_row: Array  # for each row of the ``readings``; -1 where it hears no station
-    repeats: int  # reports of a link that had one already
-    readings: Readings
+    is_unplaced: bool  # whether many points have a stand-in position, such as (-1, -1)
+    unit: str
+    along: str  # what a row is in the file, such as a line
+    places: Array  # of the rows, counted along that
+    point_of_row: Array  # for each of the ``places``; -1 where it hears no station
+    summary: list[str]  # for ``inspect``
+    losses: list[str]  # what could not be used
 
 
 def _macro_place(path: str, wanted: str | int, names: list[str]) -> int:
@@ -75,11 +79,30 @@ def _powers(path: str, readings: Readings, how: HowToRead) -> Powers:
     shape = readings.point.max() + 1, len(is_macro)
     table, reports = (sparse.csr_array((x[heard], links), shape) for x in (dbm, 1.0 * heard))
     table.data /= reports.data
+    summary, losses = [*readings.summary], [*readings.losses]
     repeats = int(heard.sum()) - table.nnz
+    if repeats:
+        summary.append(f"averaged in dB: {count_of(repeats, 'repeated report')}")
+
     hears = np.diff(table.indptr) > 0
     point_of_row = np.where(hears, hears.cumsum() - 1, -1)[readings.point]
-    xy = None if readings.point_xy is None else readings.point_xy[hears]
-    return Powers(table[hears], is_macro, readings.stations, xy, point_of_row, repeats, readings)
+    if not hears.all():
+        points = count_of(int(np.sum(~hears)), "point")
+        places = f"{readings.along} {few(readings.places[point_of_row < 0])}"
+        losses.append(f"dropped {points} where no station is heard: {places}.")
+    return Powers(
+        heard_dbm=table[hears],
+        is_macro=is_macro,
+        stations=readings.stations,
+        point_xy=None if readings.point_xy is None else readings.point_xy[hears],
+        is_unplaced=readings.is_unplaced,
+        unit=readings.unit,
+        along=readings.along,
+        places=readings.places,
+        point_of_row=point_of_row,
+        summary=summary,
+        losses=losses,
+    )
 
 
 def read_powers(path: str, raw: bytes, how: HowToRead) -> Powers:

@@ -15,7 +15,7 @@ from noma_gym.files.places import PLACES, held_back
 from noma_gym.files.positions import Positions, metres_from, read_positions
 from noma_gym.files.powers import Powers, read_powers
 from noma_gym.files.readings import UNITS, HowToRead
-from noma_gym.files.text import count_of, few, read_bytes
+from noma_gym.files.text import count_of, read_bytes
 
 _FARTHEST_M = 100e3  # from the middle of the network
 _TOO_WIDE = "That is too wide an area for one network: keep the rows of one area, or correct it."
@@ -47,7 +47,7 @@ class Survey:
     @property
     def unit(self) -> str | None:
         """That the powers were read in."""
-        return self.powers.readings.unit if self.powers else None
+        return self.powers.unit if self.powers else None
 
     @property
     def rx_dbm(self) -> Array | None:
@@ -79,7 +79,7 @@ class Survey:
         if self.powers is None or self.powers.point_xy is not None:
             xy: Any = self.user_xy if self.powers is None else self.powers.point_xy
             is_test = held_back(xy - xy.mean(axis=0))
-            is_unplaced = self.powers is not None and self.powers.readings.is_unplaced
+            is_unplaced = self.powers is not None and self.powers.is_unplaced
             if not is_unplaced or len(xy) < PLACES or is_test.mean() > 1 / 8:
                 return is_test
         # Without positions, points that hear the stations alike are taken to be neighbours.
@@ -103,10 +103,10 @@ class Survey:
         ours, theirs = self.powers, other.powers
         if ours is None or theirs is None:  # a file of users has only one reading
             return other.rows(points) if ours is theirs else self.rows("all")
-        if ours.readings.along != theirs.readings.along:  # each point then holds a part of each
+        if ours.along != theirs.along:  # each point then holds a part of each
             return self.rows("all")
-        places = theirs.readings.places[np.isin(theirs.point_of_row, other.rows(points))]
-        return np.setdiff1d(ours.point_of_row[np.isin(ours.readings.places, places)], -1)
+        places = theirs.places[np.isin(theirs.point_of_row, other.rows(points))]
+        return np.setdiff1d(ours.point_of_row[np.isin(ours.places, places)], -1)
 
     def summary(self) -> str:
         """One line on what was read; empty without files."""
@@ -115,7 +115,7 @@ class Survey:
             (points, stations), dbm = self.powers.heard_dbm.shape, self.powers.heard_dbm.data
             parts.append(
                 f"{count_of(points, 'point')} by {count_of(stations, 'station')}, "
-                f"{dbm.min():.0f} to {dbm.max():.0f} dBm, read as {UNITS[str(self.unit)]}"
+                f"{dbm.min():.0f} to {dbm.max():.0f} dBm, read as {UNITS[self.powers.unit]}"
             )
         if self.station_xy is not None:
             parts.append(count_of(len(self.station_xy), "site"))
@@ -174,18 +174,9 @@ def _parsed(paths: dict[str, str], raws: dict[str, bytes], how: HowToRead, area_
         return _of_positions(files, area_m)
     path = paths["rx_power_file"]
     powers = read_powers(path, raws["rx_power_file"], how)
-    readings, is_deaf = powers.readings, powers.point_of_row < 0
-    losses = [*readings.losses]
-    if is_deaf.any():
-        points = count_of(len(np.unique(readings.point[is_deaf])), "point")
-        places = f"{readings.along} {few(readings.places[is_deaf])}"
-        losses.append(f"dropped {points} where no station is heard: {places}.")
     survey = Survey((area_m, area_m), powers=powers, is_macro=powers.is_macro)
-    survey.read_as, survey.losses = {path: [*readings.summary]}, [f"{path}: {x}" for x in losses]
-    if powers.repeats:
-        survey.read_as[path].append(
-            f"averaged in dB: {count_of(powers.repeats, 'repeated report')}"
-        )
+    survey.read_as = {path: powers.summary}
+    survey.losses = [f"{path}: {loss}" for loss in powers.losses]
     return survey
 
 
