@@ -43,9 +43,8 @@ class Request(NamedTuple):
         if not stored_states_of(task.scenario()):
             return seeds_for_testing(self.seed, self.on(task).episodes)
         draws = len(rows_played(task.scenario()))
-        return seeds_for_testing(self.seed, draws if self.episodes is None else self.episodes)[
-            :draws
-        ]
+        episodes = draws if self.episodes is None else self.episodes
+        return seeds_for_testing(self.seed, episodes)[:draws]
 
 
 def _base_of_gains(against: str | None, rows: Rows) -> str:

@@ -4,7 +4,7 @@ Offers ``Scenario``, the registered ids, ``Task`` (an id with changed fields, fr
 scenario file), and the disjoint ranges of training, validation and test seeds.
 """
 
-from noma_gym.config.in_memory import DATA_FIELDS, save_data, with_files
+from noma_gym.config.in_memory import DATA_FIELDS, given_as_data, save_data, with_files
 from noma_gym.config.named_modules import check_modules
 from noma_gym.config.other_units import warn_of_other_units
 from noma_gym.config.plain import is_plain, plain_value, short_name

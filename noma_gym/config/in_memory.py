@@ -68,9 +68,13 @@ def as_file(name: str, value: Any) -> str:
     return InMemory.of(title.format(hashlib.sha256(raw).hexdigest()[:12]), raw)
 
 
+def given_as_data(fields: dict[str, Any]) -> list[str]:
+    """The fields that hold data in place of a path."""
+    return [x for x in DATA_FIELDS if not isinstance(fields.get(x), str | os.PathLike | None)]
+
+
 def with_files(fields: dict[str, Any]) -> dict[str, Any]:
-    given = [x for x in DATA_FIELDS if not isinstance(fields.get(x), str | os.PathLike | None)]
-    return fields | {name: as_file(name, fields[name]) for name in given}
+    return fields | {name: as_file(name, fields[name]) for name in given_as_data(fields)}
 
 
 def save_data(fields: dict[str, Any], folder: Path) -> list[str]:

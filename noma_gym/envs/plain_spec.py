@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from noma_gym.config import DATA_FIELDS, PROBLEM, plain_fields
+from noma_gym.config import DATA_FIELDS, PROBLEM, given_as_data, plain_fields
 from noma_gym.files import InMemory
 
 _ARRAY = {"dtype", "real", "imag"}  # the keys of the dict that stands for an array
@@ -58,9 +58,8 @@ class WithPlainSpec:
         if spec is not None:
             keeps_arrays = PROBLEM in spec.kwargs
             kwargs = dict(spec.kwargs)
-            for name in kwargs.keys() & DATA_FIELDS:
-                if not isinstance(kwargs[name], str | os.PathLike | None):
-                    kwargs[name] = plain_fields(self.scenario)[name]
+            for name in given_as_data(kwargs):  # of which the scenario has made a file already
+                kwargs[name] = plain_fields(self.scenario)[name]
             kwargs = {name: _plain(name, x, keeps_arrays) for name, x in kwargs.items()}
             kwargs.pop("_task", None)
             spec = dataclasses.replace(spec, kwargs=kwargs)

@@ -56,7 +56,8 @@ def _with_fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
         yield name, value
     elif hasattr(value, "toarray"):  # a sparse matrix, whose gaps are not heard
         check_unpacked_size(name, 8 * math.prod(value.shape))
-        yield name, np.where(value.toarray() == 0, np.nan, value.toarray())
+        dense = value.toarray()
+        yield name, np.where(dense == 0, np.nan, dense)
 
 
 def _mat(path: str, raw: bytes) -> dict[str, Array]:

@@ -20,6 +20,10 @@ _NO_ID = {"-1", "268435455", "2147483647", "4294967295", str(2**63 - 1), "unknow
 _THOUSANDS = re.compile(r"\d{1,3}([.,' ]\d{3})+")
 
 
+def id_columns(pairs: Pairs) -> list[int]:
+    return [j for ids in pairs.values() for j in ids]
+
+
 def _ids_of(table: Table, power: int, is_alone: bool) -> dict[str, int]:
     """The ids in a power's slot, by kind. One that ``is_alone`` may take the serving cell's."""
     headers, own, ids = table.headers, table.headers[power], table.having(CELL)
@@ -76,7 +80,7 @@ def stations_of(
     """The station (rows, slots) of each power, or -1 if it has no id, and the stations' names."""
     kinds = [_cell_ids(table, *columns) for columns in zip(*pairs.values(), strict=True)]
     codes = np.array([np.where(heard, code.reshape(heard.shape), -1) for code, _ in kinds])
-    is_named, ids = codes.min(axis=0) >= 0, [j for each in pairs.values() for j in each]
+    is_named, ids = codes.min(axis=0) >= 0, id_columns(pairs)
     for row, _ in np.argwhere(~is_named & (codes.max(axis=0) >= 0) & (not is_stated)):
         fix = f"Of {table.spelt(ids)}, set cell_columns to those that name a cell."
         raise table.error(f"a power has only some of its ids. {fix}", row=row)
@@ -96,10 +100,7 @@ def stations_of(
 
 def check_ids_are_enough(table: Table, pairs: Pairs, station: Array) -> None:
     """An id or a carrier that was not read may show one station to be two cells."""
-    ids, slots = (
-        [j for each in pairs.values() for j in each],
-        [table.headers[j].slot for j in pairs],
-    )
+    ids, slots = id_columns(pairs), [table.headers[j].slot for j in pairs]
     for j in sorted({*table.having(CELL)} - {*ids}):
         header = table.headers[j]
         is_the_rows = header.kind in CARRIERS and not header.says("number")

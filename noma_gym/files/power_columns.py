@@ -118,7 +118,7 @@ def power_columns(table: Table, how: HowToRead) -> tuple[list[int], Pairs]:
         raise table.error(f"no column holds powers. {NAME_THEM}")
     # If no id changes, and no user comes back, each column is simply a station.
     users = [j for j in table.having(POINT) if table.headers[j].kind == "user" and len(pairs) == 1]
-    is_log = any(table.varies(j) for each in pairs.values() for j in each)
+    is_log = any(map(table.varies, drive_log.id_columns(pairs)))
     is_log |= any(1 < len(table.ids(j)[1]) < len(table.lines) for j in users)
     is_log |= len(pairs) > 1 and any(table.headers[j].says(*RANKS) for j in pairs)
     return (powers, pairs) if is_log else (stated or sorted(powers), {})

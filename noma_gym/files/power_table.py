@@ -109,7 +109,7 @@ def table_readings(table: Table, how: HowToRead) -> Readings:
         powers = named(table, how, "station_columns") or list(range(len(table.names)))
     else:
         powers, pairs = power_columns(table, how)
-    value, ids = _values(table, powers, bool(pairs), how), [j for x in pairs.values() for j in x]
+    value, ids = _values(table, powers, bool(pairs), how), drive_log.id_columns(pairs)
     heard, losses = ~np.isnan(value), []
 
     # Whose each power is.

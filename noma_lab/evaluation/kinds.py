@@ -57,9 +57,8 @@ class OnAProblem(Scoring):
 
     def parameters(self, baseline: str) -> dict[str, Any]:
         fields = self.scenario._parameters(plain_fields(self.scenario), baseline)
-        return {
-            name: x for name, x in fields.items() if name not in overridden_fields(self.scenario)
-        }
+        overridden = overridden_fields(self.scenario)
+        return {name: value for name, value in fields.items() if name not in overridden}
 
     def describe(self, tasks: list[Task]) -> dict[str, Any]:
         simulators = [make_simulator(task.scenario()) for task in tasks]

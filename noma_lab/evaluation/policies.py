@@ -168,6 +168,7 @@ class ToTrain(Policy):
 
     def files(self) -> dict[str, bytes]:
         """The task's, by field. Data that is in memory travels with the task."""
-        paths = {name: self.task.resolved()[name] for name in file_digests(self.task.scenario())}
+        fields = self.task.resolved()
+        paths = {name: fields[name] for name in file_digests(self.task.scenario())}
         on_disk = {name: x for name, x in paths.items() if not isinstance(x, files.InMemory)}
         return {name: files.read_bytes(path) for name, path in on_disk.items()}
