@@ -97,7 +97,7 @@ def make(name: str, env: Any, **options: Any) -> Any:
         raise unknown("baseline", name, classes)
     check_unwrapped_spaces(env, name)
     if name == "optimal" and name not in classes and "greedy" in classes:
-        raise InputError("With advance, the search sees only one step. Use greedy.")
+        raise InputError("With advance or terminated, the search sees only one step. Use greedy.")
     if name not in classes:
         choices = ", ".join(classes)
         raise InputError(f"{name} is for the {_HOME[name]} id. Here, choose from {choices}.")

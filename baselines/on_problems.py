@@ -10,7 +10,7 @@ from baselines.policy import Baseline
 from baselines.search.one_step import SAMPLES, STARTS, best_action
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError, whole
-from noma_gym.problems import ProblemSimulator, State, advances, same
+from noma_gym.problems import ProblemSimulator, State, same
 
 
 class FromTheState(Baseline):
@@ -22,11 +22,13 @@ class FromTheState(Baseline):
         super().__init__(scenario)
         self._simulator, self._calls = simulator, simulator.calls
 
-    def actions_for(self, observations: Array) -> Array:
+    def actions_for(self, observations: Array) -> Any:
         self._simulator.check_is_showing(observations, "A Problem's rule or search")
-        actions = np.array([self.decide(state) for state in self._simulator.states])
-        rounded = actions.astype(self._calls.action_space.dtype)
-        return rounded if (rounded == actions).all() else actions  # a rule may sit on an edge
+        layout = self._calls.layout
+        actions = np.tile(layout.low, (len(observations), 1))
+        for b, state in self._simulator.playing().items():
+            actions[b] = self.decide(state)
+        return layout.in_the_space(actions)
 
     def decide(self, state: State) -> Array:
         raise NotImplementedError
@@ -67,8 +69,8 @@ class Search(FromTheState):
 
 
 def search_of(problem: Any) -> str:
-    """The search's name. One step is not the whole problem if the state moves on."""
-    return "greedy" if advances(problem) else "optimal"
+    """The search's name. One step is not the whole problem if the state moves on, or may end."""
+    return "optimal" if ProblemSimulator.is_frozen(problem) else "greedy"
 
 
 def policies_of(problem: Any) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Baseline:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = False,  # noqa: ARG002
-    ) -> tuple[Array, Any]:
+    ) -> tuple[Any, Any]:
         """The action for one observation, or for each of a batch."""
         if is_replaced(self.scenario):
             warnings.warn(
@@ -47,9 +47,15 @@ class Baseline:
             observation, state = self.memory.refresh(observation, state, episode_start)
         flat = np.atleast_1d(observation)
         actions = self.actions_for(flat.reshape(-1, flat.shape[-1]))
-        return actions.reshape(flat.shape[:-1] + actions.shape[1:]), state
 
-    def actions_for(self, observations: Array) -> Array:
+        def as_observed(part: Array) -> Array:
+            return part.reshape(flat.shape[:-1] + part.shape[1:])
+
+        if isinstance(actions, dict):
+            return {name: as_observed(part) for name, part in actions.items()}, state
+        return as_observed(actions), state
+
+    def actions_for(self, observations: Array) -> Any:
         def decide(part: Array) -> Array:
             return self.act(decode_observation(part, self.scenario))
 

@@ -30,7 +30,7 @@ class Random(Baseline):
     def _space(self) -> Any:
         return own_spaces(self.scenario)[1]
 
-    def actions_for(self, observations: Array) -> Array:
+    def actions_for(self, observations: Array) -> Any:
         return random_actions(self._space, self._rng, len(observations))
 
 

@@ -18,7 +18,6 @@ import numpy as np
 import baselines
 import noma_lab
 from noma_gym.config import Task
-from noma_gym.envs import simulator_of
 
 STATES = 50
 CASES: list[tuple[str, dict[str, Any]]] = [
@@ -40,6 +39,10 @@ def pendulum_step_s() -> float:
     return timeit.timeit(partial(env.step, np.zeros(1, np.float32)), number=200) / 200
 
 
+def state_of(env: Any) -> dict[str, Any]:
+    return env.unwrapped._simulator.state()
+
+
 def search_on(name: str, fields: dict[str, Any]) -> str:
     env = Task(f"tests.own_problems:{name}-v0", fields).make()
     problem, search, rows = env.unwrapped.scenario, baselines.make("optimal", env), []
@@ -47,7 +50,7 @@ def search_on(name: str, fields: dict[str, Any]) -> str:
         seen, began = env.reset(seed=seed)[0], time.perf_counter()
         action = search.predict(seen)[0]
         steps = (time.perf_counter() - began) / pendulum_step_s()
-        state, reward = vars(simulator_of(env))["states"][0], env.step(action)[1]
+        state, reward = state_of(env), env.step(action)[1]
         if name == "RateChoice":
             reward = problem.mean_reward(state, action[0])
         rows.append((reward, problem.best(state), steps))

@@ -16,9 +16,8 @@ import numpy as np
 
 import baselines
 import noma_lab
-from benchmarks.own_problem import pendulum_step_s
+from benchmarks.own_problem import pendulum_step_s, state_of
 from noma_gym.config import Task, seeds_for_testing, seeds_for_validation
-from noma_gym.envs import simulator_of
 from noma_lab.evaluation.episodes import play
 from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.rows import resolve
@@ -37,7 +36,7 @@ def tuning() -> None:
     problem, states, found = env.unwrapped.scenario, [], {}
     for seed in seeds_for_validation(500):
         env.reset(seed=seed)
-        states += vars(simulator_of(env))["states"]
+        states.append(state_of(env))
     for exponent, snr_db in itertools.product(np.arange(11) / 10, range(10, 42, 2)):
         rule = dataclasses.replace(problem, fractional_exponent=exponent, fractional_snr_db=snr_db)
         scores = [rule.play(x, rule.fractional(x), None)["score_bps"] for x in states]
@@ -61,7 +60,7 @@ def accuracy() -> None:
     search = baselines.make("optimal", env)
     for seed in seeds_for_testing(0, 100):
         score = env.step(search.predict(env.reset(seed=seed)[0])[0])[4]["score_bps"]
-        state = vars(simulator_of(env))["states"][0]
+        state = state_of(env)
         rows.append((score, answers.by_every_pairing(env.unwrapped.scenario, state)))
     found, best = np.array(rows).T
     loss, worst = 1 - found.sum() / best.sum(), (1 - found / best).max()

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.free_schemes import Rates, any_user_anywhere, searched, uplink_in_groups
+from benchmarks.own_problem import state_of
 from noma_gym.arrays import Array
 from noma_gym.config import Task, seeds_for_testing
-from noma_gym.envs import simulator_of
 from noma_gym.problems import State
 from noma_lab.evaluation.statistics import half_width_of_mean
 
@@ -61,7 +61,7 @@ def played(name: str, fields: dict[str, Any]) -> tuple[dict[str, Array], dict[st
     problem, found = env.unwrapped.scenario, dict[str, list[Any]]()
     for seed in seeds_for_testing(0, WITH_CSI_ERROR if problem.csi_error else NETWORKS):
         env.reset(seed=seed)
-        (state,) = vars(simulator_of(env))["states"]
+        state = state_of(env)
         for scheme, rates_of in plans(name, problem, state).items():
             rng = np.random.default_rng(seed)
             rates = np.array([rates_of(rng) for _ in range(ERRORS if problem.csi_error else 1)])

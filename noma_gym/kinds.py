@@ -50,6 +50,10 @@ def is_frozen(scenario: Scenario) -> bool:
     return kind_of(scenario).is_frozen(scenario)
 
 
+def ends_early(scenario: Scenario) -> bool:
+    return kind_of(scenario).ends_early(scenario)
+
+
 def has_shield(scenario: Scenario) -> bool:
     return kind_of(scenario).has_shield(scenario)
 

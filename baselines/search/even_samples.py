@@ -114,7 +114,11 @@ def rewards_at_once(
     rng, parts = EvenSamples(count), []
     with contextlib.suppress(Exception):  # whatever is wrong, the plain way will say so
         for samples in np.arange(count).reshape(-1, min(count, _AT_ONCE), 1):
-            parts.append(calls.problem.play(dict(state), actions.copy(), rng.at(samples))["reward"])
+            result = calls.problem.play(dict(state), calls.layout.action(actions), rng.at(samples))
+            parts.append(result["reward"])
+            if "slack" in result:
+                axes = tuple(range(-calls.first_result["slack"].ndim, 0))
+                parts[-1] = parts[-1] - calls.penalty * np.maximum(-result["slack"], 0).sum(axes)
             if rng.stream.was_used():  # by another law, which gave all these samples one draw
                 return None
         rewards = np.concatenate(parts)

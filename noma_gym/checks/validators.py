@@ -88,13 +88,15 @@ def optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
 
 
-def as_array(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Array:
+def as_array(
+    name: str, value: Any, shape: tuple[int, ...], advice: str, kinds: str = "fiu"
+) -> Array:
     """Real numbers of the given shape, or an error that ends with ``advice``."""
     try:
         array = np.asarray(value)
     except ValueError:
         array = np.asarray(None)
-    if array.dtype.kind not in "fiu":
+    if array.dtype.kind not in kinds:
         raise InputError(f"{name} must be an array of real numbers with shape {shape}. {advice}")
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}. {advice}")

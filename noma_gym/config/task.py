@@ -76,6 +76,12 @@ class Task:
     def make_vec(self, num_envs: int, threads: int = 1) -> Any:
         return gym.make_vec(self._spec(), num_envs, threads=threads, _task=self, **self.fields)
 
+    def make_vec_to_play_once(self, num_envs: int) -> Any:
+        """An env whose episode has ended waits for the others, with a reward of 0."""
+        env = self.make_vec(num_envs)
+        env.unwrapped._plays_once = True
+        return env
+
     def resolved(self) -> dict[str, Any]:
         return plain_fields(self.scenario())
 

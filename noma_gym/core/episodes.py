@@ -14,7 +14,7 @@ from noma_gym.arrays import Array
 from noma_gym.checks import MAX_BATCH, MAX_THREADS, InputError, check_count, check_memory
 from noma_gym.compiled import Workers, key_of, next_episode
 from noma_gym.config import Scenario
-from noma_gym.core.actions import checked_action, checked_choice, choices_in
+from noma_gym.core.actions import checked_action, checked_choice, choices_in, tries_in
 from noma_gym.core.outcome import Outcome, users_as_text
 from noma_gym.core.own_rewards import OwnRewards
 from noma_gym.world import REPLAY_OPTIONS, World, checked_replay, parts_of
@@ -27,6 +27,7 @@ _REFUSALS = {
     "action_masks": "action masks: every action is allowed. Only the Clustering id has them.",
     "is_showing": "is_showing, which a policy that reads its env needs.",
     "sent_w": "transmit power.",
+    "restart": "reset_mask, since its envs reset together. Pass vectorization_mode='sync'.",
     "drawing": "picture. Use render_mode='ansi'.",
 }
 
@@ -98,6 +99,18 @@ class Episodes(ABC):
         """Whether observations (B, length) are of the networks as they are now."""
         raise self.refusal("is_showing")
 
+    def restart(self, _which: Array, /, *_seeds_and_options: Any) -> Array:
+        """As ``reset``, for the networks of a mask (B,). The others go on with their episodes.
+
+        A kind whose episodes can end at different steps needs it. Its ``flags`` and
+        ``steps_by_env`` are then arrays (B,), and its ``step`` passes over those that ``wait``.
+        """
+        raise self.refusal("restart")
+
+    def wait(self, _which: Array, /) -> None:
+        """Leave these networks as they are, with a reward of 0, until they start again."""
+        raise self.refusal("restart")
+
     @classmethod
     def sent_w(cls, _outcomes: Outcome, _scenario: Scenario, /) -> Array:
         """The power (B,) that was sent in a step. Without it, tables have no bits per joule."""
@@ -161,7 +174,15 @@ class Episodes(ABC):
         """
         return True
 
-    def flags(self) -> tuple[bool, bool]:
+    @staticmethod
+    def ends_early(_scenario: Scenario, /) -> bool:
+        """Whether an episode can end before its last step. It is then judged by its return."""
+        return False
+
+    def steps_by_env(self) -> Any:
+        return self._steps_so_far()
+
+    def flags(self) -> tuple[Any, Any]:
         """(terminated, truncated). A one-step episode is a bandit, so it terminates."""
         length = 1 if self._cut_short else self.scenario.episode_steps
         over = self._steps_so_far() >= length
@@ -239,13 +260,16 @@ class Episodes(ABC):
         self.steps, self._cut_short, self.is_relative = None, False, False
         if self._own_rewards is not None:
             self._own_rewards.begin()
-        if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
-            entropy = os.urandom(8 * len(self._unseeded))
-            self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
+        self._seed_the_rest()
         self._next_keys()
         first = self._begin(replay)
         self.steps = 0
         return first
+
+    def _seed_the_rest(self) -> None:
+        if self._unseeded:  # drawn anew each time, so that copies and forks of an env part ways
+            entropy = os.urandom(8 * len(self._unseeded))
+            self._seed_keys[list(self._unseeded)] = np.frombuffer(entropy, np.uint64)
 
     def checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's action, or a batch of them, as ``step`` takes it."""
@@ -259,11 +283,7 @@ class Episodes(ABC):
     def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's several actions for each network, as ``rewards_of`` takes them."""
         self.check_offers("rewards_of")
-        shape = np.shape(np.asarray(actions, object) if isinstance(actions, list) else actions)
-        axes = len(self.action_space.shape)
-        checked = self.checked(
-            actions, (*batch_shape, shape[-1 - axes] if len(shape) > axes else 1)
-        )
+        checked = self.checked(actions, (*batch_shape, tries_in(actions, self.action_space)))
         return checked if batch_shape else checked[None]
 
     def end_after_one_step(self) -> None:

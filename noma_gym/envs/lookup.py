@@ -69,7 +69,7 @@ def layers_of(env: Any) -> Iterator[Any]:
         env = own.get("env", own.get("venv", (own.get("envs") or [None])[0]))
 
 
-def has_wrapper(env: Any, kind: type) -> bool:
+def has_wrapper(env: Any, kind: Any) -> bool:
     return any(isinstance(layer, kind) for layer in layers_of(env))
 
 
@@ -88,11 +88,15 @@ def same_space(first: Any, second: Any) -> bool:
     return first == second
 
 
-def check_unwrapped_spaces(env: Any, user: str) -> None:
-    """Refuse an env whose wrappers change what an observation or an action means."""
+def check_unwrapped_spaces(env: Any, user: str, actions: Any = None) -> None:
+    """Refuse an env whose wrappers change what an observation or an action means.
+
+    ``actions`` is the space that the ``user`` acts in, if that is not the env's own.
+    """
     if hasattr(env, "possible_agents"):
         return
     (seen, acts), (own_seen, own_acts) = spaces_of(env), own_spaces(scenario_of(env))
+    own_acts = own_acts if actions is None else actions
     # ClipAction only widens the space, and the env clips as it does.
     unbounded = (
         isinstance(acts, spaces.Box) and acts.shape == own_acts.shape and np.isinf(acts.high).all()

@@ -56,7 +56,8 @@ class Simulated:
 
         The seeded sequence of episodes carries on. On SB3's vector envs, call
         ``env_method("change_scenario", field=value)``. Their ``set_attr`` writes only to the
-        outermost wrapper, and changes nothing.
+        outermost wrapper, and changes nothing. Where the envs of a batch end at different steps,
+        the first to end truncates the others.
 
         Args:
             **fields: Fields of ``Scenario`` that leave the spaces as they are.
@@ -84,6 +85,21 @@ class Simulated:
         _REPLACED[id(self._played_scenario)] = self._played_scenario
         self._simulator, self._next_simulator = changed, None
         return seen
+
+    def _next_episode_of(self, which: Array, seeds: Any = None, options: Any = None) -> Array:
+        if which.all():
+            return self._next_episode(seeds, options)
+        return self._simulator.restart(which, seeds, options)
+
+    def _flags(self, limit: int | None = None) -> tuple[Array, Array]:
+        """Each env's (terminated, truncated). A batch can change its scenario only as a whole."""
+        simulator = self._simulator
+        terminated, truncated = (np.full(simulator.batch, x) for x in simulator.flags())
+        if limit is not None:
+            truncated |= simulator.steps_by_env() == limit
+        if self._next_simulator is not None and (terminated | truncated).any():
+            truncated |= ~terminated
+        return terminated, truncated
 
     def _outcome(self, index: int | None) -> Outcome:
         if not isinstance(index, slice | None):

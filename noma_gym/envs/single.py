@@ -65,7 +65,7 @@ class NomaEnv(Simulated, WithPlainSpec, SeededByGenerator, gym.Env[Array, Array]
 
         Args:
             action: (actions,) from -1 to 1, where zeros are the equal split. On the Clustering id,
-                a cluster's number.
+                a cluster's number. On a ``Problem``, an action of its space.
 
         Returns:
             The observation (length,), the reward (the score over 1e8 bit/s), terminated, truncated,
@@ -86,7 +86,7 @@ class NomaEnv(Simulated, WithPlainSpec, SeededByGenerator, gym.Env[Array, Array]
     def outcome(self) -> Outcome:
         """What each user got in the last step; after a reset, from the equal split.
 
-        On a ``Problem``, it is what ``play`` returned.
+        On a ``Problem``, it is what ``play`` returned, whose reward has no ``violation_penalty``.
         """
         return self._simulator.outcome()
 

@@ -29,8 +29,8 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
     """What ``gym.make_vec`` returns. Its arrays are a single env's, with a leading axis of envs.
 
-    Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed. All
-    episodes have one length, so the envs reset together.
+    Env i, seeded with ``seed + i``, plays the same episodes as a single env with that seed. The
+    envs reset together, unless a ``Problem`` ends their episodes at different steps.
 
     Args:
         num_envs: The networks in the batch.
@@ -42,6 +42,7 @@ class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
+    _plays_once = False  # if so, an env that has ended waits for the others, as in an evaluation
 
     def __init__(
         self,
@@ -60,7 +61,8 @@ class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
             "autoreset_mode": self.autoreset_mode
         }
         self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self.num_envs, self._limit, self._over = num_envs, max_episode_steps, False
+        self.num_envs, self._limit = num_envs, max_episode_steps
+        self._over = np.zeros(num_envs, bool)
         self.single_observation_space = self._simulator.observation_space
         self.single_action_space = self._simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -72,45 +74,64 @@ class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        if options and not np.all(options.get("reset_mask", True)):
-            raise InputError(
-                "These envs reset together. For reset_mask, pass vectorization_mode='sync'."
-            )
         if isinstance(seed, int | np.integer):
             first, seed = int(seed), range(seed, seed + self.num_envs)
             super().reset(seed=first)
-        observation = self._next_episode(self._seeds(seed, self.num_envs), options)
-        self._over = False
-        return observation, self._info(np.zeros((self.num_envs, len(self._simulator.metric_names))))
+        which = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if which.shape != (self.num_envs,) or which.dtype != bool:
+            raise InputError(
+                f"reset_mask must have True or False for each of {self.num_envs} envs."
+            )
+        seen = self._restart(which, self._seeds(seed, self.num_envs), options)
+        return seen, self._blank_info(which)
 
-    def _info(self, metrics: Array) -> dict[str, Any]:
+    def _restart(self, which: Array, seeds: Any = None, options: Any = None) -> Array:
+        seen = self._next_episode_of(which, seeds, options)
+        self._over = self._over & ~which
+        return seen
+
+    def _info(self, metrics: Array, is_given: Array | bool = True) -> dict[str, Any]:
         info = dict(zip(self._simulator.metric_names, metrics.T, strict=True))
-        masks = np.ones((len(info), self.num_envs), bool)
+        masks = np.full((len(info), self.num_envs), is_given)
         return info | dict(zip(["_" + name for name in info], masks, strict=True))
 
-    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        simulator, n = self._simulator, self.num_envs
-        if self._over and self.autoreset_mode == AutoresetMode.DISABLED:
-            raise ResetNeeded("The episodes are over, and autoreset is disabled. Call reset().")
-        if self._over:
+    def _blank_info(self, is_given: Array) -> dict[str, Any]:
+        return self._info(np.zeros((self.num_envs, len(self._simulator.metric_names))), is_given)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        simulator, n, were_over = self._simulator, self.num_envs, self._over
+        some_were_over = were_over.any()
+        if some_were_over and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise ResetNeeded("An episode is over, and autoreset is disabled. Call reset().")
+        if some_were_over and were_over.all():
             seen, info = self.reset()
             return seen, np.zeros(n), np.zeros(n, bool), np.zeros(n, bool), info
-        seen, reward, metrics = simulator.step(simulator.checked(actions, (n,)))
-        terminated, truncated = simulator.flags()
-        truncated = truncated or simulator.steps == self._limit
-        self._over = terminated or truncated
-        info = self._info(metrics)
+        checked = simulator.checked(actions, (n,))
+        seen, reward, metrics = simulator.step(checked)
+        if some_were_over and not self._plays_once:
+            seen = simulator.restart(were_over)
+        terminated, truncated = self._flags(self._limit)
+        over = self._over = terminated | truncated
+        if over.any() and not over.all():
+            simulator.wait(over)
         if self.render_mode == "human":
             self.render()
-        if self._over and self.autoreset_mode == AutoresetMode.SAME_STEP:
-            final = {"final_obs": np.fromiter(seen, object, n), "final_info": info}
-            ended = simulator.outcome(slice(None))
-            if allocates(simulator.scenario):
-                self._final_members = simulator.reported.user.copy()  # for ByUser
-            seen, info = self.reset()
-            info |= final | {"_" + name: np.ones(n, bool) for name in final}
-            self._ended = ended
-        return seen, reward, np.full(n, terminated), np.full(n, truncated), info
+        if not (self.autoreset_mode == AutoresetMode.SAME_STEP and over.any()):
+            return seen, reward, terminated, truncated, self._info(metrics)
+
+        last = (x if has_ended else None for x, has_ended in zip(seen, over, strict=True))
+        final = {
+            "final_obs": np.fromiter(last, object, n),
+            "final_info": self._info(np.where(over[:, None], metrics, 0.0), over),
+        }
+        ended = simulator.outcome(slice(None))
+        if allocates(simulator.scenario):
+            self._final_members = simulator.reported.user.copy()  # for ByUser
+        seen = self._restart(over, self._seeds(None, n) if over.all() else None)
+        self._ended = ended
+        info = self._info(np.where(over[:, None], 0.0, metrics))
+        info |= final | {"_" + name: over.copy() for name in final}
+        return seen, reward, terminated, truncated, info
 
     def outcome(self, index: int | None = None) -> Outcome:
         """What each user got in the last step, even if that step also reset the envs.

@@ -4,9 +4,11 @@ They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``. On
 ``__all__`` are public.
 """
 
-from noma_gym.problems.checked import PLAY, CheckedProblem, same
-from noma_gym.problems.problem import Problem, State, advances, labels_of, register
+from noma_gym.problems.checked import CheckedProblem
+from noma_gym.problems.problem import Problem, State, labels_of, register
+from noma_gym.problems.results import violation_of
 from noma_gym.problems.simulator import ProblemSimulator
+from noma_gym.problems.single_calls import PLAY, same
 from noma_gym.problems.single_cell import SingleCell
 from noma_gym.problems.stored import overridden_fields
 from noma_gym.problems.stream import Stream

@@ -18,7 +18,16 @@ def unit(rows: Any) -> Any:
 
 
 def phase(numbers: Any) -> Any:
-    return np.exp(1j * np.angle(numbers))
+    return np.exp(1j * np.arctan2(numbers.imag, numbers.real))
+
+
+def transposed(matrices: Any) -> Any:
+    return matrices.swapaxes(-1, -2)
+
+
+def each_state(users: Any) -> Any:
+    """``x[each_state(users), users]`` is ``x[..., users]``, with each state's own users."""
+    return ... if users.ndim == 1 else np.arange(len(users))[:, None]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -42,6 +51,7 @@ class MISO(SingleCell):
     n_antennas: int = 4
     precoder: str = "structured"
 
+    batched = True
     limits = SingleCell.limits | {
         "n_users": (1, 16),
         "n_antennas": (1, 16),
@@ -68,37 +78,39 @@ class MISO(SingleCell):
         """
         direction, users = unit(state["channel"]), self.observe_users(state)
         if self.precoder == "raw":
-            return np.hstack([users, direction.real, direction.imag])
-        product = (direction @ direction.conj().T) * (1 - np.eye(self.n_users))
+            return np.concatenate([users, direction.real, direction.imag], axis=-1)
+        product = (direction @ transposed(direction).conj()) * (1 - np.eye(self.n_users))
         rows = [users, abs(product) ** 2]
         if self.access == "noma":  # a 1 for its partner
-            paired = np.zeros(product.shape)
-            paired[self.pairs(state)] = 1
-            rows.append(paired + paired.T)
+            paired, (strong, weak) = np.zeros(product.shape), self.pairs(state)
+            paired[each_state(weak), strong, weak] = 1
+            rows.append(paired + transposed(paired))
         if self.access == "rsma":  # what a move of the common beam adds at it, and what it has now
-            heard = direction @ self.max_min_beam(self.over_noise(state))
-            moves = product * phase(heard) / phase(heard)[:, None]
-            rows += [moves.real, moves.imag, abs(heard)[:, None]]
-        return np.hstack(rows)
+            heard = direction @ self.max_min_beam(self.over_noise(state))[..., None]
+            moves = product * phase(transposed(heard)) / phase(heard)
+            rows += [moves.real, moves.imag, abs(heard)]
+        return np.concatenate(rows, axis=-1)
 
     def play(self, state: dict[str, Any], action: Any, rng: Any) -> dict[str, Any]:
         channel, users = self.true_channel(state, rng), np.arange(self.n_users)
         strong, weak = self.pairs(state)
-        beams = self.precoder_of(state, action, strong, weak)
-        heard = abs(channel @ beams.swapaxes(-1, -2)) ** 2  # (..., users, streams)
+        beams, each = self.precoder_of(state, action, strong, weak), each_state(weak)
+        heard = abs(channel @ transposed(beams)) ** 2  # (..., users, streams)
         noise = 1 + self.evm**2 * energy(channel) / self.n_antennas  # each antenna distorts
 
         def sinr_of(user: Any, stream: Any, remaining: Any) -> Any:
             """``remaining`` is the part of each stream that interferes at each of these users."""
-            interference = np.einsum("...us,...us->...u", heard[..., user, :], remaining)
-            return heard[..., user, stream] / (noise[..., user] + interference)
+            interference = np.einsum("...us,...us->...u", heard[each, user, :], remaining)
+            return heard[each, user, stream] / (noise[each, user] + interference)
 
         all_but = 1 - np.eye(self.n_streams)  # row j has every stream but j
-        after_sic = all_but[users]
-        after_sic[strong, weak] = self.sic_error  # NOMA cancels the partner's stream
-        after_sic[:, self.n_users :] = self.sic_error  # and RSMA the common one
-        sinr = sinr_of(users, users, after_sic)
-        sinr[..., weak] = np.minimum(sinr[..., weak], sinr_of(strong, weak, all_but[weak]))
+        after_sic = np.empty((*weak.shape[:-1], self.n_users, self.n_streams))
+        after_sic[:] = all_but[: self.n_users]
+        after_sic[each, strong, weak] = self.sic_error  # NOMA cancels the partner's stream
+        after_sic[..., self.n_users :] = self.sic_error  # and RSMA the common one
+        interference = np.einsum("...us,...us->...u", heard, after_sic)
+        sinr = heard.diagonal(0, -2, -1) / (noise + interference)
+        sinr[each, weak] = np.minimum(sinr[each, weak], sinr_of(strong, weak, all_but[weak]))
         rate_bps, power = self.bandwidth_hz * np.log2(1 + sinr), energy(beams)
 
         if self.access == "rsma":
@@ -116,13 +128,15 @@ class MISO(SingleCell):
         """Under NOMA: partners among the stronger half, and the weaker half, strongest first."""
         from scipy.optimize import linear_sum_assignment
 
-        if self.access != "noma":
-            return np.arange(0), np.arange(0)
-        order = np.argsort(-energy(state["channel"]), kind="stable")
-        half, direction = (self.n_users + 1) // 2, unit(state["channel"])
-        strong, weak = order[:half], order[half:]
-        correlation = abs(direction[weak] @ direction[strong].conj().T) ** 2
-        return strong[linear_sum_assignment(correlation, maximize=True)[1]], weak
+        order = (-energy(state["channel"])).argsort(kind="stable")
+        if self.access != "noma" or self.n_users == 1:
+            return order[..., :0], order[..., :0]
+        half, each = (self.n_users + 1) // 2, each_state(order)
+        direction = unit(state["channel"][each, order, :])
+        product = direction[..., half:, :] @ transposed(direction[..., :half, :]).conj()
+        correlations = abs(product.reshape(-1, *product.shape[-2:])) ** 2
+        partners = np.array([linear_sum_assignment(x, maximize=True)[1] for x in correlations])
+        return order[each, partners.reshape(product.shape[:-1])], order[..., half:]
 
     def precoder_of(self, state: dict[str, Any], action: Any, strong: Any, weak: Any) -> Any:
         """User k's structured beam is (I + Σ w_j h_j h_jᴴ)⁻¹ h_k, as at SDMA's optimum."""
@@ -132,33 +146,34 @@ class MISO(SingleCell):
         h, users, streams = self.over_noise(state), self.n_users, self.n_streams
         power = self.shares(action[..., :streams], exponent=2)
         weight = (1 + action[..., streams : streams + users]) ** 5 / users
-        rest = action[..., streams + users :]
-        covariance = np.eye(self.n_antennas) + (h.T * weight[..., None, :]) @ h.conj()
+        rest, each = action[..., streams + users :], each_state(weak)
+        covariance = np.eye(self.n_antennas) + (transposed(h) * weight[..., None, :]) @ h.conj()
         beams = unit(h.conj() @ np.linalg.inv(covariance))
         if self.access == "noma":
-            lean, own = (1 + rest[..., None]) / 2, beams[..., weak, :]
-            in_phase = phase((h[strong] * own).sum(axis=-1, keepdims=True))
-            beams[..., weak, :] = unit((1 - lean) * own + lean * in_phase * beams[..., strong, :])
+            lean, own = (1 + rest[..., None]) / 2, beams[each, weak, :]
+            in_phase = phase((h[each, strong, :] * own).sum(axis=-1, keepdims=True))
+            beams[each, weak, :] = unit((1 - lean) * own + lean * in_phase * beams[each, strong, :])
         if self.access == "rsma":
-            start = self.max_min_beam(h)
-            towards = unit(h).conj() * phase(h @ start)[:, None]
-            common = unit(start + (rest[..., :users] + 1j * rest[..., users:]) @ towards / 2)
-            beams = np.concatenate([beams, common[..., None, :]], axis=-2)
+            start = self.max_min_beam(h)[..., None, :]
+            towards = unit(h).conj() * phase(h @ transposed(start))
+            moves = rest[..., None, :users] + 1j * rest[..., None, users:]
+            beams = np.concatenate([beams, unit(start + moves @ towards / 2)], axis=-2)
         return np.sqrt(power[..., None]) * beams
 
     def over_noise(self, state: dict[str, Any]) -> Any:
         """The estimate, with the distortion and the estimation error counted as noise."""
         snr = energy(state["channel"]) / self.n_antennas
         distortion = max(self.evm**2, 1e-10) * snr  # the floor keeps the covariance invertible
-        return state["channel"] / np.sqrt(1 + distortion + self.error_variance(state))[:, None]
+        return state["channel"] / np.sqrt(1 + distortion + self.error_variance(state))[..., None]
 
     def max_min_beam(self, h: Any) -> Any:
         """Roughly: it starts at the weakest user, and keeps turning to whoever hears the least."""
-        matched = unit(h).conj()
-        beam = matched[energy(h).argmin()]
+        matched, states = unit(h).conj(), np.indices(h.shape[:-2], sparse=True)
+        beam = matched[(*states, energy(h).argmin(axis=-1))]
         for turn in range(2, 10):
-            worst = abs(h @ beam).argmin()
-            beam = beam + matched[worst] * phase(h[worst] @ beam) / turn
+            heard = (h @ beam[..., None])[..., 0]
+            worst = (*states, abs(heard).argmin(axis=-1))
+            beam = beam + matched[worst] * (phase(heard[worst]) / turn)[..., None]
         return unit(beam)
 
     # The rules are precoders for SDMA. Each scales its whole matrix to the full power.

@@ -32,6 +32,7 @@ class Multicarrier(SingleCell):
     fixed_share: float = 0.2
     ftpa_exponent: float = 0.4
 
+    batched = True
     limits = SingleCell.limits | {
         "n_users": (1, 16),
         "fixed_share": (0.0, 1.0),
@@ -52,8 +53,8 @@ class Multicarrier(SingleCell):
     def observe(self, state: dict[str, Any]) -> Any:
         """Each user's row goes on with its gain on each sub-band, over its mean gain."""
         gain = abs(state["channel"]) ** 2 + 1e-30
-        fades = np.log(0.02 + gain / gain.mean(axis=1, keepdims=True))
-        return np.hstack([self.observe_users(state), fades])
+        fades = np.log(0.02 + gain / gain.mean(axis=-1, keepdims=True))
+        return np.concatenate([self.observe_users(state), fades], axis=-1)
 
     def play(self, state: dict[str, Any], action: Any, rng: Any) -> dict[str, Any]:
         table = action.reshape(*action.shape[:-1], -1, self.n_subbands)

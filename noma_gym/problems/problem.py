@@ -29,19 +29,26 @@ class Problem(ABC):
     Attributes:
         vectorized: Whether ``play`` also takes actions with a leading axis, and then returns a
             reward for each. That speeds up the search and ``grpo``.
+        batched: Whether ``draw``, ``observe``, ``play`` and ``advance`` also take states and
+            actions with one more leading axis. ``rng`` then adds that axis to each draw, and a
+            constant in an answer is broadcast. A vector env makes one call for all its states, and
+            the search one for all its actions.
         episode_steps: An episode's length. Make it a field to change it.
         labels: The words for its results and fields in tables and on axes, with any unit, such as
             ``{"energy_mj": "Energy (mJ)"}``.
     """
 
     vectorized = False
+    batched = False
     episode_steps = 1
     labels: ClassVar[dict[str, str]] = {}
     _of_the_score: ClassVar[tuple[str, ...]] = ()  # fields that a row of a table may not set
 
     @abstractmethod
     def action_space(self) -> gym.Space:
-        """A bounded ``Box``, a ``Discrete`` or a ``MultiDiscrete``."""
+        """A bounded ``Box``, ``Discrete``, ``MultiDiscrete`` or ``MultiBinary``, or a ``Dict`` of
+        those.
+        """
 
     @abstractmethod
     def draw(self, rng: Any) -> State:
@@ -55,7 +62,10 @@ class Problem(ABC):
     def play(self, state: State, action: Any, rng: Any) -> dict[str, Any]:
         """The ``reward`` of an action, and any other numbers and arrays, by name.
 
-        ``rng`` draws what no controller can know. The state is read-only.
+        ``rng`` draws what no controller can know. The state is read-only. ``slack`` has an entry
+        for each constraint, which holds where that is at least 0. It needs a field
+        ``violation_penalty``, which the env's reward loses for each unit of shortfall.
+        ``terminated`` ends the episode.
         """
 
     def rules(self) -> dict[str, Callable[[State], Any]]:
@@ -123,7 +133,7 @@ def _check_fields(problem: type) -> None:
         }
         if "__dataclass_fields__" not in vars(part) and (annotated or "__init__" in vars(part)):
             raise InputError(f"{part.__name__} is no dataclass. Put {fix} above it.")
-        for name in fields.keys() & vars(part).keys() - annotated:
+        for name in problem_fields(part).keys() & vars(part).keys() - annotated:
             raise InputError(
                 f"{part.__name__} sets the field {name} without a type, which does not change it. "
                 f"Write {name}: {type(vars(part)[name]).__name__} = ..., under {fix}."

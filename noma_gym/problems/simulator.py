@@ -1,4 +1,4 @@
-"""The kind that plays a ``Problem``: a batch is a plain loop over its episodes."""
+"""The kind that plays a ``Problem``. Each env of its batch has an episode and a step of its own."""
 
 import types
 from collections.abc import Mapping, Sequence
@@ -10,11 +10,12 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import problem_fields
 from noma_gym.core import Episodes, Transition
-from noma_gym.problems.checked import PLAY, CheckedProblem, frozen
+from noma_gym.problems.batches import AtOnce, InTurn, Place
+from noma_gym.problems.checked import CheckedProblem
 from noma_gym.problems.problem import Problem, State, advances, has_a_picture
+from noma_gym.problems.results import numbers_in
+from noma_gym.problems.single_calls import frozen
 from noma_gym.problems.trials import try_out
-
-_OF_OTHERS = ("episode", "final_obs", "final_info", "terminal_observation")  # keys of info
 
 
 class ProblemOutcome(types.SimpleNamespace):
@@ -41,7 +42,11 @@ class ProblemSimulator(Episodes):
 
     @classmethod
     def is_frozen(cls, scenario: Any) -> bool:
-        return not advances(scenario)
+        return not (advances(scenario) or (scenario.episode_steps > 1 and cls.ends_early(scenario)))
+
+    @staticmethod
+    def ends_early(scenario: Any, /) -> bool:
+        return "terminated" in CheckedProblem(scenario).first_result
 
     @staticmethod
     def has_shield(_scenario: Any) -> bool:
@@ -64,22 +69,22 @@ class ProblemSimulator(Episodes):
         problem: Any = self.scenario
         self.calls = calls = CheckedProblem(problem)
         self.observation_space, self.action_space = calls.observation_space, calls.action_space
-        self._advances, self._is_scored, self.states = advances(problem), False, list[State]()
+        self._advances, self._is_scored = advances(problem), False
         if self._advances and problem.episode_steps == 1 and "episode_steps" not in vars(problem):
             raise calls.fault("advance", "needs more steps. Add a field: episode_steps: int = 100.")
         self._new_seeds: dict[int, int] = {}  # by env, until its first episode
         self.drawing = __name__ if has_a_picture(problem) else None
-        result, self.draws_hidden = try_out(calls)
-        numbers = (name for name, x in result.items() if not x.ndim and x.dtype.kind != "c")
-        self.metric_names = tuple(name for name in numbers if name != "reward")
-        self.replay_options = tuple(calls.shapes["draw"])
-        for name in result:
-            if not isinstance(name, str) or name[:1] in "_" or name in _OF_OTHERS:
-                raise calls.fault("play", f"returns {name!r}, which info cannot hold. Rename it.")
+        self.draws_hidden, result = try_out(calls), calls.first_result
+        self.metric_names, self.replay_options = numbers_in(result), tuple(calls.shapes["draw"])
+        self._has_slack, self._may_end = "slack" in result, "terminated" in result
+        self._batch = (AtOnce if problem.batched and self.batch > 1 else InTurn)(calls, self.batch)
+        self._every = [*range(self.batch)]
 
     def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
-        replay = {name: x for name, x in (options or {}).items() if name != "reset_mask"}
-        usual = self.calls.draw((0, 0)) if replay else {}
+        if not options:
+            return {}
+        replay = {name: x for name, x in options.items() if name != "reset_mask"}
+        usual = self.calls.first_state
         for name in replay:
             if name not in usual:
                 raise unknown("key of the state:", name, usual)
@@ -98,56 +103,111 @@ class ProblemSimulator(Episodes):
         self._new_seeds |= {b: int(seed) for b, seed in enumerate(seeds) if seed is not None}
 
     def _next_keys(self) -> None:
-        self._keys = [*zip(self._seed_keys.tolist(), self._episodes.tolist(), strict=True)]
-        self._episodes += 1
+        self._places: list[Place] = [((0, 0), 0)] * self.batch
+        self._terminated, self._waiting = np.zeros(self.batch, bool), set[int]()
 
     def _begin(self, replay: dict[str, Array]) -> Array:
-        # Seed i begins with stored draw i, so that a run of seeds plays each draw once.
-        seeds, self._new_seeds = self._new_seeds, {}
-        self.states = [self.calls.draw(x, seeds.get(b)) | replay for b, x in enumerate(self._keys)]
-        self._results: list[State] = []
-        self._seen = np.array([self.calls.observe(state) for state in self.states])
+        self._seen = self._begin_episodes(self._every, replay)
         return self._seen.copy()
 
+    def _begin_episodes(self, envs: list[int], replay: State) -> Array:
+        places, draws = [], []
+        for b in envs:
+            number = self._episodes.item(b)
+            self._places[b], self._episodes[b] = ((self._seed_keys.item(b), number), 0), number + 1
+            places.append(self._places[b])
+            # Seed i begins with stored draw i, so that a run of seeds plays each draw once.
+            draws.append(self._new_seeds.pop(b, None))
+        return self._batch.begin(envs, places, draws, replay)
+
+    def restart(self, which: Array, /, seeds: Any = None, options: Any = None) -> Array:
+        self._steps_so_far()
+        replay, envs = self._checked_replay(options), np.flatnonzero(which).tolist()
+        if seeds is not None:
+            self.seed([x if which[b] else None for b, x in enumerate(seeds)])
+        if envs:
+            self._seed_the_rest()
+            self._seen[envs] = self._begin_episodes(envs, replay)
+            self._terminated[envs], self._waiting = False, self._waiting - {*envs}
+        return self._seen.copy()
+
+    def wait(self, which: Array, /) -> None:
+        self._waiting = {*np.flatnonzero(which).tolist()}
+
+    def checked(self, action: Any, batch_shape: tuple[int, ...]) -> Array:
+        rows = self.calls.layout.inside(self.calls.layout.rows(action, batch_shape))
+        return rows if batch_shape else rows[None]
+
+    def checked_tries(self, actions: Any, batch_shape: tuple[int, ...]) -> Array:
+        rows = self.checked(actions, (*batch_shape, self.calls.layout.tries_in(actions)))
+        return rows if batch_shape else rows[None]
+
     def step(self, action: Array) -> Transition:
-        calls, step = self.calls, self._steps_so_far()
-        each = zip(self.states, calls.inside(action), self._keys, strict=True)
-        results = [calls.play(state, own, key, step) for state, own, key in each]
-        if self._advances:
-            played = zip(self.states, results, self._keys, strict=True)
-            states = [calls.advance(state, result, key, step) for state, result, key in played]
-            self._seen, self.states = np.array([calls.observe(x) for x in states]), states
-        self._results, self.steps = results, step + 1
-        numbers = np.array([[x[n] for n in ("reward", *self.metric_names)] for x in results], float)
+        steps, envs, places = self._steps_so_far(), self._every, self._places
+        if self._waiting:
+            envs = [b for b in envs if b not in self._waiting]
+            places, action = [places[b] for b in envs], action[envs]
+        seen = self._batch.step(envs, places, action)
+        if seen is not None:
+            self._seen[envs if self._waiting else ...] = seen
+        for b, (episode, step) in zip(envs, places, strict=True):
+            self._places[b] = episode, step + 1
+        self.steps = steps + 1
+        numbers = self._batch.numbers(("reward", *self.metric_names))
+        if self._has_slack:
+            numbers[:, 0] -= self.calls.penalty * self._batch.table("violation")
+        if self._may_end:
+            self._terminated = self._batch.table("terminated").astype(bool)
+        if self._waiting:
+            numbers[[*self._waiting]] = 0.0
         return Transition(self._seen.copy(), numbers[:, 0], numbers[:, 1:])
+
+    def steps_by_env(self) -> Any:
+        return self._places[0][1] if self.batch == 1 else np.array([x[1] for x in self._places])
+
+    def flags(self) -> tuple[Any, Any]:
+        length = self.scenario.episode_steps
+        is_over = self.steps_by_env() >= length
+        terminated = bool(self._terminated[0]) if self.batch == 1 else self._terminated
+        if length == 1:  # a bandit
+            return terminated | is_over, False
+        return terminated, is_over > terminated
+
+    def playing(self) -> dict[int, State]:
+        """The states of the envs that do not wait."""
+        return {b: self._batch.state(b) for b in self._every if b not in self._waiting}
+
+    def state(self, b: int = 0) -> State:
+        self._steps_so_far()
+        return self._batch.state(b)
+
+    def result(self, b: int) -> State:
+        """Of an env's last step. It is empty at the start of an episode."""
+        return vars(self.outcome(b)) if self._places[b][1] else {}
 
     def outcome(self, b: int | slice = 0) -> Any:
         if not self._steps_so_far():
             raise InputError("An outcome is what play returned. Call step first.")
         if isinstance(b, slice):
-            results = self._results[b]
-            return ProblemOutcome(**{n: np.array([x[n] for x in results]) for n in results[0]})
-        return ProblemOutcome(**{name: x.copy() for name, x in self._results[b].items()})
+            return ProblemOutcome(**{n: self._batch.table(n)[b] for n in self.calls.first_result})
+        return ProblemOutcome(**{name: x.copy() for name, x in self._batch.result(b).items()})
 
     def text(self, b: int) -> str:
-        lines = [f"step {self._steps_so_far()}"]
-        for title, values in zip(("state", "result"), (self.states, self._results), strict=True):
-            for name, x in values[b].items() if values else ():
+        state, lines = self.state(b), [f"step {self._places[b][1]}"]
+        for title, values in (("state", state), ("result", self.result(b))):
+            for name, x in values.items():
                 lines.append(f"{title} {name}: {np.array2string(np.asarray(x), precision=4)}")
         return "\n".join(lines) + "\n"
 
     def rewards_of(self, actions: Array, /) -> Array:
-        calls, step, rewards = self.calls, self._steps_so_far(), []
-        for state, tries, key in zip(self.states, calls.inside(actions), self._keys, strict=True):
-            rewards.append(
-                calls.rewards(state, tries, lambda _, x=key: calls.rng_at(x, PLAY, step))
+        self._steps_so_far()
+        rewards = self._batch.rewards(self._places, actions)
+        if self._is_scored and (self.draws_hidden or self.calls.rng_was_used()):
+            raise InputError(
+                "play draws what no controller can know, and rewards_of would show it. So a "
+                "policy that is being scored cannot call it. Decide from the observations."
             )
-            if self._is_scored and (self.draws_hidden or calls.rng_was_used()):
-                raise InputError(
-                    "play draws what no controller can know, and rewards_of would show it. So a "
-                    "policy that is being scored cannot call it. Decide from the observations."
-                )
-        return np.array(rewards)
+        return rewards
 
     def is_showing(self, observations: Array, /) -> bool:
         return np.array_equal(observations.astype(np.float32), self._seen)
@@ -163,12 +223,7 @@ class ProblemSimulator(Episodes):
             )
         return vars(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.states = [frozen(x) for x in self.states]
-
 
 def draw(figure: Any, simulator: ProblemSimulator, b: int) -> None:
     figure.clear()
-    result = vars(simulator.outcome(b)) if simulator._steps_so_far() else {}
-    simulator.calls.problem.picture(figure, dict(simulator.states[b]), result)
+    simulator.calls.problem.picture(figure, dict(simulator.state(b)), simulator.result(b))

@@ -83,6 +83,11 @@ class SingleCell(Problem):
         "access": ("noma", "oma"),
     }
 
+    def __init_subclass__(cls) -> None:
+        """A subclass may be written for one state, so it is ``batched`` only if it says so."""
+        if "batched" not in vars(cls):
+            cls.batched = False
+
     def __post_init__(self) -> None:
         checks = {"demand_bps": interval(0, 1e10)}
         for name, limits in self.limits.items():
@@ -122,42 +127,51 @@ class SingleCell(Problem):
 
     def draw_users(self, rng: Any, *links: int) -> dict[str, Any]:
         """A state whose ``channel`` has the shape (users, *links), the strongest user first."""
-        x, y = rng.uniform(-self.area_m / 2, self.area_m / 2, (2, self.n_users))
-        distance_km = np.maximum(np.hypot(x, y), 35.0) / 1000
+        xy = rng.uniform(-self.area_m / 2, self.area_m / 2, (2, self.n_users))
+        distance_km = np.maximum(np.hypot(xy[..., 0, :], xy[..., 1, :]), 35.0) / 1000
         loss_db = self.path_loss_intercept_db + 10 * self.path_loss_exponent * np.log10(distance_km)
         loss_db += rng.normal(0, self.shadowing_db, self.n_users)
         noise_dbm = self.noise_dbm_per_hz + 10 * np.log10(self.bandwidth_hz)
         mean_snr = 10 ** ((self.power_dbm - loss_db - noise_dbm) / 10)
 
         estimate = _complex_normal(rng, (self.n_users, *links)) * np.sqrt(1 - self.csi_error)
-        fade = _power_by_user(estimate)
-        order = np.argsort(-mean_snr * fade)
+        fade = _power_by_user(estimate, mean_snr.shape)
+        channel = estimate * _for_each_link(np.sqrt(mean_snr), estimate)
+        order: Any = (-mean_snr * fade).argsort()
+        if order.ndim > 1:  # of each state in a batch
+            order = np.arange(len(order))[:, None], order
         return {
-            "channel": (estimate.T * np.sqrt(mean_snr)).T[order],
+            "channel": channel[order],
             "fade": fade[order],
             "demand_bps": rng.uniform(*self.demand_bps, self.n_users),
         }
 
     def error_variance(self, state: dict[str, Any]) -> Any:
         """Of each user's estimation error: ``csi_error`` times its mean SNR."""
-        return self.csi_error * _power_by_user(state["channel"]) / np.maximum(state["fade"], _TINY)
+        if not self.csi_error:
+            return np.zeros(state["fade"].shape)
+        snr = _power_by_user(state["channel"], state["fade"].shape)
+        return self.csi_error * snr / np.maximum(state["fade"], _TINY)
 
     def true_channel(self, state: dict[str, Any], rng: Any) -> Any:
         """The estimate plus an error that no controller knows."""
         if not self.csi_error:
             return state["channel"]
         estimate = state["channel"]
-        deviation = np.sqrt(self.error_variance(state) * np.ones(estimate.T.shape)).T
+        deviation = _for_each_link(np.sqrt(self.error_variance(state)), estimate)
         return estimate + deviation * _complex_normal(rng, estimate.shape)
 
     def observe_users(self, state: dict[str, Any]) -> Any:
         """A row for each user: its SNR, its demand, and the error's part of its channel's power."""
-        snr = _power_by_user(state["channel"])
+        snr = _power_by_user(state["channel"], state["fade"].shape)
         demand = state["demand_bps"] * self.n_users / self.bandwidth_hz  # in an equal part
         if not (min(demand.min(), state["fade"].min()) >= 0 and np.isfinite(snr + demand).all()):
             raise InputError("Give a finite channel, and a demand_bps and a fade from 0 up.")
         unknown = self.csi_error / (self.csi_error + state["fade"] + _TINY)
-        return np.array([np.log10(0.01 + snr) - 2, 2 * np.log1p(demand) - 2, unknown]).T
+        rows = np.empty((*snr.shape, 3))
+        rows[..., 0], rows[..., 1] = np.log10(0.01 + snr) - 2, 2 * np.log1p(demand) - 2
+        rows[..., 2] = unknown
+        return rows
 
     def scored(self, state: dict[str, Any], rate_bps: Any, sinr: Any, power: Any) -> dict[str, Any]:
         """What ``play`` returns. Each user's ``power`` is a part of the full power."""
@@ -200,6 +214,12 @@ def _complex_normal(rng: Any, shape: tuple[int, ...]) -> Any:
     return rng.normal(0, 0.5**0.5, shape) + 1j * rng.normal(0, 0.5**0.5, shape)
 
 
-def _power_by_user(channel: Any) -> Any:
-    power = abs(channel.reshape(len(channel), -1)) ** 2
-    return power.sum(axis=1) / power.shape[1]
+def _power_by_user(channel: Any, users_shape: tuple[int, ...]) -> Any:
+    if channel.shape == users_shape:
+        return abs(channel) ** 2
+    power = abs(channel.reshape(*users_shape, -1)) ** 2
+    return power.sum(axis=-1) / power.shape[-1]
+
+
+def _for_each_link(by_user: Any, channel: Any) -> Any:
+    return by_user.reshape(by_user.shape + (1,) * (channel.ndim - by_user.ndim))

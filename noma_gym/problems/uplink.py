@@ -30,6 +30,7 @@ class Uplink(SingleCell):
     fractional_exponent: float = 1.0
     fractional_snr_db: float = 30.0
 
+    batched = True
     limits = SingleCell.limits | {
         "fractional_exponent": (0.0, 1.0),
         "fractional_snr_db": (-100.0, 100.0),
@@ -61,7 +62,7 @@ class Uplink(SingleCell):
         A user meets all who are decoded later, and what is left of those decoded earlier. No
         transmitter's distortion can be cancelled.
         """
-        place = np.argsort(np.argsort(-estimated, kind="stable"))  # in the decoding order
+        place = (-estimated).argsort(kind="stable").argsort()  # in the decoding order
         mine, theirs = place[..., :, None], place[..., None, :]
         remaining = (theirs > mine) + self.sic_error * (theirs < mine) + self.evm**2
         interference = (remaining @ received[..., None])[..., 0]

@@ -149,7 +149,8 @@ def test_what_it_does_not_offer_is_refused_by_name(toy, cli):
     assert not Path("run").exists()
     assert "offers no picture" in cli(f"watch --env {ID}", fails=True)
     wrappers = noma_gym.wrappers
-    for wrap in (*(getattr(wrappers, name) for name in wrappers.__all__), noma_gym.parallel_env):
+    for_slots = {*wrappers.__all__} - {"FlatAction"}
+    for wrap in (*(getattr(wrappers, name) for name in for_slots), noma_gym.parallel_env):
         with pytest.raises(InputError, match="Volume"):
             wrap(gym.make(ID))
     with pytest.raises(InputError, match="frozen network"):

@@ -113,7 +113,7 @@ def test_a_wrong_result(change, said):
         ),
         (
             WaterFilling,
-            {"action_space": lambda _: spaces.MultiBinary(4)},
+            {"action_space": lambda _: spaces.Tuple([spaces.MultiBinary(4)])},
             "action_space.*MultiDiscrete",
         ),
         (WaterFilling, {"advance": lambda _, s, r, g: s}, "advance.*episode_steps: int"),

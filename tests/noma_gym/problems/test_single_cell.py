@@ -163,7 +163,7 @@ def test_the_drop_is_onecells_and_the_error_is_a_part_of_the_fade(name):
 def test_the_errors_size_follows_a_replayed_channel_and_is_never_observed(name):
     env, outcomes = make(name, csi_error=0.1, episode_steps=2), []
     env.reset(seed=0)
-    state = simulator_of(env).states[0]
+    state = simulator_of(env).state()
     scaled = state | {"channel": 1e3 * state["channel"]}
     variance = env.unwrapped.scenario.error_variance
     assert variance(scaled) == pytest.approx(1e6 * variance(state))
@@ -178,7 +178,7 @@ def test_the_bounds_and_silent_users_give_finite_rates(name, fields):
     for more in ({"n_users": 1}, {"n_users": 3, "power_dbm": 100, "evm": 0, "csi_error": 0.1}):
         env = make(name, **fields, **more)
         env.reset(seed=0)
-        channel, problem = simulator_of(env).states[0]["channel"], env.unwrapped.scenario
+        channel, problem = simulator_of(env).state()["channel"], env.unwrapped.scenario
         silent = (channel.T * (np.arange(len(channel)) > 0)).T
         for given_channel in (channel, silent, 0 * channel):
             seen = env.reset(seed=0, options={"channel": given_channel})[0]
@@ -191,7 +191,7 @@ def test_the_bounds_and_silent_users_give_finite_rates(name, fields):
 def test_a_replay_in_any_order_gives_each_user_the_same_rate(name, fields):
     env, order = make(name, n_users=5, **fields), np.array([3, 0, 4, 2, 1])
     env.reset(seed=3)
-    state, rules = simulator_of(env).states[0], env.unwrapped.scenario.rules()
+    state, rules = simulator_of(env).state(), env.unwrapped.scenario.rules()
     for rule in [x for x in rules if not x.startswith("random")] or [None]:
         rates = []
         for users in (np.arange(5), order):
@@ -284,11 +284,11 @@ def test_released_episodes_stay_as_they_are(name, fields):
 def test_a_replayed_channel_has_the_same_error_whatever_the_seed(name):
     env = make(name, csi_error=0.1)
     env.reset(seed=0)
-    replay = {key: simulator_of(env).states[0][key] for key in ("channel", "demand_bps")}
+    replay = {key: simulator_of(env).state()[key] for key in ("channel", "demand_bps")}
     power = (abs(replay["channel"]) ** 2).reshape(6, -1).mean(axis=1)
     for seed, fade in ((1, {}), (2, {}), (3, {"fade": np.full(6, 2.0)})):
         env.reset(seed=seed, options=replay | fade)
-        variance = env.unwrapped.scenario.error_variance(simulator_of(env).states[0])
+        variance = env.unwrapped.scenario.error_variance(simulator_of(env).state())
         assert variance == pytest.approx(0.1 * power / fade.get("fade", 1))
 
 

@@ -96,8 +96,8 @@ def test_files_a_cell_array_and_a_spec_hold_the_same_draws(tmp_path):
         made = gym.make(MISO, stored_states=form, points="all")
         for env in (made, gym.make(EnvSpec.from_json(made.spec.to_json()))):
             env.reset(seed=5)
-            np.testing.assert_equal(simulator_of(env).states[0]["channel"], H[5])
-            assert (simulator_of(env).states[0]["fade"] == 1).all()
+            np.testing.assert_equal(simulator_of(env).state()["channel"], H[5])
+            assert (simulator_of(env).state()["fade"] == 1).all()
 
 
 @pytest.mark.parametrize(
