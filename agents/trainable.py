@@ -9,15 +9,19 @@ from agents.ranges import Ranges, of_a_problem, of_a_scenario
 from noma_gym.config import Scenario
 from noma_gym.core import CLOSED_FORM, radio_of
 from noma_gym.kinds import is_frozen, line_for, own_spaces
-from noma_gym.problems import MISO, Multicarrier, Uplink
+from noma_gym.problems import MISO, Multicarrier, Problem, Uplink
+from noma_gym.wrappers.flat_action import FlatCodec
 
 Policies: TypeAlias = dict[str, tuple[str, ...]]
 CONTINUOUS = ("ppo", "a2c", "sac", "td3", "ddpg")  # SB3's algorithms for such actions
-_BY_SPACE = {
+_BY_SPACE = {  # those that play it as it is
     spaces.Box: (*CONTINUOUS, "grpo"),
     spaces.Discrete: ("ppo", "a2c", "dqn"),
     spaces.MultiDiscrete: ("ppo", "a2c"),
+    spaces.MultiBinary: ("ppo", "a2c"),
+    spaces.Dict: (),
 }
+_FLATTENED = (spaces.Dict, spaces.MultiBinary)  # for the other algorithms
 
 
 class Training(NamedTuple):
@@ -61,9 +65,23 @@ def _single_cell_policy(problem: Any) -> str | None:
     return None
 
 
+def _playing(actions: Any) -> tuple[str, ...]:
+    return next(algos for kind, algos in _BY_SPACE.items() if isinstance(actions, kind))
+
+
+def flat_codec(algo: str, scenario: Scenario) -> FlatCodec | None:
+    """That of ``FlatAction``, where the algorithm cannot play a problem's own actions."""
+    actions = scenario.action_space() if isinstance(scenario, Problem) else None
+    if isinstance(actions, _FLATTENED) and algo not in _playing(actions):
+        return FlatCodec(actions, discrete=algo == "dqn")
+    return None
+
+
 def _on_a_problem(problem: Any) -> Policies:
     actions = own_spaces(problem)[1]
-    suited = next(algos for kind, algos in _BY_SPACE.items() if isinstance(actions, kind))
+    suited = _playing(actions)
+    if isinstance(actions, _FLATTENED):
+        suited = (*CONTINUOUS, "grpo", "dqn")
     policies: Policies = dict.fromkeys(suited, ("mlp",))
     if _single_cell_policy(problem):
         policies["grpo"] = ("cluster", "mlp")

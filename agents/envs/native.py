@@ -2,10 +2,11 @@
 
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -22,6 +23,13 @@ def _same(one: Any, other: Any) -> bool:
         return np.array_equal(np.asarray(one, complex), np.asarray(other, complex), equal_nan=True)
     except (TypeError, ValueError):  # the reset will say what is wrong with it
         return repr(one) == repr(other)
+
+
+def _by_part(actions: Any) -> Any:
+    """SB3's vector envs take a dict for each env. Anything else is refused later."""
+    if all(isinstance(x, Mapping) and x.keys() == actions[0].keys() for x in actions):
+        return {name: [x[name] for x in actions] for name in actions[0]}
+    return actions
 
 
 class NomaVecEnv(Simulated, VecEnv):
@@ -53,6 +61,7 @@ class NomaVecEnv(Simulated, VecEnv):
         self._simulate(preset(env_id) | fields, chosen, num_envs, threads)
         self.num_envs, self.render_mode, self._viewer = num_envs, render_mode, Viewer(render_mode)
         self._returns, self._began = np.zeros(num_envs), time.time()
+        self._have_ended = np.zeros(num_envs, bool)
         super().__init__(num_envs, self._simulator.observation_space, self._simulator.action_space)
         self.metadata = render_metadata(self._simulator, render_mode)
 
@@ -62,40 +71,47 @@ class NomaVecEnv(Simulated, VecEnv):
             if not _same(first.get(name, ()), other.get(name, ())):
                 raise InputError("These envs share their reset options. Use make_vec_env instead.")
         observation = self._next_episode(self._seeds, first)
-        self._returns[:] = 0.0
+        self._returns[:], self._have_ended = 0.0, np.zeros(self.num_envs, bool)
         blank = dict.fromkeys(self._simulator.metric_names, 0.0)
         self.reset_infos = [blank.copy() for _ in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return observation
 
-    def step_async(self, actions: Array) -> None:
+    def step_async(self, actions: Any) -> None:
+        if isinstance(self.action_space, spaces.Dict) and not isinstance(actions, Mapping):
+            actions = _by_part(actions)
         self._actions = self._simulator.checked(actions, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:
         simulator = self._simulator
         seen, reward, metrics = simulator.step(self._actions)
-        terminated, truncated = simulator.flags()
-        names, blank = simulator.metric_names, {"TimeLimit.truncated": truncated}
-        infos: list[dict[str, Any]] = [blank.copy() for _ in range(self.num_envs)]
-        for name, column in zip(names, metrics.T.tolist(), strict=True):
+        terminated, truncated = self._flags()
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": x} for x in truncated.tolist()]
+        for name, column in zip(simulator.metric_names, metrics.T.tolist(), strict=True):
             for info, value in zip(infos, column, strict=True):
                 info[name] = value
         self._returns += reward
         if self.render_mode == "human":
             self.render()
-        if terminated or truncated:
-            seconds = round(time.time() - self._began, 6)
-            for info, last, total in zip(infos, seen, self._returns.tolist(), strict=True):
-                info["terminal_observation"] = last
-                info["episode"] = {"r": total, "l": simulator.steps, "t": seconds}  # as Monitor's
+        done = terminated | truncated
+        if done.any():
+            self._have_ended |= done
+            seconds, returns = round(time.time() - self._began, 6), self._returns.tolist()
+            lengths = np.full(self.num_envs, simulator.steps_by_env()).tolist()
+            for b in np.flatnonzero(done).tolist():
+                infos[b]["terminal_observation"] = seen[b]
+                infos[b]["episode"] = {"r": returns[b], "l": lengths[b], "t": seconds}  # Monitor's
             ended = simulator.outcome(slice(None))
-            seen, self._returns[:] = self._next_episode(), 0.0
+            seen, self._returns[done] = self._next_episode_of(done), 0.0
             self._ended = ended
-        done = np.full(self.num_envs, terminated or truncated)
         return seen, reward.astype(np.float32), done, infos
 
-    def _move_on(self, actions: Array) -> Array:
+    def _all_have_ended(self) -> bool:
+        """An episode each, since the last reset."""
+        return bool(self._have_ended.all())
+
+    def _move_on(self, actions: Any) -> Array:
         """The next observations, for a learner that has no use for the step's rewards."""
         return (
             self.reset() if self.scenario.episode_steps == 1 else np.asarray(self.step(actions)[0])

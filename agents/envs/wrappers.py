@@ -8,6 +8,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from noma_gym.arrays import Array
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers.compact_codec import CompactCodec
+from noma_gym.wrappers.flat_action import FlatCodec
 
 
 class AboveEqual(VecEnvWrapper):
@@ -23,6 +24,23 @@ class AboveEqual(VecEnvWrapper):
     def step_wait(self) -> Any:
         seen, reward, done, infos = self.venv.step_wait()
         return seen, reward - self._equal.astype(np.float32), done, infos
+
+
+class FlatVecEnv(VecEnvWrapper):
+    """The actions of ``noma_gym.wrappers.FlatAction``."""
+
+    def __init__(self, venv: VecEnv, codec: FlatCodec) -> None:
+        super().__init__(venv, action_space=codec.action_space)
+        self._codec = codec
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: Array) -> None:
+        self.venv.step_async(self._codec.expand(actions, (self.num_envs,)))
+
+    def step_wait(self) -> Any:
+        return self.venv.step_wait()
 
 
 class CompactVecEnv(VecEnvWrapper):

@@ -14,6 +14,7 @@ from torch import Tensor
 from agents.envs import NomaVecEnv
 from agents.learners.settings import ENV_BATCHES, Setting
 from agents.run_settings import RunSettings
+from agents.trainable import flat_codec
 from noma_gym.checks import number, whole
 from noma_gym.envs import simulator_of
 
@@ -32,7 +33,14 @@ _DAMPING = 0.3
 def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple[Tensor, int]]:
     assert settings.pairs and settings.last_noise  # every recipe of grpo has them
     policy, simulator, pairs = model.policy, simulator_of(env), settings.pairs
-    space = simulator.action_space
+    flat = flat_codec("grpo", simulator.scenario)
+    space = flat.action_space if flat else simulator.action_space
+
+    def for_the_env(actions: Tensor) -> Any:
+        if flat:
+            return flat.expand(actions.numpy(), tuple(actions.shape[:-1]))
+        return actions.unflatten(-1, space.shape).numpy()
+
     low, high = (torch.as_tensor(bound).float().flatten() for bound in (space.low, space.high))
     spread = ((high - low) / 2).clamp(min=1e-30)  # of each entry's noise
     slots = simulator.slots(simulator.scenario)
@@ -47,7 +55,8 @@ def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple
         half = torch.randn(len(mean), pairs, mean.shape[1])
         direction = torch.cat([half, -half], 1)  # (states, group, entries)
         actions = mean.detach()[:, None] + noise * spread * direction
-        reward = torch.as_tensor(simulator.rewards_of(actions.unflatten(2, space.shape).numpy()))
+        tries = simulator.checked_tries(for_the_env(actions), (len(mean),))
+        reward = torch.as_tensor(simulator.rewards_of(tries))
 
         lead = reward - reward.mean(1, keepdim=True)
         advantage = lead / (lead.std(1, keepdim=True) + _DAMPING * lead.std() + 1e-12)
@@ -60,4 +69,4 @@ def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple
             loss = loss + ((mean - mean.clamp(low, high)).square() / spread).sum(1).mean()
         yield loss, reward.numel()
 
-        seen = env._move_on(mean.detach().unflatten(1, space.shape).numpy())
+        seen = env._move_on(for_the_env(mean.detach()))

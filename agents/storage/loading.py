@@ -17,8 +17,8 @@ from agents.policies import ClusterSacPolicy, ClusterTd3Policy, RunPolicy
 from agents.storage import runs
 from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
-from agents.storage.spaces import ThroughCompact, spaces_through
-from agents.trainable import training_of
+from agents.storage.spaces import ThroughCompact, ThroughFlatAction, spaces_through
+from agents.trainable import flat_codec, training_of
 from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
@@ -26,6 +26,7 @@ from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_o
 from noma_gym.kinds import allocates, has_shield
 from noma_gym.wrappers import Compact
 from noma_gym.wrappers.compact_codec import CompactCodec
+from noma_gym.wrappers.flat_action import FlatAction, VectorFlatAction
 
 
 def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
@@ -101,19 +102,25 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     check_fit(str(run), config.record(), scenario, str(run))
     codec = codec_of(config, scenario)
     through_compact = codec is not None and has_wrapper(env, Compact)
+    both_spaces, flat = spaces_through(codec, scenario), flat_codec(config.algo, scenario)
+    if flat:
+        both_spaces = both_spaces[0], flat.action_space
+    env_is_flat = flat and has_wrapper(env, FlatAction | VectorFlatAction)
     if not through_compact:
-        check_unwrapped_spaces(env, str(run))
+        check_unwrapped_spaces(env, str(run), both_spaces[1] if env_is_flat else None)
     kind, options = policy_of(config, scenario)
     if config.policy in ("mlp", "compact") and config.settings.model.get("use_sde"):
         options["use_sde"] = True  # in training, the algorithm passes this on
     try:
-        policy = built(kind, spaces_through(codec, scenario), options, read_weights(folder))
+        policy = built(kind, both_spaces, options, read_weights(folder))
     except RuntimeError as error:
         raise InputError(
             f"The weights of {run} do not fit their config.json. Restore both."
         ) from error
     if codec is not None and not through_compact:
         policy = ThroughCompact(policy, codec)
+    elif flat and not env_is_flat:
+        policy = ThroughFlatAction(policy, flat)
     else:
         policy = with_its_memory(policy, config.record(), scenario)
     policy._training_record = config.record()  # for the caption of a table

@@ -52,8 +52,12 @@ def _is_standardised(last: Array, original: Array, scenario: Scenario) -> bool:
     simulator, rng = make_simulator(scenario, _SAMPLED_ENVS), np.random.default_rng(0)
     seen = [simulator.reset(range(_SAMPLED_ENVS))]
     while len(seen) <= _SAMPLED_STEPS:
-        following = simulator.step(random_actions(simulator.action_space, rng, _SAMPLED_ENVS))[0]
-        seen.append(simulator.reset() if any(simulator.flags()) else following)
+        actions = random_actions(simulator.action_space, rng, _SAMPLED_ENVS)
+        following = simulator.step(simulator.checked(actions, (_SAMPLED_ENVS,)))[0]
+        over = np.logical_or(*simulator.flags())
+        if over.any():
+            following = simulator.reset() if over.all() else simulator.restart(over)
+        seen.append(following)
     steps = np.array(seen, float)
     mean, deviation = steps.mean(axis=(0, 1)), steps.std(axis=(0, 1)) + 1e-4
 

@@ -15,9 +15,10 @@ from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import same_space
 from noma_gym.kinds import allocates, kind_of, own_spaces
-from noma_gym.wrappers import ByStation, ByUser, Compact
+from noma_gym.wrappers import ByStation, ByUser, Compact, FlatAction
 from noma_gym.wrappers.by_station import has_true_rounds, station_spaces
 from noma_gym.wrappers.compact_codec import CompactCodec
+from noma_gym.wrappers.flat_action import FlatCodec
 from noma_gym.wrappers.user_rows import UserRows
 
 
@@ -33,12 +34,14 @@ def spaces_through(codec: CompactCodec | None, scenario: Scenario) -> tuple[Any,
 
 def wrapper_for(model: str, seen: Any, acts: Any, scenario: Scenario) -> "partial[Any] | None":
     """The wrapper that gives the env these spaces; None if they are its own."""
-    discrete = isinstance(acts, spaces.Discrete)
+    discrete, own = isinstance(acts, spaces.Discrete), own_spaces(scenario)
+    if getattr(acts, "stands_for", None) == str(own[1]) and same_space(seen, own[0]):
+        return partial(FlatAction, discrete=discrete)
     if (
         isinstance(acts, spaces.Box) and np.isinf(acts.high).all()
     ):  # ClipAction's; the env clips too
         acts = spaces.Box(-1.0, 1.0, acts.shape)
-    choices: list[tuple[Any, tuple[Any, Any]]] = [(None, own_spaces(scenario))]
+    choices: list[tuple[Any, tuple[Any, Any]]] = [(None, own)]
     if allocates(scenario):
         compact = spaces_through(CompactCodec(scenario, discrete), scenario)
         choices.append((partial(Compact, discrete=discrete), compact))
@@ -67,7 +70,7 @@ def could_be_seen(observations: Any, space: Any, wrapper: Any, scenario: Scenari
         return all(_within(space[name], observations[name]) for name in ("users", "links"))
     if not _within(space, observations):
         return False
-    if wrapper is None:
+    if wrapper is None or wrapper.func is FlatAction:
         return kind_of(scenario).could_show(scenario, observations)
     is_true = CompactCodec.has_true_counts if wrapper.func is Compact else has_true_rounds
     return is_true(observations)
@@ -109,3 +112,20 @@ class ThroughCompact:
         return self._codec.expand(features, small, (len(small),)).reshape(
             *flat.shape[:-1], -1
         ), state
+
+
+class ThroughFlatAction:
+    """Has SB3's ``predict``, with the env's own actions."""
+
+    def __init__(self, policy: Any, codec: FlatCodec) -> None:
+        self.policy, self._codec = policy, codec
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        flat, state = self.policy.predict(observation, state, episode_start, deterministic)
+        return self._codec.expand(flat, np.shape(observation)[:-1]), state

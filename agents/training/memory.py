@@ -5,6 +5,7 @@ import math
 from agents.run_settings import RunSettings
 from noma_gym.checks import check_memory
 from noma_gym.config import Scenario
+from noma_gym.core import ActionLayout
 from noma_gym.kinds import allocates, kind_of, own_spaces
 
 _SLOTS_PER_BATCH = 64 * 256  # large networks get fewer envs
@@ -35,7 +36,7 @@ def _pass_floats(policy: str, scenario: Scenario, batch: int, step_floats: int) 
 def fit_in_memory(settings: RunSettings, scenario: Scenario, policy: str) -> None:
     """Shorten a replay buffer that would be too large, or refuse what cannot fit."""
     model, envs, (seen, acts) = settings.model, settings.n_envs, own_spaces(scenario)
-    step_floats = math.prod(seen.shape) + math.prod(acts.shape or ())
+    step_floats = math.prod(seen.shape) + len(ActionLayout(acts).low)
     step_floats = _COMPACT_STEP if policy == "compact" else step_floats
     stored_steps = envs * model.get("n_steps", 5)
     batch = max(model.get("batch_size", stored_steps), envs)

@@ -8,7 +8,7 @@ from typing import Any
 from agents.learners import MODEL_SETTINGS, OWN_LEARNERS, OWN_SETTINGS, Plan, Setting
 from agents.networks import NETWORK_SETTINGS, NETWORKS
 from agents.run_settings import RunSettings
-from agents.trainable import training_of
+from agents.trainable import flat_codec, training_of
 from agents.training.mix import suits_links
 from baselines.memory import MEMORY, has_late_fades
 from baselines.tuned import is_congested
@@ -98,7 +98,8 @@ def _layers(name: str, value: Any) -> list[int]:
 def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
     """The network's own settings, and those of the heads on it."""
     scenario, is_mlp, found = plan.scenario, plan.policy in ("mlp", "compact"), {}
-    if algo not in ("td3", "ddpg", "dqn") and own_spaces(scenario)[1].shape:  # a Gaussian policy
+    is_continuous = flat_codec(algo, scenario) or own_spaces(scenario)[1].shape
+    if algo not in ("td3", "ddpg", "dqn") and is_continuous:  # a Gaussian policy
         explores = algo not in OWN_LEARNERS and (
             algo != "sac" or not is_mlp or plan.chosen.get("use_sde")
         )

@@ -15,19 +15,20 @@ from stable_baselines3.common.utils import ConstantSchedule, set_random_seed, up
 from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
-from agents.envs import CompactVecEnv, training_envs
+from agents.envs import CompactVecEnv, FlatVecEnv, training_envs
 from agents.learners import MODELS, OWN_LEARNERS, Muon
 from agents.storage import checkpoints
 from agents.storage.loading import codec_of, policy_of, read_weights, with_its_memory
 from agents.storage.runs import KEPT_RESCORED, RunConfig, write_config
-from agents.storage.spaces import ThroughCompact
+from agents.storage.spaces import ThroughCompact, ThroughFlatAction
 from agents.threads import one_thread
+from agents.trainable import flat_codec
 from agents.training.memory import envs_that_fit
 from agents.training.new_run import new_config
 from agents.training.turns import Turns, for_sb3
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
-from noma_gym.kinds import allocates, is_frozen
+from noma_gym.kinds import allocates, ends_early, is_frozen
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _FROZEN_NETWORKS, _EPISODES = 512, 64  # that a run is validated on
@@ -91,10 +92,17 @@ class Trainer:
         )
         self.env = training_envs(self.short, settings.n_envs, settings)
         judged, self.seeds = validation_of(task, length)
-        self.validation = judged.make_vec(len(self.seeds))
+        self.validation = judged.make_vec_to_play_once(len(self.seeds))
         env, codec = for_sb3(self.env, config), codec_of(config, scenario)
-        self.model = _make_model(config, scenario, CompactVecEnv(env, codec) if codec else env)
-        player = ThroughCompact(self.model, codec) if codec else self.model
+        flat = flat_codec(config.algo, scenario)
+        if codec:
+            self.model = _make_model(config, scenario, CompactVecEnv(env, codec))
+            player: Any = ThroughCompact(self.model, codec)
+        elif flat:
+            self.model = _make_model(config, scenario, FlatVecEnv(env, flat))
+            player = ThroughFlatAction(self.model, flat)
+        else:
+            self.model = player = _make_model(config, scenario, env)
         self.player = with_its_memory(player, config.record(), scenario)
         slow_to_validate = not allocates(scenario) or (scenario.shared and not is_frozen(scenario))
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
@@ -117,13 +125,16 @@ class Trainer:
             self._for_next_point = {KEPT_RESCORED: rescored}
 
     def _validation_reward(self) -> float:
+        """The mean of a step; or where an episode can end early, of an episode's return."""
         env, rewards, over = self.validation, [], False
         (seen, _), state = env.reset(seed=self.seeds), None
         while not over:
             action, state = self.player.predict(seen, state, deterministic=True)
             seen, reward, terminated, truncated, _ = env.step(action)
             rewards.append(reward)
-            over = terminated[0] or truncated[0]
+            over = (terminated | truncated).all()
+        if ends_early(self.env.scenario):
+            return float(np.sum(rewards, axis=0).mean())
         return float(np.mean(rewards))
 
     def validate(self, seconds: float) -> None:
@@ -167,7 +178,7 @@ class Trainer:
                 else:
                     model.learn(steps, reset_num_timesteps=False, log_interval=None)
                     played = (model.num_timesteps - start) / model.n_envs
-                    whole = played >= self.env.scenario.episode_steps
+                    whole = played >= self.env.scenario.episode_steps or self.env._all_have_ended()
         with _blaming_divergence(model):
             self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
 

@@ -60,7 +60,7 @@ class _Batch:
 
     @property
     def saw_an_episode(self) -> bool:
-        return self._steps_played >= self.env.scenario.episode_steps
+        return self._steps_played >= self.env.scenario.episode_steps or self.env._all_have_ended()
 
     def tell_the_network(self) -> None:
         layout = layout_of(self.env.observation_space, self.env.action_space)
