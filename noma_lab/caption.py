@@ -12,7 +12,7 @@ from noma_lab.evaluation.scoring import OF_THE_REFERENCE, Notes
 from noma_lab.plan import Plan
 
 _NEVER_IMPROVED = "never improved on the weights of step 0, so that score shows no learning."
-_OF_THE_BASE = ("gain_bps", "reward_gain", "probability_of_improvement")
+_OF_THE_BASE = ("gain_bps", "reward_gain", "episode_return_gain", "probability_of_improvement")
 
 
 def caveats_of_row(label: str, runs: list[Evaluation]) -> Iterator[str]:

@@ -20,7 +20,8 @@ from noma_lab.reports.table import Point
 
 _A_LEAD = 1e-4  # of a score: less would not show in the table
 _AS_ON_OUR_IDS = ("score_bps", "sum_rate_bps", "spectral_efficiency")
-_WITH_INTERVALS = ("sum_rate_bps", "outage", "fairness", "spectral_efficiency", "bits_per_joule")
+_WITH_INTERVALS = ["sum_rate_bps", "outage", "fairness", "spectral_efficiency", "bits_per_joule"]
+_WITH_INTERVALS += ["episode_length"]
 
 
 def _rewards_are_scores(played: Evaluation) -> bool:
@@ -29,9 +30,9 @@ def _rewards_are_scores(played: Evaluation) -> bool:
     return np.allclose(score / REWARD_SCALE_BPS, played.episodes["reward"], 1e-9, 1e-15)
 
 
-def _of_the_reward(summary: dict[str, float]) -> dict[str, float]:
+def _of_the_reward(summary: dict[str, float], name: str = "reward") -> dict[str, float]:
     """The score and its gain, under names that claim no unit."""
-    names = {"reward": "score_bps", "reward_gain": "gain_bps"}
+    names = {name: "score_bps", f"{name}_gain": "gain_bps"}
     return {x + end: summary[names[x] + end] for x in names for end in ("", "_low", "_high")}
 
 
@@ -72,10 +73,12 @@ class SideBySide:
 
         self._problem, numbers = plan.problem, plan.problem.get("numbers", [])
         has_score = all(_rewards_are_scores(played[x]) for x in plan.everyone() if x in played)
-        if plan.problem and has_score:
+        self._score = "reward" if plan.problem and not has_score else "score_bps"
+        if plan.problem.get("ends_early"):
+            self._score = "episode_return"
+        elif plan.problem and has_score:
             numbers = [name for name in numbers if name not in _AS_ON_OUR_IDS]
             self._problem = plan.problem | {"numbers": numbers, "has_score": True}
-        self._score = "reward" if plan.problem and not has_score else "score_bps"
         self._own = [*numbers, *plan.metrics]
 
     def _table(self, group: list[Policy], metric: str) -> Array:
@@ -91,8 +94,9 @@ class SideBySide:
         summary = summarise(*(self._table(x, self._score) for x in groups))
         if not self._ends:
             summary |= {name: np.nan for name in summary if name.startswith(OF_THE_REFERENCE)}
-        if self._score == "reward":
-            return _of_the_reward(summary) | {n: x for n, x in summary.items() if "_bps" not in n}
+        if self._score != "score_bps":
+            unitless = {name: x for name, x in summary.items() if "_bps" not in name}
+            return _of_the_reward(summary, self._score) | unitless
         if self._plan.scoring.has_own_reward():
             own, other = self._table(group, "reward"), self._table(base, "reward")
             means = [self._table(x, "reward").mean() for x in self.groups.values()]
@@ -152,7 +156,7 @@ class SideBySide:
             header=header,
             notes=caption(plan, header, self.groups, self._played),
             labels=scoring.labels(),
-            has_score=self._score == "score_bps",
+            score=self._score,
             is_one_cell=scoring.is_one_cell(),
             parameters={
                 label: scoring_of(first.task).parameters(first.baseline)

@@ -68,7 +68,9 @@ def _reset(env: Any, seed: Any) -> Any:
 def _step(env: Any, action: Any) -> tuple[Any, bool]:
     """The next observation, and whether the episode is over: in Gymnasium, SB3 or PettingZoo."""
     seen, _, *flags, _ = env.step(action)
-    return seen, not env.agents if hasattr(env, "possible_agents") else bool(np.any(flags))
+    if hasattr(env, "possible_agents"):
+        return seen, not env.agents
+    return seen, bool(np.any(flags, axis=0).all())
 
 
 class Player:
@@ -142,7 +144,7 @@ class Player:
     def _watch_for_change(self, action: Any, batch: int) -> None:
         if self._actions_vary:
             return
-        parts = action.values() if isinstance(action, dict) else [action]  # as in PettingZoo
+        parts = action.values() if isinstance(action, dict) else [action]  # or PettingZoo's
         rows = np.hstack([np.reshape(np.asarray(x, float), (batch, -1)) for x in parts])
         first = self._first_action = rows[0] if self._first_action is None else self._first_action
         self._actions_vary = len(first) != rows.shape[1] or abs(rows - first).max() > 1e-6
@@ -167,7 +169,7 @@ class Player:
             for first in range(0, len(seeds), size):
                 batch = seeds[first : first + size]
                 if self.policy.is_ours:
-                    env, seed = self.policy.task.make_vec(len(batch)), batch
+                    env, seed = self.policy.task.make_vec_to_play_once(len(batch)), batch
                 else:
                     env, seed = self._env, batch[0]
                 player, steps_of = self._make(env), partial(self._steps, env=env, seed=seed)
@@ -175,6 +177,7 @@ class Player:
                     check_copies(self.policy.name, self._make, env, batch[0], steps_of)
                 for recorder in steps_of(player):  # noqa: B007
                     bar.update(len(batch))
+                bar.update(len(batch) * (length - recorder.steps))  # if all ended early
                 parts.append(recorder.tally.played())
         self._episodes = len(seeds)
         return joined(parts)

@@ -6,8 +6,8 @@ from typing import Any
 from baselines.on_problems import rows_of, search_of
 from noma_gym.checks import InputError
 from noma_gym.config import Task, plain_fields, split_settings
-from noma_gym.kinds import is_frozen, line_for, make_simulator
-from noma_gym.problems import labels_of, meet_the_same_states, overridden_fields
+from noma_gym.kinds import ends_early, is_frozen, line_for, make_simulator
+from noma_gym.problems import CheckedProblem, labels_of, meet_the_same_states, overridden_fields
 from noma_lab.evaluation import scoring
 from noma_lab.evaluation.scoring import Notes, Scoring
 from noma_lab.evaluation.tally import ProblemTally
@@ -48,7 +48,10 @@ class OnAProblem(Scoring):
                 f"{name} would meet other states than the other rows, since draw or advance "
                 f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."
             )
-        for field in fields.keys() & self.scenario._of_the_score:
+        of_the_score = {*self.scenario._of_the_score}
+        if "slack" in CheckedProblem(self.scenario).first_result:
+            of_the_score.add("violation_penalty")
+        for field in fields.keys() & of_the_score:
             raise InputError(
                 f"{name} cannot have its own {field}, which would change the score. Set it for all "
                 "rows, or sweep it."
@@ -62,12 +65,18 @@ class OnAProblem(Scoring):
 
     def describe(self, tasks: list[Task]) -> dict[str, Any]:
         simulators = [make_simulator(task.scenario()) for task in tasks]
+        ends = {ends_early(task.scenario()) for task in tasks}
+        if len(ends) > 1:
+            raise InputError(
+                f"{type(self.scenario).__name__}.play returns terminated for only some rows, whose "
+                "scores would not compare. Return it for all, even where it is always False."
+            )
         return {
             "class": type(self.scenario).__name__,
             "numbers": [*dict.fromkeys(name for x in simulators for name in x.metric_names)],
             "draws_hidden": any(x.draws_hidden for x in simulators),
             "advances": not is_frozen(self.scenario),
-        }
+        } | ({"ends_early": True} if True in ends else {})
 
     def labels(self) -> dict[str, str]:
         return labels_of(self.scenario)
@@ -84,6 +93,13 @@ class OnAProblem(Scoring):
             notes["greedy maximises each step's reward, and does not look ahead."] = ()
         if problem["draws_hidden"] and {"optimal", "greedy"} & baselines:
             notes["The search plans over its own samples of what play draws."] = ()
+        if problem.get("ends_early"):
+            notes["Policies are judged by the return, the sum of an episode's rewards."] = ()
+        if "slack" in CheckedProblem(self.scenario).first_result:
+            notes[
+                f"The reward loses {self.scenario.violation_penalty:g} for each unit of violation, "
+                "and feasible is the part of the steps that have none."
+            ] = ()
         if "bits_per_joule" not in problem["numbers"]:
             notes["Energy counts power_w alone."] = ("bits_per_joule",)
         return notes

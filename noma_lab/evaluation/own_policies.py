@@ -105,13 +105,13 @@ def check_copies(
                 wrapper.unwrapped._set_aside = make_simulator(simulator_of(played).scenario)
                 wrapper.reset(seed=seed)
             for recorder in itertools.islice(steps_of(policy), _CHECKED_STEPS):
-                actions.append(np.array(recorder.action, float))
+                actions.append(simulator_of(played).checked(recorder.action, ()))
                 for wrapper in held:
                     wrapper.step(recorder.action)
         return np.array(actions)
 
     def alike(one: Array, other: Array) -> bool:
-        return np.allclose(one, other, atol=_SAME_ACTION)
+        return one.shape == other.shape and np.allclose(one, other, atol=_SAME_ACTION)
 
     records, own = copies.shared_records(), first_actions(copies.original, copies.parts)
     with undone(copies.parts):  # a lambda in a copy may write to the object

@@ -41,7 +41,8 @@ class Recorder:
         numbers = {name: np.atleast_1d(info[name]) for name in self._simulator.metric_names}
         self.tally.add(np.atleast_1d(reward), numbers, self._simulator.outcome(slice(None)))
         self.action, self.steps = action, self.steps + 1
-        self.is_over = bool(np.all(terminated | truncated))
+        self.tally.playing = ~np.atleast_1d(terminated | truncated)
+        self.is_over = not self.tally.playing.any()
         if self.env.render_mode:  # now, since a vector env above would soon reset
             self.frame = self.env.render()
         self._since = time.perf_counter()

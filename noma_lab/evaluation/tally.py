@@ -46,17 +46,19 @@ class _OwnMetric:
         self._is_class = inspect.isclass(given.func if isinstance(given, partial) else given)
         self._functions = [given() if self._is_class else given for _ in range(episodes)]
         self._name, self.values = name, list[Array]()
+        self._last: list[Any] = [0.0] * episodes
 
-    def add(self, outcomes: Outcome) -> None:
-        values = [metric(outcomes.of_env(b)) for b, metric in enumerate(self._functions)]
-        for value in values:
+    def add(self, outcomes: Outcome, playing: Array) -> None:
+        """An episode that has ended keeps its last value."""
+        for b in np.flatnonzero(playing).tolist():
+            value = self._last[b] = self._functions[b](outcomes.of_env(b))
             if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
                 raise InputError(
                     f"The metric {self._name!r} returned {value!r}. Return a finite number."
                 )
         if self._is_class:
             self.values.clear()
-        self.values.append(np.array(values))
+        self.values.append(np.array(self._last))
 
 
 class Tally:
@@ -66,19 +68,22 @@ class Tally:
         self._scenario, self._episodes, self._own_metrics = scenario, episodes, own_metrics
         kind = kind_of(scenario)
         self._sent_w = kind.sent_w if kind.offers("sent_w") else None
+        self.playing = np.ones(episodes, bool)  # those that the next step counts for
         self._start()
 
     def _start(self) -> None:
         self._own = {n: _OwnMetric(n, x, self._episodes) for n, x in self._own_metrics.items()}
         self._steps: list[Numbers] = []
+        self._counted: list[Array] = []
         self._rates_bps: Any = 0.0
         self._sinr_counts = np.zeros(len(SINR_EDGES_DB) - 1, int)
 
     def add(self, reward: Array, info: Numbers, outcome: Any) -> None:
         step, rates_bps = self._of_a_step(info, outcome)
         self._steps.append(step | {"reward": reward})
-        self._rates_bps = self._rates_bps + rates_bps
-        sinr_db = getattr(outcome, "sinr_db", np.zeros(0))
+        self._counted.append(self.playing)
+        self._rates_bps = self._rates_bps + rates_bps * self.playing[:, None]
+        sinr_db = outcome.sinr_db[self.playing] if hasattr(outcome, "sinr_db") else np.zeros(0)
         served_db = sinr_db[np.isfinite(sinr_db)].clip(SINR_EDGES_DB[0], SINR_EDGES_DB[-1])
         self._sinr_counts += np.histogram(served_db, SINR_EDGES_DB)[0]
         self._add_own(outcome)
@@ -94,11 +99,15 @@ class Tally:
 
     def _add_own(self, outcome: Any) -> None:
         for metric in self._own.values():
-            metric.add(outcome)
+            metric.add(outcome, self.playing)
 
-    def _frames(self) -> float:
-        """How many times the whole band has been given out."""
-        return len(self._steps)
+    def _frames(self) -> Array:
+        """How many times the whole band has been given out, in each episode."""
+        return np.sum(self._counted, axis=0)
+
+    def _mean(self, table: Array) -> Array:
+        """Over each episode's own steps. A table with one row is its own mean."""
+        return table.mean(axis=0, where=np.array(self._counted[: len(table)]))
 
     def _circuits_w(self) -> float:
         return CIRCUIT_W * self._scenario.n_stations
@@ -119,18 +128,18 @@ class Tally:
 
     def played(self) -> Played:
         steps = {name: np.array([step[name] for step in self._steps]) for name in self._steps[0]}
-        rates_bps, sent_w = self._rates_bps / self._frames(), steps.pop("sent_w", None)
-        found = {name: table.mean(axis=0) for name, table in steps.items()}
+        rates_bps, sent_w = self._rates_bps / self._frames()[:, None], steps.pop("sent_w", None)
+        found = {name: self._mean(table) for name, table in steps.items()}
         if "unmet_bps" in steps:
             found["all_met"] = 1.0 * (steps["unmet_bps"] == 0).all(axis=0)
         found |= self._judged(steps, rates_bps)
         if "starved_share" in found:  # so users have QoS rates
             found["outage"] = 1 - found["served_share"]
         if sent_w is not None:
-            drawn_w = sent_w.sum(axis=0) / self._frames() + self._circuits_w()
+            drawn_w = sent_w.sum(axis=0, where=self._counted) / self._frames() + self._circuits_w()
             found["bits_per_joule"] = found["sum_rate_bps"] / np.where(drawn_w > 0, drawn_w, np.inf)
         own = {name: np.array(values) for name, values in self._as_given().items()}
-        found |= {name: table.astype(float).mean(axis=0) for name, table in own.items()}
+        found |= {name: self._mean(table.astype(float)) for name, table in own.items()}
         probabilities = {name for name, table in own.items() if table.dtype == bool}
         return Played(found, rates_bps, self._sinr_counts, probabilities)
 
@@ -183,8 +192,8 @@ class PairingTally(FairnessTally):
                 super()._add_own(whole_frame(self._frame))
             self._frame = []
 
-    def _frames(self) -> float:
-        return len(self._steps) / self._subbands
+    def _frames(self) -> Array:
+        return super()._frames() / self._subbands
 
 
 class ProblemTally(Tally):
@@ -205,6 +214,7 @@ class ProblemTally(Tally):
         return table.reshape(len(table), -1).astype(float)
 
     def _of_a_step(self, info: Numbers, outcome: Any) -> tuple[Numbers, Array]:
+        self._may_end = hasattr(outcome, "terminated")
         for name in info:
             self._numbers.setdefault(name, []).append(getattr(outcome, name))
         if not hasattr(outcome, "rate_bps"):
@@ -226,8 +236,13 @@ class ProblemTally(Tally):
     def _circuits_w(self) -> float:
         return 0.0
 
-    def _judged(self, _steps: Numbers, _rates_bps: Array) -> Numbers:
-        return {}
+    def _judged(self, steps: Numbers, _rates_bps: Array) -> Numbers:
+        if not self._may_end:
+            return {}
+        return {
+            "episode_return": steps["reward"].sum(axis=0),
+            "episode_length": 1.0 * self._frames(),
+        }
 
     def _as_given(self) -> dict[str, list[Array]]:
         return self._numbers | super()._as_given()

@@ -70,6 +70,9 @@ def _rounded(value: float, digits: int) -> str:
 _COLUMNS = (
     Column("reward", "Reward", "a step", interval=True),
     Column("reward_gain", "Gain", "a step", interval=True),
+    Column("episode_return", "Return", "an episode", interval=True),
+    Column("episode_return_gain", "Gain", "an episode", interval=True),
+    Column("episode_length", "Length", "steps", interval=True),
     Column("score_bps", "Score", "Mbit/s", 1e-6, 1),
     Column("score_iqm_bps", "IQM", "Mbit/s", 1e-6, 1),
     Column("share_of_optimal", "Of optimal", "%", 100, 2),
@@ -94,11 +97,12 @@ COLUMNS = {column.key: column for column in _COLUMNS}
 # The keys of a result's rows, which a problem's numbers, and a user's metrics, may not take.
 NOT_A_PROBLEMS = {"policy", "runs", "rank", "details", "setting", "format_version", "notes"}
 NOT_A_PROBLEMS |= {"never_improved", "reward_gain", "share_of_optimal", "headroom_closed"}
-NOT_A_PROBLEMS |= {"probability_of_improvement", "decision_s"}
+NOT_A_PROBLEMS |= {"probability_of_improvement", "decision_s", "episode_return_gain"}
 TAKEN = NOT_A_PROBLEMS | COLUMNS.keys()
 TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
 _FIRST_IN_ONE_CELL = ("reward", "sum_rate_bps", "outage")
 _IN_A_PAPER = {"reward", "score_bps", "sum_rate_bps", "outage", "dropped_share"}
+_IN_A_PAPER |= {"episode_return", "episode_length"}
 _MOST_IN_A_PAPER = 4
 
 

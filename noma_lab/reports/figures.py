@@ -43,12 +43,17 @@ def _details(table: Table, key: str) -> list[tuple[int, str, Any]]:
     return [(i, label, details[key]) for i, (label, details) in rows if details[key]]
 
 
+def _validated_on(table: Table) -> str:
+    return "reward" if table.first.has_score else table.first.score
+
+
 def _validation_rewards(table: Table) -> Array:
     """What each row would earn on the runs' validation networks, by regression on their rewards.
 
     It is NaN unless a run was validated on this very task.
     """
-    rewards = [np.array(details["episodes"]["reward"]) for details in table.rows["details"]]
+    key = _validated_on(table)
+    rewards = [np.array(details["episodes"][key]) for details in table.rows["details"]]
     rows, estimates = np.array([runs.mean(axis=0) for runs in rewards]), []
     for details, runs in zip(table.rows["details"], rewards, strict=True):
         for kept, run in zip(details["kept_rewards"], runs, strict=True):
@@ -72,7 +77,8 @@ def _draw_curves(axes: Axes, curves: list[list[dict[str, float]]], place: int) -
 
 def _learning_curves(table: Table) -> Figure:
     """The other rows are level lines. One far below would flatten the rest, and is only named."""
-    label = table.first.labels.get("reward", "Validation reward")
+    key = _validated_on(table)
+    label = table.first.labels.get(key, f"Validation {key.removeprefix('episode_')}")
     axes = new_axes(figure := new_figure(), "Training steps", label)
     lines = {x: _draw_curves(axes, curves, i) for i, x, curves in _details(table, "curves")}
     levels = _validation_rewards(table)
@@ -120,7 +126,7 @@ def _by_policy(table: Table, column: Column) -> Figure:
 
 
 def _quality_against_time(table: Table) -> Figure:
-    column = _column(table, "score_bps" if table.first.has_score else "reward")
+    column = _column(table, table.first.score)
     axes, lines = new_axes(figure := new_figure(), "Time for a decision (ms)", column.label), {}
     for i, row in enumerate(table.rows.to_dict("records")):
         ms, (mean, *ends) = row["decision_s"] * 1e3, column.values(row)
@@ -148,7 +154,8 @@ def _metrics(table: Table, usual: list[str]) -> dict[str, Column]:
     own = own_metrics(table)
     keys = {x.removesuffix("_bps"): x for x in usual if table.has(f"{x}_low") and x not in own}
     if not table.first.has_score:
-        keys["reward"] = "reward"
+        keys[table.first.score] = table.first.score
+        keys |= {"episode_length": "episode_length"} if table.has("episode_length") else {}
     elif (
         "score" in keys and "reward_gain" in table.rows and table.rows["reward_gain"].notna().all()
     ):

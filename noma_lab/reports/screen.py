@@ -7,9 +7,14 @@ from noma_lab.reports.columns import Column, chosen_columns, every_column, leadi
 from noma_lab.reports.table import Table
 from noma_lab.reports.terminal import fitted, paragraph
 
-# In a narrow terminal these are kept first, with a user's own metrics after the third.
-_MOST_USEFUL = "reward reward_gain score_bps gain_bps headroom_closed share_of_optimal".split()
-_MOST_USEFUL += ["dropped_share", "all_met", "decision_s", "delay_s"]
+# In a narrow terminal these are kept first, with a user's own metrics between the two lists.
+_MOST_USEFUL = (
+    "reward episode_return episode_length feasible reward_gain episode_return_gain".split()
+)
+_MOST_USEFUL += ["score_bps"]
+_USEFUL = (
+    "gain_bps headroom_closed share_of_optimal dropped_share all_met decision_s delay_s".split()
+)
 _INTERVAL = re.compile(r" (\[[-0-9e., ]+\])$")
 
 
@@ -29,9 +34,7 @@ def _text_of_a_point(table: Table) -> str:
     chosen = chosen_columns(table)
     columns = chosen or every_column(table)
     places = {column.key: place for place, column in enumerate(columns, 1)}
-    first = (
-        [] if chosen else [*leading(table), *_MOST_USEFUL[:3], *own_metrics(table), *_MOST_USEFUL]
-    )
+    first = [] if chosen else [*leading(table), *_MOST_USEFUL, *own_metrics(table), *_USEFUL]
     most_useful = [places[key] for key in dict.fromkeys([*first, *places]) if key in places]
     return f"{fitted(_cells(table, columns), most_useful)}\n{paragraph(_caption(table, columns))}"
 

@@ -22,9 +22,13 @@ class Point(NamedTuple):
     header: dict[str, Any]  # of results.json
     notes: Notes
     labels: dict[str, str]  # a user's words for results and fields
-    has_score: bool  # in bit/s; or else there is only a reward
+    score: str  # what the rows are judged by: score_bps, reward or episode_return
     is_one_cell: bool
     parameters: dict[str, dict[str, Any]]  # the fields that acted, by row
+
+    @property
+    def has_score(self) -> bool:
+        return self.score == "score_bps"
 
     @property
     def scenario(self) -> dict[str, Any]:
