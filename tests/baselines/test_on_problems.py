@@ -32,7 +32,7 @@ def decisions(env, count, name="optimal"):
     policy = baselines.make(name, env)
     for seed in range(count):
         action = policy.predict(env.reset(seed=seed)[0])[0]
-        yield simulator_of(env).states[0], action
+        yield simulator_of(env).state(), action
 
 
 @pytest.mark.parametrize(

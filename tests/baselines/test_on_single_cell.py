@@ -21,7 +21,7 @@ RULES = {"access": "sdma", "precoder": "raw"}
 def play(env, policy, seed, **options):
     """The state, the policy's action and its score."""
     action = baselines.make(policy, env).predict(env.reset(seed=seed, options=options)[0])[0]
-    return simulator_of(env).states[0], action, env.step(action)[4]["score_bps"]
+    return simulator_of(env).state(), action, env.step(action)[4]["score_bps"]
 
 
 @pytest.mark.parametrize("access", ["noma", "oma"])
@@ -166,7 +166,7 @@ def test_the_search_gains_from_planning_for_the_error(name, size):
     env, trusting = make(name, csi_error=0.1, **size), make(name, **size)
     problem, seen = env.unwrapped.scenario, env.reset(seed=1)[0]
     planned = baselines.make("optimal", env, samples=64).predict(seen)[0]
-    state = simulator_of(env).states[0]
+    state = simulator_of(env).state()
     actions = np.array([planned, play(trusting, "optimal", 1, **state)[1]], float)
     rng = np.random.default_rng(0)
     rewards = np.array([problem.play(state, actions, rng)["reward"] for _ in range(600)])
@@ -182,7 +182,7 @@ def test_the_search_finds_a_reflecting_surfaces_best_phases():
     fields = {"n_users": 1, "n_antennas": 1, "n_elements": 5, "element_gain_db": -5}
     env = gym.make("RIS-v0", **fields, **IDEAL)
     found = env.step(baselines.make("optimal", env, starts=2).predict(env.reset(seed=0)[0])[0])[4]
-    state = simulator_of(env).states[0]
+    state = simulator_of(env).state()
     amplitude = (
         abs(state["channel"]).sum() + abs(state["to_users"][0] * state["to_surface"][:, 0]).sum()
     )

@@ -97,7 +97,7 @@ def test_the_shipped_agent_beats_a_rule_in_any_order_of_the_users(name, rule, le
     env = make(name)
     agent, rewards = agents.load("pretrained", env), []
     env.reset(seed=0)
-    state = simulator_of(env).states[0]
+    state = simulator_of(env).state()
     for order in ([0, 1, 2, 3, 4, 5], [4, 2, 5, 0, 3, 1]):
         seen = env.reset(options={key: x[order] for key, x in state.items()})[0]
         rewards.append(env.step(agent.predict(seen, deterministic=True)[0])[1])
