@@ -45,7 +45,7 @@ class Harvesting(noma_gym.Problem):
     harvest: float = 5.0
     harvest_chance: float = 0.2  # at each step, for each user
     episode_steps: int = 100
-    vectorized = True
+    batched = vectorized = True
 
     def action_space(self) -> gym.Space:
         """Each user spends from none (-1) to all (1) of its battery."""
@@ -55,7 +55,7 @@ class Harvesting(noma_gym.Problem):
         return {"battery": np.full(2, self.harvest), "fade": rng.exponential(size=2), "step": 0}
 
     def observe(self, state: dict[str, Any]) -> Any:
-        return np.concatenate([state["battery"] / self.capacity, state["fade"]])
+        return np.concatenate([state["battery"] / self.capacity, state["fade"]], axis=-1)
 
     def play(self, state: dict[str, Any], action: Any, rng: Any) -> dict[str, Any]:
         spent = state["battery"] * (1 + action) / 2

@@ -96,13 +96,17 @@ class SideBySide:
             summary |= {name: np.nan for name in summary if name.startswith(OF_THE_REFERENCE)}
         if self._score != "score_bps":
             unitless = {name: x for name, x in summary.items() if "_bps" not in name}
-            return _of_the_reward(summary, self._score) | unitless
+            ranked = {"rank": self._rank(group, self._score)} if self._score != "reward" else {}
+            return _of_the_reward(summary, self._score) | unitless | ranked
         if self._plan.scoring.has_own_reward():
             own, other = self._table(group, "reward"), self._table(base, "reward")
-            means = [self._table(x, "reward").mean() for x in self.groups.values()]
             summary |= _of_the_reward(summarise(own, other, other, other))
-            summary["rank"] = 1 + sum(bool(mean > own.mean()) for mean in means)
+            summary["rank"] = self._rank(group, "reward")
         return summary
+
+    def _rank(self, group: list[Policy], metric: str) -> int:
+        own = self._table(group, metric).mean()
+        return 1 + sum(bool(self._table(x, metric).mean() > own) for x in self.groups.values())
 
     def _row(self, label: str, group: list[Policy]) -> dict[str, Any]:
         runs = [self._played[policy] for policy in group]

@@ -118,7 +118,7 @@ class ThroughFlatAction:
     """Has SB3's ``predict``, with the env's own actions."""
 
     def __init__(self, policy: Any, codec: FlatCodec) -> None:
-        self.policy, self._codec = policy, codec
+        self.policy, self.codec = policy, codec
 
     def predict(
         self,
@@ -128,4 +128,4 @@ class ThroughFlatAction:
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
         flat, state = self.policy.predict(observation, state, episode_start, deterministic)
-        return self._codec.expand(flat, np.shape(observation)[:-1]), state
+        return self.codec.expand(flat, np.shape(observation)[:-1]), state

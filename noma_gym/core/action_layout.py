@@ -140,6 +140,8 @@ class ActionLayout:
 
     def rounded(self, rows: Array) -> Array:
         """To the numbers that the space's types can hold."""
+        if not self._is_a_dict:
+            return rows.astype(self.space.dtype).astype(float)
         parts = [rows[..., part.entries].astype(part.space.dtype) for part in self._parts]
         return np.concatenate(parts, axis=-1, dtype=float)
 

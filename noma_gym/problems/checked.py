@@ -25,7 +25,7 @@ class CheckedProblem(SingleCalls):
     ) -> tuple[Array, Array]:
         """The same before any penalty, and the slack (rewards, constraints)."""
         problem, shape, action_of = self.problem, actions.shape[:1], self.layout.action
-        slack_shape = np.shape(self.first_result.get("slack", ()))
+        first_slack = self.first_result.get("slack")
 
         def call(given: State) -> list[Any]:
             if problem.vectorized:
@@ -42,9 +42,9 @@ class CheckedProblem(SingleCalls):
         else:
             results, shape = self._call("play", call, state), shape if problem.vectorized else ()
         rewards = self._rewards_in(results, actions, shape)
-        if "slack" not in self.first_result:
+        if first_slack is None:
             return rewards, np.zeros((len(rewards), 0))
-        slack = np.empty((len(results), *shape, *slack_shape))
+        slack = np.empty((len(results), *shape, *first_slack.shape))
         for i, result in enumerate(results):
             slack[i] = result["slack"]
         slack = slack.reshape(len(rewards), -1)

@@ -236,6 +236,7 @@ class SingleCalls:
             fix = "Return one real number for each action."
             raise self.fault("play", f"returns the reward {rewards[0]}. {fix}")
         rewards = rewards.astype(float).ravel()
-        for i in np.flatnonzero(~np.isfinite(rewards)):
+        if not (is_finite := np.isfinite(rewards)).all():
+            i = is_finite.argmin()
             raise self._not_finite("reward", rewards[i], actions[i % len(actions)])
         return rewards

@@ -95,20 +95,20 @@ class FlatAction(Wrapper, gym.ActionWrapper, RecordConstructorArgs):
             )
         RecordConstructorArgs.__init__(self, discrete=discrete)
         gym.ActionWrapper.__init__(self, env)
-        self._codec = FlatCodec(env.action_space, discrete)
-        self.action_space = self._codec.action_space
+        self.codec = FlatCodec(env.action_space, discrete)
+        self.action_space = self.codec.action_space
 
     def action(self, action: Any) -> Any:
         """The env's own action."""
-        return self._codec.expand(action)
+        return self.codec.expand(action)
 
 
 class VectorFlatAction(VectorActionWrapper):
     def __init__(self, env: VectorEnv, discrete: bool) -> None:
         super().__init__(env)
-        self._codec = FlatCodec(env.single_action_space, discrete)
-        self.single_action_space = self._codec.action_space
+        self.codec = FlatCodec(env.single_action_space, discrete)
+        self.single_action_space = self.codec.action_space
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        return self._codec.expand(actions, (self.num_envs,))
+        return self.codec.expand(actions, (self.num_envs,))

@@ -1,17 +1,18 @@
 """Plays a policy on given seeds, and keeps what each episode earned."""
 
+import functools
 import itertools
 import statistics
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from agents.storage.fit import OWN_METHOD, caveats_of
+from agents.storage.spaces import ThroughFlatAction
 from agents.threads import one_thread
 from baselines.dynamic import Clairvoyant
 from baselines.optimal import Searcher
@@ -19,8 +20,9 @@ from baselines.subbands import PowerSearch
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Task
-from noma_gym.envs import simulator_of
+from noma_gym.envs import layers_of, simulator_of
 from noma_gym.kinds import is_frozen, kind_of
+from noma_gym.wrappers.flat_action import LEVELS, FlatAction
 from noma_lab.evaluation import models
 from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_policies import check_copies
@@ -90,7 +92,10 @@ class Player:
         self.policy, self._workers, self._own_metrics = policy, workers, own_metrics or {}
         self._scoring, self._env = scoring_of(policy.task), policy.task.make(render_mode)
         self._make = policy.load(self._env)
-        self._wrapped(first := self._make(self._env), self._env, 0)  # so that a fault shows now
+        first = self._make(self._env)
+        layers = layers_of(self._wrapped(first, self._env, 0)[1])  # so that a fault shows now
+        flat = (x for x in (first, *layers) if isinstance(x, FlatAction | ThroughFlatAction))
+        self._has_levels = any(x.codec.has_levels for x in flat)
         self.model = policy.model if policy.is_ours else models.of_an_object(first)
         self._record = policy.record or getattr(first, "_training_record", {})
         self.is_users_code = not policy.is_ours or getattr(first, "is_users_code", False)
@@ -163,16 +168,20 @@ class Player:
         """If it takes long, it shows a bar with the text ``progress``."""
         size = self._batch_size() if self.policy.is_ours else 1
         seed: Any
+        vector_env = functools.cache(self.policy.task.make_vec_to_play_once)  # by its size
         parts, length = [], self._scoring.scenario.episode_steps
         options: dict[str, Any] = {"delay": 5, "mininterval": 5, "bar_format": _BAR}
         with _Bar(desc=progress, total=len(seeds) * length, disable=not progress, **options) as bar:
             for first in range(0, len(seeds), size):
                 batch = seeds[first : first + size]
                 if self.policy.is_ours:
-                    env, seed = self.policy.task.make_vec_to_play_once(len(batch)), batch
+                    env, seed = vector_env(len(batch)), batch
                 else:
                     env, seed = self._env, batch[0]
-                player, steps_of = self._make(env), partial(self._steps, env=env, seed=seed)
+                player, steps_of = (
+                    self._make(env),
+                    functools.partial(self._steps, env=env, seed=seed),
+                )
                 if first == 0:
                     check_copies(self.policy.name, self._make, env, batch[0], steps_of)
                 for recorder in steps_of(player):  # noqa: B007
@@ -201,6 +210,8 @@ class Player:
     def caveats(self) -> list[str]:
         """Reasons to doubt what it has played. Each follows its name in a caption."""
         caveats = [*self.policy.caveats, *caveats_of(self._record, self._scoring.scenario)]
+        if self._has_levels:
+            caveats.append(f"had only {LEVELS} even levels for each continuous entry.")
         if self.policy.unfinished:
             caveats.append(f"was cut short, at {self.policy.unfinished}.")
         if self._episodes > 1 and not self._actions_vary:

@@ -49,7 +49,7 @@ class OnAProblem(Scoring):
                 f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."
             )
         of_the_score = {*self.scenario._of_the_score}
-        if "slack" in CheckedProblem(self.scenario).first_result:
+        if self._has_slack():
             of_the_score.add("violation_penalty")
         for field in fields.keys() & of_the_score:
             raise InputError(
@@ -79,7 +79,11 @@ class OnAProblem(Scoring):
         } | ({"ends_early": True} if True in ends else {})
 
     def labels(self) -> dict[str, str]:
-        return labels_of(self.scenario)
+        of_slack = {"feasible": "Feasible", "violation": "Violation"} if self._has_slack() else {}
+        return of_slack | labels_of(self.scenario)
+
+    def _has_slack(self) -> bool:
+        return "slack" in CheckedProblem(self.scenario).first_result
 
     def has_own_reward(self) -> bool:
         return False
@@ -95,10 +99,10 @@ class OnAProblem(Scoring):
             notes["The search plans over its own samples of what play draws."] = ()
         if problem.get("ends_early"):
             notes["Policies are judged by the return, the sum of an episode's rewards."] = ()
-        if "slack" in CheckedProblem(self.scenario).first_result:
+        if self._has_slack():
             notes[
                 f"The reward loses {self.scenario.violation_penalty:g} for each unit of violation, "
-                "and feasible is the part of the steps that have none."
+                "and a step without any is feasible."
             ] = ()
         if "bits_per_joule" not in problem["numbers"]:
             notes["Energy counts power_w alone."] = ("bits_per_joule",)

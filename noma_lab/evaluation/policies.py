@@ -14,7 +14,6 @@ from noma_gym import files
 from noma_gym.checks import as_callable, require
 from noma_gym.config import Task, file_digests
 from noma_gym.kinds import has_shield
-from noma_gym.wrappers.flat_action import LEVELS
 from noma_lab.evaluation import models
 from noma_lab.evaluation.own_policies import FromFactory, maker_of_object
 
@@ -93,8 +92,6 @@ class Run(Policy):
         self._read_record(config.record() | config.note_on(self.curve))
         self.trained_on = config.known_training
         self.model = models.of_a_run(folder, config, self.curve)
-        if config.algo == "dqn" and config.is_of_a_problem and "Box(" in str(config.spaces):
-            self.caveats = [f"had only {LEVELS} even levels for each continuous entry."]
         played = self.task.resolved() | _NOT_OF_VALIDATION
         if self.curve and config.scenario | _NOT_OF_VALIDATION == played:
             self.kept_reward = config.kept(self.curve)["reward"]

@@ -54,7 +54,7 @@ class Table(NamedTuple):
         return Table(points, self.rows[self.rows["setting"].isin(titles)], [])
 
     def ranked(self) -> list[dict[str, Any]]:
-        """With a reward of the user's, the rows go by that, and otherwise as they were given."""
+        """By a reward of the user's or by the return, if there is one, or else as given."""
         rows = self.rows.sort_values("rank", kind="stable") if "rank" in self.rows else self.rows
         return rows.to_dict("records")
 
