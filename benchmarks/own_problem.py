@@ -1,8 +1,9 @@
-"""How close the search comes on problems with a known optimum, and how ``compare`` scales.
+"""How close the search comes on known optima, what ``batched`` gains, and how ``compare`` scales.
 
 Run it from the checkout: python -m benchmarks.own_problem
-The problems are those of tests/own_problems.py. Each has ``best(state)``, from a closed form or an
-assignment solver. With a hidden fade, the search's action is judged by its exact mean reward.
+The problems are those of tests/own_problems.py and tests/constrained_problems.py. Each has
+``best(state)``, from a closed form, an assignment solver, or a closed form on every set of choices.
+With a hidden fade, the search's action is judged by its exact mean reward.
 Comparing 100,000 episodes of a rule takes 12 times the time of 10,000, and 10 times the memory.
 """
 
@@ -30,6 +31,12 @@ CASES: list[tuple[str, dict[str, Any]]] = [
     ("Assignment", {"n_users": 16}),
     ("RateChoice", {}),
     ("RateChoice", {"complex_fade": True}),
+    ("KnownOffloading", {}),
+    ("KnownOffloading", {"scale": "db", "snr_db": 30}),
+    ("KnownLeastPower", {}),
+    ("KnownAntennas", {}),
+    ("KnownServers", {}),
+    ("KnownPhases", {}),
 ]
 
 
@@ -44,7 +51,8 @@ def state_of(env: Any) -> dict[str, Any]:
 
 
 def search_on(name: str, fields: dict[str, Any]) -> str:
-    env = Task(f"tests.own_problems:{name}-v0", fields).make()
+    module = "constrained_problems" if name.startswith("Known") else "own_problems"
+    env = Task(f"tests.{module}:{name}-v0", fields).make()
     problem, search, rows = env.unwrapped.scenario, baselines.make("optimal", env), []
     for seed in range(STATES):
         seen, began = env.reset(seed=seed)[0], time.perf_counter()
@@ -56,9 +64,23 @@ def search_on(name: str, fields: dict[str, Any]) -> str:
         rows.append((reward, problem.best(state), steps))
     found, best, steps_each = np.array(rows).T
     return (
-        f"{name} {fields}: loses {1 - found.sum() / best.sum():.3%}, and at worst "
-        f"{(1 - found / best).max():.3%}; {np.median(steps_each):,.0f} Pendulum steps a decision"
+        f"{name} {fields}: loses {(best - found).sum() / abs(best).sum():.3%}, and at worst "
+        f"{((best - found) / abs(best)).max():.3%}; {np.median(steps_each):,.0f} Pendulum steps a decision"
     )
+
+
+def speed_of(name: str, count: int) -> float:
+    """Episodes a second, each with its reset, over Pendulum's steps a second."""
+    task = Task(f"NomaHetNet-{name}-v0")
+    env = task.make_vec(count) if count > 1 else task.make()
+    action, rounds = env.action_space.sample(), max(4, 256 // count)
+
+    def episode() -> None:
+        env.reset()
+        env.step(action)
+
+    ratios = [pendulum_step_s() / timeit.timeit(episode, number=rounds) for _ in range(31)]
+    return count * rounds * float(np.median(ratios))
 
 
 def seconds_and_bytes(episodes: int) -> tuple[float, int]:
@@ -78,5 +100,8 @@ def seconds_and_bytes(episodes: int) -> tuple[float, int]:
 if __name__ == "__main__":
     for case in CASES:
         print(search_on(*case), flush=True)
+    for name in ("Uplink", "Multicarrier", "MISO"):
+        one, many = speed_of(name, 1), speed_of(name, 256)
+        print(f"{name} ÷ Pendulum: one env {one:.3f}, 256 envs {many:.2f}", flush=True)
     time_ratio, memory_ratio = np.divide(seconds_and_bytes(100_000), seconds_and_bytes(10_000))
     print(f"100,000 ÷ 10,000 episodes of a rule: time {time_ratio:.1f}, memory {memory_ratio:.1f}")

@@ -1,4 +1,4 @@
-"""Problems with mixed actions and constraints, as users would write them, and their optima."""
+"""Problems with mixed actions, constraints or early ends, and their optima."""
 
 import dataclasses
 import itertools
@@ -180,5 +180,89 @@ class Phases(noma_gym.Problem):
         return abs(state["paths"]).sum() ** 2
 
 
-for own in (Offloading, LeastPower, Antennas, Servers, Phases):
-    noma_gym.register(f"Constrained{own.__name__}-v0", own)
+@problem
+class Collect(noma_gym.Problem):
+    """A drone collects a random amount of data, which ends its task. Each slot costs 1."""
+
+    episode_steps: int = 6
+    batched: bool = True
+
+    def action_space(self):
+        return spaces.Discrete(3)
+
+    def draw(self, rng):
+        return {"left": rng.integers(1, 10), "step": 0}
+
+    def observe(self, state):
+        return np.stack([state["left"], state["step"]], axis=-1)
+
+    def play(self, state, action, rng):
+        left = state["left"] - action
+        rate_bps = np.stack([1.0 * action, 1.0 * state["step"]], axis=-1)
+        return {"reward": -1.0, "left": left, "terminated": left <= 0, "rate_bps": rate_bps}
+
+    def advance(self, state, result, rng):
+        return {"left": result["left"], "step": state["step"] + 1}
+
+    def rules(self):
+        return {"slow": lambda state: 1, "fast": lambda state: 2}
+
+
+@problem
+class EveryPart(noma_gym.Problem):
+    """The reward is 0 for one action alone."""
+
+    batched: bool = True
+
+    def action_space(self):
+        return spaces.Dict(
+            mode=spaces.Discrete(3),
+            on=spaces.MultiBinary([1, 2]),
+            power=spaces.Box(0.0, 4.0, (1,)),
+            server=spaces.MultiDiscrete([2, 3]),
+        )
+
+    def draw(self, rng):
+        return {"wanted": rng.uniform(1, 3)}
+
+    def observe(self, state):
+        return state["wanted"]
+
+    def play(self, state, action, rng):
+        wrong = (action["on"] != [[1, 0]]).sum(axis=(-2, -1)) + (action["mode"] != 2)
+        wrong = wrong + (action["server"] != [1, 2]).sum(axis=-1)
+        return {"reward": -wrong - (action["power"][..., 0] - state["wanted"]) ** 2}
+
+    def rules(self):
+        best = {"mode": 2, "on": [[True, False]], "server": [1, 2]}
+        return {"best": lambda state: best | {"power": [state["wanted"]]}}
+
+
+@problem
+class Switches(noma_gym.Problem):
+    n_users: int = 3
+    batched = True
+
+    def action_space(self):
+        return spaces.MultiBinary(self.n_users)
+
+    def draw(self, rng):
+        return {"worth": rng.normal(size=self.n_users)}
+
+    def observe(self, state):
+        return state["worth"]
+
+    def play(self, state, action, rng):
+        return {"reward": (action * state["worth"]).sum(axis=-1)}
+
+    def best(self, state):
+        return state["worth"].clip(0).sum()
+
+
+def id_of(own):
+    noma_gym.register(env_id := f"Known{own.__name__}-v0", own)
+    return env_id
+
+
+OFFLOADING, LEAST_POWER, ANTENNAS, SERVERS = map(id_of, (Offloading, LeastPower, Antennas, Servers))
+PHASES, COLLECT, EVERY_PART, SWITCHES = map(id_of, (Phases, Collect, EveryPart, Switches))

@@ -10,6 +10,8 @@ import baselines
 from agents.storage import runs
 from agents.storage.onnx_files import OnnxPolicy, export_caveats, load_onnx
 from agents.storage.provenance import TrainedOn
+from agents.storage.spaces import ThroughFlatAction
+from agents.trainable import flat_codec
 from noma_gym import files
 from noma_gym.checks import as_callable, require
 from noma_gym.config import Task, file_digests
@@ -78,8 +80,9 @@ class Untrained(Policy):
     def load(self, env: Any) -> Maker:
         loading = require("agents.storage.loading", "A learned policy", "train")
         kind, told = loading.own_policy(self.task.scenario())
-        policy = kind(env.observation_space, env.action_space, lambda _: 0.0, **told)
-        return lambda _: policy
+        flat = flat_codec("ppo", self.task.scenario())
+        policy = kind(env.observation_space, (flat or env).action_space, lambda _: 0.0, **told)
+        return lambda _: ThroughFlatAction(policy, flat) if flat else policy
 
 
 class Run(Policy):
