@@ -66,6 +66,8 @@ def _single_cell_policy(problem: Any) -> str | None:
 
 
 def _playing(actions: Any) -> tuple[str, ...]:
+    if isinstance(actions, spaces.MultiBinary) and not isinstance(actions.n, int):
+        return ()  # SB3 takes only one that is given by its length
     return next(algos for kind, algos in _BY_SPACE.items() if isinstance(actions, kind))
 
 

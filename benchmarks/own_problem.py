@@ -63,9 +63,10 @@ def search_on(name: str, fields: dict[str, Any]) -> str:
             reward = problem.mean_reward(state, action[0])
         rows.append((reward, problem.best(state), steps))
     found, best, steps_each = np.array(rows).T
+    loss, worst = (best - found).sum() / abs(best).sum(), ((best - found) / abs(best)).max()
     return (
-        f"{name} {fields}: loses {(best - found).sum() / abs(best).sum():.3%}, and at worst "
-        f"{((best - found) / abs(best)).max():.3%}; {np.median(steps_each):,.0f} Pendulum steps a decision"
+        f"{name} {fields}: loses {loss:.3%}, and at worst {worst:.3%}; "
+        f"{np.median(steps_each):,.0f} Pendulum steps a decision"
     )
 
 

@@ -18,7 +18,7 @@ from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.rows import Rows, resolver, rows_of
 from noma_lab.evaluation.tally import OwnMetrics
-from noma_lab.reports.columns import COLUMNS, NOT_A_PROBLEMS, TAKEN
+from noma_lab.reports.columns import COLUMNS, NOT_A_PROBLEMS, OF_EARLY_ENDS, TAKEN
 
 
 class Request(NamedTuple):
@@ -58,7 +58,7 @@ def _base_of_gains(against: str | None, rows: Rows) -> str:
     raise unknown("policy for --against:", against, rows)
 
 
-def _checked_metrics(metrics: Any) -> OwnMetrics:
+def _checked_metrics(metrics: Any, taken: set[str]) -> OwnMetrics:
     if not isinstance(metrics, Mapping | None):
         raise InputError(
             'Give metrics as a dict, such as {"worst rate": f}, where f(outcome) -> float.'
@@ -66,7 +66,7 @@ def _checked_metrics(metrics: Any) -> OwnMetrics:
     for name, metric in (metrics or {}).items():
         if not (isinstance(name, str) and name.strip() and callable(metric)):
             raise InputError(f"The metric {name!r} needs a name that is text, and a function.")
-        if name in TAKEN or name.endswith(("_low", "_high")) or hasattr(Scenario, name):
+        if name in taken or name.endswith(("_low", "_high")) or hasattr(Scenario, name):
             raise InputError(f"The results already have a column like {name!r}. Rename the metric.")
     return dict(metrics or {})
 
@@ -107,8 +107,10 @@ class Plan:
             self.ends = [[resolve(scoring.nothing)], best or [resolve(self.reference)]]
 
         check_unseen(task, self.everyone())
-        self.task, self.scoring, self.metrics = task, scoring, _checked_metrics(request.metrics)
+        self.task, self.scoring = task, scoring
         self.problem = scoring.describe([self.task, *(x.task for x in self.everyone() if x.fields)])
+        taken = TAKEN | OF_EARLY_ENDS if self.problem.get("ends_early") else TAKEN
+        self.metrics = _checked_metrics(request.metrics, taken)
         known = [*self._checked_numbers(), *self.metrics, *COLUMNS]
         self.columns = _checked_columns(request.columns, known)
         known += problem_fields(task.scenario())

@@ -87,7 +87,8 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
         run: A run folder, or ``"pretrained"`` for the weights shipped for the env's id and its
             ``shield``. The shared band's ids also have ``"pretrained-local"`` and
             ``"pretrained-ppo"``, and Rush has ``"pretrained-memory"``.
-        env: Any wrapped or vector env of this package.
+        env: Any wrapped or vector env of this package. The policy gives that env's actions, with
+            or without ``FlatAction``.
 
     Returns:
         An object whose ``predict(observation, deterministic=True)`` maps (..., length) to

@@ -12,7 +12,7 @@ from noma_gym.problems import violation_of
 Objective: TypeAlias = Callable[[Array], Array]  # from (tries, entries) to (tries,)
 Constrained: TypeAlias = Callable[[Array], tuple[Array, Array]]  # and to a slack (tries, count)
 _NUDGE = 1e-7
-_MOST_LOGIT, _REACH, _ROUNDS = 17.0, 4.0, 8
+_MOST_LOGIT, _REACH, _ROUNDS = 17.0, 2.0, 12
 _HEAVIEST = 1e3  # a shortfall's price, over the reward's slope. SLSQP fails on much more
 
 
@@ -88,20 +88,28 @@ def solved(tried: Constrained, penalty: float, start: Array, margin: float) -> t
     It keeps about ``margin`` logits inside each constraint, and is ten times as precise. SLSQP
     strays if it may go far, so each round stays near the last, and is scaled anew.
     """
-    values, inside = _InLogits(tried, penalty, margin), start.clip(1e-8, 1 - 1e-8)
-    logits = np.log(inside / (1 - inside)).clip(-_MOST_LOGIT, _MOST_LOGIT)
+    values, reach = _InLogits(tried, penalty, margin), _REACH
+    logits = _logits_of(start)
     for _ in range(_ROUNDS):
-        before, logits = values.at(logits)[0], _round_of_slsqp(values, logits)
-        after = values.at(logits)[0]
-        gains = after[0] - before[0], violation_of(before[1:]) - violation_of(after[1:])
-        if abs(gains[0]) <= margin * abs(before[0]) and gains[1] <= margin * violation_of(
-            before[1:]
-        ):
+        end, has_converged = _round_of_slsqp(values, logits, reach)
+        before, after = values.at(logits)[0], values.at(end)[0]
+        is_settled = abs(after[0] - before[0]) <= margin * abs(before[0])
+        if is_settled and violation_of(after[1:]) >= (1 - margin) * violation_of(before[1:]):
             break
+        if has_converged:
+            was_held_back = abs(end - logits).max() > 0.99 * reach
+            logits, reach = end, 2 * reach if was_held_back else reach
+        else:
+            logits, reach = _logits_of(values.best), reach / 2
     return values.best, values.most
 
 
-def _round_of_slsqp(values: _InLogits, start: Array) -> Array:
+def _logits_of(point: Array) -> Array:
+    inside = point.clip(1e-8, 1 - 1e-8)
+    return np.log(inside / (1 - inside)).clip(-_MOST_LOGIT, _MOST_LOGIT)
+
+
+def _round_of_slsqp(values: _InLogits, start: Array, reach: float) -> tuple[Array, bool]:
     """Each constraint has a variable for its shortfall, so the program is smooth and feasible."""
     from scipy.optimize import minimize
 
@@ -109,7 +117,7 @@ def _round_of_slsqp(values: _InLogits, start: Array) -> Array:
     sizes = np.linalg.norm(slopes, axis=1)
     moving = 1 + np.flatnonzero(sizes[1:])  # the constraints that these entries can change
     if not sizes.any():
-        return start
+        return start, True
     scale, sizes = sizes[0] or values.penalty * sizes.max() or 1.0, sizes[moving]
     prices = np.minimum(values.penalty * sizes / scale, _HEAVIEST)
     units = 1 / np.sqrt(np.maximum(prices, 1))  # of the shortfalls
@@ -127,7 +135,7 @@ def _round_of_slsqp(values: _InLogits, start: Array) -> Array:
     def slack_slopes(x: Array) -> Array:
         return np.hstack([values.at(x[:n])[1][moving] / sizes[:, None], by_shortfall])
 
-    near = np.column_stack([start - _REACH, start + _REACH]).clip(-_MOST_LOGIT, _MOST_LOGIT)
+    near = np.column_stack([start - reach, start + reach]).clip(-_MOST_LOGIT, _MOST_LOGIT)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding
         found = minimize(
@@ -139,4 +147,6 @@ def _round_of_slsqp(values: _InLogits, start: Array) -> Array:
             constraints={"type": "ineq", "fun": slack, "jac": slack_slopes} if len(moving) else (),
             options={"maxiter": 30, "ftol": margin / 10 * min(abs(first[0]) / scale or 1, 1)},
         )
-    return found.x[:n].clip(near[:, 0], near[:, 1]) if np.isfinite(found.x).all() else start
+    if not np.isfinite(found.x).all():
+        return start, False
+    return found.x[:n].clip(near[:, 0], near[:, 1]), found.success

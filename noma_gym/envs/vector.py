@@ -88,6 +88,8 @@ class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
     def _restart(self, which: Array, seeds: Any = None, options: Any = None) -> Array:
         seen = self._next_episode_of(which, seeds, options)
         self._over = self._over & ~which
+        if self._over.any():
+            self._simulator.wait(self._over)
         return seen
 
     def _info(self, metrics: Array, is_given: Array | bool = True) -> dict[str, Any]:

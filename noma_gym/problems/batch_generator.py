@@ -1,5 +1,6 @@
 """The ``rng`` of a ``batched`` problem, which gives each state the draws that it gets alone."""
 
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
@@ -72,8 +73,8 @@ class BatchGenerator:
             return np.array([self._last_draw_of(row) for row in range(len(self._owners))])
         if not self._generators:
             self._generators = [self._start(i) for i in range(self._owners.max() + 1)]
-        drawn = [getattr(rng, law)(*arguments, **keywords) for rng in self._generators]
-        return np.array(drawn)[self._owners]
+        draw = operator.methodcaller(law, *arguments, **keywords)
+        return np.array([*map(draw, self._generators)])[self._owners]
 
     def _last_draw_of(self, row: int) -> Any:
         """How many random numbers a law uses can depend on its parameters, so it starts anew."""

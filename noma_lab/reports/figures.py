@@ -155,7 +155,8 @@ def _metrics(table: Table, usual: list[str]) -> dict[str, Column]:
     keys = {x.removesuffix("_bps"): x for x in usual if table.has(f"{x}_low") and x not in own}
     if not table.first.has_score:
         keys[table.first.score] = table.first.score
-        keys |= {"episode_length": "episode_length"} if table.has("episode_length") else {}
+        if table.first.score == "episode_return":
+            keys["episode_length"] = "episode_length"
     elif (
         "score" in keys and "reward_gain" in table.rows and table.rows["reward_gain"].notna().all()
     ):

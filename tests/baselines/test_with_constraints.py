@@ -17,6 +17,9 @@ from constrained_problems import (
 from own_problems import registered
 from test_on_problems import decisions
 
+from baselines.search.one_step import best_action
+from noma_gym.problems import CheckedProblem
+
 
 @pytest.mark.parametrize(
     ("env_id", "fields"),
@@ -44,6 +47,16 @@ def test_within_a_hundredth_of_the_optimum_and_feasible(env_id, fields):
         _, reward, _, _, info = env.step(action)
         assert reward == pytest.approx(env.unwrapped.scenario.best(state), rel=1e-2)
         assert info.get("feasible", True)
+
+
+@pytest.mark.parametrize(("snr_db", "penalty"), [(30, 100), (45, 1e3)])
+def test_a_power_in_db_is_not_lost_where_its_rate_has_no_slope(snr_db, penalty):
+    """In some of these states, a long step of the solver would leave a device 50 dB down."""
+    problem = Offloading(scale="db", snr_db=snr_db, violation_penalty=penalty)
+    calls = CheckedProblem(problem)
+    for state in (calls.draw((seed, 3)) for seed in (6, 13, 49, 54)):
+        result = calls.play(state, best_action(calls, state), (0, 0), 0)
+        assert result["feasible"] and result["reward"] == pytest.approx(problem.best(state), 1e-2)
 
 
 def test_320_phases_are_aligned():

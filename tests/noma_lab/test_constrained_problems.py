@@ -6,7 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from constrained_problems import COLLECT, EVERY_PART, OFFLOADING, SWITCHES, Collect
+from constrained_problems import COLLECT, EVERY_PART, OFFLOADING, SWITCHES, Collect, Switches
 from own_problems import registered
 from reference import ROOT
 from stable_baselines3 import DQN, PPO
@@ -154,3 +154,21 @@ def test_a_users_own_flat_box_is_not_taken_for_ours():
     env = gym.wrappers.TransformAction(gym.make(EVERY_PART), None, gym.spaces.Box(-1, 1, (10,)))
     with pytest.raises(InputError, match="a wrap method"):
         noma_lab.compare(EVERY_PART, [PPO("MlpPolicy", env)], **QUIET)
+
+
+def test_a_table_of_switches_is_flattened_for_ppo(tmp_path):
+    def play(self, state, action, rng):
+        return {"reward": action.sum(axis=(-2, -1))}
+
+    env_id = registered(Switches, play=play, action_space=lambda _: gym.spaces.MultiBinary([2, 3]))
+    run, env = agents.train(tmp_path / "run", env_id, steps=0, **QUIET), gym.make(env_id)
+    assert env.action_space.contains(agents.load(run, env).predict(env.reset()[0])[0])
+
+
+def test_a_metric_may_be_called_a_length_unless_the_table_has_one():
+    options = {"metrics": {"episode_length": Steps}, "episodes": 3, "reference": None} | QUIET
+    assert (
+        noma_lab.compare(SWITCHES, ["random"], **options).to_pandas()["episode_length"].item() == 1
+    )
+    with pytest.raises(InputError, match="Rename the metric"):
+        noma_lab.compare(COLLECT, ["random"], **options)

@@ -101,3 +101,12 @@ def test_stored_states_start_every_episode(batched):
     theirs.reset(seed=0)
     for action in ACTIONS[:20]:
         assert np.array_equal(ours.step(action)[0], theirs.step(action)[0])
+
+
+def test_an_env_that_a_mask_leaves_out_still_resets_on_its_next_step():
+    env = gym.make_vec(COLLECT, 2)
+    env.reset(options={"left": 1})
+    assert env.step([1, 1])[2].all()
+    env.reset(options={"reset_mask": np.array([True, False])})
+    seen, reward, *_ = env.step([0, 0])
+    assert reward.tolist() == [-1, 0] and seen[:, 1].tolist() == [1, 0]
