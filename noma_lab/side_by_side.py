@@ -21,7 +21,7 @@ from noma_lab.reports.table import Point
 _A_LEAD = 1e-4  # of a score: less would not show in the table
 _AS_ON_OUR_IDS = ("score_bps", "sum_rate_bps", "spectral_efficiency")
 _WITH_INTERVALS = ["sum_rate_bps", "outage", "fairness", "spectral_efficiency", "bits_per_joule"]
-_WITH_INTERVALS += ["episode_length"]
+_WITH_INTERVALS += ["episode_length", "objective"]
 
 
 def _rewards_are_scores(played: Evaluation) -> bool:

@@ -196,9 +196,8 @@ class AtOnce:
 
         def alone(row: int) -> State:
             owner = owners[row]
-            return {
-                "reward": calls.play(_row(states, owner), actions[row], *places[owner])["reward"]
-            }
+            result = calls.play(_row(states, owner), actions[row], *places[owner])
+            return {"reward": result["reward"]}
 
         return self._checked("play", at_once, alone, len(owners))
 

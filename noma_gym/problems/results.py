@@ -52,7 +52,7 @@ def numbers_in(result: State) -> tuple[str, ...]:
     """The keys of ``info``."""
     single = [name for name, x in result.items() if not x.ndim and x.dtype.kind != "c"]
     own = [name for name in single if name not in _ACTED_ON]
-    return tuple(dict.fromkeys([*_FROM_SLACK, *own] if "slack" in result else own))
+    return tuple(dict.fromkeys(["feasible", *own] if "slack" in result else own))
 
 
 def violation_of(slack: Array) -> Array:

@@ -103,6 +103,7 @@ class ProblemSimulator(Episodes):
         self._new_seeds |= {b: int(seed) for b, seed in enumerate(seeds) if seed is not None}
 
     def _next_keys(self) -> None:
+        """Each env takes its next key as it begins, since it may do so alone."""
         self._places: list[Place] = [((0, 0), 0)] * self.batch
         self._terminated, self._waiting = np.zeros(self.batch, bool), set[int]()
 

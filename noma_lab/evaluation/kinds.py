@@ -100,10 +100,8 @@ class OnAProblem(Scoring):
         if problem.get("ends_early"):
             notes["Policies are judged by the return, the sum of an episode's rewards."] = ()
         if self._has_slack():
-            notes[
-                f"The reward loses {self.scenario.violation_penalty:g} for each unit of violation, "
-                "and a step without any is feasible."
-            ] = ()
+            penalty = self.scenario.violation_penalty
+            notes[f"The reward is the objective, less {penalty:g} times the violation."] = ()
         if "bits_per_joule" not in problem["numbers"]:
             notes["Energy counts power_w alone."] = ("bits_per_joule",)
         return notes

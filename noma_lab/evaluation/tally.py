@@ -217,12 +217,13 @@ class ProblemTally(Tally):
         self._may_end = hasattr(outcome, "terminated")
         for name in info:
             self._numbers.setdefault(name, []).append(getattr(outcome, name))
+        step = {"objective": 1.0 * outcome.reward} if hasattr(outcome, "slack") else {}
         if not hasattr(outcome, "rate_bps"):
-            return {}, np.zeros((self._episodes, 0))
+            return step, np.zeros((self._episodes, 0))
         rate = self._by_user(outcome, "rate_bps")
         total, squares = rate.sum(axis=1), rate.shape[1] * np.square(rate).sum(axis=1)
         fairness = np.where(squares > 0, total**2 / np.maximum(squares, 1e-300), 1)
-        step = {"sum_rate_bps": total, "fairness": fairness}
+        step |= {"sum_rate_bps": total, "fairness": fairness}
         if hasattr(outcome, "demand_bps"):
             demand = self._by_user(outcome, "demand_bps", rate.shape[1])
             missed = rate < demand * (1 - MET_TOLERANCE)

@@ -73,6 +73,7 @@ _COLUMNS = (
     Column("episode_return", "Return", "an episode", interval=True),
     Column("episode_return_gain", "Gain", "an episode", interval=True),
     Column("episode_length", "Length", "steps", interval=True),
+    Column("objective", "Objective", "a step", interval=True),
     Column("score_bps", "Score", "Mbit/s", 1e-6, 1),
     Column("score_iqm_bps", "IQM", "Mbit/s", 1e-6, 1),
     Column("share_of_optimal", "Of optimal", "%", 100, 2),
@@ -99,10 +100,18 @@ NOT_A_PROBLEMS = {"policy", "runs", "rank", "details", "setting", "format_versio
 NOT_A_PROBLEMS |= {"never_improved", "reward_gain", "share_of_optimal", "headroom_closed"}
 NOT_A_PROBLEMS |= {"probability_of_improvement", "decision_s", "episode_return_gain"}
 OF_EARLY_ENDS = {"episode_return", "episode_length"}
-TAKEN = NOT_A_PROBLEMS | (COLUMNS.keys() - OF_EARLY_ENDS)
+TAKEN = NOT_A_PROBLEMS | (COLUMNS.keys() - {*OF_EARLY_ENDS, "objective"})
 TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
 _FIRST_IN_ONE_CELL = ("reward", "sum_rate_bps", "outage")
-_IN_A_PAPER = {"reward", "score_bps", "sum_rate_bps", "outage", "dropped_share", *OF_EARLY_ENDS}
+_IN_A_PAPER = {
+    "reward",
+    "score_bps",
+    "sum_rate_bps",
+    "outage",
+    "dropped_share",
+    "objective",
+    *OF_EARLY_ENDS,
+}
 _MOST_IN_A_PAPER = 4
 
 

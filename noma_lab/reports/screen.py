@@ -8,13 +8,10 @@ from noma_lab.reports.table import Table
 from noma_lab.reports.terminal import fitted, paragraph
 
 # In a narrow terminal these are kept first, with a user's own metrics between the two lists.
-_MOST_USEFUL = (
-    "reward episode_return episode_length feasible reward_gain episode_return_gain".split()
-)
-_MOST_USEFUL += ["score_bps"]
-_USEFUL = (
-    "gain_bps headroom_closed share_of_optimal dropped_share all_met decision_s delay_s".split()
-)
+_MOST_USEFUL = "reward episode_return episode_length feasible objective reward_gain".split()
+_MOST_USEFUL += ["episode_return_gain", "score_bps"]
+_USEFUL = "gain_bps headroom_closed share_of_optimal dropped_share all_met decision_s".split()
+_USEFUL += ["delay_s"]
 _INTERVAL = re.compile(r" (\[[-0-9e., ]+\])$")
 
 

@@ -57,7 +57,7 @@ def _place(axes: Axes, field: str, points: list[Point]) -> Any:
 def _is_a_rare_event(table: Table, key: str) -> bool:
     """Outage is, and so is a user's own number from 0 to 1 that spans a decade or more."""
     means = table.rows[key]
-    if key in own_metrics(table):
+    if key in own_metrics(table) and key != "feasible":
         return means.min() >= 0 and 10 * means[means > 0].min() <= means.max() <= 1
     return key == "outage"
 

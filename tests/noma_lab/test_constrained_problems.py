@@ -38,6 +38,7 @@ def test_the_example_is_short_and_its_table_shows_who_is_feasible():
     assert table["feasible"]["all_at_full_power"] < 0.8 < table["feasible_high"]["optimal"]
     expected = -table["energy_mj"] - problem.violation_penalty * table["violation"]
     assert table["reward"].tolist() == pytest.approx(expected.tolist())
+    assert table["objective"].tolist() == pytest.approx((-table["energy_mj"]).tolist())
     assert "Feasible" in str(result).splitlines()[0]
 
 
