@@ -78,15 +78,16 @@ def policies_of(problem: Any) -> dict[str, Any]:
     rules, title = problem.rules(), f"{type(problem).__name__}.rules"
     if not isinstance(rules, dict) or not all(map(callable, rules.values())):
         raise InputError(f'{title} must return a dict such as {{"full_power": function}}.')
+    search = search_of(problem)
     for name in rules:
         if not isinstance(name, str) or not re.fullmatch(r"[^@:,]+", name):
             raise InputError(
                 f"{title} has {name!r}. Name each rule with text without @ : or a comma."
             )
-        if name == search_of(problem):
+        if name == search:
             raise InputError(f"{title} has {name!r}, which is the name of our search. Rename it.")
     own = {name: _rule(name, function) for name, function in rules.items()}
-    return dict.fromkeys((search_of(problem), "greedy"), Search) | own
+    return dict.fromkeys((search, "greedy"), Search) | own
 
 
 def rows_of(problem: Any) -> dict[str, str]:

@@ -188,6 +188,9 @@ class Episodes(ABC):
         over = self._steps_so_far() >= length
         return over and length == 1, over and length > 1
 
+    def _tries_in(self, actions: Any) -> int:
+        return tries_in(actions, self.action_space)
+
     def _checked_replay(self, options: Mapping[str, Any] | None) -> dict[str, Array]:
         return checked_replay(self.scenario, options)
 
@@ -283,7 +286,7 @@ class Episodes(ABC):
     def checked_tries(self, actions: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
         """A user's several actions for each network, as ``rewards_of`` takes them."""
         self.check_offers("rewards_of")
-        checked = self.checked(actions, (*batch_shape, tries_in(actions, self.action_space)))
+        checked = self.checked(actions, (*batch_shape, self._tries_in(actions)))
         return checked if batch_shape else checked[None]
 
     def end_after_one_step(self) -> None:

@@ -76,7 +76,7 @@ class ProblemSimulator(Episodes):
         self.drawing = __name__ if has_a_picture(problem) else None
         self.draws_hidden, result = try_out(calls), calls.first_result
         self.metric_names, self.replay_options = numbers_in(result), tuple(calls.shapes["draw"])
-        self._has_slack, self._may_end = "slack" in result, "terminated" in result
+        self._has_slack, self.may_end = "slack" in result, "terminated" in result
         self._batch = (AtOnce if problem.batched and self.batch > 1 else InTurn)(calls, self.batch)
         self._every = [*range(self.batch)]
 
@@ -139,9 +139,8 @@ class ProblemSimulator(Episodes):
         rows = self.calls.layout.inside(self.calls.layout.rows(action, batch_shape))
         return rows if batch_shape else rows[None]
 
-    def checked_tries(self, actions: Any, batch_shape: tuple[int, ...]) -> Array:
-        rows = self.checked(actions, (*batch_shape, self.calls.layout.tries_in(actions)))
-        return rows if batch_shape else rows[None]
+    def _tries_in(self, actions: Any) -> int:
+        return self.calls.layout.tries_in(actions)
 
     def step(self, action: Array) -> Transition:
         steps, envs, places = self._steps_so_far(), self._every, self._places
@@ -157,7 +156,7 @@ class ProblemSimulator(Episodes):
         numbers = self._batch.numbers(("reward", *self.metric_names))
         if self._has_slack:
             numbers[:, 0] -= self.calls.penalty * self._batch.table("violation")
-        if self._may_end:
+        if self.may_end:
             self._terminated = self._batch.table("terminated").astype(bool)
         if self._waiting:
             numbers[[*self._waiting]] = 0.0

@@ -1,12 +1,13 @@
 """The scoring of a user's ``Problem``, and the table of every kind's."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 from baselines.on_problems import rows_of, search_of
 from noma_gym.checks import InputError
 from noma_gym.config import Task, plain_fields, split_settings
-from noma_gym.kinds import ends_early, is_frozen, line_for, make_simulator
+from noma_gym.kinds import is_frozen, line_for, make_simulator
 from noma_gym.problems import CheckedProblem, labels_of, meet_the_same_states, overridden_fields
 from noma_lab.evaluation import scoring
 from noma_lab.evaluation.scoring import Notes, Scoring
@@ -49,7 +50,7 @@ class OnAProblem(Scoring):
                 f"depends on {' or '.join(fields)}. Set that for all rows, or sweep it."
             )
         of_the_score = {*self.scenario._of_the_score}
-        if self._has_slack():
+        if self._has_slack:
             of_the_score.add("violation_penalty")
         for field in fields.keys() & of_the_score:
             raise InputError(
@@ -65,7 +66,7 @@ class OnAProblem(Scoring):
 
     def describe(self, tasks: list[Task]) -> dict[str, Any]:
         simulators = [make_simulator(task.scenario()) for task in tasks]
-        ends = {ends_early(task.scenario()) for task in tasks}
+        ends = {x.may_end for x in simulators}
         if len(ends) > 1:
             raise InputError(
                 f"{type(self.scenario).__name__}.play returns terminated for only some rows, whose "
@@ -79,9 +80,10 @@ class OnAProblem(Scoring):
         } | ({"ends_early": True} if True in ends else {})
 
     def labels(self) -> dict[str, str]:
-        of_slack = {"feasible": "Feasible", "violation": "Violation"} if self._has_slack() else {}
+        of_slack = {"feasible": "Feasible", "violation": "Violation"} if self._has_slack else {}
         return of_slack | labels_of(self.scenario)
 
+    @cached_property
     def _has_slack(self) -> bool:
         return "slack" in CheckedProblem(self.scenario).first_result
 
@@ -99,7 +101,7 @@ class OnAProblem(Scoring):
             notes["The search plans over its own samples of what play draws."] = ()
         if problem.get("ends_early"):
             notes["Policies are judged by the return, the sum of an episode's rewards."] = ()
-        if self._has_slack():
+        if self._has_slack:
             penalty = self.scenario.violation_penalty
             notes[f"The reward is the objective, less {penalty:g} times the violation."] = ()
         if "bits_per_joule" not in problem["numbers"]:
