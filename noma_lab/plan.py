@@ -13,12 +13,13 @@ from noma_gym.config import (
     seeds_for_testing,
     stored_states_of,
 )
+from noma_gym.problems import OF_EARLY_ENDS
 from noma_lab.evaluation.held_back import check_unseen
 from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.policies import Policy
 from noma_lab.evaluation.rows import Rows, resolver, rows_of
 from noma_lab.evaluation.tally import OwnMetrics
-from noma_lab.reports.columns import COLUMNS, NOT_A_PROBLEMS, OF_EARLY_ENDS, TAKEN
+from noma_lab.reports.columns import COLUMNS, NOT_A_PROBLEMS, TAKEN
 
 
 class Request(NamedTuple):
@@ -109,7 +110,7 @@ class Plan:
         check_unseen(task, self.everyone())
         self.task, self.scoring = task, scoring
         self.problem = scoring.describe([self.task, *(x.task for x in self.everyone() if x.fields)])
-        taken = TAKEN | OF_EARLY_ENDS if self.problem.get("ends_early") else TAKEN
+        taken = {*TAKEN, *OF_EARLY_ENDS} if self.problem.get("ends_early") else TAKEN
         self.metrics = _checked_metrics(request.metrics, taken)
         known = [*self._checked_numbers(), *self.metrics, *COLUMNS]
         self.columns = _checked_columns(request.columns, known)

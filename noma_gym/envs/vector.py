@@ -83,22 +83,24 @@ class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
                 f"reset_mask must have True or False for each of {self.num_envs} envs."
             )
         seen = self._restart(which, self._seeds(seed, self.num_envs), options)
-        return seen, self._blank_info(which)
+        blank = np.zeros((self.num_envs, len(self._simulator.metric_names)))
+        return seen, self._info(blank, which)
 
     def _restart(self, which: Array, seeds: Any = None, options: Any = None) -> Array:
         seen = self._next_episode_of(which, seeds, options)
-        self._over = self._over & ~which
-        if self._over.any():
-            self._simulator.wait(self._over)
+        self._set_over(self._over & ~which)
         return seen
+
+    def _set_over(self, over: Array) -> None:
+        """Envs that have ended wait, while others play on."""
+        self._over = over
+        if over.any() and not over.all():
+            self._simulator.wait(over)
 
     def _info(self, metrics: Array, is_given: Array | bool = True) -> dict[str, Any]:
         info = dict(zip(self._simulator.metric_names, metrics.T, strict=True))
         masks = np.full((len(info), self.num_envs), is_given)
         return info | dict(zip(["_" + name for name in info], masks, strict=True))
-
-    def _blank_info(self, is_given: Array) -> dict[str, Any]:
-        return self._info(np.zeros((self.num_envs, len(self._simulator.metric_names))), is_given)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, n, were_over = self._simulator, self.num_envs, self._over
@@ -113,9 +115,8 @@ class NomaVectorEnv(Simulated, WithPlainSpec, SeededByGenerator, VectorEnv):
         if some_were_over and not self._plays_once:
             seen = simulator.restart(were_over)
         terminated, truncated = self._flags(self._limit)
-        over = self._over = terminated | truncated
-        if over.any() and not over.all():
-            simulator.wait(over)
+        over = terminated | truncated
+        self._set_over(over)
         if self.render_mode == "human":
             self.render()
         if not (self.autoreset_mode == AutoresetMode.SAME_STEP and over.any()):

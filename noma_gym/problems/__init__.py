@@ -6,7 +6,7 @@ They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``. On
 
 from noma_gym.problems.checked import CheckedProblem
 from noma_gym.problems.problem import Problem, State, labels_of, register
-from noma_gym.problems.results import violation_of
+from noma_gym.problems.results import OF_EARLY_ENDS, violation_of
 from noma_gym.problems.simulator import ProblemSimulator
 from noma_gym.problems.single_calls import PLAY, same
 from noma_gym.problems.single_cell import SingleCell

@@ -11,7 +11,7 @@ from noma_gym.problems.problem import State
 
 _OF_OTHERS = ("episode", "final_obs", "final_info", "terminal_observation")  # keys of info
 _FROM_SLACK = ("feasible", "violation")
-_OF_AN_EPISODE = ("episode_return", "episode_length")
+OF_EARLY_ENDS = ("episode_return", "episode_length")  # columns of a table
 _ACTED_ON = ("reward", "slack", "terminated")
 
 
@@ -28,7 +28,7 @@ def what_is_wrong(problem: Any, result: State) -> str:
     ends = result.get("terminated", np.False_)
     if ends.ndim or ends not in (0, 1):
         return f"returns terminated = {ends}. Return one True or False, for the whole episode."
-    for name in result.keys() & (_OF_AN_EPISODE if "terminated" in result else ()):
+    for name in result.keys() & (OF_EARLY_ENDS if "terminated" in result else ()):
         return f"returns {name}, which a table works out from terminated. Rename it."
     if "slack" not in result:
         return ""

@@ -1,11 +1,11 @@
 """Plays a policy on given seeds, and keeps what each episode earned."""
 
-import functools
 import itertools
 import statistics
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,7 +168,7 @@ class Player:
         """If it takes long, it shows a bar with the text ``progress``."""
         size = self._batch_size() if self.policy.is_ours else 1
         seed: Any
-        vector_env = functools.cache(self.policy.task.make_vec_to_play_once)  # by its size
+        vector_env = cache(self.policy.task.make_vec_to_play_once)  # by its size
         parts, length = [], self._scoring.scenario.episode_steps
         options: dict[str, Any] = {"delay": 5, "mininterval": 5, "bar_format": _BAR}
         with _Bar(desc=progress, total=len(seeds) * length, disable=not progress, **options) as bar:
@@ -178,10 +178,7 @@ class Player:
                     env, seed = vector_env(len(batch)), batch
                 else:
                     env, seed = self._env, batch[0]
-                player, steps_of = (
-                    self._make(env),
-                    functools.partial(self._steps, env=env, seed=seed),
-                )
+                player, steps_of = self._make(env), partial(self._steps, env=env, seed=seed)
                 if first == 0:
                     check_copies(self.policy.name, self._make, env, batch[0], steps_of)
                 for recorder in steps_of(player):  # noqa: B007

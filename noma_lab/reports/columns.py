@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from noma_gym.problems import OF_EARLY_ENDS
 from noma_lab.reports.table import Table
 
 _MOST_DIGITS = 7  # of a value, however narrow its interval
@@ -99,19 +100,11 @@ COLUMNS = {column.key: column for column in _COLUMNS}
 NOT_A_PROBLEMS = {"policy", "runs", "rank", "details", "setting", "format_version", "notes"}
 NOT_A_PROBLEMS |= {"never_improved", "reward_gain", "share_of_optimal", "headroom_closed"}
 NOT_A_PROBLEMS |= {"probability_of_improvement", "decision_s", "episode_return_gain"}
-OF_EARLY_ENDS = {"episode_return", "episode_length"}
 TAKEN = NOT_A_PROBLEMS | (COLUMNS.keys() - {*OF_EARLY_ENDS, "objective"})
 TAKEN |= {"arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"}
 _FIRST_IN_ONE_CELL = ("reward", "sum_rate_bps", "outage")
-_IN_A_PAPER = {
-    "reward",
-    "score_bps",
-    "sum_rate_bps",
-    "outage",
-    "dropped_share",
-    "objective",
-    *OF_EARLY_ENDS,
-}
+_IN_A_PAPER = {"reward", "score_bps", "sum_rate_bps", "outage", "dropped_share"}
+_IN_A_PAPER |= {"objective", *OF_EARLY_ENDS}
 _MOST_IN_A_PAPER = 4
 
 
