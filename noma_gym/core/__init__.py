@@ -4,7 +4,7 @@ Offers ``Episodes``, which states what a kind must write and may offer; the per-
 a step; users' own rewards; the checks of an action, and its layout; and the radio in linear units.
 """
 
-from noma_gym.core.action_layout import ActionLayout, is_playable
+from noma_gym.core.action_layout import ActionLayout, is_playable, parts_of
 from noma_gym.core.actions import checked_action, checked_choice, random_actions
 from noma_gym.core.episodes import TOTALS, Episodes, Transition
 from noma_gym.core.outcome import Outcome, Tables, carried_bps, downlink_w, outcome_of

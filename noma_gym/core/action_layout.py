@@ -18,7 +18,7 @@ from noma_gym.core.actions import (
 )
 
 
-def _spaces_in(space: Any) -> dict[str, Any]:
+def parts_of(space: Any) -> dict[str, Any]:
     """The parts of a ``Dict``. Any other space is one part, with no name."""
     return dict(space) if isinstance(space, spaces.Dict) else {"": space}
 
@@ -33,7 +33,7 @@ def _is_a_part(space: Any) -> bool:
 
 def is_playable(space: Any) -> bool:
     """Whether an ``ActionLayout`` can hold its actions."""
-    parts = _spaces_in(space).values()
+    parts = parts_of(space).values()
     return bool(parts) and all(map(_is_a_part, parts))
 
 
@@ -78,7 +78,7 @@ class ActionLayout:
     def __init__(self, space: Any) -> None:
         self.space, self._is_a_dict = space, isinstance(space, spaces.Dict)
         self._parts: list[_Part] = []
-        for name, part in _spaces_in(space).items():
+        for name, part in parts_of(space).items():
             first = self._parts[-1].entries.stop if self._parts else 0
             self._parts.append(_Part(name, part, first))
         self.low, self.high, is_choice = np.hstack([part.table() for part in self._parts])

@@ -4,15 +4,18 @@ They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``. On
 ``__all__`` are public.
 """
 
+from noma_gym.problems.batches import agree
 from noma_gym.problems.checked import CheckedProblem
-from noma_gym.problems.problem import Problem, State, labels_of, register
+from noma_gym.problems.problem import Problem, State, advances, labels_of, register
 from noma_gym.problems.results import OF_EARLY_ENDS, violation_of
 from noma_gym.problems.simulator import ProblemSimulator
 from noma_gym.problems.single_calls import PLAY, same
 from noma_gym.problems.single_cell import SingleCell
 from noma_gym.problems.stored import overridden_fields
-from noma_gym.problems.stream import Stream
-from noma_gym.problems.trials import meet_the_same_states
+from noma_gym.problems.stream import Episode, Place, Stream
+from noma_gym.problems.transitions import Step, Transitions, rows_in
+from noma_gym.problems.trials import draws_after_the_first_state, meet_the_same_states
+from noma_gym.problems.users import UserLayout
 
 # isort: split
 # These take SingleCell from here, as a user's copy of one would.

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.problems.batch_generator import Start
 from noma_gym.problems.checked import CheckedProblem
 from noma_gym.problems.problem import State, advances
 from noma_gym.problems.results import with_violation
-from noma_gym.problems.single_calls import ADVANCE, DRAW, PLAY, Episode, frozen
-from noma_gym.problems.stream import Stream
+from noma_gym.problems.single_calls import ADVANCE, DRAW, PLAY, frozen
+from noma_gym.problems.stream import Episode, Place, Streams
 
-Place: TypeAlias = tuple[Episode, int]  # and the step
 _FIRST_CHECKS, _CHECK_EVERY = 32, 16  # the calls of each method in which a state is played alone
 
 
@@ -60,6 +58,10 @@ class InTurn:
 
     def state(self, b: int) -> State:
         return self._states[b]
+
+    def states(self) -> State:
+        """With the envs on their first axis."""
+        return {name: np.array([x[name] for x in self._states]) for name in self._states[0]}
 
     def result(self, b: int) -> State:
         return self._results[b]
@@ -108,19 +110,9 @@ class AtOnce:
     def __init__(self, calls: CheckedProblem, count: int) -> None:
         self._calls, self._advances = calls, advances(calls.problem)
         self._count, self._times_called = count, dict[str, int]()
-        self._streams: list[Stream] = []
+        self._streams = Streams()
         self._states: State = {}
         self._results: State = {}
-
-    def _start(self, places: list[Place], stream: int) -> Start:
-        def start(i: int) -> np.random.Generator:
-            while len(self._streams) <= i:
-                self._streams.append(Stream())
-            episode, step = places[i]
-            self._streams[i].move_to(episode, (0, 0, step, stream))
-            return self._streams[i].rng
-
-        return start
 
     def _checked(
         self, method: str, at_once: Callable[[], State], alone: Callable[[int], State], count: int
@@ -154,7 +146,7 @@ class AtOnce:
             return {n: np.broadcast_to(x, (len(envs), *shapes[n])) for n, x in state.items()}
 
         def at_once() -> State:
-            states = calls.at_once("draw", self._start(places, DRAW), owners, {})
+            states = calls.at_once("draw", self._streams.at(places, DRAW), owners, {})
             if calls.stored:
                 each = zip(places, draws, strict=True)
                 rows = [calls.stored_row(episode, draw) for (episode, _), draw in each]
@@ -174,7 +166,7 @@ class AtOnce:
         calls, count = self._calls, len(places)
 
         def at_once() -> State:
-            start = self._start(places, DRAW)
+            start = self._streams.at(places, DRAW)
             seen = calls.at_once("observe", start, np.arange(count), states)["observation"]
             return {"observation": calls.as_observed(seen).reshape(count, -1)}
 
@@ -187,7 +179,8 @@ class AtOnce:
         calls = self._calls
 
         def at_once() -> State:
-            results = calls.at_once("play", self._start(places, PLAY), owners, states, actions)
+            rows = {name: x[owners] for name, x in states.items()}
+            results = calls.at_once("play", self._streams.at(places, PLAY), owners, rows, actions)
             for name, table in results.items():
                 is_a_table = table.ndim > 1 and name != "slack"
                 if np.isnan(table).any() if is_a_table else not np.isfinite(table).all():
@@ -205,7 +198,7 @@ class AtOnce:
         calls, count = self._calls, len(places)
 
         def at_once() -> State:
-            start = self._start(places, ADVANCE)
+            start = self._streams.at(places, ADVANCE)
             return calls.at_once("advance", start, np.arange(count), states, results)
 
         def alone(row: int) -> State:
@@ -236,6 +229,9 @@ class AtOnce:
 
     def state(self, b: int) -> State:
         return _row(self._states, b)
+
+    def states(self) -> State:
+        return self._states
 
     def result(self, b: int) -> State:
         return _row(self._results, b)

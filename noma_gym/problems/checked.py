@@ -14,6 +14,14 @@ from noma_gym.problems.results import violation_of
 from noma_gym.problems.single_calls import SingleCalls, frozen
 
 
+def _copied(tables: State) -> State:
+    return {name: x.copy() for name, x in tables.items()}
+
+
+def _rows_of(tables: State) -> list[State]:
+    return [dict(zip(tables, row, strict=True)) for row in zip(*tables.values(), strict=True)]
+
+
 class CheckedProblem(SingleCalls):
     def rewards(self, state: State, actions: Array, rng_of: Start, samples: int = 1) -> Array:
         """The env's, of several actions, for each sample in turn. ``rng_of(i)`` starts sample i."""
@@ -36,9 +44,10 @@ class CheckedProblem(SingleCalls):
             ]
 
         if problem.batched and not problem.vectorized:
-            one, owners = {name: x[None] for name, x in state.items()}, np.zeros(shape, int)
+            owners = np.zeros(shape, int)
+            states = {name: x[None][owners] for name, x in state.items()}
             starts = (lambda _, i=i: rng_of(i) for i in range(samples))
-            results = [self.at_once("play", x, owners, one, actions) for x in starts]
+            results = [self.at_once("play", x, owners, states, actions) for x in starts]
         else:
             results, shape = self._call("play", call, state), shape if problem.vectorized else ()
         rewards = self._rewards_in(results, actions, shape)
@@ -55,24 +64,24 @@ class CheckedProblem(SingleCalls):
     def at_once(
         self, method: str, start: Start, owners: Array, states: State, more: Any = None
     ) -> State:
-        """One call of a ``batched`` method, with a row for each of the states' ``owners``.
+        """One call of a ``batched`` method. Row i of the states draws from ``start(owners[i])``.
 
         ``more`` has a row for each too: the actions of ``play``, or the results for ``advance``.
         """
         rows = np.arange(count := len(owners))
         while len(rows) in self._lengths_drawn:  # the rng would take such an axis for the batch's
             rows = np.append(rows, 0)
-        given = {name: x[owners[rows]] for name, x in states.items()}
+        given = {name: x.take(rows, axis=0) for name, x in states.items()}
         rng, own = BatchGenerator(start, owners[rows]), getattr(self.problem, method)
         if method == "draw":
             answer = self._call(method, lambda _: own(rng), {})
         elif method == "observe":
             answer = {"observation": self._call(method, own, frozen(given))}
         elif method == "play":
-            actions = self.layout.action(more[rows])
+            actions = self.layout.action(more.take(rows, axis=0))
             answer = self._call(method, lambda x: own(x, actions, rng), frozen(given))
         else:
-            results = {name: x[rows] for name, x in more.items()}
+            results = {name: x.take(rows, axis=0) for name, x in more.items()}
             answer = self._call(method, lambda _: own(given, results, rng), {})
         shapes, tables = self.shapes["draw" if method == "advance" else method], {}
         if answer.keys() != shapes.keys():
@@ -84,6 +93,30 @@ class CheckedProblem(SingleCalls):
             elif table.shape != (len(rows), *shape):
                 raise self.not_batched(method, f"It gives {name} the shape {table.shape}. ")
             tables[name] = table[:count]
+        return tables
+
+    def in_turn(
+        self, method: str, start: Start, owners: Array, states: State, more: Any = None
+    ) -> State:
+        """The same for any problem, with a call for each row. ``method`` is not ``draw``."""
+        own = getattr(self.problem, method)
+        rngs = map(start, owners.tolist())  # each is moved just before its call
+
+        def call(given: State) -> list[Any]:
+            if method == "observe":
+                return [{"observation": own(x)} for x in _rows_of(given)]
+            if method == "play":
+                return [*map(own, _rows_of(given), self.layout.each(more), rngs)]
+            return [*map(own, _rows_of(_copied(given)), _rows_of(_copied(more)), rngs)]
+
+        answers, tables = self._call(method, call, frozen(_copied(states))), {}
+        try:
+            for name, shape in self.shapes["draw" if method == "advance" else method].items():
+                tables[name] = np.array([x[name] for x in answers]).reshape(len(owners), *shape)
+        except (KeyError, TypeError, ValueError):
+            for answer in answers:
+                self._arrays(method, answer)  # which names the fault
+            raise
         return tables
 
     @cached_property

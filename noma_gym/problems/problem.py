@@ -33,6 +33,9 @@ class Problem(ABC):
             actions with one more leading axis. ``rng`` then adds that axis to each draw, and a
             constant in an answer is broadcast. A vector env makes one call for all its states, and
             the search one for all its actions.
+        by_user: Whether ``observe`` gives a row for each user, and each part of the action has an
+            entry or a row for each. Then one network serves any number of users, a user can decide
+            alone, and ``parallel_env`` has an agent for each.
         episode_steps: An episode's length. Make it a field to change it.
         labels: The words for its results and fields in tables and on axes, with any unit, such as
             ``{"energy_mj": "Energy (mJ)"}``.
@@ -40,6 +43,7 @@ class Problem(ABC):
 
     vectorized = False
     batched = False
+    by_user = False
     episode_steps = 1
     labels: ClassVar[dict[str, str]] = {}
     _of_the_score: ClassVar[tuple[str, ...]] = ()  # fields that a row of a table may not set

@@ -10,11 +10,12 @@ from noma_gym.arrays import Array
 from noma_gym.checks import InputError, unknown
 from noma_gym.config import problem_fields
 from noma_gym.core import Episodes, Transition
-from noma_gym.problems.batches import AtOnce, InTurn, Place
+from noma_gym.problems.batches import AtOnce, InTurn
 from noma_gym.problems.checked import CheckedProblem
 from noma_gym.problems.problem import Problem, State, advances, has_a_picture
 from noma_gym.problems.results import numbers_in
 from noma_gym.problems.single_calls import frozen
+from noma_gym.problems.stream import Place
 from noma_gym.problems.trials import try_out
 
 
@@ -180,6 +181,13 @@ class ProblemSimulator(Episodes):
     def state(self, b: int = 0) -> State:
         self._steps_so_far()
         return self._batch.state(b)
+
+    def states(self) -> State:
+        """Every env's, on their first axis."""
+        return self._batch.states()
+
+    def episode_and_step(self, b: int) -> Place:
+        return self._places[b]
 
     def result(self, b: int) -> State:
         """Of an env's last step. It is empty at the start of an episode."""

@@ -6,7 +6,7 @@ import pickle
 import random
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -18,9 +18,9 @@ from noma_gym.core import ActionLayout, is_playable
 from noma_gym.problems.problem import Problem, State
 from noma_gym.problems.results import what_is_wrong, with_violation
 from noma_gym.problems.stored import fitted
-from noma_gym.problems.stream import Stream
+from noma_gym.problems.stream import Episode, Stream
+from noma_gym.problems.users import UserLayout
 
-Episode: TypeAlias = tuple[int, int]  # its seed's key, and its place in that seed's sequence
 DRAW, PLAY, ADVANCE, STORED = range(4)  # each has a stream of random numbers of its own
 _FIRST_REPEATS, _REPEAT_EVERY = 32, 251  # the calls of each method that are made twice
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -69,6 +69,20 @@ class SingleCalls:
         self.first_state = self.draw((0, 0))
         length = len(self.observe(self.first_state))
         self.observation_space = spaces.Box(-_FLOAT32_MAX, _FLOAT32_MAX, (length,))
+        if problem.by_user:
+            self._check_is_by_user()
+
+    def _check_is_by_user(self) -> None:
+        promise = "though the class says by_user."
+        try:
+            users = UserLayout(self.action_space).count
+        except InputError as error:
+            what = f"returns {self.action_space}, {promise} {error}"
+            raise self.fault("action_space", what) from None
+        shape = self.shapes["observe"]["observation"]
+        if shape[:1] != (users,):
+            fix = f"Return a row for each of the action's {users} users."
+            raise self.fault("observe", f"returns the shape {shape}, {promise} {fix}")
 
     def draw(self, episode: Episode, stored_draw: int | None = None) -> State:
         """With ``stored_states``, it takes that draw of theirs, or else one at random."""

@@ -3,11 +3,14 @@
 Philox counts, so moving one generator to a place is much quicker than seeding a new one there.
 """
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+Episode: TypeAlias = tuple[int, int]  # its seed's key, and its place in that seed's sequence
+Place: TypeAlias = tuple[Episode, int]  # and the step
 _BUFFER = 4  # Philox makes this many numbers at a time
 
 
@@ -56,3 +59,22 @@ class Stream:
     def __reduce__(self) -> tuple[Any, ...]:
         """It is moved before each use, and NumPy 1 would copy it without its seeds."""
         return Stream, ()
+
+
+class Streams:
+    """One for each of several places."""
+
+    def __init__(self) -> None:
+        self._streams: list[Stream] = []
+
+    def at(self, places: Sequence[Place], stream: int) -> Callable[[int], np.random.Generator]:
+        """From i to the generator of ``places[i]``, before its first draw."""
+
+        def start(i: int) -> np.random.Generator:
+            while len(self._streams) <= i:
+                self._streams.append(Stream())
+            episode, step = places[i]
+            self._streams[i].move_to(episode, (0, 0, step, stream))
+            return self._streams[i].rng
+
+        return start

@@ -9,11 +9,12 @@ from noma_gym.arrays import Array
 from noma_gym.problems.batches import AtOnce, InTurn, agree
 from noma_gym.problems.checked import CheckedProblem
 from noma_gym.problems.problem import State, advances
-from noma_gym.problems.single_calls import PLAY, Episode, same
+from noma_gym.problems.single_calls import PLAY, same
+from noma_gym.problems.stream import Episode
 
 _TRIED, _COMPARED = ([(0, number) for number in range(count)] for count in (8, 64))
 _TINY, _HUGE, _ROUNDING = 1e-5, 1e5, 1e-15  # of an observation's entries
-_BATCHED_STEPS = 3
+_BATCHED_STEPS, _WHOLE_EPISODES = 3, 2
 _NOISE = 1e-12  # that rounding may leave of a result that should be 0
 _NOT_VECTORIZED = (
     "does not give each of several actions its own reward, though the class says vectorized. Work "
@@ -92,6 +93,23 @@ def _check_is_batched(calls: CheckedProblem, rng: np.random.Generator) -> None:
             check_states("advance", seen)
         if np.any(results[1].get("terminated")):
             break
+
+
+def draws_after_the_first_state(calls: CheckedProblem) -> bool:
+    """Whether ``play`` or ``advance`` draws anything, in a few episodes of random actions."""
+    rng = np.random.default_rng(0)
+    for episode in _TRIED[:_WHOLE_EPISODES]:
+        state = calls.draw(episode)
+        for step, action in enumerate(calls.layout.random(rng, calls.problem.episode_steps)):
+            result = calls.play(state, action, episode, step)
+            if calls.rng_was_used():
+                return True
+            if result.get("terminated"):
+                break
+            state = calls.advance(state, result, episode, step)
+            if calls.rng_was_used():
+                return True
+    return False
 
 
 def meet_the_same_states(*problems: Any) -> bool:
