@@ -71,8 +71,8 @@ def make(name: str, env: Any, **options: Any) -> Any:
     """An analytical policy.
 
     Args:
-        name: One of ``NAMES``. On a ``Problem``: ``"optimal"``, ``"greedy"``, ``"random"``, or one
-            of its rules.
+        name: One of ``NAMES``. On a ``Problem``: ``"optimal"``, ``"clairvoyant"``, ``"greedy"``,
+            ``"random"``, or one of its rules.
         env: Any wrapped or vector env of this package, whose scenario the policy plans for.
         **options: The baseline's own, such as ``steps=60`` for ``optimal``.
 
@@ -96,8 +96,6 @@ def make(name: str, env: Any, **options: Any) -> Any:
     if name not in (*NAMES, *classes):
         raise unknown("baseline", name, classes)
     check_unwrapped_spaces(env, name)
-    if name == "optimal" and name not in classes and "greedy" in classes:
-        raise InputError("With advance or terminated, the search sees only one step. Use greedy.")
     if name not in classes:
         choices = ", ".join(classes)
         raise InputError(f"{name} is for the {_HOME[name]} id. Here, choose from {choices}.")

@@ -122,7 +122,7 @@ def test_it_cannot_see_the_envs_hidden_fade():
 def test_with_advance_it_is_greedy():
     env = gym.make(BATTERY)
     assert [action.item() for _, action in decisions(env, 2, "greedy")] == [1, 1]
-    with pytest.raises(InputError, match="Use greedy"):
+    with pytest.raises(InputError, match="or greedy for the search of one step"):
         baselines.make("optimal", env)
     with pytest.raises(InputError, match="not of that env's present"):
         baselines.make("half", env).predict(gym.make(BATTERY).reset(seed=9)[0])
