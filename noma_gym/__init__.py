@@ -34,18 +34,24 @@ __all__ = [
 
 
 def parallel_env(env_id: Any = "NomaHetNet-v0", **keywords: Any) -> Any:
-    """The PettingZoo face of an id, with an agent for each station. Needs the ``multiagent`` extra.
+    """The PettingZoo face of an id. Needs the ``multiagent`` extra.
+
+    An allocation id has an agent for each station, and a ``by_user`` problem one for each user.
 
     Args:
-        env_id: A registered id, other than Clustering; or an env from ``gym.make``, to wrap it.
-        **keywords: ``render_mode``, and fields of ``Scenario``, as for ``gym.make``.
+        env_id: Such an id; or an env from ``gym.make``, to wrap it.
+        **keywords: ``render_mode``, and fields, as for ``gym.make``.
 
     Returns:
         A ``ParallelEnv``. Its agents share the reward.
     """
     from noma_gym.envs.multi_agent import NomaParallelEnv
+    from noma_gym.envs.parallel import single_env
+    from noma_gym.envs.user_agents import UsersParallelEnv
 
-    return NomaParallelEnv(env_id, **keywords)
+    env, spec = single_env(env_id, **keywords)
+    is_a_problem = isinstance(env.unwrapped.scenario, Problem)
+    return UsersParallelEnv(env, spec) if is_a_problem else NomaParallelEnv(env, spec)
 
 
 register_envs()

@@ -6,6 +6,7 @@ Also offers rendering, and ways to find the scenario behind a wrapped env.
 from noma_gym.envs.idle_fields import warn_of_idle_fields
 from noma_gym.envs.lookup import (
     check_unwrapped_spaces,
+    has_simulator,
     has_wrapper,
     id_of,
     layers_of,

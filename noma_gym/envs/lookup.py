@@ -51,6 +51,14 @@ def simulator_of(env: Any) -> Simulator:
     return inner._simulator
 
 
+def has_simulator(env: Any) -> bool:
+    try:
+        simulator_of(env)
+    except InputError:
+        return False
+    return True
+
+
 def id_of(env: Any) -> str | None:
     """The registered id that an env was made from, if any."""
     spec = getattr(getattr(env, "unwrapped", env), "spec", None)

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 
 from noma_gym.arrays import Array
-from noma_gym.checks import InputError, check_memory, require
-from noma_gym.config import Scenario, Task, spec_of
-from noma_gym.core import Outcome, checked_action
-from noma_gym.envs.lookup import check_unwrapped_spaces, scenario_of, simulator_of
+from noma_gym.checks import check_memory
+from noma_gym.core import checked_action
+from noma_gym.envs.lookup import simulator_of
+from noma_gym.envs.parallel import OverOneEnv
 from noma_gym.envs.render_modes import RENDER_METADATA
 from noma_gym.hetnet.action import action_length
 from noma_gym.hetnet.observation import (
@@ -25,13 +23,11 @@ from noma_gym.hetnet.observation import (
 )
 from noma_gym.kinds import check_allocates
 
-ParallelEnv: Any = require("pettingzoo", "The multi-agent env", "multiagent").ParallelEnv
-
 BANDWIDTH_AGENT = "bandwidth"
 _REPORTED = [MASK_COLUMN, CELL_COLUMN, BANDWIDTH_COLUMN, UTILITY_COLUMN, SERVED_COLUMN]
 
 
-class NomaParallelEnv(ParallelEnv):
+class NomaParallelEnv(OverOneEnv):
     """``station_i`` splits its own power, and ``bandwidth`` splits the band. All share a reward.
 
     A station sees the observation rows of its own clusters. The bandwidth agent sees only what
@@ -44,22 +40,13 @@ class NomaParallelEnv(ParallelEnv):
 
     metadata = {**RENDER_METADATA, "name": "noma_hetnet_v0"}
 
-    def __init__(self, env: str | gym.Env, render_mode: str | None = None, **fields: Any) -> None:
-        if isinstance(env, str):
-            self._env: Any = Task(env, fields).make(render_mode).unwrapped
-            self.spec: Any = spec_of(env)
-        elif fields or render_mode or not isinstance(env, gym.Env):
-            raise InputError("parallel_env takes an id and its fields, or one env from gym.make.")
-        else:
-            check_unwrapped_spaces(env, "parallel_env")
-            self._env, self.spec = env, env.unwrapped.spec
+    def __init__(self, env: Any, spec: Any) -> None:
+        super().__init__(env, spec)
         check_allocates(self._played_scenario, "parallel_env", "there is one agent: use gym.make")
-        self.render_mode = self._env.render_mode
         self._stations = [f"station_{s}" for s in range(self.scenario.n_stations)]
         self.possible_agents = [*self._stations]
         if not self.scenario.shared:
             self.possible_agents.insert(0, BANDWIDTH_AGENT)
-        self.agents: list[str] = []
         slots = self.scenario.n_slots
         self._most = -(-self.scenario.n_users // self.scenario.cluster_size)  # in one cell
         self.state_space = whole = observation_space(self.scenario)
@@ -78,23 +65,6 @@ class NomaParallelEnv(ParallelEnv):
             self.observation_spaces = {BANDWIDTH_AGENT: reports} | self.observation_spaces
             self._lengths = {BANDWIDTH_AGENT: slots} | dict.fromkeys(self._stations, self._most)
         self.action_spaces = {name: spaces.Box(-1, 1, (n,)) for name, n in self._lengths.items()}
-
-    @property
-    def scenario(self) -> Scenario:
-        return self._env.unwrapped.scenario
-
-    @property
-    def _played_scenario(self) -> Scenario:
-        return scenario_of(self._env)
-
-    def change_scenario(self, **fields: Any) -> None:
-        self._env.unwrapped.change_scenario(**fields)
-
-    def observation_space(self, agent: str) -> spaces.Box:
-        return self.observation_spaces[agent]
-
-    def action_space(self, agent: str) -> spaces.Box:
-        return self.action_spaces[agent]
 
     def state(self) -> Array:
         """The single-agent env's observation."""
@@ -132,7 +102,8 @@ class NomaParallelEnv(ParallelEnv):
             for s, name in enumerate(self._stations)
         }
 
-    def _joined(self, parts: dict[str, Array]) -> Array:
+    def _joined(self, actions: dict[str, Any]) -> Array:
+        parts = {name: checked_action(x, (self._lengths[name],)) for name, x in actions.items()}
         bandwidth, power = np.zeros((2, len(self._rows)))
         if not self.scenario.shared:
             for name, slots in self._slots().items():
@@ -142,36 +113,12 @@ class NomaParallelEnv(ParallelEnv):
             bandwidth[slots], power[slots] = parts[name][:-1].reshape(2, -1)[:, : len(slots)]
         return np.concatenate([bandwidth, power, [parts[name][-1] for name in self._stations]])
 
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
-        flat, info = self._env.reset(seed=seed, options=options)
-        self.agents = list(self.possible_agents)
+    def _begin(self) -> None:
+        super()._begin()
         self._cell_scores = simulator_of(self._env).cell_scores = np.zeros((1, len(self._stations)))
-        return self._observe(flat), self._infos(info)
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
-        infos = {name: dict(info) for name in self.possible_agents}
+        infos = super()._infos(info)
         for name, score in zip(self._stations, self._cell_scores[0].tolist(), strict=True):
             infos[name]["cell_score_bps"] = score
         return infos
-
-    def step(self, actions: dict[str, Array]) -> tuple[dict[str, Any], ...]:
-        agents = self.agents
-        if not agents:
-            raise ResetNeeded("There is no episode. Call reset() first.")
-        if odd := set(agents) ^ set(actions):
-            raise InputError(f"Give one action for each agent. Missing or unknown: {sorted(odd)}.")
-        parts = {name: checked_action(actions[name], (self._lengths[name],)) for name in agents}
-        flat, *shared, info = self._env.step(self._joined(parts))
-        self.agents, infos = [] if any(shared[1:]) else agents, self._infos(info)
-        return self._observe(flat), *(dict.fromkeys(agents, value) for value in shared), infos
-
-    def outcome(self) -> Outcome:
-        return self._env.unwrapped.outcome()
-
-    def render(self) -> Any:
-        return self._env.render()
-
-    def close(self) -> None:
-        self._env.close()
