@@ -13,6 +13,7 @@ from noma_gym.config import (
     check_field_names,
     check_modules,
     fields_from,
+    parse_grid,
     parse_value,
     read_toml,
     split_assignment,
@@ -20,7 +21,7 @@ from noma_gym.config import (
     words_of,
 )
 
-_FLAGS = ("algo", "policy", "steps", "seed", "warm_start", "start_from", "mix", "resume")
+_FLAGS = ("algo", "policy", "steps", "seed", "warm_start", "start_from", "resume")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,11 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--policy",
         choices=runs.POLICIES,
         help="cluster (default): one network shared by all clusters; mlp: SB3's MlpPolicy; "
-        "compact: the same through the Compact wrapper; local: one that each station runs alone",
+        "compact: the same through the Compact wrapper; local: each station or user decides alone",
     )
-    parser.add_argument("--steps", type=int, help=f"env steps (default: {runs.DEFAULT_STEPS})")
+    parser.add_argument(
+        "--steps", type=int, help="env steps (default: 250000, or more for grpo on a Problem)"
+    )
     parser.add_argument("--seed", type=int, help="default: 0")
-    parser.add_argument("--warm-start", metavar="BASELINE", help="imitate this baseline first")
+    parser.add_argument(
+        "--warm-start", metavar="BASELINE", help="imitate this baseline or rule first"
+    )
     parser.add_argument(
         "--from",
         dest="start_from",
@@ -43,8 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--mix",
-        action="store_true",
-        help="also train on other radios, sizes, loads and layouts",
+        action="append",
+        nargs="?",
+        default=[],
+        metavar="FIELD=V1,V2",
+        help="train on these values of a field; repeatable. Alone, on an allocation id: also train "
+        "on other radios, sizes, loads and layouts",
     )
     parser.add_argument(
         "--hyper",
@@ -67,6 +76,16 @@ def _hyper(texts: list[str]) -> dict[str, Any]:
             name, value = split_assignment(text)
             changes[name] = parse_value(value)
     return changes
+
+
+def _mix(texts: list[Any]) -> bool | dict[str, list[Any]]:
+    if None not in texts:
+        return {name: [*values.values()] for name, values in parse_grid(texts).items()}
+    if any(texts):
+        raise InputError(
+            "--mix alone chooses the fields by itself. Give it no values, or only those."
+        )
+    return True
 
 
 def _base_task(arguments: argparse.Namespace) -> Task | None:
@@ -112,7 +131,7 @@ def run(arguments: argparse.Namespace) -> None:
     flags = {name: getattr(arguments, name) for name in _FLAGS}
     training, hyper = require("agents.training", "Training", "train"), _hyper(arguments.hyper)
     with given_or_new(arguments.out, "runs") as folder:
-        training.train(folder, env_id, hyper=hyper, **flags, **fields)
+        training.train(folder, env_id, hyper=hyper, mix=_mix(arguments.mix), **flags, **fields)
     config, curve = runs.read_config(folder), runs.read_curve(folder)
     kept = config.kept(curve)
     print(f"Saved {folder}: validation reward {kept['reward']:.4f} at step {kept['steps']:,}.")

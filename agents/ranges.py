@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from noma_gym.config import (
     FILE_FIELDS,
     OF_STORED_STATES,
@@ -12,8 +14,9 @@ from noma_gym.config import (
     stored_states_of,
 )
 
-# For each field, a pair [least, most] or else its one value.
+# For each field, a pair [least, most], its one value, or its values under _ANY_OF.
 Ranges: TypeAlias = dict[str, Any]
+_ANY_OF = "any_of"
 LOAD = "load_bps_per_hz"  # all users' mean demands over the band, in place of ``demand_bps``
 MIXED_USERS = (12, 36, 110, 330, 1000)
 _PAPERS_LOAD_BPS = 150e6  # a mix of sizes reaches it, and the scenario's own
@@ -57,16 +60,34 @@ def over_sizes(fields: dict[str, Any], file_sha256: dict[str, str]) -> Ranges:
     return ranges_of(fields, file_sha256) | {"n_users": users, "demand_bps": [0, 1e10], LOAD: loads}
 
 
+def covering(several: list[Ranges]) -> Ranges:
+    """What a mix of fields covers. Values that are no numbers are listed."""
+    ranges = {}
+    for name, first in several[0].items():
+        values = [own[name] for own in several]
+        if all(x == first for x in values):
+            ranges[name] = first
+        elif all(type(x) in (int, float, list) for x in values):
+            ranges[name] = [np.min(values).item(), np.max(values).item()]
+        else:
+            ranges[name] = {_ANY_OF: [x for i, x in enumerate(values) if x not in values[:i]]}
+    return ranges
+
+
 def _is_within(here: Any, trained: Any) -> bool:
-    if not (isinstance(here, list) and isinstance(trained, list)):
+    if isinstance(trained, dict) and _ANY_OF in trained:
+        return here in trained[_ANY_OF]
+    if not (type(here) in (int, float, list) and isinstance(trained, list)):
         return here == trained
     least, most = trained
-    return least - 1e-9 * abs(least) <= here[0] and here[1] <= most + 1e-9 * abs(most)
+    return least - 1e-9 * abs(least) <= np.min(here) and np.max(here) <= most + 1e-9 * abs(most)
 
 
 def _text(name: str, value: Any) -> str:
     if name in FILE_FIELDS:
         return "none" if value is None else f"a file with hash {value[:8]}"
+    if isinstance(value, dict) and _ANY_OF in value:
+        return " or ".join(_text(name, x) for x in value[_ANY_OF])
     if isinstance(value, list):
         return " to ".join(f"{end:g}" for end in dict.fromkeys(value))
     return "none" if value is None else str(value)

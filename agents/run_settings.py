@@ -21,6 +21,7 @@ class RunSettings:
     mix: bool | None = None
     mix_radios: bool | None = None
     mix_links: bool | None = None
+    mix_fields: dict[str, list[Any]] | None = None
 
     # Of SB3's algorithms.
     subtract_equal: bool | None = None
@@ -29,6 +30,7 @@ class RunSettings:
     pairs: int | None = None
     last_noise: float | None = None
     split_noise: float | None = None
+    minibatch: int | None = None  # only with a ProblemPolicy
 
     # Of gradient.
     smoothing_db: float | None = None

@@ -9,19 +9,20 @@ from agents.ranges import Ranges, of_a_problem, of_a_scenario
 from noma_gym.config import Scenario
 from noma_gym.core import CLOSED_FORM, radio_of
 from noma_gym.kinds import is_frozen, line_for, own_spaces
-from noma_gym.problems import MISO, Multicarrier, Problem, Uplink
+from noma_gym.problems import MISO, Multicarrier, Problem, Uplink, UserLayout
 from noma_gym.wrappers.flat_action import FlatCodec
 
 Policies: TypeAlias = dict[str, tuple[str, ...]]
 CONTINUOUS = ("ppo", "a2c", "sac", "td3", "ddpg")  # SB3's algorithms for such actions
 _BY_SPACE = {  # those that play it as it is
     spaces.Box: (*CONTINUOUS, "grpo"),
-    spaces.Discrete: ("ppo", "a2c", "dqn"),
-    spaces.MultiDiscrete: ("ppo", "a2c"),
-    spaces.MultiBinary: ("ppo", "a2c"),
+    spaces.Discrete: ("ppo", "a2c", "dqn", "grpo"),
+    spaces.MultiDiscrete: ("ppo", "a2c", "grpo"),
+    spaces.MultiBinary: ("ppo", "a2c", "grpo"),
     spaces.Dict: (),
 }
 _FLATTENED = (spaces.Dict, spaces.MultiBinary)  # for the other algorithms
+_LOCAL = ("ppo", "a2c", "dqn", "grpo")  # that can train a policy which each user runs alone
 
 
 class Training(NamedTuple):
@@ -79,14 +80,31 @@ def flat_codec(algo: str, scenario: Scenario) -> FlatCodec | None:
     return None
 
 
+def flat_codec_of_a_user(algo: str, scenario: Scenario) -> FlatCodec | None:
+    """The same for one user's actions. DQN plays any of those as one ``Discrete``."""
+    actions = UserLayout(own_spaces(scenario)[1]).spaces[0]
+    return None if algo in _playing(actions) else FlatCodec(actions, discrete=algo == "dqn")
+
+
+def takes_a_problem_policy(algo: str, policy: str, scenario: Scenario) -> bool:
+    """Whether a new run gets a ``ProblemPolicy``. One step with a ``Box`` needs only SB3's MLP."""
+    if algo != "grpo" or not isinstance(scenario, Problem):
+        return False
+    if policy == "mlp":
+        return not (is_frozen(scenario) and isinstance(scenario.action_space(), spaces.Box))
+    return policy == "local" or not _single_cell_policy(scenario)
+
+
 def _on_a_problem(problem: Any) -> Policies:
     actions = own_spaces(problem)[1]
     suited = _playing(actions)
     if isinstance(actions, _FLATTENED):
         suited = (*CONTINUOUS, "grpo", "dqn")
     policies: Policies = dict.fromkeys(suited, ("mlp",))
-    if _single_cell_policy(problem):
+    if problem.by_user or _single_cell_policy(problem):
         policies["grpo"] = ("cluster", "mlp")
+    if problem.by_user:
+        policies |= {algo: (*policies.get(algo, ()), "local") for algo in _LOCAL}
     return policies
 
 

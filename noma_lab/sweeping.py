@@ -34,7 +34,7 @@ class Trainings(NamedTuple):
 
     algos: Sequence[str]
     seeds: Sequence[int]
-    steps: int
+    steps: int | None
 
     def check(self, out: Path | None) -> None:
         if isinstance(self.algos, str) or not (isinstance(self.seeds, Sequence) and self.seeds):
@@ -44,7 +44,8 @@ class Trainings(NamedTuple):
                 raise unknown("algorithm", algo, runs.ALGORITHMS)
         for seed in self.seeds:
             check_count("Each of the seeds", seed, MAX_SEED, least=0)
-        check_count("steps", self.steps, 10**12, least=0)
+        if self.steps is not None:
+            check_count("steps", self.steps, 10**12, least=0)
         if self.algos and out is None:
             raise InputError("A sweep that trains needs a folder for its runs. Give out.")
 
@@ -138,7 +139,7 @@ def sweep(
     columns: Sequence[str] | None = None,
     algos: Sequence[str] = (),
     seeds: Sequence[int] = (0, 1, 2),
-    steps: int = runs.DEFAULT_STEPS,
+    steps: int | None = None,
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -162,7 +163,7 @@ def sweep(
         algos: Algorithms of ``agents.train``, each of which is trained at every point, and gets a
             row. The runs are kept in ``out``.
         seeds: The training seeds of each.
-        steps: The length of each run.
+        steps: The length of each run; by default that of ``agents.train``.
         workers: The threads that our searches use.
         out: A folder for the report, the data and each ``METRIC_against_FIELD.pdf``.
         overwrite: Whether to play everything anew, in a folder that already holds results.

@@ -197,8 +197,9 @@ def two_links(monkeypatch):
     importlib.import_module("two_links")
 
 
-@both_problems
+@pytest.mark.parametrize("name", ["miso", "own", "harvesting"])  # the last by grpo, with no critic
 def test_a_run_on_a_problem_earns_its_stored_rewards_and_resumes(cli, two_links, name):
+    importlib.import_module("examples.energy_harvesting")
     run = SIXTH / name
     for form in (run, run / "model.zip"):
         found = play(runs.read_config(run).task, str(form), range(3))[0]["reward"]

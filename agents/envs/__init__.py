@@ -2,4 +2,4 @@
 
 from agents.envs.native import NomaVecEnv
 from agents.envs.remembering import training_envs
-from agents.envs.wrappers import AboveEqual, CompactVecEnv, FlatVecEnv
+from agents.envs.wrappers import AboveEqual, CompactVecEnv, EachUserVecEnv, FlatVecEnv, JoinedVecEnv

@@ -6,9 +6,11 @@ and the run's settings, and the trainer descends each loss in turn.
 
 from typing import Any
 
-from agents.learners import gradient, grpo, sb3
+from agents.learners import gradient, grpo, lookahead, sb3
 from agents.learners.imitation import imitate
+from agents.learners.imitation_on_problems import imitate_on_problems
 from agents.learners.muon import Muon, descend
+from agents.learners.rollouts import Rollouts
 from agents.learners.score import differentiable_score
 from agents.learners.settings import Plan, Setting
 

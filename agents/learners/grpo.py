@@ -2,7 +2,8 @@
 
 On each state it tries a group of actions around the policy's mean, and moves towards those that
 earn more than the rest of their group. The group takes the place of a critic, and the network runs
-once for all of it. The env must be able to score several actions on one state.
+once for all of it. The env must be able to score several actions on one state. For choices, and
+where a ``Problem``'s state moves on, see ``lookahead.py``.
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,6 @@ from torch import Tensor
 from agents.envs import NomaVecEnv
 from agents.learners.settings import ENV_BATCHES, Setting
 from agents.run_settings import RunSettings
-from agents.trainable import flat_codec
 from noma_gym.checks import number, whole
 from noma_gym.envs import simulator_of
 
@@ -33,12 +33,11 @@ _DAMPING = 0.3
 def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple[Tensor, int]]:
     assert settings.pairs and settings.last_noise  # every recipe of grpo has them
     policy, simulator, pairs = model.policy, simulator_of(env), settings.pairs
-    flat = flat_codec("grpo", simulator.scenario)
-    space = flat.action_space if flat else simulator.action_space
+    if hasattr(policy, "playing"):
+        policy = policy.playing(env.scenario)
+    space = simulator.action_space
 
     def for_the_env(actions: Tensor) -> Any:
-        if flat:
-            return flat.expand(actions.numpy(), tuple(actions.shape[:-1]))
         return actions.unflatten(-1, space.shape).numpy()
 
     low, high = (torch.as_tensor(bound).float().flatten() for bound in (space.low, space.high))

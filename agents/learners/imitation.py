@@ -1,19 +1,38 @@
 """Fits a policy to a baseline's actions, as a warm start."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from stable_baselines3.common.utils import update_learning_rate
+from torch import Tensor
 
-import baselines
 from agents.envs import NomaVecEnv
 from agents.learners.muon import descend
 from noma_gym.arrays import Array
 from noma_gym.hetnet.observation import decode_observation
 from noma_gym.hetnet.slave import cell_keys
 
-_DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
+DEMONSTRATIONS, _IMITATION_UPDATES, _IMITATION_BATCH = 4096, 1500, 64
+
+
+class Lesson(NamedTuple):
+    """A teacher's actions in one scenario."""
+
+    examples: int
+    loss_of: Callable[[Tensor], Tensor]  # some of them, by their numbers
+
+
+def fit(policy: Any, lessons: list[Lesson]) -> None:
+    optimizer = torch.optim.Adam(policy.parameters())
+    for update in range(_IMITATION_UPDATES):
+        update_learning_rate(optimizer, 3e-3 * (1 - update / _IMITATION_UPDATES))
+        examples, loss_of = lessons[update % len(lessons)]
+        descend(optimizer, loss_of(torch.randint(examples, (_IMITATION_BATCH,))))
+    for name in ("actor", "q_net"):
+        if hasattr(policy, f"{name}_target"):
+            getattr(policy, f"{name}_target").load_state_dict(getattr(policy, name).state_dict())
 
 
 def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]:
@@ -30,11 +49,11 @@ def _centred(action: Array, seen: Array, env: NomaVecEnv) -> tuple[Array, Array]
     return np.clip(action - (total / np.maximum(count, 1))[budget], -0.95, 0.95), mask
 
 
-def imitate(model: Any, env: NomaVecEnv, teacher_name: str) -> None:
+def imitate(model: Any, env: NomaVecEnv, teacher: Any) -> None:
     """Fit the policy to a baseline's actions on the states that the baseline visits."""
-    teacher, examples = baselines.make(teacher_name, env), []
+    examples = []
     seen: Any = env.reset()
-    for _ in range(0, _DEMONSTRATIONS, env.num_envs):
+    for _ in range(0, DEMONSTRATIONS, env.num_envs):
         action, _ = teacher.predict(seen, deterministic=True)
         examples.append((seen, *_centred(action, seen, env)))
         seen = env.step(action)[0]
@@ -42,12 +61,9 @@ def imitate(model: Any, env: NomaVecEnv, teacher_name: str) -> None:
         torch.as_tensor(np.concatenate(part), dtype=torch.float32)
         for part in zip(*examples, strict=True)
     )
-    policy = model.policy
-    optimizer = torch.optim.Adam(policy.parameters())
-    for update in range(_IMITATION_UPDATES):
-        update_learning_rate(optimizer, 3e-3 * (1 - update / _IMITATION_UPDATES))
-        batch = torch.randint(len(states), (_IMITATION_BATCH,))
-        error = policy._predict(states[batch], deterministic=True) - targets[batch]
-        descend(optimizer, (error.square() * masks[batch]).sum(1).mean())
-    if hasattr(policy, "actor_target"):
-        policy.actor_target.load_state_dict(policy.actor.state_dict())
+
+    def loss_of(batch: Tensor) -> Tensor:
+        error = model.policy._predict(states[batch], deterministic=True) - targets[batch]
+        return (error.square() * masks[batch]).sum(1).mean()
+
+    fit(model.policy, [Lesson(len(states), loss_of)])

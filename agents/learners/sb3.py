@@ -25,7 +25,7 @@ def _looks_ahead(plan: Plan) -> bool:
 
 
 def _has_sb3s_network(plan: Plan) -> bool:
-    return plan.policy in ("mlp", "compact")
+    return plan.has_sb3s_network
 
 
 def _uses_sde(plan: Plan) -> bool:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from noma_gym.checks import Check, whole
 from noma_gym.config import Scenario
+from noma_gym.kinds import allocates
 
 
 class Plan(NamedTuple):
@@ -13,6 +14,12 @@ class Plan(NamedTuple):
     scenario: Scenario
     policy: str
     chosen: dict[str, Any]  # the recipe, with the user's changes
+
+    @property
+    def has_sb3s_network(self) -> bool:
+        """For one of SB3's algorithms."""
+        is_of_a_user = self.policy == "local" and not allocates(self.scenario)
+        return self.policy in ("mlp", "compact") or is_of_a_user
 
 
 class Setting(NamedTuple):

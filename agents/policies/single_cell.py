@@ -1,5 +1,6 @@
 """The policies for the Uplink, Multicarrier and MISO ids, which share one graph network."""
 
+import copy
 from typing import Any
 
 import torch
@@ -32,6 +33,12 @@ class _SingleCellPolicy(ActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {"n_users": self.n_users, "access": self.access, "width": self.width}
         return super()._get_constructor_parameters() | own
+
+    def playing(self, problem: Any) -> "_SingleCellPolicy":
+        """With the same weights, for another size of a mix."""
+        twin = copy.copy(self)
+        twin.n_users, twin.action_space = problem.n_users, problem.action_space()
+        return twin
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:  # noqa: ARG002
         rows = observation.float().unflatten(1, (self.n_users, -1))

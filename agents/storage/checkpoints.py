@@ -26,11 +26,12 @@ def _save_zip(path: Path, model: Any, notes: dict[str, Any]) -> None:
 
 def save(folder: Path, config: runs.RunConfig, model: Any, curve: list[dict[str, float]]) -> None:
     """Save the latest state, and the policy too if it is the one to keep."""
-    record = {runs.ZIP_RECORD: {"format_version": runs.RUN_FORMAT, **config.record()}}
+    sampling = {name: x for name, x in curve[-1].items() if name == runs.SAMPLING}
+    record = {runs.ZIP_RECORD: {"format_version": runs.RUN_FORMAT, **config.record(), **sampling}}
     if config.kept(curve) is curve[-1]:
-        weights = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
+        weights: Any = {name: x.numpy() for name, x in model.policy.state_dict().items()}
         with replacing(folder / runs.WEIGHTS) as draft:
-            np.savez(draft, **weights)
+            np.savez(draft, **weights | sampling)
         kept = {runs.ZIP_RECORD: record[runs.ZIP_RECORD] | config.note_on(curve)}
         _save_zip(folder / runs.MODEL, model, kept)
     temperature = getattr(model, "log_ent_coef", None)  # SAC's, which set_parameters skips

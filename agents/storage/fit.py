@@ -8,6 +8,7 @@ from agents.trainable import TRAINING, training_of
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.kinds import has_shield, kind_of, own_spaces
+from noma_gym.problems import UserLayout
 
 OWN_METHOD = 'See "Your own method", in docs/own-method.md.'
 _TRAINED_WITH = ["clustering", "spectrum", "cluster_size", "dynamics", "deadline_steps", "shield"]
@@ -25,6 +26,10 @@ def spaces_as_text(scenario: Any, policy: str) -> str:
     if policy == "cluster" and (name := training_of(scenario).policy_class(scenario)):
         return f"the spaces of {name.removesuffix('Policy')} with access={scenario.access}"
     seen, acts = own_spaces(scenario)
+    if policy != "mlp" and scenario.by_user:
+        users = UserLayout(acts)
+        row = seen.shape[0] // users.count
+        return f"{row} observed numbers and actions in {users.spaces[0]}, for each user"
     return f"{seen.shape[0]} observed numbers and actions in {acts}"
 
 

@@ -13,20 +13,28 @@ from stable_baselines3.common.utils import ConstantSchedule
 from agents import policies
 from agents.learners import MODELS
 from agents.networks import known_radio
-from agents.policies import ClusterSacPolicy, ClusterTd3Policy, RunPolicy
+from agents.policies import (
+    ClusterSacPolicy,
+    ClusterTd3Policy,
+    EachUser,
+    ProblemPolicy,
+    RunPolicy,
+    told_of,
+)
 from agents.storage import runs
 from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
 from agents.storage.spaces import ThroughCompact, ThroughFlatAction, spaces_through
 from agents.trainable import flat_codec, training_of
+from agents.user_codec import UserCodec
 from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
-from noma_gym.envs import check_unwrapped_spaces, has_wrapper, id_of, scenario_of
+from noma_gym.envs import check_unwrapped_spaces, has_simulator, has_wrapper, id_of, scenario_of
 from noma_gym.kinds import allocates, has_shield
 from noma_gym.wrappers import Compact
 from noma_gym.wrappers.compact_codec import CompactCodec
-from noma_gym.wrappers.flat_action import FlatAction, VectorFlatAction
+from noma_gym.wrappers.flat_action import FlatAction, FlatCodec, VectorFlatAction
 
 
 def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
@@ -35,6 +43,10 @@ def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
         if config.policy == "compact"
         else None
     )
+
+
+def flat_codec_of(config: RunConfig, scenario: Scenario) -> FlatCodec | None:
+    return None if config.is_by_each_user else flat_codec(config.algo, scenario)
 
 
 def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
@@ -48,7 +60,10 @@ def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
 def policy_of(config: RunConfig, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     """The class of the run's policy, and its keywords when it plays ``scenario``."""
     options = config.settings.network | ({"n_critics": 1} if config.algo == "ddpg" else {})
-    if config.policy in ("mlp", "compact"):
+    if config.has_a_problem_policy:
+        form = {"by_user": config.policy != "mlp", "is_local": config.policy == "local"}
+        return ProblemPolicy, options | form | told_of(scenario)
+    if config.has_sb3s_network:
         return MODELS[config.algo].policy_aliases["MlpPolicy"], options
     if not allocates(scenario):
         kind, told = own_policy(scenario)
@@ -75,7 +90,29 @@ def with_its_memory(policy: Any, record: dict[str, Any], scenario: Scenario) -> 
 
 
 def read_weights(folder: Path) -> dict[str, torch.Tensor]:
-    return {name: torch.from_numpy(x) for name, x in runs.read_weights(folder).items()}
+    stored = runs.read_weights(folder)
+    return {name: torch.from_numpy(x) for name, x in stored.items() if name != runs.SAMPLING}
+
+
+def player_of(config: RunConfig, scenario: Scenario, weights: Any, is_wrapped: bool = False) -> Any:
+    """It plays the env itself, unless that ``is_wrapped`` as it was in training."""
+    codec, flat = codec_of(config, scenario), flat_codec_of(config, scenario)
+    seen, acts = spaces_through(codec, scenario)
+    kind, options = policy_of(config, scenario)
+    if config.has_sb3s_network and config.settings.model.get("use_sde"):
+        options["use_sde"] = True  # in training, the algorithm passes this on
+    if config.is_by_each_user:
+        users = UserCodec(scenario, config.algo)
+        policy = built(kind, (users.observation_space, users.action_space), options, weights)
+        return EachUser(policy, users)
+    if config.has_a_problem_policy and not is_wrapped:
+        flat = None  # since it gives any space's actions
+    policy = built(kind, (seen, flat.action_space if flat else acts), options, weights)
+    if codec and not is_wrapped:
+        return ThroughCompact(policy, codec)
+    if flat and not is_wrapped:
+        return ThroughFlatAction(policy, flat)
+    return with_its_memory(policy, config.record(), scenario)
 
 
 def load(run: str | os.PathLike[str], env: Any) -> Any:
@@ -101,28 +138,20 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
     check_fit(str(run), config.record(), scenario, str(run))
-    codec = codec_of(config, scenario)
-    through_compact = codec is not None and has_wrapper(env, Compact)
-    both_spaces, flat = spaces_through(codec, scenario), flat_codec(config.algo, scenario)
-    if flat:
-        both_spaces = both_spaces[0], flat.action_space
-    env_is_flat = flat and has_wrapper(env, FlatAction | VectorFlatAction)
-    if not through_compact:
-        check_unwrapped_spaces(env, str(run), both_spaces[1] if env_is_flat else None)
-    kind, options = policy_of(config, scenario)
-    if config.policy in ("mlp", "compact") and config.settings.model.get("use_sde"):
-        options["use_sde"] = True  # in training, the algorithm passes this on
+    is_wrapped = config.policy == "compact" and has_wrapper(env, Compact)
+    if not is_wrapped:
+        flat = flat_codec_of(config, scenario)
+        is_wrapped = bool(flat) and has_wrapper(env, FlatAction | VectorFlatAction)
+        check_unwrapped_spaces(env, str(run), flat.action_space if flat and is_wrapped else None)
     try:
-        policy = built(kind, both_spaces, options, read_weights(folder))
+        policy = player_of(config, scenario, read_weights(folder), is_wrapped)
     except RuntimeError as error:
         raise InputError(
             f"The weights of {run} do not fit their config.json. Restore both."
         ) from error
-    if codec is not None and not through_compact:
-        policy = ThroughCompact(policy, codec)
-    elif flat and not env_is_flat:
-        policy = ThroughFlatAction(policy, flat)
-    else:
-        policy = with_its_memory(policy, config.record(), scenario)
+    if isinstance(policy, ProblemPolicy | EachUser):
+        policy.sampling = float(runs.read_weights(folder).get(runs.SAMPLING, 0.0))
+    if isinstance(policy, ProblemPolicy) and has_simulator(env):
+        policy.env = env
     policy._training_record = config.record()  # for the caption of a table
     return policy

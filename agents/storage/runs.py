@@ -26,7 +26,6 @@ from noma_gym.files import InMemory, check_version, read_bytes, read_json, write
 from noma_gym.problems import ProblemSimulator
 
 RUN_FORMAT = 1
-DEFAULT_STEPS = 250_000
 ALGORITHMS = ("ppo", "sac", "td3", "ddpg", "a2c", "dqn", "gradient", "grpo")
 POLICIES = ("cluster", "mlp", "local", "compact")
 CONFIG, CURVE, WEIGHTS = "config.json", "curve.json", "weights.npz"
@@ -34,6 +33,8 @@ MODEL, CHECKPOINT = "model.zip", "checkpoint.zip"
 ZIP_RECORD = "noma-gym.json"  # inside both
 # In the first point after a resume: what the weights kept until then earn now, if that has changed.
 KEPT_RESCORED = "kept_rescored"
+# In a point, among the weights and in a zip's record: the chance that a user samples its action.
+SAMPLING = "sampling"
 SHIPPED = ("pretrained", "pretrained-local", "pretrained-ppo", "pretrained-memory")
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
 # The file keeps these attributes of a config among its settings, under these keys.
@@ -66,6 +67,25 @@ class RunConfig:
     @property
     def is_of_a_problem(self) -> bool:
         return self.kind == ProblemSimulator.name
+
+    @property
+    def is_mixed(self) -> bool:
+        return bool(self.settings.mix or self.settings.mix_fields)
+
+    @property
+    def has_a_problem_policy(self) -> bool:
+        return self.settings.minibatch is not None
+
+    @property
+    def is_by_each_user(self) -> bool:
+        """Whether it has a policy of SB3's, which reads one user's row."""
+        return self.is_of_a_problem and self.policy == "local" and not self.has_a_problem_policy
+
+    @property
+    def has_sb3s_network(self) -> bool:
+        return self.is_by_each_user or (
+            self.policy in ("mlp", "compact") and not self.has_a_problem_policy
+        )
 
     @property
     def task(self) -> Task:

@@ -13,11 +13,20 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from agents.networks import known_radio, layout_of
-from agents.policies import ClusterPolicy, ClusterSacPolicy, ClusterTd3Policy, RunPolicy
+from agents.policies import (
+    ClusterPolicy,
+    ClusterSacPolicy,
+    ClusterTd3Policy,
+    EachUser,
+    ProblemPolicy,
+    RunPolicy,
+    told_of,
+)
 from agents.storage.fit import OWN_METHOD, check_fit
 from agents.storage.loading import built, with_its_memory
-from agents.storage.runs import read_zip_record
+from agents.storage.runs import SAMPLING, read_zip_record
 from agents.storage.spaces import Wrapped, could_be_seen, wrapper_for
+from agents.user_codec import UserCodec
 from noma_gym.arrays import Array
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
@@ -150,8 +159,17 @@ def load_model(path: Path, scenario: Scenario) -> Wrapped:
     kind, options = data["policy_class"], dict(data["policy_kwargs"])
     if issubclass(kind, ActorCriticPolicy):
         options["use_sde"] = data["use_sde"]
-    policy = built(kind, (data["observation_space"], data["action_space"]), options, weights)
-    ready = _wrapped(str(path), policy, data, scenario)
+    both_spaces = data["observation_space"], data["action_space"]
+    if kind is ProblemPolicy:  # whose episodes may be of another length here, or of another size
+        both_spaces, options = own_spaces(scenario), options | told_of(scenario)
+    policy = built(kind, both_spaces, options, weights)
+    if record.get("policy") == "local" and kind is not ProblemPolicy and not allocates(scenario):
+        codec = UserCodec(scenario, "dqn" if hasattr(policy, "q_net") else "ppo")
+        ready = Wrapped(EachUser(policy, codec), None, None)
+    else:
+        ready = _wrapped(str(path), policy, data, scenario)
+    if SAMPLING in record:
+        ready.model.sampling = record[SAMPLING]
     ready.made_from = SimpleNamespace(**data | {"policy": policy})
     ready.predict = with_its_memory(ready.model, record, scenario).predict
     return ready

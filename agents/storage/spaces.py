@@ -85,6 +85,7 @@ class Wrapped:
     def __init__(self, model: Any, wrapper: Any, normalise: Callable[[Any], Any] | None) -> None:
         self.model, self.predict = model, model.predict
         self.wrapper, self._normalise = wrapper, normalise
+        self.lots = getattr(model, "lots", None)
 
     def wrap(self, env: Any) -> Any:
         env = self.wrapper(env) if self.wrapper else env

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.learners import MODEL_SETTINGS, OWN_LEARNERS, OWN_SETTINGS, Plan, Setting
+from agents.learners import MODEL_SETTINGS, OWN_LEARNERS, OWN_SETTINGS, Plan, Setting, lookahead
 from agents.networks import NETWORK_SETTINGS, NETWORKS
 from agents.run_settings import RunSettings
-from agents.trainable import flat_codec, training_of
+from agents.trainable import flat_codec, takes_a_problem_policy, training_of
 from agents.training.mix import suits_links
 from baselines.memory import MEMORY, has_late_fades
 from baselines.tuned import is_congested
@@ -39,7 +39,9 @@ _OF_THE_TRAINER = {
 def _headings(algo: str, policy: str, scenario: Scenario) -> list[tuple[str, str]]:
     """The tables of ``recipes.toml`` that make up a run's recipe."""
     problem = training_of(scenario).heading(scenario)
-    if (problem, policy) == ("problem", "cluster"):
+    if takes_a_problem_policy(algo, policy, scenario):
+        problem = "lookahead"
+    elif (problem, policy) == ("problem", "cluster"):
         problem = "single_cell"
     if algo in RECIPES[problem] and (policy in ("cluster", "local") or not allocates(scenario)):
         return [(problem, algo)]
@@ -61,8 +63,11 @@ def _flat(tables: list[Mapping[str, Any]], scenario: Scenario) -> dict[str, Any]
 def recipe_for(algo: str, policy: str, scenario: Scenario) -> dict[str, Any]:
     """One flat table, with the names that a user may change."""
     recipe = _flat([RECIPES[a][b] for a, b in _headings(algo, policy, scenario)], scenario)
-    if policy == "local":
+    if policy == "local" and allocates(scenario):
         recipe |= {"network": "shared_band", "neighbours": _NEIGHBOURS}
+    if "by_user" in recipe:
+        changes = recipe.pop("by_user")
+        recipe |= {} if policy == "mlp" else changes
     # An MLP reads the feedback, and a user's reward or channel may have a memory.
     plays_whole_episodes = policy == "mlp" or not allocates(scenario)
     if plays_whole_episodes or reward_remembers(scenario) or scenario.channel_process:
@@ -97,9 +102,11 @@ def _layers(name: str, value: Any) -> list[int]:
 
 def _of_the_policy(algo: str, plan: Plan) -> dict[str, Setting]:
     """The network's own settings, and those of the heads on it."""
-    scenario, is_mlp, found = plan.scenario, plan.policy in ("mlp", "compact"), {}
-    is_continuous = flat_codec(algo, scenario) or own_spaces(scenario)[1].shape
-    if algo not in ("td3", "ddpg", "dqn") and is_continuous:  # a Gaussian policy
+    scenario, is_mlp, found = plan.scenario, plan.has_sb3s_network, {}
+    if takes_a_problem_policy(algo, plan.policy, scenario):
+        return {"net_arch": Setting(lambda name, x: _layers(name, x or None))}
+    is_gaussian = algo not in ("td3", "ddpg", "dqn")
+    if is_gaussian and (flat_codec(algo, scenario) or own_spaces(scenario)[1].shape):
         explores = algo not in OWN_LEARNERS and (
             algo != "sac" or not is_mlp or plan.chosen.get("use_sde")
         )
@@ -128,6 +135,9 @@ def settings_of(algo: str, plan: Plan) -> dict[str, dict[str, Setting]]:
     """All that a run may set, by the part of its config that keeps it."""
     own = _OF_THE_TRAINER | OWN_SETTINGS.get(algo, {})
     scenario = plan.scenario
+    if takes_a_problem_policy(algo, plan.policy, scenario):
+        own = _OF_THE_TRAINER | lookahead.SETTINGS
+        return {"own": own, "model": lookahead.ARGUMENTS, "network": _of_the_policy(algo, plan)}
     has_forecasts = allocates(scenario) and scenario.shared and has_late_fades(scenario)
     if has_forecasts and plan.policy != "compact":
         own["memory"] = Setting(MEMORY)

@@ -5,6 +5,7 @@ from typing import Any
 
 from agents.storage.fit import check_weights
 from agents.storage.runs import RunConfig
+from agents.training.mixed_fields import checked_mix
 from agents.training.recipes import changes_in
 from noma_gym.checks import InputError, as_callable
 from noma_gym.config import (
@@ -25,10 +26,10 @@ def _loads(name: str) -> Any:
         return None
 
 
-def check_same_choices(config: RunConfig, start_from: str | None, mix: bool, **flags: Any) -> None:
+def check_same_choices(config: RunConfig, start_from: str | None, mix: Any, **flags: Any) -> None:
     if start_from not in (None, config.started_from):
         raise InputError("--from starts a new run. Leave out --resume, and give a new --out.")
-    if mix and not config.settings.mix:
+    if mix and not config.is_mixed:
         raise InputError("The run has no mix. To add one, start a new run with --from.")
     if flags["env"] and flags["env"].rpartition(":")[2] == config.env.rpartition(":")[2]:
         if ":" in flags["env"]:  # with a module that a run started from Python does not name
@@ -76,6 +77,11 @@ def _must_state_its_reading(config: RunConfig, task: Task) -> bool:
         return reads_rsrp(config.task.changed(rx_power_file=task.scenario().rx_power_file))
     except InputError:
         return True
+
+
+def check_same_mix(config: RunConfig, task: Task, mix: Any) -> None:
+    if checked_mix(mix, task) not in (False, True, config.settings.mix_fields):
+        raise InputError("A run keeps its mix. To change that, start a new run with --from.")
 
 
 def check_same_problem(config: RunConfig, task: Task, hyper: Mapping[str, Any]) -> None:

@@ -5,17 +5,24 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from agents.learners import imitate
+import baselines
 from agents.storage import checkpoints, runs
 from agents.storage.folders import has_files, locked
-from agents.storage.loading import read_weights
+from agents.storage.loading import load, read_weights
 from agents.threads import one_thread
 from agents.training.new_run import new_config
-from agents.training.resuming import check_same_choices, check_same_problem, reads_rsrp, task_again
+from agents.training.resuming import (
+    check_same_choices,
+    check_same_mix,
+    check_same_problem,
+    reads_rsrp,
+    task_again,
+)
 from agents.training.trainer import Trainer
 from noma_gym.checks import InputError, check_count
 from noma_gym.config import DEFAULT_ID, Task, files_note, read_toml
@@ -32,7 +39,7 @@ def train(
     seed: int | None = None,
     warm_start: str | None = None,
     start_from: str | os.PathLike[str] | None = None,
-    mix: bool = False,
+    mix: bool | Mapping[str, Sequence[Any]] = False,
     hyper: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     resume: bool = False,
     progress: bool = True,
@@ -46,13 +53,14 @@ def train(
         algo: ``"ppo"`` (the default), ``"grpo"``, ``"gradient"``, ``"a2c"``, ``"sac"``, ``"td3"``,
             ``"ddpg"`` or ``"dqn"``.
         policy: ``"cluster"`` (the default), ``"mlp"``, ``"compact"`` or ``"local"``.
-        steps: Env steps, by default 250,000, rounded up to whole batches. ``"grpo"`` counts every
-            action it scores.
+        steps: Env steps, rounded up to whole batches. ``"grpo"`` counts every action that it
+            scores. The default is 250,000, or more where ``"grpo"`` looks ahead or makes choices.
         seed: The run's seed, by default 0. Its networks are apart from every test's and
             validation's.
-        warm_start: A baseline to imitate first.
+        warm_start: A baseline, or a ``Problem``'s rule, to imitate first.
         start_from: A run folder or ``"pretrained"``, whose weights and algorithm to start from.
-        mix: Whether to train on other radios, sizes, loads and layouts too.
+        mix: The values of some fields to train on, such as ``{"n_users": [4, 8, 12]}``. On an
+            allocation id, ``True`` adds other radios, sizes, loads and layouts.
         hyper: Settings that replace the recipe's, such as ``{"learning_rate": 1e-3}``, or a TOML
             file of them.
         resume: Whether to continue the run in ``out``, to ``steps`` in all. It keeps its arguments,
@@ -70,14 +78,16 @@ def train(
         if resume:
             config = runs.read_config(folder)
             check_same_choices(config, source, mix, env=env_id, **flags)
-            _continue(folder, config, task_again(config, fields), steps, changes or {}, progress)
+            task = task_again(config, fields)
+            check_same_mix(config, task, mix)
+            _continue(folder, config, task, steps, changes or {}, progress)
         elif has_files(folder):
             raise InputError(f"{folder} already exists. Choose another --out, or pass --resume.")
         else:
             task = Task(env_id or DEFAULT_ID, fields).on_points("train")
             if reads_rsrp(task):  # so that it is not taken for a run that read it as dBm
                 task = task.changed(power_unit="rsrp")
-            flags["steps"] = runs.DEFAULT_STEPS if steps is None else steps
+            flags["steps"] = steps
             flags["seed"] = 0 if seed is None else seed
             config = new_config(task, source, mix, dict(changes or {}), **flags)
             _start(folder, config, task, progress)
@@ -91,10 +101,12 @@ def _start(folder: Path, config: runs.RunConfig, task: Task, progress: bool) -> 
     trainer = Trainer(config, task)
     if (source := config.started_from) is not None:
         origin = runs.folder_of(source, task.env_id, has_shield(task.scenario()))
-        trainer.model.policy.load_state_dict(read_weights(origin))
+        if runs.read_config(origin).has_a_problem_policy == config.has_a_problem_policy:
+            trainer.model.policy.load_state_dict(read_weights(origin))
+        else:
+            trainer.imitate(partial(load, origin))
     if config.warm_start is not None:
-        trainer.reseed(0)
-        imitate(trainer.model, trainer.env, config.warm_start)
+        trainer.imitate(partial(baselines.make, config.warm_start))
     trainer.validate(time.process_time() - began)
     # The folder appears whole, so that a run killed at any moment loads and resumes.
     with tempfile.TemporaryDirectory(prefix=".new-", dir=folder.parent) as staging:

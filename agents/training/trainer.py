@@ -4,7 +4,7 @@ import contextlib
 import math
 import shlex
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,35 +15,44 @@ from stable_baselines3.common.utils import ConstantSchedule, set_random_seed, up
 from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
-from agents.envs import CompactVecEnv, FlatVecEnv, training_envs
-from agents.learners import MODELS, OWN_LEARNERS, Muon
+from agents.envs import (
+    CompactVecEnv,
+    EachUserVecEnv,
+    FlatVecEnv,
+    JoinedVecEnv,
+    NomaVecEnv,
+    training_envs,
+)
+from agents.learners import (
+    MODELS,
+    OWN_LEARNERS,
+    Muon,
+    Rollouts,
+    imitate,
+    imitate_on_problems,
+    lookahead,
+)
 from agents.storage import checkpoints
-from agents.storage.loading import codec_of, policy_of, read_weights, with_its_memory
+from agents.storage.loading import codec_of, policy_of, read_weights
 from agents.storage.runs import KEPT_RESCORED, RunConfig, write_config
-from agents.storage.spaces import ThroughCompact, ThroughFlatAction
 from agents.threads import one_thread
 from agents.trainable import flat_codec
-from agents.training.memory import envs_that_fit
+from agents.training.mixed_fields import tasks_in
 from agents.training.new_run import new_config
 from agents.training.turns import Turns, for_sb3
+from agents.training.validation import Validation
+from agents.user_codec import UserCodec
 from noma_gym.checks import InputError
-from noma_gym.config import Scenario, Task, first_training_seed, seeds_for_validation
-from noma_gym.kinds import allocates, ends_early, is_frozen
+from noma_gym.config import Scenario, Task, first_training_seed
+from noma_gym.kinds import allocates, is_frozen
+from noma_gym.wrappers.compact_codec import CompactCodec
+from noma_gym.wrappers.flat_action import FlatCodec
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
-_FROZEN_NETWORKS, _EPISODES = 512, 64  # that a run is validated on
+_STAGES_OF_ROUNDS, _STEPS_OF_ROUNDS = 20, (2048, 1_000_000)  # the same for a ProblemPolicy
+_THROUGH: dict[type, Any] = {CompactCodec: CompactVecEnv, FlatCodec: FlatVecEnv}
+_THROUGH |= {UserCodec: EachUserVecEnv}
 _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
-
-
-def validation_of(task: Task, frozen_steps: int = 1) -> tuple[Task, range]:
-    """The episodes that a run is validated on. On a frozen network they last ``frozen_steps``."""
-    scenario = task.scenario()
-    if not is_frozen(scenario):
-        return task, seeds_for_validation(envs_that_fit(_EPISODES, scenario))
-    networks = envs_that_fit(_FROZEN_NETWORKS, scenario)
-    if frozen_steps != scenario.episode_steps:
-        task = task.changed(episode_steps=frozen_steps)
-    return task, seeds_for_validation(networks)
 
 
 def _make_model(config: RunConfig, scenario: Scenario, env: VecEnv) -> Any:
@@ -91,54 +100,61 @@ class Trainer:
             task if length == scenario.episode_steps else task.changed(episode_steps=length)
         )
         self.env = training_envs(self.short, settings.n_envs, settings)
-        judged, self.seeds = validation_of(task, length)
-        self.validation = judged.make_vec_to_play_once(len(self.seeds))
-        env, codec = for_sb3(self.env, config), codec_of(config, scenario)
-        flat = flat_codec(config.algo, scenario)
-        if codec:
-            self.model = _make_model(config, scenario, CompactVecEnv(env, codec))
-            player: Any = ThroughCompact(self.model, codec)
-        elif flat:
-            self.model = _make_model(config, scenario, FlatVecEnv(env, flat))
-            player = ThroughFlatAction(self.model, flat)
+        self._validation = Validation(config, task)
+        self._takes_turns = config.is_mixed and not config.is_of_a_problem
+        self._takes_turns |= config.algo in OWN_LEARNERS and not config.has_a_problem_policy
+        self._envs = [self.env]  # that play together
+        if settings.mix_fields and config.is_of_a_problem:
+            mixed = tasks_in(settings.mix_fields, task)
+            self._envs = [training_envs(x, settings.n_envs, settings) for x in mixed]
+        if config.algo in OWN_LEARNERS or self._takes_turns or not settings.mix_fields:
+            env = self._as_the_model_plays(self.env)
         else:
-            self.model = player = _make_model(config, scenario, env)
-        self.player = with_its_memory(player, config.record(), scenario)
+            env = JoinedVecEnv([*map(self._as_the_model_plays, self._envs)])
+        self.model = _make_model(config, scenario, env)
         slow_to_validate = not allocates(scenario) or (scenario.shared and not is_frozen(scenario))
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
         self.curve: list[dict[str, float]] = []
         self._for_next_point: dict[str, float] = {}
 
+    def _codec_for(self, scenario: Scenario) -> Any:
+        config = self.config
+        if config.is_by_each_user:
+            return UserCodec(scenario, config.algo)
+        return codec_of(config, scenario) or flat_codec(config.algo, scenario)
+
+    def _as_the_model_plays(self, env: NomaVecEnv) -> VecEnv:
+        inner, codec = for_sb3(env, self.config), self._codec_for(env.scenario)
+        return _THROUGH[type(codec)](inner, codec) if codec else inner
+
+    def imitate(self, teacher_for: Callable[[Any], Any]) -> None:
+        """``teacher_for`` makes the policy to imitate, from an env."""
+        self.reseed(0)
+        if not self.config.is_of_a_problem:
+            imitate(self.model, self.env, teacher_for(self.env))
+        else:
+            imitate_on_problems(self.model.policy, self._envs, teacher_for, self._codec_for)
+
     def reseed(self, stage: int) -> None:
         """Make a stage depend only on the run's seed and its place, so that resuming is exact."""
         first = first_training_seed(self.config.seed, stage)
         set_random_seed(int(np.random.SeedSequence(first).generate_state(1)[0]))
+        for i, env in enumerate(self._envs):
+            env.seed(first + i * env.num_envs)
         self.env.seed(first)
         self.model.set_env(self.model.get_env(), force_reset=True)
 
     def resume(self, folder: Path) -> None:
         """The user's code may have changed, so the kept weights are scored again."""
         self.model.policy.load_state_dict(read_weights(folder))
-        rescored = self._validation_reward()
+        rescored = self._validation.point(self.model.policy.state_dict())["reward"]
         self.curve = checkpoints.restore(folder, self.model)
         if rescored != self.config.kept(self.curve)["reward"]:
             self._for_next_point = {KEPT_RESCORED: rescored}
 
-    def _validation_reward(self) -> float:
-        """The mean of a step; or where an episode can end early, of an episode's return."""
-        env, rewards, over = self.validation, [], False
-        (seen, _), state = env.reset(seed=self.seeds), None
-        while not over:
-            action, state = self.player.predict(seen, state, deterministic=True)
-            seen, reward, terminated, truncated, _ = env.step(action)
-            rewards.append(reward)
-            over = (terminated | truncated).all()
-        if ends_early(self.env.scenario):
-            return float(np.sum(rewards, axis=0).mean())
-        return float(np.mean(rewards))
-
     def validate(self, seconds: float) -> None:
-        point = {"steps": self.model.num_timesteps, "reward": self._validation_reward()}
+        point: dict[str, float] = {"steps": self.model.num_timesteps}
+        point |= self._validation.point(self.model.policy.state_dict())
         self.curve.append(point | {"seconds": round(seconds, 2)} | self._for_next_point)
         self._for_next_point = {}
 
@@ -157,30 +173,48 @@ class Trainer:
             model.exploration_schedule = ConstantSchedule(max(1 - done / exploring, 0.05))
 
     def learn_stage(self) -> None:
+        config, model, start = self.config, self.model, self.model.num_timesteps
+        began = time.process_time()
+        self.reseed(start + 1)
+        with _blaming_divergence(model):
+            if config.has_a_problem_policy:
+                self._learn_rounds()
+            else:
+                self._learn_episodes()
+            self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
+
+    def _learn_rounds(self) -> None:
+        config, model = self.config, self.model
+        usual = int(np.clip(config.steps // _STAGES_OF_ROUNDS, *_STEPS_OF_ROUNDS))
+        end = min(model.num_timesteps + (config.settings.validate_every or usual), config.steps)
+        scenarios = [Rollouts(model.policy, env) for env in self._envs]
+        while model.num_timesteps < end:
+            self._follow_schedules()
+            model.num_timesteps += lookahead.learn_round(model, scenarios, config.settings)
+
+    def _learn_episodes(self) -> None:
         """A stage starts new episodes, so it goes on until every env has played a whole one.
 
         Only a run's last stage may be cut short, and not if it is also its first.
         """
         config, model, start = self.config, self.model, self.model.num_timesteps
-        began, usual = time.process_time(), int(np.clip(config.steps // self.stages, *_STAGE_STEPS))
+        usual = int(np.clip(config.steps // self.stages, *_STAGE_STEPS))
         usual = config.settings.validate_every or usual
-        self.reseed(start + 1)
-        takes_turns = config.algo in OWN_LEARNERS or config.settings.mix
-        turns = Turns(config, model, self.env, self.short) if takes_turns else None
+        turns = Turns(config, model, self.env, self.short) if self._takes_turns else None
         whole = False
         while not (whole or (start and model.num_timesteps >= config.steps)):
             self._follow_schedules()
             steps = int(np.clip(config.steps - model.num_timesteps, 1, usual))
-            with _blaming_divergence(model):
-                if turns:
-                    turns.learn(steps)
-                    whole = turns.all_saw_an_episode
-                else:
-                    model.learn(steps, reset_num_timesteps=False, log_interval=None)
-                    played = (model.num_timesteps - start) / model.n_envs
-                    whole = played >= self.env.scenario.episode_steps or self.env._all_have_ended()
-        with _blaming_divergence(model):
-            self.validate(self.curve[-1]["seconds"] + time.process_time() - began)
+            if turns:
+                turns.learn(steps)
+                whole = turns.all_saw_an_episode
+            else:
+                model.learn(steps, reset_num_timesteps=False, log_interval=None)
+                played = (model.num_timesteps - start) / model.n_envs
+                whole = all(
+                    played >= env.scenario.episode_steps or env._all_have_ended()
+                    for env in self._envs
+                )
 
     def finish(self, folder: Path, progress: bool) -> None:
         """Nothing is written until a stage has succeeded, so a failed resume changes nothing."""

@@ -14,9 +14,10 @@ from agents.learners import OWN_LEARNERS, descend
 from agents.networks import known_radio, layout_of
 from agents.storage.runs import RunConfig
 from agents.training.mix import other_radio, other_sizes
+from agents.training.mixed_fields import tasks_in
 from noma_gym.config import Task, first_training_seed
 from noma_gym.envs import scenario_of
-from noma_gym.kinds import equal_split_is_fair
+from noma_gym.kinds import allocates, equal_split_is_fair
 
 
 def for_sb3(env: NomaVecEnv, config: RunConfig) -> VecEnv:
@@ -63,13 +64,14 @@ class _Batch:
         return self._steps_played >= self.env.scenario.episode_steps or self.env._all_have_ended()
 
     def tell_the_network(self) -> None:
-        layout = layout_of(self.env.observation_space, self.env.action_space)
-        self._model.policy.network.tell(layout, known_radio(self.env.scenario))
+        """Of this batch's size and radio, in a mix."""
+        if self._config.is_mixed and allocates(self.env.scenario):
+            layout = layout_of(self.env.observation_space, self.env.action_space)
+            self._model.policy.network.tell(layout, known_radio(self.env.scenario))
 
     def update(self) -> None:
         config, model = self._config, self._model
-        if config.settings.mix:
-            self.tell_the_network()
+        self.tell_the_network()
         if config.algo in OWN_LEARNERS:
             loss, steps = next(self._losses)
             if config.algo == "gradient":  # a wide band's score should not outweigh a narrow one's
@@ -101,6 +103,9 @@ class Turns:
         elif config.settings.mix:
             sizes = [self._on(*size) for size in other_sizes(task, own.num_envs, first_seed)]
             self._order = [batch for size in sizes for batch in (size, self._own)]
+        elif config.settings.mix_fields:
+            mixed = tasks_in(config.settings.mix_fields, task)
+            self._order = [self._on(x, own.num_envs) for x in mixed]
         else:
             more = (config.settings.env_batches or 1) - 1
             self._order = [self._own, *(self._on(task, own.num_envs) for _ in range(more))]
@@ -132,5 +137,4 @@ class Turns:
                 batch = self._order[self._turn] = self._on_a_new_radio()
             batch.update()
             self._turn = (self._turn + 1) % len(self._order)
-        if settings.mix:
-            self._own.tell_the_network()
+        self._own.tell_the_network()

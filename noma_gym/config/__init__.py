@@ -50,7 +50,7 @@ from noma_gym.config.task import (
     Task,
     add_task_arguments,
     fields_from,
-    parse_field,
+    parse_grid,
     parse_value,
     plain_fields,
     read_toml,

@@ -205,6 +205,15 @@ def parse_field(name: str, text: str) -> Any:
     return text if name in DATA_FIELDS and value is not None else value
 
 
+def parse_grid(assignments: list[str]) -> dict[str, dict[str, Any]]:
+    """Each field's values by their text, from such as ``n_users=4,8`` or ``demand_bps=[1,2],3``."""
+    grid: dict[str, dict[str, Any]] = {}
+    for name, values in map(split_assignment, assignments):
+        texts = map(str.strip, re.split(r",(?![^\[(]*[\])])", values))
+        grid.setdefault(name, {}).update({text: parse_field(name, text) for text in texts})
+    return grid
+
+
 def add_task_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--env",

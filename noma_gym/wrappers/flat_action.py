@@ -52,6 +52,20 @@ class FlatCodec:
     def expand(self, flat: Any, batch_shape: tuple[int, ...] = ()) -> Any:
         return self._layout.in_the_space(self._layout.rounded(self.rows(flat, batch_shape)))
 
+    def flat(self, rows: Array) -> Array:
+        """The inverse of ``rows``. In a ``Discrete``, a continuous entry takes a near level."""
+        layout = self._layout
+        part = (rows - layout.low) / np.maximum(layout.high - layout.low, 1e-300)
+        if self._discrete:
+            digits = np.rint(part * (self._counts - 1)).astype(int)
+            return np.ravel_multi_index([*np.moveaxis(digits, -1, 0)], self._counts)
+        flat = np.empty((*rows.shape[:-1], *self.action_space.shape), np.float32)
+        flat[..., self._firsts] = 2 * part - 1
+        for entry in np.flatnonzero(self._has_scores):
+            first, values = self._firsts[entry], np.arange(self._counts[entry])
+            flat[..., first + values] = np.where(rows[..., entry, None] == values, 1, -1)
+        return flat
+
     def rows(self, flat: Any, batch_shape: tuple[int, ...]) -> Array:
         """As the env's ``ActionLayout`` holds them."""
         layout, space = self._layout, self.action_space

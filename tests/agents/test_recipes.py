@@ -34,7 +34,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("shield", [False, True])
 def test_every_line_of_a_recipe_is_a_setting_that_a_user_could_give(problem, shield):
-    assert set(RECIPES) == {*PROBLEMS, "untuned", "stock", "problem", "single_cell"}
+    assert set(RECIPES) == {*PROBLEMS, "untuned", "stock", "problem", "lookahead", "single_cell"}
     scenario = Scenario(shield=shield, **PROBLEMS[problem])
     for algo in set(RECIPES[problem]) - {"untuned"}:
         recipe = recipe_for(algo, "cluster", scenario)

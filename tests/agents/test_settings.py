@@ -184,7 +184,7 @@ def test_a_run_with_sde_loads(tmp_path, algo, policy):
     ],
 )
 def test_a_table_of_the_recipes_works_as_a_file(cli, monkeypatch, table, flags, heading):
-    monkeypatch.setattr(trainer, "_EPISODES", 1)
+    monkeypatch.setattr("agents.training.validation._EPISODES", 1)
     text = (ROOT / "agents/training/recipes.toml").read_text(encoding="utf-8")
     if table:
         text = re.search(rf"(?ms)^\[{table}\]\n(.*?)\n\n", text)[0 if heading else 1]

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from reference import GONE, ONE_CELL, PAIRING, case, read
 
 from noma_gym import InputError
-from noma_gym.config import Task, parse_field
-from noma_gym.config.task import read_toml
+from noma_gym.config import Task
+from noma_gym.config.task import parse_field, read_toml
 
 BOTH = [[-80, -97], [-101, -76]]
 SERVING = [[-80, GONE], [GONE, -76]]
