@@ -230,11 +230,14 @@ Harvesting := --env examples.energy_harvesting:Harvesting-v0
 steps_Harvesting := 200000
 retuned := --algo sac --hyper gamma=0.95 --hyper n_envs=32 --hyper net_arch=64,64 --hyper learning_rate=1e-3
 $R/Harvesting-retuned-%: steps_Harvesting := 1000000
-HARVESTERS := $(foreach seed,0 1 2,$R/Harvesting-ppo-$(seed) $R/Harvesting-retuned-$(seed))
+$R/Harvesting-grpo-%: steps_Harvesting := 4000000
+HARVESTERS := $(foreach seed,0 1 2,$(foreach algo,ppo retuned grpo,$R/Harvesting-$(algo)-$(seed)))
 own-problem-results: $(HARVESTERS)
 	$(BIN)/python -m benchmarks.own_problem
 	$(COMPARE) $(Harvesting) --episodes 200 --reference dynamic_programming --out results/harvesting \
 		--policies $(call listed,water_filling greedy fixed_fraction by_fade dynamic_programming $(HARVESTERS))
+	$(BIN)/python -m benchmarks.looking_ahead
+	cp results/looking_ahead.png docs/images/
 	cd results && ../$(BIN)/python ../examples/two_users.py
 	pdftoppm -r 130 -png -singlefile results/two_users.pdf docs/images/two_users
 
@@ -247,7 +250,8 @@ td3 := --algo td3 --hyper n_envs=16
 $(foreach id,Uplink Multicarrier MISO,$(eval steps_$(id) := 100000))
 $R/Uplink-grpo-long-0: steps_Uplink := 4000000
 $R/Multicarrier-grpo-long-0: steps_Multicarrier := 24000000
-$R/MISO-grpo-long-0: steps_MISO := 8000000
+$R/MISO-grpo-long-0: steps_MISO := 24000000
+$(foreach id,Uplink Multicarrier MISO,$R/$(id)-grpo-long-0): grpo += --mix n_users=2,3,4,5,6,7,8,9,10,11,12
 $R/MISO-rsma-grpo-long-0: steps_MISO := 16000000
 RETUNED := $R/Uplink-td3-long-0 $R/MISO-raw-ppo-long-0
 $R/Uplink-td3-long-0: steps_Uplink := 500000

@@ -23,6 +23,11 @@ def caveats_of_row(label: str, runs: list[Evaluation]) -> Iterator[str]:
         yield f"{some}{label} {caveat}"
 
 
+def _listed(labels: list[str]) -> str:
+    *others, last = labels
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def _of_own_fields(rows: Rows) -> Iterator[str]:
     """Said whatever the labels are, since a label may leave a field out, or claim another."""
     labels_with: dict[str, list[str]] = {}
@@ -33,9 +38,18 @@ def _of_own_fields(rows: Rows) -> Iterator[str]:
             labels_with.setdefault(fields, []).append(
                 f"A run of {label}" if distinct[1:] else label
             )
-    for fields, (*others, last) in labels_with.items():
-        who = f"{', '.join(others)} and {last} have" if others else f"{last} has"
-        yield f"{who} {fields}."
+    for fields, labels in labels_with.items():
+        yield f"{_listed(labels)} {'have' if labels[1:] else 'has'} {fields}."
+
+
+def _of_who_decides(rows: Rows, played: dict[Policy, Evaluation]) -> Iterator[str]:
+    """A rule reads the whole state, so it counts as central even if it uses only each user's."""
+    local = [label for label, group in rows.items() if all(played[x].is_local for x in group)]
+    if central := [label for label in rows if label not in local]:
+        verb = "decide" if central[1:] else "decides"
+        yield f"{_listed(central)} {verb} centrally, with access to every user's state."
+    if local:
+        yield f"Each user is an agent of its own in {_listed(local)}."
 
 
 def _of_the_reference(plan: Plan, header: dict[str, Any]) -> Iterator[str]:
@@ -58,7 +72,10 @@ def caption(
         rows = rows | {plan.reference: plan.ends[1]}
     for label, group in rows.items():
         always += caveats_of_row(label, [played[policy] for policy in group])
-    notes: Notes = dict.fromkeys([*always, *_of_own_fields(rows)], ())
+    always += _of_own_fields(rows)
+    if plan.scoring.is_by_user():
+        always += _of_who_decides(rows, played)
+    notes: Notes = dict.fromkeys(always, ())
     if header["optimum"]:
         notes |= dict.fromkeys(_of_the_reference(plan, header), OF_THE_REFERENCE)
     notes[f"Gain and P(better) are against {header['against']}."] = _OF_THE_BASE

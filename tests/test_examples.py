@@ -249,6 +249,7 @@ def test_two_users_meet_the_textbooks_outage(rule, fields):
 def test_looking_ahead_pays_on_harvested_energy():
     example = runpy.run_path(str(ROOT / "examples/energy_harvesting.py"))
     rules, options = ["by_fade", "water_filling", "dynamic_programming"], {"episode_steps": 20}
+    options["reference"] = None
     table = noma_lab.compare(
         example["ID"], rules, episodes=300, progress=False, **options
     ).to_pandas()

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from agents.lots import Lots
 from agents.storage.fit import OWN_METHOD, caveats_of
-from agents.storage.spaces import ThroughFlatAction
 from agents.threads import one_thread
+from agents.user_codec import UserCodec
 from baselines.dynamic import Clairvoyant
+from baselines.on_problems import Planner
 from baselines.optimal import Searcher
 from baselines.subbands import PowerSearch
 from noma_gym.arrays import Array
@@ -22,7 +24,7 @@ from noma_gym.checks import InputError
 from noma_gym.config import Task
 from noma_gym.envs import layers_of, simulator_of
 from noma_gym.kinds import is_frozen, kind_of
-from noma_gym.wrappers.flat_action import LEVELS, FlatAction
+from noma_gym.wrappers.flat_action import LEVELS, FlatCodec
 from noma_lab.evaluation import models
 from noma_lab.evaluation.kinds import scoring_of
 from noma_lab.evaluation.own_policies import check_copies
@@ -58,6 +60,7 @@ class Evaluation(NamedTuple):
     never_improved: bool = False
     curve: Sequence[dict[str, float]] = ()
     kept_reward: float | None = None
+    is_local: bool = False  # whether each of its agents is given only its own observation
 
 
 def _reset(env: Any, seed: Any) -> Any:
@@ -73,6 +76,13 @@ def _step(env: Any, action: Any) -> tuple[Any, bool]:
     if hasattr(env, "possible_agents"):
         return seen, not env.agents
     return seen, bool(np.any(flags, axis=0).all())
+
+
+def _as_rows(action: Any, batch: int) -> Array:
+    """A ``Dict``'s parts stand side by side, and so do PettingZoo's agents."""
+    if isinstance(action, dict):
+        return np.hstack([_as_rows(part, batch) for part in action.values()])
+    return np.reshape(np.asarray(action, float), (batch, -1))
 
 
 class Player:
@@ -93,12 +103,16 @@ class Player:
         self._scoring, self._env = scoring_of(policy.task), policy.task.make(render_mode)
         self._make = policy.load(self._env)
         first = self._make(self._env)
-        layers = layers_of(self._wrapped(first, self._env, 0)[1])  # so that a fault shows now
-        flat = (x for x in (first, *layers) if isinstance(x, FlatAction | ThroughFlatAction))
-        self._has_levels = any(x.codec.has_levels for x in flat)
+        wrapped = self._wrapped(first, self._env, 0)[1]  # so that a fault shows now
+        parts = (first, getattr(first, "model", None), *layers_of(wrapped))
+        codecs = (getattr(x, "codec", None) for x in parts)
+        self._has_levels = any(x.has_levels for x in codecs if isinstance(x, FlatCodec | UserCodec))
         self.model = policy.model if policy.is_ours else models.of_an_object(first)
         self._record = policy.record or getattr(first, "_training_record", {})
+        self._is_local = hasattr(wrapped, "possible_agents") or policy.baseline == "random"
+        self._is_local |= self._record.get("policy") == "local"
         self.is_users_code = not policy.is_ours or getattr(first, "is_users_code", False)
+        self._plays_alone = not policy.is_ours or isinstance(first, Planner)  # to show progress
         self._episodes = 0
         self._first_action: Array | None = None
         self._actions_vary = bool(policy.baseline)  # a rule may well be constant
@@ -127,6 +141,8 @@ class Player:
         """The one loop. It yields the recorder whenever the inner env has moved."""
         if self.policy.baseline and isinstance(player, Searcher | Clairvoyant | PowerSearch):
             player.threads = self._workers
+        if isinstance(lots := getattr(player, "lots", None), Lots):
+            lots.seed(seed)
         is_one_shot = self.policy.is_ours and getattr(player, "one_shot", False)
         repeats = is_one_shot and is_frozen(self._scoring.scenario)
         recorder, wrapped = self._wrapped(player, env, seed)
@@ -149,8 +165,7 @@ class Player:
     def _watch_for_change(self, action: Any, batch: int) -> None:
         if self._actions_vary:
             return
-        parts = action.values() if isinstance(action, dict) else [action]  # or PettingZoo's
-        rows = np.hstack([np.reshape(np.asarray(x, float), (batch, -1)) for x in parts])
+        rows = _as_rows(action, batch)
         first = self._first_action = rows[0] if self._first_action is None else self._first_action
         self._actions_vary = len(first) != rows.shape[1] or abs(rows - first).max() > 1e-6
 
@@ -166,7 +181,7 @@ class Player:
     @one_thread()
     def play(self, seeds: Sequence[int], progress: str = "") -> Played:
         """If it takes long, it shows a bar with the text ``progress``."""
-        size = self._batch_size() if self.policy.is_ours else 1
+        size = 1 if self._plays_alone else self._batch_size()
         seed: Any
         vector_env = cache(self.policy.task.make_vec_to_play_once)  # by its size
         parts, length = [], self._scoring.scenario.episode_steps
@@ -200,7 +215,7 @@ class Player:
         for seed in itertools.islice(itertools.cycle(seeds), _TIMED_DECISIONS):
             *_, recorder = itertools.islice(self.episode(seed), steps)
             times.append(recorder.deciding_s)
-            if len(times) >= 3 and time.perf_counter() - began > _TIMING_S:
+            if (len(times) >= 3 or times[0] > 1) and time.perf_counter() - began > _TIMING_S:
                 break
         return statistics.median(times)
 
@@ -230,6 +245,7 @@ class Player:
             never_improved=self.policy.never_improved,
             curve=self.policy.curve,
             kept_reward=self.policy.kept_reward,
+            is_local=self._is_local,
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
-from baselines.on_problems import rows_of, search_of
+from baselines.on_problems import planner_of, rows_of, search_of
 from noma_gym.checks import InputError
 from noma_gym.config import Task, plain_fields, split_settings
 from noma_gym.kinds import is_frozen, line_for, make_simulator
@@ -25,13 +25,16 @@ class OnAProblem(Scoring):
             policy, own = split_settings(row)
             if policy != self.search() or fields | own != fields:
                 names.append(name)
-        return [*dict.fromkeys([*names, self.search()])]
+        names += [self.search(), self.reference()]
+        return [x for x in dict.fromkeys(names) if x != "none"]
 
     def search(self) -> str:
         return search_of(self.scenario)
 
     def reference(self) -> str:
-        return self.search() if is_frozen(self.scenario) else "none"
+        if is_frozen(self.scenario):
+            return self.search()
+        return planner_of(self.scenario) if self.scenario.batched else "none"
 
     def episodes(self) -> int:
         return scoring.EPISODES if is_frozen(self.scenario) else scoring.SLOW_EPISODES
@@ -90,6 +93,9 @@ class OnAProblem(Scoring):
     def has_own_reward(self) -> bool:
         return False
 
+    def is_by_user(self) -> bool:
+        return bool(self.scenario.by_user)
+
     def is_one_cell(self) -> bool:
         return True  # if it has our score
 
@@ -97,6 +103,11 @@ class OnAProblem(Scoring):
         notes: Notes = {}
         if problem["advances"] and "greedy" in baselines:
             notes["greedy maximises each step's reward, and does not look ahead."] = ()
+        planners = baselines - {*self.scenario.rules()} if problem["advances"] else set()
+        if "optimal" in planners:
+            notes["optimal plans the whole episode."] = ()
+        if "clairvoyant" in planners:
+            notes["clairvoyant is a bound that knows the future, and no fair opponent."] = ()
         if problem["draws_hidden"] and {"optimal", "greedy"} & baselines:
             notes["The search plans over its own samples of what play draws."] = ()
         if problem.get("ends_early"):

@@ -96,7 +96,8 @@ class Run(Policy):
         self.trained_on = config.known_training
         self.model = models.of_a_run(folder, config, self.curve)
         played = self.task.resolved() | _NOT_OF_VALIDATION
-        if self.curve and config.scenario | _NOT_OF_VALIDATION == played:
+        is_its_task = config.scenario | _NOT_OF_VALIDATION == played
+        if self.curve and is_its_task and not config.settings.mix_fields:
             self.kept_reward = config.kept(self.curve)["reward"]
         if self.source not in runs.SHIPPED:
             self.unfinished = config.progress_note(self.curve)

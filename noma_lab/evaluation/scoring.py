@@ -113,6 +113,10 @@ class Scoring:
         """Whether the rows are ranked by a reward that stands beside the score."""
         return self.scenario.reward_function is not None
 
+    def is_by_user(self) -> bool:
+        """Whether each user could decide alone."""
+        return False
+
     def is_one_cell(self) -> bool:
         return self.scenario.n_small_cells == 0
 

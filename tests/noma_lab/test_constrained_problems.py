@@ -97,7 +97,7 @@ def test_one_step_is_not_the_optimum_where_an_episode_can_end():
         return {"reward": -1.0, "terminated": rng.random() < action / 3}
 
     env = gym.make(registered(Collect, play=play, advance=Problem.advance))
-    with pytest.raises(InputError, match="terminated, the search sees only one step"):
+    with pytest.raises(InputError, match="would know the future"):
         baselines.make("optimal", env)
 
 

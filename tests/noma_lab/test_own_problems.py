@@ -217,10 +217,10 @@ def test_sb3s_algorithms_have_sb3s_own_settings(tmp_path, env_id, algo):
     [
         (f"train --env {WATER} --algo gradient", "no gradient of its score"),
         (f"train --env {WATER} --algo dqn", "use ppo, a2c, sac, td3, ddpg, grpo"),
-        (f"train --env {ASSIGNMENT} --algo grpo", "use ppo, a2c."),
+        (f"train --env {ASSIGNMENT} --algo sac", "use ppo, a2c, grpo."),
         (f"train --env {WATER} --policy cluster", "Use mlp"),
-        (f"train --env {WATER} --mix", "--mix needs an allocation id"),
-        (f"train --env {WATER} --warm-start equal", "Leave it out"),
+        (f"train --env {WATER} --mix", "say what to mix"),
+        (f"train --env {WATER} --warm-start equl", "Did you mean 'equal'"),
         (f"tune robust --env {WATER}", "with compare"),
         (f"reproduce --env {WATER}", "use compare"),
         (f"watch --env {WATER}", "no picture"),
