@@ -42,6 +42,8 @@ class ActionHead:
 
     def parts(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
         """The means (..., numbers), and the log-probabilities (..., choices, values)."""
+        if not outputs.isfinite().all():  # or the problem would be blamed for its reward
+            raise ValueError("The policy gives NaN.")
         logits = outputs[..., self.numbers :].unflatten(-1, self._absent.shape)
         return outputs[..., : self.numbers], (logits + self._absent).log_softmax(-1)
 

@@ -24,29 +24,32 @@ from agents.policies import (
 from agents.storage import runs
 from agents.storage.fit import check_fit
 from agents.storage.runs import RunConfig
-from agents.storage.spaces import ThroughCompact, ThroughFlatAction, spaces_through
+from agents.storage.spaces import ThroughCompact, ThroughFlatAction
 from agents.trainable import flat_codec, training_of
 from agents.user_codec import UserCodec
 from baselines.memory import Memory, Remembering, has_late_fades
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario
 from noma_gym.envs import check_unwrapped_spaces, has_simulator, has_wrapper, id_of, scenario_of
-from noma_gym.kinds import allocates, has_shield
+from noma_gym.kinds import allocates, has_shield, own_spaces
 from noma_gym.wrappers import Compact
 from noma_gym.wrappers.compact_codec import CompactCodec
 from noma_gym.wrappers.flat_action import FlatAction, FlatCodec, VectorFlatAction
 
-
-def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | None:
-    return (
-        CompactCodec(scenario, discrete=config.algo == "dqn")
-        if config.policy == "compact"
-        else None
-    )
+_THROUGH: dict[type, Any] = {
+    CompactCodec: ThroughCompact,
+    FlatCodec: ThroughFlatAction,
+    UserCodec: EachUser,
+}
 
 
-def flat_codec_of(config: RunConfig, scenario: Scenario) -> FlatCodec | None:
-    return None if config.is_by_each_user else flat_codec(config.algo, scenario)
+def codec_of(config: RunConfig, scenario: Scenario) -> CompactCodec | UserCodec | FlatCodec | None:
+    """What stands between the env and the run's SB3 model."""
+    if config.policy == "compact":
+        return CompactCodec(scenario, discrete=config.algo == "dqn")
+    if config.is_by_each_user:
+        return UserCodec(scenario, config.algo)
+    return flat_codec(config.algo, scenario)
 
 
 def own_policy(scenario: Scenario) -> tuple[Any, dict[str, Any]]:
@@ -96,22 +99,17 @@ def read_weights(folder: Path) -> dict[str, torch.Tensor]:
 
 def player_of(config: RunConfig, scenario: Scenario, weights: Any, is_wrapped: bool = False) -> Any:
     """It plays the env itself, unless that ``is_wrapped`` as it was in training."""
-    codec, flat = codec_of(config, scenario), flat_codec_of(config, scenario)
-    seen, acts = spaces_through(codec, scenario)
+    codec, (seen, acts) = codec_of(config, scenario), own_spaces(scenario)
+    if config.has_a_problem_policy and not is_wrapped:
+        codec = None  # since it gives any space's actions
+    if codec:
+        seen, acts = getattr(codec, "observation_space", seen), codec.action_space
     kind, options = policy_of(config, scenario)
     if config.has_sb3s_network and config.settings.model.get("use_sde"):
         options["use_sde"] = True  # in training, the algorithm passes this on
-    if config.is_by_each_user:
-        users = UserCodec(scenario, config.algo)
-        policy = built(kind, (users.observation_space, users.action_space), options, weights)
-        return EachUser(policy, users)
-    if config.has_a_problem_policy and not is_wrapped:
-        flat = None  # since it gives any space's actions
-    policy = built(kind, (seen, flat.action_space if flat else acts), options, weights)
+    policy = built(kind, (seen, acts), options, weights)
     if codec and not is_wrapped:
-        return ThroughCompact(policy, codec)
-    if flat and not is_wrapped:
-        return ThroughFlatAction(policy, flat)
+        return _THROUGH[type(codec)](policy, codec)
     return with_its_memory(policy, config.record(), scenario)
 
 
@@ -138,11 +136,14 @@ def load(run: str | os.PathLike[str], env: Any) -> Any:
     for problem in config.file_problems():
         warnings.warn(problem, stacklevel=2)
     check_fit(str(run), config.record(), scenario, str(run))
-    is_wrapped = config.policy == "compact" and has_wrapper(env, Compact)
-    if not is_wrapped:
-        flat = flat_codec_of(config, scenario)
-        is_wrapped = bool(flat) and has_wrapper(env, FlatAction | VectorFlatAction)
-        check_unwrapped_spaces(env, str(run), flat.action_space if flat and is_wrapped else None)
+    codec, is_wrapped = codec_of(config, scenario), False
+    if isinstance(codec, FlatCodec) and has_wrapper(env, FlatAction | VectorFlatAction):
+        check_unwrapped_spaces(env, str(run), codec.action_space)
+        is_wrapped = True
+    elif isinstance(codec, CompactCodec) and has_wrapper(env, Compact):
+        is_wrapped = True
+    else:
+        check_unwrapped_spaces(env, str(run))
     try:
         policy = player_of(config, scenario, read_weights(folder), is_wrapped)
     except RuntimeError as error:

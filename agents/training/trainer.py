@@ -5,6 +5,7 @@ import math
 import shlex
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,7 @@ from stable_baselines3.common.utils import ConstantSchedule, set_random_seed, up
 from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
-from agents.envs import (
-    CompactVecEnv,
-    EachUserVecEnv,
-    FlatVecEnv,
-    JoinedVecEnv,
-    NomaVecEnv,
-    training_envs,
-)
+from agents.envs import training_envs
 from agents.learners import (
     MODELS,
     OWN_LEARNERS,
@@ -36,22 +30,17 @@ from agents.storage import checkpoints
 from agents.storage.loading import codec_of, policy_of, read_weights
 from agents.storage.runs import KEPT_RESCORED, RunConfig, write_config
 from agents.threads import one_thread
-from agents.trainable import flat_codec
 from agents.training.mixed_fields import tasks_in
+from agents.training.model_envs import for_the_model
 from agents.training.new_run import new_config
-from agents.training.turns import Turns, for_sb3
+from agents.training.turns import Turns
 from agents.training.validation import Validation
-from agents.user_codec import UserCodec
 from noma_gym.checks import InputError
 from noma_gym.config import Scenario, Task, first_training_seed
 from noma_gym.kinds import allocates, is_frozen
-from noma_gym.wrappers.compact_codec import CompactCodec
-from noma_gym.wrappers.flat_action import FlatCodec
 
 _STAGES, _STAGE_STEPS = 40, (2048, 50_000)  # aim for this many stages, within these lengths
 _STAGES_OF_ROUNDS, _STEPS_OF_ROUNDS = 20, (2048, 1_000_000)  # the same for a ProblemPolicy
-_THROUGH: dict[type, Any] = {CompactCodec: CompactVecEnv, FlatCodec: FlatVecEnv}
-_THROUGH |= {UserCodec: EachUserVecEnv}
 _EXPLORING = 0.2  # the part of a run over which DQN's random actions fall to a twentieth
 
 
@@ -107,25 +96,13 @@ class Trainer:
         if settings.mix_fields and config.is_of_a_problem:
             mixed = tasks_in(settings.mix_fields, task)
             self._envs = [training_envs(x, settings.n_envs, settings) for x in mixed]
-        if config.algo in OWN_LEARNERS or self._takes_turns or not settings.mix_fields:
-            env = self._as_the_model_plays(self.env)
-        else:
-            env = JoinedVecEnv([*map(self._as_the_model_plays, self._envs)])
+        is_joined = config.is_of_a_problem and config.algo not in OWN_LEARNERS
+        env = for_the_model(config, self._envs if is_joined else [self.env])
         self.model = _make_model(config, scenario, env)
         slow_to_validate = not allocates(scenario) or (scenario.shared and not is_frozen(scenario))
         self.stages = _STAGES // 4 if slow_to_validate else _STAGES
         self.curve: list[dict[str, float]] = []
         self._for_next_point: dict[str, float] = {}
-
-    def _codec_for(self, scenario: Scenario) -> Any:
-        config = self.config
-        if config.is_by_each_user:
-            return UserCodec(scenario, config.algo)
-        return codec_of(config, scenario) or flat_codec(config.algo, scenario)
-
-    def _as_the_model_plays(self, env: NomaVecEnv) -> VecEnv:
-        inner, codec = for_sb3(env, self.config), self._codec_for(env.scenario)
-        return _THROUGH[type(codec)](inner, codec) if codec else inner
 
     def imitate(self, teacher_for: Callable[[Any], Any]) -> None:
         """``teacher_for`` makes the policy to imitate, from an env."""
@@ -133,7 +110,8 @@ class Trainer:
         if not self.config.is_of_a_problem:
             imitate(self.model, self.env, teacher_for(self.env))
         else:
-            imitate_on_problems(self.model.policy, self._envs, teacher_for, self._codec_for)
+            codec_for = partial(codec_of, self.config)
+            imitate_on_problems(self.model.policy, self._envs, teacher_for, codec_for)
 
     def reseed(self, stage: int) -> None:
         """Make a stage depend only on the run's seed and its place, so that resuming is exact."""

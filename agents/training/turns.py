@@ -9,20 +9,15 @@ import numpy as np
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.envs import AboveEqual, NomaVecEnv, training_envs
+from agents.envs import NomaVecEnv, training_envs
 from agents.learners import OWN_LEARNERS, descend
 from agents.networks import known_radio, layout_of
 from agents.storage.runs import RunConfig
 from agents.training.mix import other_radio, other_sizes
 from agents.training.mixed_fields import tasks_in
+from agents.training.model_envs import for_the_model
 from noma_gym.config import Task, first_training_seed
-from noma_gym.envs import scenario_of
-from noma_gym.kinds import allocates, equal_split_is_fair
-
-
-def for_sb3(env: NomaVecEnv, config: RunConfig) -> VecEnv:
-    is_fair = equal_split_is_fair(scenario_of(env))
-    return AboveEqual(env) if is_fair and config.settings.subtract_equal is not False else env
+from noma_gym.kinds import allocates
 
 
 @contextlib.contextmanager
@@ -80,7 +75,7 @@ class _Batch:
             model.num_timesteps += steps
             self._steps_played += 1
         else:
-            with _collecting_on(model, for_sb3(self.env, config), self._last_seen):
+            with _collecting_on(model, for_the_model(config, [self.env]), self._last_seen):
                 model.learn(1, reset_num_timesteps=False, log_interval=None)
                 self._last_seen = model._last_obs
             self._steps_played += model.n_steps

@@ -45,8 +45,11 @@ def best_of(env, seed):
 
 @pytest.mark.parametrize(
     ("env_id", "fields"),
-    [(FORECAST, {}), (FORECAST, {"snr": 100.0, "episode_steps": 30})]
-    + [(OVERDRAFT, {"episode_steps": 20})],
+    [
+        (FORECAST, {}),
+        (FORECAST, {"snr": 100.0, "episode_steps": 30}),
+        (OVERDRAFT, {"episode_steps": 20}),
+    ],
 )
 def test_optimal_meets_a_linear_program_on_a_battery(env_id, fields):
     env = gym.make(env_id, **fields)
@@ -131,7 +134,7 @@ def test_without_batched_it_says_how_long_it_takes_and_finds_the_same():
 
 
 def test_what_knows_the_future_is_never_called_optimal():
-    with pytest.raises(InputError, match="would know the future. Use clairvoyant"):
+    with pytest.raises(InputError, match=r"would know the future\. Use clairvoyant"):
         baselines.make("optimal", gym.make(BATTERY))
 
     def advance(self, state, result, rng):  # which the trials' random actions never draw in
