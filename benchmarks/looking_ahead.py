@@ -97,7 +97,7 @@ def report(env_id: str, rows: dict[str, Any], episodes: int, **fields: Any) -> N
 
 def learner() -> None:
     for env_id, rule, best, episodes in (
-        (problems.FRESHNESS, "oldest_first", problems.BestFreshness, 200),
+        (problems.FRESHNESS, "oldest_first", problems.BestFreshness, 2000),
         (problems.SECONDARY, "greedy", "optimal", 2),
         (problems.FLIGHT, "straight", "optimal", 20),
     ):

@@ -35,7 +35,7 @@ def ship(root: Path) -> None:
             target = runs.PRETRAINED / runs.pretrained_name(config.env, shield, _name(config))
             reward = config.kept(runs.read_curve(path.parent))["reward"]
             own = (
-                bool(config.settings.mix) + bool(config.settings.mix_radios),
+                config.is_mixed + bool(config.settings.mix_radios),
                 reward,
                 path.parent,
             )

@@ -1,6 +1,6 @@
 """How good and how quick the search is on the Uplink, Multicarrier and MISO ids.
 
-python -m benchmarks.single_cell [tuning] [accuracy] [policies] [time]
+python -m benchmarks.single_cell [tuning] [accuracy] [policies] [sizes] [time]
 The independent answers are those of tests/single_cell_answers.py.
 """
 
@@ -28,6 +28,7 @@ SIZES: dict[str, list[dict[str, Any]]] = {
     "Multicarrier": [{"n_users": 12}, {"n_users": 16}],
     "MISO": [{"n_users": 12}, {"n_antennas": 16}, {"n_users": 16, "n_antennas": 16}],
 }
+PRECODERS = ("mrt", "zf", "rzf", "wmmse")
 
 
 def tuning() -> None:
@@ -98,6 +99,23 @@ def policies() -> None:
             )
 
 
+def sizes() -> None:
+    """The shipped agents' lead in Mbit/s over the best rule, whichever that is at each size."""
+    for name, users in itertools.product(SIZES, range(2, 13)):
+        task = Task(f"NomaHetNet-{name}-v0", {"n_users": users})
+        scoring, seeds = scoring_of(task), seeds_for_testing(0, 200)
+        rules = [*scoring.scenario.rules(), *(x for x in scoring.rows() if x in PRECODERS)]
+        scores = {rule: play(task, rule, seeds)[0]["score_bps"].mean() for rule in rules}
+        best = max(scores, key=scores.__getitem__)
+        # With few users, MISO's NOMA loses to SDMA whatever its action.
+        rows = [best, "pretrained", *["optimal"] * (name == "MISO" and users <= 4)]
+        table = noma_lab.compare(task.env_id, rows, reference=None, progress=False, **task.fields)
+        for label, row in table.to_pandas()[1:].iterrows():
+            gains = (row[f"gain_bps{end}"] / 1e6 for end in ("", "_low", "_high"))
+            text = "{:.2f} [{:.2f}, {:.2f}]".format(*gains)
+            print(f"{name}, {users} users, {label}: {text} over {best}", flush=True)
+
+
 def pendulum_steps(name: str, policy: str, fields: dict[str, Any], states: int) -> str:
     env, steps = answers.make(name, **fields), []
     player = resolve(policy, Task(f"NomaHetNet-{name}-v0", fields)).load(env)(env)
@@ -119,6 +137,7 @@ def times() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"tuning": tuning, "accuracy": accuracy, "policies": policies, "time": times}
+    parts = {"tuning": tuning, "accuracy": accuracy, "policies": policies, "sizes": sizes}
+    parts["time"] = times
     for part in sys.argv[1:] or parts:
         parts[part]()
