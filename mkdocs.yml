@@ -16,6 +16,7 @@ nav:
       - A NOMA paper's figures: figures.md
       - Your own method: own-method.md
       - Your own problem: own-problem.md
+      - Looking ahead, and many users: looking-ahead.md
       - Stock Stable-Baselines3: stock-algorithms.md
       - Training: training.md
       - Your own data: data.md
