@@ -68,7 +68,7 @@ class Rollouts:
             if not len(going):
                 break
             playing, states = playing[going], rows_in(step.following, going)
-            seen = self._transitions.observe(states)
+            seen = self._transitions.observe(states, len(going))
 
         all_states, all_inputs, *others = zip(*by_step, strict=True)
         states = {name: np.concatenate([x[name] for x in all_states]) for name in states}
@@ -92,7 +92,7 @@ class Rollouts:
         later = -visited.mean_reward * left  # as where the episode ends here
         going = np.flatnonzero((left > 0) & ~step.terminated)
         if len(going):
-            seen = self._transitions.observe(rows_in(step.following, going))
+            seen = self._transitions.observe(rows_in(step.following, going), len(going))
             later[going] = policy.value(policy.inputs(seen, played[going])).numpy()
         return (step.reward - visited.mean_reward + later).reshape(count, group)
 

@@ -92,7 +92,7 @@ def _round(
 
 def climbed(episode: Unrolled, plan: Array, calls: int, rounds: int) -> Array:
     """With about ``calls`` gradients. With ``slack`` it has that many in each of its ``rounds``."""
-    continuous = np.flatnonzero(np.tile(~episode.layout.is_choice, len(plan)))
+    continuous = np.flatnonzero(np.tile(~episode.layout.is_choice, episode.steps_of(plan)))
     if not len(continuous):
         return plan
     constraints = episode.tried(plan[None])[1].size

@@ -30,8 +30,8 @@ def repeating_plan(episode: Unrolled, rng: np.random.Generator) -> Array:
 
 def _mutants(episode: Unrolled, rng: np.random.Generator, plan: Array) -> Array:
     """Each changes some entries of one step, or swaps them with those of a step nearby."""
-    steps, entries = plan.shape
-    count = min(MUTANTS, 8 * plan.size)
+    steps, entries = episode.steps_of(plan), plan.shape[1]
+    count = min(MUTANTS, 8 * steps * entries)
     step = rng.integers(steps, size=count)
     other = (step + rng.choice([-2, -1, 1, 2], count)).clip(0, steps - 1)
     changes = rng.random((count, entries)) < rng.random((count, 1)) ** 2

@@ -67,6 +67,12 @@ class Unrolled:
         totals, slack = self.tried(plans)
         return merit_of(totals, violation_of(slack) == 0)
 
+    def steps_of(self, plan: Array) -> int:
+        """Those that it plays. Its later actions change nothing."""
+        if "terminated" not in self.calls.first_result:
+            return self.steps
+        return len(self.played(lambda t, _: plan[t]).states)
+
     def played(self, decide: Callable[[int, State], Array]) -> Trajectory:
         """One step at a time, so that its return is the env's to the last digit."""
         calls, state, states, actions = self.calls, self._state, [], []

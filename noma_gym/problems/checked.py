@@ -18,10 +18,6 @@ def _copied(tables: State) -> State:
     return {name: x.copy() for name, x in tables.items()}
 
 
-def _rows_of(tables: State) -> list[State]:
-    return [dict(zip(tables, row, strict=True)) for row in zip(*tables.values(), strict=True)]
-
-
 class CheckedProblem(SingleCalls):
     def rewards(self, state: State, actions: Array, rng_of: Start, samples: int = 1) -> Array:
         """The env's, of several actions, for each sample in turn. ``rng_of(i)`` starts sample i."""
@@ -102,12 +98,15 @@ class CheckedProblem(SingleCalls):
         own = getattr(self.problem, method)
         rngs = map(start, owners.tolist())  # each is moved just before its call
 
+        def rows_of(tables: State) -> list[State]:
+            return [{name: x[i] for name, x in tables.items()} for i in range(len(owners))]
+
         def call(given: State) -> list[Any]:
             if method == "observe":
-                return [{"observation": own(x)} for x in _rows_of(given)]
+                return [{"observation": own(x)} for x in rows_of(given)]
             if method == "play":
-                return [*map(own, _rows_of(given), self.layout.each(more), rngs)]
-            return [*map(own, _rows_of(_copied(given)), _rows_of(_copied(more)), rngs)]
+                return [*map(own, rows_of(given), self.layout.each(more), rngs)]
+            return [*map(own, rows_of(_copied(given)), rows_of(_copied(more)), rngs)]
 
         answers, tables = self._call(method, call, frozen(_copied(states))), {}
         try:

@@ -47,7 +47,7 @@ class Transitions:
         terminated = results.get("terminated", np.zeros(count)).astype(bool)
         return Step(reward, slack, terminated, states)
 
-    def observe(self, states: State) -> Array:
-        owners = np.zeros(len(next(iter(states.values()))), int)
+    def observe(self, states: State, count: int) -> Array:
+        owners = np.zeros(count, int)
         seen = self._call("observe", self._streams.at([], DRAW), owners, states)["observation"]
-        return self.calls.as_observed(seen).reshape(len(owners), -1)
+        return self.calls.as_observed(seen).reshape(count, -1)

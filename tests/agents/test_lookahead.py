@@ -5,7 +5,7 @@ import shutil
 import gymnasium as gym
 import numpy as np
 import pytest
-from constrained_problems import COLLECT, EVERY_PART, SWITCHES
+from constrained_problems import COLLECT, EVERY_PART, SWITCHES, Collect
 from dynamic_problems import FORECAST, FRESHNESS, QUEUES, BestFreshness, Forecast
 from gymnasium import spaces
 from own_problems import ASSIGNMENT, BATTERY, TABLE, RateTable, registered
@@ -18,7 +18,7 @@ import noma_lab
 from agents.storage import runs
 from agents.training import trainer
 from examples.energy_harvesting import ID as HARVESTING
-from noma_gym import InputError
+from noma_gym import InputError, Problem
 from noma_gym.envs import simulator_of
 from noma_gym.wrappers import FlatAction
 
@@ -54,6 +54,20 @@ def test_it_learns_to_end_an_episode(tmp_path):
         COLLECT, [train(tmp_path / "run", COLLECT, 20_000), "fast"], 50, "episode_return"
     )
     assert own == fast
+
+
+@pytest.mark.filterwarnings("ignore:Planning will take")
+def test_a_problem_needs_no_state(tmp_path):
+    methods = {
+        "draw": lambda _, rng: {},
+        "observe": lambda _, state: [1.0],
+        "play": lambda _, state, action, rng: {"reward": action, "terminated": action == 2},
+        "advance": Problem.advance,
+        "rules": Problem.rules,
+    }
+    env_id, fields = registered(Collect, **methods), {"batched": False, "episode_steps": 3}
+    rows = [train(tmp_path / "run", env_id, 20_000, **fields), "optimal", "greedy"]
+    assert rewards_of(env_id, rows, 2, "episode_return", **fields) == [4, 4, 2]
 
 
 def test_a_rare_loss_counts_in_full(tmp_path):

@@ -105,10 +105,21 @@ def test_the_shipped_agent_beats_a_rule_in_any_order_of_the_users(name, rule, le
 
 
 @pytest.mark.warns_of_ranges
+@pytest.mark.parametrize(
+    ("name", "rule", "users"),
+    [("Uplink", "fractional", (2, 12)), ("Multicarrier", "matching_qos", (2, 3, 12))],
+)
+def test_the_shipped_agent_beats_the_best_rule_at_other_sizes(name, rule, users):
+    for task in (Task(f"NomaHetNet-{name}-v0", {"n_users": x}) for x in users):
+        ours, theirs = (play(task, x, range(200))[0]["reward"].mean() for x in ("pretrained", rule))
+        assert ours > theirs
+
+
+@pytest.mark.warns_of_ranges
 @pytest.mark.parametrize("name", NAMES)
 def test_the_shipped_agent_plays_other_sizes_with_a_warning_but_no_other_access(name):
-    for users in (1, 7):
-        with pytest.warns(UserWarning, match=rf"n_users 6 \(here {users}\)"):
+    for users in (1, 13):
+        with pytest.warns(UserWarning, match=rf"n_users 2 to 12 \(here {users}\)"):
             agent = agents.load("pretrained", env := make(name, n_users=users))
         assert np.isfinite(env.step(agent.predict(env.reset(seed=0)[0])[0])[1])
     with pytest.raises(InputError, match=f"need the spaces of {name} with access=noma"):
