@@ -144,8 +144,8 @@ def _warn_of_its_time(calls: CheckedProblem) -> None:
         _SECONDS_TO_PLAN[repr(problem)] = max(float(f"{seconds:.1g}"), 1)
     warnings.warn(
         f"Planning will take about {_SECONDS_TO_PLAN[repr(problem)]:,.0f} s for each episode, "
-        f"since {type(problem).__name__} plays one state at a time. Make it batched, which is tens "
-        "of times as fast: see docs/own-problem.md.",
+        f"since {type(problem).__name__} plays one state at a time. Make it batched, which is many "
+        "times as fast: see docs/own-problem.md.",
         stacklevel=1,
     )
 

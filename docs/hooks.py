@@ -22,6 +22,7 @@ _SOURCES = (  # that the pages link to
     "agents/networks/power_control.py",
     "agents/training/mix.py",
     "agents/training/recipes.toml",
+    "baselines/planning/best_plan.py",
     "baselines/search/ceilings.py",
     "benchmarks/free_schemes.py",
     "benchmarks/results.mk",
@@ -30,6 +31,7 @@ _SOURCES = (  # that the pages link to
     *(f"noma_gym/problems/{name}.py" for name in ("uplink", "multicarrier", "miso")),
     "noma_gym/wrappers/station_view.py",
     "noma_lab/suite/tasks.py",
+    "tests/dynamic_problems.py",
 )
 
 
