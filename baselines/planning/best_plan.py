@@ -60,12 +60,12 @@ def seconds_to_plan(episode: Unrolled) -> float:
     actions = anywhere(episode.layout, np.random.default_rng(0), (MUTANTS,))
     states = rows_in(episode.first_states, np.zeros(MUTANTS, int))
     began = time.perf_counter()
-    has_slack = episode.step(0, states, actions).slack.size > 0
+    episode.step(0, states, actions)
     a_step = (time.perf_counter() - began) / MUTANTS
 
     def of_a_climb(calls: int, rounds: int) -> int:
         entries = episode.steps * int((~episode.layout.is_choice).sum())
-        return entries * calls * (rounds if has_slack else 1)
+        return entries * calls * (rounds if episode.constraints else 1)
 
     a_turn = len(_NOISES) * _NARROW + _MUTATIONS * (MUTANTS + MERGES) + of_a_climb(*_CLIMB)
     plans = _WIDE + REPEATING_TRIES + 3 * of_a_climb(*_SHORT_CLIMB) + _USUAL_TURNS * a_turn

@@ -35,6 +35,7 @@ class _Block:
         self._angles = angles_of(episode.layout, plan)
         self.start = self._angles.ravel()[entries].clip(_INSIDE, 1 - _INSIDE)
         self.best, self._most = plan, episode.merits(plan[None])[0]
+        self._last: tuple[Array, _Point] | None = None
 
     def _plan_at(self, angles: Array) -> Array:
         every, plan = self._angles.copy(), self._plan.copy()
@@ -43,6 +44,12 @@ class _Block:
         return plan
 
     def at(self, angles: Array) -> _Point:
+        """A round begins where the last one ended, so the latest point is kept."""
+        if self._last is None or not np.array_equal(angles, self._last[0]):
+            self._last = angles.copy(), self._tried(angles)
+        return self._last[1]
+
+    def _tried(self, angles: Array) -> _Point:
         episode, count, plan = self._episode, len(angles), self._plan_at(angles)
         nudges = np.where(angles < 0.5, _NUDGE, -_NUDGE)
         plans = np.tile(plan, (count + 2, 1, 1))
@@ -78,7 +85,7 @@ def _round(
         return (prices - stiffnesses * (point.slack - margins)).clip(0, penalty)
 
     def loss(angles: Array) -> tuple[float, Array]:
-        point = first if np.array_equal(angles, start) else block.at(angles)
+        point = block.at(angles)
         now = prices_at(point)
         value = point.objective + now @ (point.slack - margins)
         value += (np.square(now - prices) / (2 * stiffnesses)).sum()
@@ -95,7 +102,7 @@ def climbed(episode: Unrolled, plan: Array, calls: int, rounds: int) -> Array:
     continuous = np.flatnonzero(np.tile(~episode.layout.is_choice, episode.steps_of(plan)))
     if not len(continuous):
         return plan
-    constraints = episode.tried(plan[None])[1].size
+    constraints = episode.steps * episode.constraints
     for entries in np.array_split(continuous, -(-len(continuous) // _MOST_ENTRIES)):
         block = _Block(episode, plan, entries)
         angles, prices = block.start, np.zeros(constraints)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.search.one_step import A_TIE
 from noma_gym.arrays import Array
 from noma_gym.problems import (
     CheckedProblem,
@@ -17,8 +18,6 @@ from noma_gym.problems import (
     violation_of,
 )
 
-_A_TIE = 1e-3  # of a return. A margin against rounding can cost nearly as much
-
 
 class Trajectory(NamedTuple):
     plan: Array
@@ -30,7 +29,7 @@ class Trajectory(NamedTuple):
 
 def merit_of(total: Array | float, is_feasible: Array | bool) -> Array:
     """The return, but a feasible plan wins a near tie."""
-    return np.where(is_feasible, total, total - _A_TIE * np.abs(total))
+    return np.where(is_feasible, total, total - A_TIE * np.abs(total))
 
 
 class Unrolled:
@@ -41,6 +40,7 @@ class Unrolled:
         self._state, (self._episode, self._first_step) = state, place
         self.first_states = {name: np.array([x]) for name, x in state.items()}  # just one row
         self.steps = max(calls.problem.episode_steps - self._first_step, 1)
+        self.constraints = np.size(calls.first_result.get("slack", ()))  # of a step
 
     def step(self, t: int, states: State, actions: Array) -> Step:
         place = self._episode, self._first_step + t
@@ -48,8 +48,7 @@ class Unrolled:
 
     def tried(self, plans: Array) -> tuple[Array, Array]:
         """Each plan's return, and its slack (plans, steps × constraints), with 0 after an end."""
-        constraints = np.size(self.calls.first_result.get("slack", ()))
-        totals, slack = np.zeros(len(plans)), np.zeros((len(plans), self.steps, constraints))
+        totals, slack = np.zeros(len(plans)), np.zeros((len(plans), self.steps, self.constraints))
         playing = np.arange(len(plans))
         states = rows_in(self.first_states, 0 * playing)
         for t in range(self.steps):

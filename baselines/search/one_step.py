@@ -18,7 +18,7 @@ _COUNTS = (16, 64, 256, 1024, 4096, 16384)  # of samples
 _PROBES = 16  # random actions, which show how many samples are enough to explore on
 _MISPLACED = 1.0  # how many places a probe's rank may be off, on average
 _MISLED = 0.02  # the part of a plan's reward that more samples may take away
-_A_TIE = 1e-3  # of a reward. A margin against rounding can cost nearly as much
+A_TIE = 1e-3  # of a reward. A margin against rounding can cost nearly as much
 _SETTLED, _SETTLED_ON_SAMPLES = 1e-6, 1e-3
 
 
@@ -51,7 +51,7 @@ def best_action(
 
 def _winner(rewards: Array, violations: Array, known: int) -> int:
     """A feasible action wins a near tie, unless it is below one of the last ``known`` ones."""
-    least = max([rewards.max() - _A_TIE * abs(rewards.max()), *rewards[len(rewards) - known :]])
+    least = max([rewards.max() - A_TIE * abs(rewards.max()), *rewards[len(rewards) - known :]])
     is_preferred = (violations == 0) & (rewards >= least)
     return max(range(len(rewards)), key=lambda i: (is_preferred[i], rewards[i]))
 
