@@ -30,6 +30,11 @@ SETTINGS = {
 _DAMPING = 0.3
 
 
+def damped_deviation(lead: Tensor) -> Tensor:
+    """Of each group, from each action's ``lead`` over its group's mean (states, group)."""
+    return lead.std(1, keepdim=True) + _DAMPING * lead.std()
+
+
 def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple[Tensor, int]]:
     assert settings.pairs and settings.last_noise  # every recipe of grpo has them
     policy, simulator, pairs = model.policy, simulator_of(env), settings.pairs
@@ -58,7 +63,7 @@ def losses(model: Any, env: NomaVecEnv, settings: RunSettings) -> Iterator[tuple
         reward = torch.as_tensor(simulator.rewards_of(tries))
 
         lead = reward - reward.mean(1, keepdim=True)
-        advantage = lead / (lead.std(1, keepdim=True) + _DAMPING * lead.std() + 1e-12)
+        advantage = lead / (damped_deviation(lead) + 1e-12)
 
         # A Gaussian's log-probability, less what does not depend on the mean. Its gradient grows
         # as an entry's noise shrinks, so each entry's term is scaled back by its spread.

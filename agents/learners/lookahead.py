@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from agents.learners.grpo import damped_deviation
 from agents.learners.muon import descend
 from agents.learners.rollouts import Rollouts, Visited
 from agents.learners.settings import Plan, Setting
@@ -41,7 +42,6 @@ ARGUMENTS = {  # which the PPO model that holds the policy keeps
 }
 SCENARIOS_A_ROUND = 4  # of a mix
 _CRITIC_PASSES = 4
-_DAMPING = 0.3  # of the whole batch's deviation, added to each group's
 
 
 def _advantages(scores: Tensor, by_group: bool) -> Tensor:
@@ -49,7 +49,7 @@ def _advantages(scores: Tensor, by_group: bool) -> Tensor:
     a group's luck is its own: a rare large loss would otherwise count as a small one.
     """
     lead = scores - scores.mean(1, keepdim=True)
-    scale = lead.std(1, keepdim=True) + _DAMPING * lead.std() if by_group else lead.std()
+    scale = damped_deviation(lead) if by_group else lead.std()
     return (lead / (scale + 1e-300)).float()
 
 

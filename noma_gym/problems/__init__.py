@@ -5,7 +5,7 @@ They build on ``core`` alone, and import neither ``hetnet`` nor ``subbands``. On
 """
 
 from noma_gym.problems.batches import agree
-from noma_gym.problems.checked import CheckedProblem
+from noma_gym.problems.checked import CheckedProblem, rows_in
 from noma_gym.problems.problem import Problem, State, advances, labels_of, register
 from noma_gym.problems.results import OF_EARLY_ENDS, violation_of
 from noma_gym.problems.simulator import ProblemSimulator
@@ -13,7 +13,7 @@ from noma_gym.problems.single_calls import PLAY, same
 from noma_gym.problems.single_cell import SingleCell
 from noma_gym.problems.stored import overridden_fields
 from noma_gym.problems.stream import Episode, Place, Stream
-from noma_gym.problems.transitions import Step, Transitions, rows_in
+from noma_gym.problems.transitions import Step, Transitions
 from noma_gym.problems.trials import draws_after_the_first_state, meet_the_same_states
 from noma_gym.problems.users import UserLayout
 

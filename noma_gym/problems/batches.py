@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym.arrays import Array
-from noma_gym.problems.checked import CheckedProblem
+from noma_gym.problems.checked import CheckedProblem, rows_in
 from noma_gym.problems.problem import State, advances
 from noma_gym.problems.results import with_violation
 from noma_gym.problems.single_calls import ADVANCE, DRAW, PLAY, frozen
@@ -179,7 +179,7 @@ class AtOnce:
         calls = self._calls
 
         def at_once() -> State:
-            rows = {name: x[owners] for name, x in states.items()}
+            rows = rows_in(states, owners)
             results = calls.at_once("play", self._streams.at(places, PLAY), owners, rows, actions)
             for name, table in results.items():
                 is_a_table = table.ndim > 1 and name != "slack"

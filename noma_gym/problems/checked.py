@@ -14,6 +14,10 @@ from noma_gym.problems.results import violation_of
 from noma_gym.problems.single_calls import SingleCalls, frozen
 
 
+def rows_in(tables: State, rows: Array) -> State:
+    return {name: x.take(rows, axis=0) for name, x in tables.items()}
+
+
 def _copied(tables: State) -> State:
     return {name: x.copy() for name, x in tables.items()}
 
@@ -67,7 +71,7 @@ class CheckedProblem(SingleCalls):
         rows = np.arange(count := len(owners))
         while len(rows) in self._lengths_drawn:  # the rng would take such an axis for the batch's
             rows = np.append(rows, 0)
-        given = {name: x.take(rows, axis=0) for name, x in states.items()}
+        given = rows_in(states, rows)
         rng, own = BatchGenerator(start, owners[rows]), getattr(self.problem, method)
         if method == "draw":
             answer = self._call(method, lambda _: own(rng), {})
@@ -77,7 +81,7 @@ class CheckedProblem(SingleCalls):
             actions = self.layout.action(more.take(rows, axis=0))
             answer = self._call(method, lambda x: own(x, actions, rng), frozen(given))
         else:
-            results = {name: x.take(rows, axis=0) for name, x in more.items()}
+            results = rows_in(more, rows)
             answer = self._call(method, lambda _: own(given, results, rng), {})
         shapes, tables = self.shapes["draw" if method == "advance" else method], {}
         if answer.keys() != shapes.keys():

@@ -13,10 +13,6 @@ from noma_gym.problems.single_calls import ADVANCE, DRAW, PLAY, frozen
 from noma_gym.problems.stream import Place, Streams
 
 
-def rows_in(states: State, rows: Array) -> State:
-    return {name: x.take(rows, axis=0) for name, x in states.items()}
-
-
 class Step(NamedTuple):
     reward: Array  # the env's, with any penalty
     slack: Array  # (rows, constraints)
